@@ -1,0 +1,9 @@
+from .black import Greeks as Greeks
+from .black import black_scholes as black_scholes
+from .calendars import Calendar as Calendar
+from .errors import InputError as InputError
+from .history import History as History
+from .market import Market as Market
+from .readers.tickfile import read_ticks as read_ticks
+from .tape.loading import Tape as Tape
+from .ticks import Ticks as Ticks

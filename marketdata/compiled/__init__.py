@@ -1,0 +1,1 @@
+"""Support for compiled code: decorators, a disk cache and shared data structures."""

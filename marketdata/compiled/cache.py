@@ -1,0 +1,104 @@
+"""A disk cache for compiled code, keyed on every source file that the code can reach.
+
+numba's own cache misses an edit to a callee in another file, and writes beside the source.
+"""
+
+import functools
+import hashlib
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+from numba.core import caching
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(
+    rb"^from ((?:marketdata|simulator|hedgers)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
+)
+# A plugin imports the lazy top-level packages, which hide the kernels that it is linked with.
+_PLUGIN_KERNELS = _ROOT / "simulator" / "plugins" / "compiler.py"
+
+compile_listeners: list[Callable[[], None]] = []
+"""Called whenever a kernel is not in the cache and has to be compiled."""
+
+
+def cache_folder() -> Path:
+    """Where compiled code is kept: `HEDGESIM_CACHE`, or the user's cache folder."""
+    return Path(os.environ.get("HEDGESIM_CACHE") or platformdirs.user_cache_dir("hedgesim"))
+
+
+@functools.cache
+def _scan(path: Path) -> tuple[bytes, list[Path]]:
+    """A file's digest, and the project's files that it imports at its top level."""
+    source = path.read_bytes()
+    imported = []
+    for module, names in _IMPORT.findall(source):
+        base = _ROOT.joinpath(*module.decode().split("."))
+        if base.parent == _ROOT:
+            imported.append(_PLUGIN_KERNELS)
+        imported.append(base.with_suffix(".py"))
+        imported += [base / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
+    return hashlib.sha256(source).digest(), [each for each in imported if each.is_file()]
+
+
+@functools.cache
+def source_key(*paths: Path) -> str:
+    """A digest of these files and of all that they import from the project."""
+    seen, waiting = set(paths), list(paths)
+    while waiting:
+        new = set(_scan(waiting.pop())[1]) - seen
+        seen |= new
+        waiting += new
+    return hashlib.sha256(b"".join(sorted(_scan(path)[0] for path in seen))).hexdigest()[:20]
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Any) -> None:
+        self._py_file = function.__code__.co_filename
+        self._function = function
+
+    @classmethod
+    def from_function(cls, function: Any, _: str) -> "_Locator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder() / self._function.cache_key)
+
+    def get_source_stamp(self) -> str:
+        return self._function.cache_key
+
+    def get_disambiguator(self) -> str:
+        return str(self._function.__code__.co_firstlineno)
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Storage
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            found = super().load_overload(signature, context)
+        except Exception:  # a damaged or unreadable cache only costs a compilation
+            found = None
+        if found is None:
+            for listener in list(compile_listeners):
+                listener()
+        return found
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except OSError:  # a read-only home: compile in every process
+            return
+
+
+def keep_on_disk(dispatcher: Any, key: str) -> None:
+    """Cache what `dispatcher` compiles, for as long as `key` stays the same."""
+    dispatcher.py_func.cache_key = key
+    dispatcher._cache = _Cache(dispatcher.py_func)

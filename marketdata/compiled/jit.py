@@ -1,0 +1,139 @@
+"""The four kinds of compiled function.
+
+All run without numba's runtime: they allocate nothing and count no references. None uses fast-math,
+so a value is the same in a SIMD lane and in a scalar tail, whatever the size of the block.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, TypeVar, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, codegen, compiler
+from numba.core.registry import CPUDispatcher
+from numba.extending import intrinsic
+
+from marketdata.compiled.cache import keep_on_disk, source_key
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "nopython": True,
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "boundscheck": False,
+    "forceinline": False,
+    "no_cfunc_wrapper": True,
+    "no_cpython_wrapper": False,
+    "no_rewrites": True,
+}
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True}
+
+
+class _SourceLibrary(codegen.JITCodeLibrary):
+    """Holds a routine as plain LLVM IR, for the kernel that links it to optimise once.
+
+    numba would optimise it and emit machine code, and do so again at each level of callers.
+    """
+
+    def add_llvm_module(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        self._final_module.link_in(module)
+
+    def finalize(self) -> None:
+        for library in dict.fromkeys(self._linking_libraries):
+            self._final_module.link_in(library._get_module_for_linking(), preserve=True)
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """There is no machine code to attach a Python environment to."""
+        return SimpleNamespace(set_env=lambda *_: None)
+
+
+class _RoutineCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _SourceLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _Internal(CPUDispatcher):
+    """Has no Python entry point."""
+
+    def add_overload(self, result: Any) -> None:
+        self.overloads[tuple(result.signature.args)] = result
+
+    def _compile_for_args(self, *_: Any, **__: Any) -> None:
+        raise TypeError(f"{self.__name__} can only be called from compiled code")
+
+
+def _cached(dispatcher: Any) -> Any:
+    keep_on_disk(dispatcher, source_key(Path(dispatcher.py_func.__code__.co_filename)))
+    return dispatcher
+
+
+def kernel(function: F) -> F:
+    """Callable from Python and from compiled code, and cached."""
+    return cast(F, _cached(CPUDispatcher(function, targetoptions=dict(_OPTIONS))))
+
+
+def routine(function: F) -> F:
+    """Callable from compiled code only."""
+    return cast(F, _Internal(function, targetoptions=_INTERNAL, pipeline_class=_RoutineCompiler))
+
+
+def inline(function: F) -> F:
+    """A routine that is always inlined, so that a loop around it can vectorise."""
+    options = _INTERNAL | {"forceinline": True}
+    return cast(F, _Internal(function, targetoptions=options, pipeline_class=_RoutineCompiler))
+
+
+def hook(function: F) -> F:
+    """A cached routine that is reached by its address, so only runs that use it compile it."""
+    return cast(F, _cached(_Internal(function, targetoptions=_INTERNAL)))
+
+
+def address_of(dispatcher: Any, signature: Any) -> int:
+    """Compile or load `dispatcher` for `signature`, and return the address that `call` takes."""
+    dispatcher.compile(signature)
+    result = dispatcher.overloads[tuple(signature.args)]
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+@intrinsic
+def call(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the compiled function at `address`. Gives its float result, and whether it raised."""
+    argument_types = tuple(arguments)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention = context.call_conv
+        function_type = convention.get_function_type(types.float64, argument_types)
+        function = builder.inttoptr(values[0], function_type.as_pointer())
+        status, result = convention.call_function(
+            builder,
+            function,
+            types.float64,
+            argument_types,
+            cgutils.unpack_tuple(builder, values[1]),
+        )
+        return context.make_tuple(builder, signature.return_type, [result, status.is_error])
+
+    return types.Tuple([types.float64, types.boolean])(types.int64, arguments), generate
+
+
+@intrinsic
+def call_back(_: Any, address: Any) -> Any:
+    """Call the C function `double f(void)` at `address`, such as a ctypes callback."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        function_type = ir.FunctionType(ir.DoubleType(), [])
+        return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [])
+
+    return types.float64(types.int64), generate

@@ -1,0 +1,194 @@
+"""Data structures that Python and compiled code share, declared as annotated classes.
+
+A `Record` is a row of a NumPy structured array. A `Bundle` names a set of arrays, records and other
+bundles, and crosses into compiled code as one pointer, however many it holds.
+"""
+
+import functools
+import typing
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
+
+import numba
+import numpy as np
+import numpy.typing as npt
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import NativeValue, infer_getattr, intrinsic, models, register_model, unbox
+from numba.np.arrayobj import populate_array
+
+Array: TypeAlias = npt.NDArray[Any]
+Floats: TypeAlias = Annotated[Array, np.float64]
+Ints: TypeAlias = Annotated[Array, np.int64]
+Int32s: TypeAlias = Annotated[Array, np.int32]
+Bytes: TypeAlias = Annotated[Array, np.uint8]
+Matrix: TypeAlias = Annotated[Array, np.float64, 2]
+
+_WORD = ir.IntType(64)
+_SLOTS = 3  # words a field: its address and up to two lengths
+
+
+class Record:
+    """Fields are `int`, `float`, or `Annotated[Array, n]` for n floats held in place."""
+
+    dtype: ClassVar[np.dtype[Any]]
+    numba_type: ClassVar[Any]
+
+    def __init_subclass__(cls) -> None:
+        cls.dtype = np.dtype(
+            [
+                (name, hint) if hint in (int, float) else (name, float, hint.__metadata__)
+                for name, hint in _fields(cls).items()
+            ],
+            align=True,
+        )
+        cls.numba_type = numba.from_dtype(cls.dtype)
+
+    @classmethod
+    def table(cls, size: int) -> Array:
+        """`size` zeroed records."""
+        return np.zeros(size, cls.dtype)
+
+    @classmethod
+    def new(cls) -> Self:
+        """One zeroed record, aligned to a cache line."""
+        memory = np.zeros(cls.dtype.itemsize + 64, np.uint8)
+        start = -memory.ctypes.data % 64
+        return memory[start : start + cls.dtype.itemsize].view((np.record, cls.dtype))[0]
+
+    def __getitem__(self, name: str) -> Any:
+        raise NotImplementedError  # instances are NumPy records; this only informs type checkers
+
+
+class Bundle:
+    """Fields are records, bundles, or `Annotated[Array, element]` with an optional rank of 2."""
+
+    numba_type: ClassVar["BundleType"]
+    _numba_type_: ClassVar["BundleType"]
+    layout: ClassVar[dict[str, tuple[int, Any]]]
+    address: int
+    _words: Array
+
+    def __init_subclass__(cls) -> None:
+        cls.layout = {
+            name: (index * _SLOTS, _field_type(hint))
+            for index, (name, hint) in enumerate(_fields(cls).items())
+        }
+        cls.numba_type = cls._numba_type_ = BundleType(cls)
+
+    def __init__(self, **fields: Any) -> None:
+        self._words = np.zeros(len(self.layout) * _SLOTS, np.int64)
+        self.address = self._words.ctypes.data
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.layout:
+            slot, expected = self.layout[name]
+            if isinstance(expected, types.Array):
+                _check(name, value, expected)
+                self._words[slot : slot + 1 + value.ndim] = (address(value), *value.shape)
+            else:
+                self._words[slot] = value.address if isinstance(value, Bundle) else address(value)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name in self.layout}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        Bundle.__init__(self, **fields)
+
+
+def address(data: Any) -> int:
+    """Where an array or a NumPy record lies in memory."""
+    return (data if isinstance(data, np.ndarray) else np.frombuffer(data, np.uint8)).ctypes.data
+
+
+def _fields(cls: type) -> dict[str, Any]:
+    """The annotations of `cls` and of its bases, bases first."""
+    fields: dict[str, Any] = {}
+    for base in reversed(cls.__mro__[:-2]):
+        fields |= vars(base).get("__annotations__", {})
+    return fields
+
+
+def _field_type(hint: Any) -> Any:
+    if typing.get_origin(hint) is not Annotated:
+        return hint.numba_type
+    element, *rank = hint.__metadata__
+    kind = element.numba_type if issubclass(element, Record) else numba.from_dtype(element)
+    return types.Array(kind, rank[0] if rank else 1, "C")
+
+
+@functools.cache
+def _dtype(element: Any) -> np.dtype[Any]:
+    return numba.np.numpy_support.as_dtype(element)
+
+
+def _check(name: str, array: Array, expected: Any) -> None:
+    """Compiled code trusts the declared type, so a mismatch must not get through."""
+    if not (
+        array.dtype == _dtype(expected.dtype)
+        and array.ndim == expected.ndim
+        and array.flags.c_contiguous
+    ):
+        raise TypeError(f"{name} must be {expected}, not {array.ndim}-d {array.dtype}")
+
+
+class BundleType(types.Type):
+    def __init__(self, cls: type[Bundle]) -> None:
+        self.cls = cls
+        super().__init__(f"{cls.__module__}.{cls.__name__}")
+
+
+register_model(BundleType)(models.OpaqueModel)
+
+
+@infer_getattr
+class _BundleFields(AttributeTemplate):
+    key = BundleType
+
+    def generic_resolve(self, bundle: BundleType, name: str) -> Any:
+        return bundle.cls.layout[name][1] if name in bundle.cls.layout else None
+
+
+@lower_getattr_generic(BundleType)
+def _load_field(context: Any, builder: Any, bundle: BundleType, pointer: Any, name: str) -> Any:
+    slot, field = bundle.cls.layout[name]
+    words = builder.bitcast(pointer, _WORD.as_pointer())
+    start, *shape = (builder.load(builder.gep(words, [_WORD(slot + i)])) for i in range(_SLOTS))
+    if isinstance(field, types.Array):
+        return _array_at(context, builder, field, start, shape[: field.ndim])
+    return builder.inttoptr(start, context.get_value_type(field))
+
+
+@unbox(BundleType)
+def _unbox_bundle(_: BundleType, instance: Any, c: Any) -> Any:
+    number = c.pyapi.object_getattr_string(instance, "address")
+    pointer = c.pyapi.long_as_voidptr(number)
+    c.pyapi.decref(number)
+    return NativeValue(pointer)
+
+
+def _array_at(context: Any, builder: Any, kind: Any, start: Any, shape: list[Any]) -> Any:
+    array = context.make_array(kind)(context, builder)
+    size = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+    strides = [size] if len(shape) == 1 else [builder.mul(size, shape[1]), size]
+    data = builder.inttoptr(start, array.data.type)
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
+    return array._getvalue()
+
+
+@intrinsic
+def as_matrix(_: Any, record: Any) -> Any:
+    """A record of equal columns, seen as one array with a row for each column."""
+    shape = [len(record.fields), record.members[0][1].shape[0]]
+    matrix = types.Array(types.float64, 2, "C")
+
+    def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
+        start = builder.ptrtoint(values[0], cgutils.intp_t)
+        return _array_at(context, builder, matrix, start, [_WORD(n) for n in shape])
+
+    return matrix(record), generate

@@ -1,0 +1,75 @@
+"""The `[market]` table of a scenario: where the ticks are and how to read them."""
+
+import datetime
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+
+from marketdata.calendars import Calendar
+from marketdata.errors import InputError
+from marketdata.fields import optional_date, validate_choices
+from marketdata.readers.columns import MAX_RATE, ValueUnit
+
+if TYPE_CHECKING:
+    from marketdata.tape.loading import Tape
+
+
+def _clock(market: "Market") -> Literal["calendar", "business"]:
+    return "calendar" if market.model is None else "business"
+
+
+def _sources(files: Any) -> tuple[Any, ...]:
+    return tuple(files) if isinstance(files, list | tuple) else (files,)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Market:
+    """Ticks, and the conventions that turn them into a market.
+
+    `files` holds paths, DataFrames or `Ticks`; `model` describes a simulated market instead.
+    Ticks before `start` only warm up hedgers and
+    signals. `rate` and `yield_` serve where the files give none.
+    """
+
+    files: tuple[Any, ...] = attrs.field(default=(), converter=_sources, kw_only=False)
+    model: dict[str, Any] | None = None
+    start: datetime.date | None = attrs.field(default=None, converter=optional_date)
+    end: datetime.date | None = attrs.field(default=None, converter=optional_date)
+    calendar: str = "weekdays"
+    close_time: str | None = None
+    timezone: str | None = None
+    clock: Literal["calendar", "business"] = attrs.field(default=attrs.Factory(_clock, True))
+    smile: Literal["spline", "quadratic"] = "spline"
+    short_end: Literal["delta", "flat"] = "delta"
+    sticky: Literal["strike", "moneyness"] = "strike"
+    stale_days: int = 5
+    rate: float | None = None
+    yield_: float | None = None
+    assumed_skew: float = -0.68
+    assumed_convexity: float = 0.5
+    vol_unit: ValueUnit | None = None
+    rate_unit: ValueUnit | None = None
+
+    def __attrs_post_init__(self) -> None:
+        validate_choices(self)
+        if self.start and self.end and self.start > self.end:
+            raise InputError(
+                f"the date range is empty: start {self.start} is after end {self.end}."
+            )
+        if self.stale_days < 0:
+            raise InputError("stale_days must not be negative.")
+        for name, value in (("rate", self.rate), ("yield", self.yield_)):
+            if value is not None and not abs(value) <= MAX_RATE and self.rate_unit != "decimal":
+                raise InputError(
+                    f"{name} {value:g} looks like percent. Divide by 100, or, if it really is a "
+                    'decimal, set rate_unit = "decimal".'
+                )
+
+    def trading_calendar(self) -> Calendar:
+        return Calendar(self.calendar, self.clock, self.close_time, self.timezone)
+
+    def load(self) -> "Tape":
+        """Read the files and place them on the calendar."""
+        from marketdata.tape.loading import load_tape
+
+        return load_tape(self)

@@ -1,0 +1,135 @@
+"""Allocate chunks and run the compiled builder on them."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from marketdata.calendars import Days
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.tape.builder import build_chunk
+from marketdata.tape.chunk import Chunk, Conventions, Knot, Point, Smile, Snapshot, Used
+from marketdata.tape.copying import copy_snapshots
+from marketdata.tape.feed import Cursor, Feed, Findings, Outcome
+from marketdata.tape.placing import StrikeTable, Tally, settle_duplicates
+from marketdata.ticks import Kind, Ticks, recode
+
+_STEP_COLUMNS: dict[str, Any] = {
+    "time": np.int64,
+    "clock": np.float64,
+    "spot": np.float64,
+    "day": np.int32,
+    "snapshot": np.int32,
+    "flags": np.uint8,
+}
+_POOLS = {"snapshots": Snapshot, "smiles": Smile, "knots": Knot, "points": Point}
+_CAUSES = {
+    Outcome.SAME_STRIKE: "two different vols of this tenor fall on one strike. Keep one of them.",
+    Outcome.NO_SMILE: "the vols of this tenor give no positive vol at the money.",
+    Outcome.UNPAIRED: "a risk reversal needs the butterfly of its delta and an ATM vol, "
+    "and together they must give positive vols.",
+    Outcome.NO_SPOT: "this quote needs a spot, but no close or fixing comes at or before it.",
+}
+
+
+def empty_chunk(days: Days, conventions: Conventions, symbols: int, steps: int, room: int) -> Chunk:
+    return Chunk(
+        days=days,
+        conventions=conventions,
+        used=Used.new(),
+        bounds=np.zeros(symbols + 1, np.int64),
+        **{name: np.empty(steps, dtype) for name, dtype in _STEP_COLUMNS.items()},
+        **{name: record.table(room) for name, record in _POOLS.items()},
+    )
+
+
+def _trimmed(chunk: Chunk) -> Chunk:
+    for name in _STEP_COLUMNS:
+        setattr(chunk, name, getattr(chunk, name)[: chunk.used.steps])
+    for name in _POOLS:
+        setattr(chunk, name, getattr(chunk, name)[: chunk.used[name]])
+    return chunk
+
+
+def extract(source: Chunk, steps: Array) -> Chunk:
+    """A chunk of these steps alone, in order, that keeps none of `source` alive."""
+    room = 4 * len(steps) + 64
+    while True:
+        chunk = empty_chunk(source.days, source.conventions, 0, len(steps), room)
+        if copy_snapshots(chunk, source, source.snapshot[steps]):
+            break
+        room *= 4
+    for name in _STEP_COLUMNS.keys() - {"snapshot"}:
+        setattr(chunk, name, getattr(source, name)[steps])
+    chunk.bounds, chunk.used.steps = np.searchsorted(steps, source.bounds), len(steps)
+    return _trimmed(chunk)
+
+
+class Assembler:
+    """Builds one chunk after another, each continuing the last."""
+
+    def __init__(
+        self, days: Days, conventions: Conventions, symbols: tuple[str, ...], start_day: int
+    ) -> None:
+        self.days, self.conventions, self.symbols = days, conventions, symbols
+        self.start_day = start_day
+        self.tally = Tally()
+        self.findings = Findings.table(len(symbols))
+        self.last = empty_chunk(days, conventions, -1, 0, 0)
+
+    def build(self, ticks: Ticks) -> Chunk:
+        """`ticks` are placed, and later than all before."""
+        ticks, shared = self._by_symbol(ticks)
+        strikes = StrikeTable.of(ticks)
+        if (rows := settle_duplicates(ticks, strikes, shared, self.tally)) is not None:
+            ticks, shared = ticks.take(rows), shared[rows]
+        feed = Feed(
+            previous=self.last,
+            cursor=Cursor.new(),
+            bounds=np.searchsorted(ticks.symbol, np.arange(len(self.symbols) + 1, dtype=np.int32)),
+            time=ticks.time,
+            kind=ticks.kind,
+            value=ticks.value,
+            tenor=ticks.tenor,
+            strike=ticks.strike,
+            strike_kinds=strikes.kinds,
+            strike_numbers=strikes.numbers,
+            shared=shared,
+            bid=np.zeros(0) if ticks.bid is None else ticks.bid,
+            ask=np.zeros(0) if ticks.ask is None else ticks.ask,
+        )
+        feed.cursor.start_day = self.start_day
+        count = len(self.symbols)
+        # Untouched pages cost nothing, so be generous.
+        room = 2 * int(np.count_nonzero(ticks.kind > Kind.CLOSE)) + 64 * count + 1024
+        while True:
+            feed.findings = self.findings.copy()
+            chunk = empty_chunk(self.days, self.conventions, count, len(ticks) + count + 1, room)
+            outcome = Outcome(build_chunk(chunk, feed))
+            if outcome != Outcome.FULL:
+                break
+            room *= 4
+        if outcome != Outcome.DONE:
+            raise InputError(f"{ticks.where(feed.cursor.culprit)}: {_CAUSES[outcome]}")
+        self.findings, self.last = feed.findings, _trimmed(chunk)
+        return chunk
+
+    def _by_symbol(self, ticks: Ticks) -> tuple[Ticks, Array]:
+        """The run's symbols in its order, each with a copy of the rates that name no symbol."""
+        codes = recode(ticks.symbols, self.symbols)
+        weights = ticks.kind == Kind.WEIGHT
+        if ticks.symbols == self.symbols and len(codes) == 1 and not weights.any():
+            return ticks, np.zeros(len(ticks), np.uint8)
+        symbol = codes[ticks.symbol]
+        rows = np.flatnonzero((symbol >= 0) & ~weights)
+        symbol, shared = symbol[rows], np.zeros(len(rows), np.uint8)
+        if "" in ticks.symbols:
+            common = np.flatnonzero(ticks.symbol == ticks.symbols.index(""))
+            every = np.arange(len(self.symbols), dtype=np.int32)
+            rows = np.r_[rows, np.repeat(common, len(every))]
+            symbol = np.r_[symbol, np.tile(every, len(common))]
+            shared = np.r_[shared, np.ones(len(common) * len(every), np.uint8)]
+        order = np.argsort(symbol.astype(np.int64) * len(ticks) + rows, kind="stable")
+        taken = ticks.take(rows[order])
+        return attrs.evolve(taken, symbol=symbol[order], symbols=self.symbols), shared[order]

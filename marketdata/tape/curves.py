@@ -1,0 +1,113 @@
+"""Bring a snapshot's rates, yields, forwards and known dividends up to date."""
+
+import math
+
+from marketdata.calendars import YEAR, add_tenor, expiry_instant
+from marketdata.compiled.jit import inline, routine
+from marketdata.surface import curve_at
+from marketdata.tape.chunk import Chunk, Origin, Point, Snapshot
+from marketdata.tape.feed import Feed
+from marketdata.tenors import NO_TENOR, OVERNIGHT, UNITS, Unit
+from marketdata.ticks import Kind
+
+
+@routine
+def open_curves(chunk: Chunk, snapshot: Snapshot) -> None:
+    """Start a symbol on the scenario's rate and yield."""
+    snapshot.rate, snapshot.yield_ = chunk.conventions.rate, chunk.conventions.yield_
+    snapshot.first_point = snapshot.end_point = chunk.used.points
+    _append(chunk, snapshot, Kind.RATE.value, NO_TENOR, snapshot.rate)
+    _append(chunk, snapshot, Kind.YIELD.value, NO_TENOR, snapshot.yield_)
+    chunk.used.points = snapshot.end_point
+
+
+@routine
+def update_curves(chunk: Chunk, feed: Feed, snapshot: Snapshot) -> None:
+    """Give `snapshot` its own points: the old ones that still hold, and this instant's ticks."""
+    first, end = snapshot.first_point, snapshot.end_point
+    snapshot.first_point = snapshot.end_point = chunk.used.points
+    for i in range(first, end):
+        point = chunk.points[i]
+        if point.kind == Kind.DIVIDEND and point.maturity <= snapshot.time:
+            continue
+        if point.kind == Kind.FORWARD and (
+            point.maturity <= snapshot.time
+            or snapshot.day - point.day > chunk.conventions.stale_days
+        ):
+            continue
+        chunk.points[snapshot.end_point] = point
+        snapshot.end_point += 1
+    for i in range(feed.cursor.first, feed.cursor.end):
+        _apply(chunk, feed, snapshot, i)
+    for i in range(snapshot.first_point, snapshot.end_point):
+        point = chunk.points[i]
+        if point.kind == Kind.RATE or point.kind == Kind.YIELD:  # their tenors count from today
+            point.maturity = _maturity(chunk, snapshot, point.tenor)
+    _sort(chunk, snapshot)
+    chunk.used.points = snapshot.end_point
+    snapshot.rolls = snapshot.end_point - snapshot.first_point > 2
+    snapshot.rate = curve_at(chunk, snapshot, Kind.RATE.value, -(2**63 - 1))
+    snapshot.yield_ = curve_at(chunk, snapshot, Kind.YIELD.value, -(2**63 - 1))
+
+
+@routine
+def _apply(chunk: Chunk, feed: Feed, snapshot: Snapshot, tick: int) -> None:
+    kind, tenor, value = int(feed.kind[tick]), int(feed.tenor[tick]), feed.value[tick]
+    if kind == Kind.RATE or kind == Kind.YIELD:
+        origin = Origin.SHARED.value if feed.shared[tick] else Origin.OWN.value
+        held = snapshot.rate_origin if kind == Kind.RATE else snapshot.yield_origin
+        if origin < held:
+            return
+        if kind == Kind.RATE:
+            snapshot.rate_origin = origin
+        else:
+            snapshot.yield_origin = origin
+        _remove(chunk, snapshot, kind, tenor, origin > held)
+        _append(chunk, snapshot, kind, tenor, value)
+    elif kind == Kind.FORWARD or (kind == Kind.DIVIDEND and tenor != NO_TENOR):
+        years = (_maturity(chunk, snapshot, tenor) - snapshot.time) / YEAR
+        _remove(chunk, snapshot, kind, tenor, False)
+        if years > 0.0:
+            growth = math.log(value / snapshot.spot) / years
+            _append(chunk, snapshot, kind, tenor, growth if kind == Kind.FORWARD else value)
+
+
+@routine
+def _maturity(chunk: Chunk, snapshot: Snapshot, tenor: int) -> int:
+    day = add_tenor(chunk.days, snapshot.day, OVERNIGHT if tenor == NO_TENOR else tenor)
+    return expiry_instant(chunk.days, day, tenor % UNITS == Unit.MORNING_DATE)[0]
+
+
+@routine
+def _append(chunk: Chunk, snapshot: Snapshot, kind: int, tenor: int, value: float) -> None:
+    point = chunk.points[snapshot.end_point]
+    point.kind, point.tenor, point.day, point.value = kind, tenor, snapshot.day, value
+    point.maturity = _maturity(chunk, snapshot, tenor)
+    snapshot.end_point += 1
+
+
+@routine
+def _remove(chunk: Chunk, snapshot: Snapshot, kind: int, tenor: int, whole_curve: bool) -> None:
+    kept = snapshot.first_point
+    for i in range(snapshot.first_point, snapshot.end_point):
+        point = chunk.points[i]
+        if point.kind != kind or not (whole_curve or point.tenor == tenor):
+            chunk.points[kept] = point
+            kept += 1
+    snapshot.end_point = kept
+
+
+@inline
+def _before(a: Point, b: Point) -> bool:
+    return a.kind < b.kind or (a.kind == b.kind and a.maturity < b.maturity)
+
+
+@routine
+def _sort(chunk: Chunk, snapshot: Snapshot) -> None:
+    points, spare = chunk.points, snapshot.end_point
+    for i in range(snapshot.first_point + 1, snapshot.end_point):
+        points[spare] = points[i]
+        while i > snapshot.first_point and _before(points[spare], points[i - 1]):
+            points[i] = points[i - 1]
+            i -= 1
+        points[i] = points[spare]

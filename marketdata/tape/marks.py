@@ -1,0 +1,174 @@
+"""Apply one instant's vol ticks: new smiles for the tenors quoted, and the rest while they hold."""
+
+import math
+
+from marketdata.calendars import add_tenor, expiry_instant
+from marketdata.compiled.jit import routine
+from marketdata.strikes import StrikeKind
+from marketdata.surface import vol_at
+from marketdata.tape.chunk import Chunk, Smile, Snapshot
+from marketdata.tape.feed import Feed, Outcome
+from marketdata.tape.quotes import draw_smile, find_quote
+from marketdata.tenors import ONE_MONTH, UNITS, Unit
+from marketdata.ticks import Kind
+
+
+@routine
+def mark_vols(chunk: Chunk, feed: Feed, index: int) -> Outcome:
+    """Make snapshot `index` the holder of the latest vols, if any of its ticks can serve."""
+    snapshot, findings = chunk.snapshots[index], feed.findings[feed.cursor.symbol]
+    old = chunk.snapshots[snapshot.marked]
+    snapshot.first_smile = snapshot.end_smile = chunk.used.smiles
+    tick = feed.cursor.first
+    while tick < feed.cursor.end:
+        end = tick + 1
+        if feed.kind[tick] == Kind.VOL:
+            while (
+                end < feed.cursor.end
+                and feed.kind[end] == Kind.VOL
+                and feed.tenor[end] == feed.tenor[tick]
+            ):
+                end += 1
+            feed.cursor.culprit = tick
+            outcome = _mark_tenor(chunk, feed, snapshot, old, tick, end)
+            if outcome != Outcome.DONE:
+                return outcome
+        tick = end
+    if snapshot.end_smile == snapshot.first_smile:
+        return Outcome.DONE
+
+    fresh = snapshot.end_smile
+    for i in range(old.first_smile, old.end_smile):
+        smile = chunk.smiles[i]
+        holds = (
+            smile.expiry_clock > snapshot.clock
+            and snapshot.day - smile.day <= chunk.conventions.stale_days
+        )
+        for j in range(snapshot.first_smile, fresh):
+            holds = holds and chunk.smiles[j].tenor != smile.tenor
+        if holds:
+            chunk.smiles[snapshot.end_smile] = smile
+            snapshot.end_smile += 1
+    _arrange(chunk, feed, snapshot)
+    chunk.used.smiles, snapshot.marked = snapshot.end_smile, index
+
+    month = chunk.days.table[add_tenor(chunk.days, snapshot.day, ONE_MONTH)]
+    point = vol_at(chunk, snapshot, 0.0, month.clock)
+    snapshot.atm_vol, snapshot.skew = point.vol, point.slope
+    snapshot.convexity = point.curvature * point.vol
+    findings.assumed |= chunk.smiles[snapshot.first_smile].assumed
+    return Outcome.DONE
+
+
+@routine
+def _mark_tenor(
+    chunk: Chunk, feed: Feed, snapshot: Snapshot, old: Snapshot, first: int, end: int
+) -> Outcome:
+    findings, smile = feed.findings[feed.cursor.symbol], chunk.smiles[snapshot.end_smile]
+    smile.tenor, smile.day = feed.tenor[first], snapshot.day
+    smile.spot, smile.split, smile.assumed = snapshot.spot, 1.0, 0
+    smile.expiry_day = add_tenor(chunk.days, snapshot.day, smile.tenor)
+    morning = smile.tenor % UNITS == Unit.MORNING_DATE
+    smile.expiry_time, smile.expiry_clock = expiry_instant(chunk.days, smile.expiry_day, morning)
+    if smile.expiry_time <= snapshot.time:
+        findings.expired_day = findings.expired_day or snapshot.day
+        findings.expired += end - first
+        return Outcome.DONE
+
+    smile.first_knot = smile.end_knot = chunk.used.knots
+    for tick in range(first, end):
+        kind = feed.strike_kinds[feed.strike[tick]]
+        if kind == StrikeKind.VARIANCE and tick > first:  # it sorts last
+            findings.unused_day = findings.unused_day or snapshot.day
+            findings.unused += 1
+            continue
+        knot = chunk.knots[smile.end_knot]
+        knot.strike_kind, knot.strike = kind, feed.strike_numbers[feed.strike[tick]]
+        knot.quote, knot.day = feed.value[tick], snapshot.day
+        knot.bid = feed.bid[tick] if len(feed.bid) else math.nan
+        knot.ask = feed.ask[tick] if len(feed.ask) else math.nan
+        smile.end_knot += 1
+    for i in range(old.first_smile, old.end_smile):
+        if chunk.smiles[i].tenor == smile.tenor and not chunk.smiles[i].assumed:
+            carried = _carry_quotes(chunk, chunk.smiles[i], smile)
+            findings.carried_day = findings.carried_day or (snapshot.day if carried else 0)
+            findings.carried += carried
+    outcome = draw_smile(chunk, snapshot, smile)
+    chunk.used.knots = smile.end_knot
+    snapshot.end_smile += 1
+    return outcome
+
+
+@routine
+def _carry_quotes(chunk: Chunk, old: Smile, new: Smile) -> int:
+    """Keep relative strikes that were not quoted again, moved by as much as those that were.
+
+    Otherwise a feed that updates ATM alone would flatten the smile. A chain replaces its expiry.
+    """
+    knots = chunk.knots
+    shift, common = 0.0, 0
+    for i in range(new.first_knot, new.end_knot):
+        kind = knots[i].strike_kind
+        if kind == StrikeKind.ABSOLUTE or kind == StrikeKind.VARIANCE:
+            return 0
+        match = find_quote(knots, old, kind, knots[i].strike)
+        if match >= 0 and kind < StrikeKind.RISK_REVERSAL:
+            shift += knots[i].quote - knots[match].quote
+            common += 1
+    if (
+        common == 0
+        and old.day != new.day
+        and knots[new.first_knot].strike_kind < StrikeKind.RISK_REVERSAL
+    ):
+        return 0  # quoted another way
+    carried = 0
+    for i in range(old.first_knot, old.end_knot):
+        knot = knots[i]
+        if (
+            knot.strike_kind != StrikeKind.ABSOLUTE
+            and new.day - knot.day <= chunk.conventions.stale_days
+            and find_quote(knots, new, knot.strike_kind, knot.strike) < 0
+        ):
+            knots[new.end_knot] = knot
+            if common and knot.strike_kind < StrikeKind.RISK_REVERSAL:
+                knots[new.end_knot].quote += shift / common
+            new.end_knot += 1
+            carried += 1
+    return carried
+
+
+@routine
+def _arrange(chunk: Chunk, feed: Feed, snapshot: Snapshot) -> None:
+    """Sort by expiry. Of two smiles with one expiry the newer stays; quoted ones oust assumed."""
+    smiles, findings = chunk.smiles, feed.findings[feed.cursor.symbol]
+    first, spare = snapshot.first_smile, snapshot.end_smile
+    quoted = False
+    for i in range(first, spare):
+        quoted = quoted or not smiles[i].assumed
+    end = first
+    for i in range(first, spare):
+        smiles[spare] = smiles[i]
+        smile, place = smiles[spare], end
+        while place > first and smiles[place - 1].expiry_time > smile.expiry_time:
+            place -= 1
+        taken = place > first and smiles[place - 1].expiry_time == smile.expiry_time
+        if taken or (quoted and smile.assumed):
+            if smile.first_knot >= feed.cursor.first_new_knot:
+                findings.unused_day = findings.unused_day or snapshot.day
+                findings.unused += smile.end_knot - smile.first_knot
+            continue
+        for j in range(end, place, -1):
+            smiles[j] = smiles[j - 1]
+        smiles[place] = smile
+        end += 1
+    snapshot.end_smile = end
+
+    for i in range(first + 1, end):
+        early, late = smiles[i - 1], smiles[i]
+        ratio = (early.expiry_clock - snapshot.clock) / (late.expiry_clock - snapshot.clock)
+        if early.atm**2 * ratio > late.atm**2 and snapshot.day >= feed.cursor.start_day:
+            if not findings.arbitrage:
+                findings.arbitrage_day = snapshot.day
+                findings.arbitrage_early, findings.arbitrage_late = early.tenor, late.tenor
+            findings.arbitrage += 1
+            break

@@ -1,0 +1,72 @@
+"""Say what the builder noticed, and what the market's conventions assume."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from marketdata.calendars import as_date
+from marketdata.market import Market
+from marketdata.tape.assembly import Assembler
+from marketdata.tape.chunk import Origin
+from marketdata.tenors import format_tenor
+
+_SHOWN = 5  # symbols named for each kind of notice
+_FINDINGS = {
+    "gaps": "trading days with no close",
+    "stale": "closes with vol marks over {stale_days} trading days old, where nothing is struck",
+    "arbitrage": "marks with calendar arbitrage (total variance falls from {early} to {late})",
+    "carried": "vol quotes carried over from the tenor's previous mark",
+    "expired": "vol quotes left out because they had expired",
+    "unused": "vol quotes left out because other quotes cover their expiry",
+}
+
+
+def notices(market: Market, assembler: Assembler) -> Iterator[str]:
+    """Gaps, stale marks and the like, a line for each kind and symbol."""
+    yield from assembler.tally.notices()
+    for name, wording in _FINDINGS.items():
+        affected = np.flatnonzero(assembler.findings[name])
+        for symbol in affected[:_SHOWN]:
+            found = assembler.findings[symbol]
+            what = wording.format(
+                stale_days=market.stale_days,
+                early=format_tenor(found["arbitrage_early"]),
+                late=format_tenor(found["arbitrage_late"]),
+            )
+            first = as_date(assembler.days.table["date"][found[f"{name}_day"]])
+            yield f"{assembler.symbols[symbol]}: {what}: {found[name]:,}, the first on {first}."
+        if len(affected) > _SHOWN:
+            yield f"Likewise: {_names([assembler.symbols[i] for i in affected[_SHOWN:]])}."
+
+
+def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
+    """The choices that shape the results and that the files do not settle."""
+    symbols = np.array(assembler.symbols)
+    hours = market.calendar
+    if market.calendar == "weekdays":
+        hours += f" closing at {market.close_time or '21:00'} {market.timezone or 'UTC'}"
+    yield f"Calendar: {hours}. Clock: {market.clock}."
+    short_end = "x/sqrt(T)" if market.short_end == "delta" else "x"
+    yield (
+        f"Smile: {market.smile}, sticky {market.sticky} between marks; before the first tenor it "
+        f"is read at equal {short_end} (short_end = {market.short_end})."
+    )
+    if len(assumed := symbols[assembler.findings["assumed"] > 0]):
+        yield (
+            f"Results are approximate: {_names(assumed)} has variance-swap marks but no smile. "
+            f"Assumed: a parabola with skew {market.assumed_skew:g} and convexity "
+            f"{market.assumed_convexity:g} at one month, at the ATM vol that reproduces each mark."
+        )
+    chunk = assembler.last
+    latest = chunk.snapshots[chunk.snapshot[chunk.bounds[1:] - 1]]
+    for name, given in (("rate", market.rate), ("yield", market.yield_)):
+        if len(without := symbols[latest[f"{name}_origin"] == Origin.SCENARIO]):
+            used = "0 is assumed" if given is None else f"the scenario's {given:g} is used"
+            yield f"The files give no {name} for {_names(without)}: {used}."
+    if len(np.unique(latest["rate"])) > 1:
+        yield "The symbols' rates differ: each symbol's book is financed at its own."
+
+
+def _names(symbols: Sequence[str] | np.ndarray) -> str:
+    more = f" and {len(symbols) - _SHOWN} more" if len(symbols) > _SHOWN else ""
+    return ", ".join(symbols[:_SHOWN]) + more
