@@ -1,0 +1,42 @@
+"""The lenses that a run can switch on.
+
+A lens is a record of columns and a kernel, `book(engine, trade, columns)`, that adds one trade's
+share to rows 1 to n. Its columns explain the change in the options' value; what they leave is its
+`residual`. The ledger adds the hedge, financing and costs, which do not depend on the lens.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+from numba import types
+
+from marketdata.compiled.jit import address_of
+from marketdata.compiled.structs import Record
+from simulator.attribution.greeks import GreeksColumns, book_greeks
+from simulator.engine.state import Engine, Trade
+
+
+@attrs.frozen
+class LensDefinition:
+    record: type[Record]
+    book: Callable[[Engine, Trade, Any], None]
+    hedge: str  # the component that takes the hedge's P&L
+    memos: tuple[str, ...] = ()  # columns that are kept, but are no part of the sum
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.record.dtype.names or ()
+
+
+LENSES = {
+    "greeks": LensDefinition(GreeksColumns, book_greeks, hedge="delta"),
+}
+
+
+@functools.cache
+def kernel_of(name: str) -> int:
+    lens = LENSES[name]
+    signature = types.none(Engine.numba_type, Trade.numba_type, lens.record.numba_type)
+    return address_of(lens.book, signature)

@@ -1,0 +1,1 @@
+"""The `hedgesim` command. Nothing here imports numba or pandas until a command runs."""

@@ -1,0 +1,81 @@
+"""The entry point. Exits 0, 2 for bad input, 1 for anything else."""
+
+import importlib
+import os
+import pkgutil
+import sys
+import traceback
+from types import ModuleType
+from typing import Annotated
+
+import typer
+
+from marketdata.errors import InputError
+from simulator.cli import commands, studies
+from simulator.cli.terminal import note
+from simulator.errors import PluginError
+
+_ORDER = ("demo", "run", "list", "import", "inspect", "new", "check", "mc", "sweep", "report")
+
+
+def _group(package: ModuleType, help: str) -> typer.Typer:
+    app = typer.Typer(
+        help=help, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+    for module in pkgutil.iter_modules(package.__path__):
+        importlib.import_module(f"{package.__name__}.{module.name}").register(app)
+    rank = {name: i for i, name in enumerate(_ORDER)}
+    app.registered_commands.sort(key=lambda command: rank.get(command.name or "", len(rank)))
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"hedgesim {version('hedgesim')}")
+        raise typer.Exit
+
+
+def _options(
+    log: Annotated[bool, typer.Option("--log", help="Log to stderr.")] = False,
+    log_json: Annotated[bool, typer.Option("--log-json", help="Log to stderr as JSON.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    if log or log_json:
+        from simulator.log import log_to_stderr
+
+        log_to_stderr(as_json=log_json)
+
+
+def build_app() -> typer.Typer:
+    app = _group(commands, "Replay markets through option strategies, and compare hedging rules.")
+    app.add_typer(_group(studies, "Repeat a published study on your own files."), name="study")
+    app.callback()(_options)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        build_app()(args=arguments, prog_name="hedgesim")
+    except InputError as error:
+        note(f"error: {error}")
+        sys.exit(2)
+    except PluginError as error:
+        if error.__cause__ is not None:
+            cause = error.__cause__
+            frames = cause.__traceback__ and cause.__traceback__.tb_next  # past our own call
+            for line in "".join(
+                traceback.format_exception(type(cause), cause, frames)
+            ).splitlines():
+                note(line)
+        note(f"error: {error}")
+        sys.exit(1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        note(f"error: {error}")
+        sys.exit(1)

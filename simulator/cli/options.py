@@ -1,0 +1,37 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a results folder here.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+
+_MARKET = "Market"
+Start = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DATE", help="First trading day; earlier ticks warm up.", rich_help_panel=_MARKET
+    ),
+]
+End = Annotated[
+    str | None, typer.Option(metavar="DATE", help="Last trading day.", rich_help_panel=_MARKET)
+]
+Calendar = Annotated[
+    str | None,
+    typer.Option(help="weekdays (default), or an exchange such as XNYS.", rich_help_panel=_MARKET),
+]
+VolUnit = Annotated[
+    str | None,
+    typer.Option(metavar="UNIT", help="Vols are decimal or percent.", rich_help_panel=_MARKET),
+]
+RateUnit = Annotated[
+    str | None,
+    typer.Option(metavar="UNIT", help="Rates are decimal or percent.", rich_help_panel=_MARKET),
+]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user set."""
+    return {name: value for name, value in options.items() if value is not None}

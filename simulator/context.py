@@ -1,0 +1,159 @@
+"""What a strategy sees and can do: the present and the past, never the tape."""
+
+import datetime
+import math
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import pandas as pd
+
+from marketdata.calendars import add_tenor, as_date, day_of
+from marketdata.errors import InputError, unknown
+from marketdata.history import History
+from marketdata.sampling import Sample, sample
+from marketdata.strikes import parse_option_strike
+from marketdata.tenors import parse_tenor
+from simulator.engine.state import NONE
+from simulator.engine.workspace import open_legs
+from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.orders import Order
+
+if TYPE_CHECKING:
+    from simulator.engine.replay import Replay
+
+
+class Position(NamedTuple):
+    """One traded leg. `price` (the mid when traded) and `value` are for one unit."""
+
+    order: int  # what `Context.open` returned
+    symbol: str
+    type: str
+    strike: float
+    expiry: datetime.date
+    quantity: float
+    price: float
+    value: float
+
+
+class Context:
+    """Handed to each of a strategy's handlers."""
+
+    def __init__(self, replay: "Replay") -> None:
+        self._replay = replay
+        self._positions = {symbol: i for i, symbol in enumerate(replay.symbols)}
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return self._replay.symbols
+
+    @property
+    def time(self) -> pd.Timestamp:
+        return pd.Timestamp(self._replay.now, tz="UTC")
+
+    @property
+    def date(self) -> datetime.date:
+        """The trading day."""
+        days = self._replay.tape.days
+        return as_date(days.table["date"][day_of(days, self._replay.now)])
+
+    def open(self, order: Order) -> int:
+        """Enter an order. Returns its number, for `close`."""
+        return self._replay.orders.open(self._position(order.symbol), order, self._replay.now)
+
+    def close(self, order: int | None = None, *, at: Literal["close", "tick"] = "close") -> None:
+        """Close what an order opened, and cancel it. With no number, all orders so far."""
+        replay = self._replay
+        if order is None:
+            for symbol in range(len(self.symbols)):
+                replay.orders.close(symbol, NONE, replay.now, at)
+        elif 0 <= order < len(replay.orders.orders) and (opened := replay.orders.orders[order]):
+            replay.orders.close(self._position(opened.symbol), order, replay.now, at)
+        else:
+            raise InputError(f"there is no order {order} to close.")
+
+    def set_timer(self, when: str | datetime.date | datetime.datetime, name: str = "") -> None:
+        """Call `on_timer` at an instant, or at the close of a date or of a tenor from today."""
+        days, now = self._replay.tape.days, self._replay.now
+        if isinstance(when, datetime.datetime):
+            stamp = pd.Timestamp(when)
+            time = (stamp if stamp.tz else stamp.tz_localize(self._replay.tape.timezone)).value
+        else:
+            tenor = parse_tenor(when) if isinstance(when, str) else self._days_to(when)
+            time = int(days.table["close"][add_tenor(days, day_of(days, now), tenor)])
+        if time < now or (time == now and self._replay.firing_timers):
+            raise InputError(f"the timer {when} is not in the future at {self.time}.")
+        self._replay.set_timer(time, name)
+
+    def notify(self, notice: str) -> None:
+        """Add a line to the run's notices, once."""
+        self._replay.notices[notice] = None
+
+    def spot(self, symbol: str | None = None) -> float:
+        """The latest spot; NaN before the first."""
+        return float(self._replay.engine.books[self._read(symbol)]["spot"])
+
+    def vol(
+        self,
+        symbol: str | None = None,
+        tenor: str | datetime.date = "1M",
+        strike: float | str = "ATM",
+    ) -> float:
+        """An implied vol now; NaN where the marks are missing or stale."""
+        engine, samples = self._replay.engine, Sample.table(1)
+        book = engine.books[self._read(symbol)]
+        if math.isnan(book["spot"]):
+            return math.nan
+        samples["step"], samples["tenor"] = book["step"], parse_tenor(tenor)
+        samples["strike_kind"], samples["strike"] = parse_option_strike(strike)
+        sample(engine.chunk, samples)
+        return float(samples["vol"][0])
+
+    def history(self, symbol: str | None = None) -> History:
+        """The symbol's closes up to now, warm-up included."""
+        return self._replay.history(self._read(symbol))
+
+    def positions(self, symbol: str | None = None) -> list[Position]:
+        """The open legs of a symbol, or of all, at their latest marks."""
+        replay = self._replay
+        symbols = self.symbols if symbol is None else [symbol]
+        legs = [leg for each in symbols for leg in open_legs(replay.engine, self._read(each))]
+        return [position_of(replay, leg) for leg in legs]
+
+    def weights(self, index: str) -> dict[str, float]:
+        """The latest `weight` tick of each member of an index."""
+        known = self._replay.weights
+        known = known[(known["index"] == index) & (known["time"] <= self.time)]
+        return dict(zip(known["symbol"], known["weight"].tolist(), strict=True))
+
+    def _days_to(self, date: datetime.date) -> int:
+        if date < self.date:
+            raise InputError(f"the timer {date} is not in the future at {self.time}.")
+        return parse_tenor(f"{(date - self.date).days}D")
+
+    def _position(self, symbol: str | None) -> int:
+        if symbol is None:
+            if len(self.symbols) > 1:
+                raise InputError("name the symbol: this strategy has several.")
+            return 0
+        if symbol not in self._positions:
+            raise unknown("symbol", symbol, self.symbols)
+        return self._positions[symbol]
+
+    def _read(self, symbol: str | None) -> int:
+        self._replay.reads_market = True
+        return self._position(symbol)
+
+
+def position_of(replay: "Replay", index: int) -> Position:
+    engine = replay.engine
+    leg = engine.legs[index]
+    order = int(engine.trades[leg["trade"]]["order"])
+    return Position(
+        order,
+        replay.symbols[engine.tickets[order]["symbol"]],
+        list(INSTRUMENTS)[engine.terms[leg["terms"]]["instrument"]],
+        float(leg["strike"]),
+        as_date(replay.tape.days.table["date"][leg["expiry_day"]]),
+        float(leg["quantity"]),
+        float(leg["price"] / leg["split"]),
+        float(leg["value"]),
+    )

@@ -1,0 +1,105 @@
+"""Each hedger's decisions and account over a block, on the book's one shared mark."""
+
+import math
+
+import numpy as np
+
+from marketdata.compiled.jit import call, call_back, inline, routine
+from marketdata.tape.chunk import CLOSE, SPOT
+from simulator.engine.state import Account, Desk, Engine, Hook, padded
+from simulator.risk import risk_at
+
+
+@routine
+def run_account(engine: Engine, position: int, first: int, end: int) -> bool:
+    """Hedge at rows `first` to `end`, and fill `postings`. False if a plugin failed."""
+    block, rows, postings, desk = engine.block, engine.rows, engine.postings, engine.desks[position]
+    index = block.symbol * len(engine.desks) + position
+    account, count = engine.accounts[index], block.rows
+    flags, days = engine.chunk.flags[block.step :], engine.chunk.day[block.step :]
+    start_day, plain = engine.setup.start_day, not (desk.lag or desk.lag_to_close or desk.lot)
+    engine.status.desk = position
+
+    hedge = before = postings.hedge[0] = account.hedge
+    for i in range(max(first, 0), end):
+        if flags[i] & SPOT:
+            rows.hedge[i], block.row = hedge, i
+            target, failed = _decide(engine, desk, account, i, days[i] >= start_day)
+            if failed:
+                return False
+            if not plain:
+                target = _execute(engine, desk, index, target, flags[i] & CLOSE != 0)
+            if not math.isnan(target):
+                hedge = min(max(target, -desk.limit), desk.limit)
+        postings.hedge[i] = hedge
+    postings.hedge[count] = account.hedge = hedge
+
+    cost = engine.setup.hedge_cost
+    postings.traded[0] = postings.hedge[0] - before
+    for i in range(padded(count)):
+        held = postings.hedge[i]
+        postings.traded[i + 1] = postings.hedge[i + 1] - held
+        postings.hedge_pnl[i + 1] = held * rows.move[i + 1]
+        postings.hedge_carry[i + 1] = held * (
+            rows.income[i + 1] - rows.spot[i] * rows.interest[i + 1]
+        )
+    for i in range(padded(count + 1)):
+        postings.turnover[i] = abs(postings.traded[i]) * rows.spot[i]
+        postings.hedge_costs[i] = cost * postings.turnover[i]
+    return True
+
+
+@inline
+def _decide(
+    engine: Engine, desk: Desk, account: Account, row: int, live: bool
+) -> tuple[float, bool]:
+    """The hedge to hold, or NaN to leave it alone; and whether a plugin failed."""
+    model, rule = (desk.model_compiled, account.model), (desk.rule_compiled, account.rule)
+    if desk.observe and _ask(engine, Hook.OBSERVE, desk.observe, model, row, 0.0)[1]:
+        return math.nan, True
+    if desk.rule_observe and _ask(engine, Hook.RULE_OBSERVE, desk.rule_observe, rule, row, 0.0)[1]:
+        return math.nan, True
+    if not live:
+        return math.nan, False
+    if desk.due:
+        due, failed = _ask(engine, Hook.DUE, desk.due, rule, row, 0.0)
+        if failed or not due:
+            return math.nan, failed
+    delta, failed = _ask(engine, Hook.DELTA, desk.delta, model, row, 0.0)
+    if desk.target and not failed:
+        return _ask(engine, Hook.TARGET, desk.target, rule, row, delta)
+    return 0.0 - delta, failed
+
+
+@inline
+def _ask(
+    engine: Engine, hook: Hook, address: int, plugin: tuple[int, int], row: int, delta: float
+) -> tuple[float, bool]:
+    """Call a plugin's method. Each compiled one gets `delta`, in a register that it may ignore."""
+    compiled, record = plugin
+    if compiled:
+        result, failed = call(address, (record, risk_at(engine.rows, row), delta))
+        result = 0.0 if hook.value <= Hook.RULE_OBSERVE.value else result
+    else:
+        engine.status.argument = delta
+        result, failed = call_back(address), False
+    failed = failed or not math.isfinite(result)
+    if failed:
+        engine.status.hook, engine.status.result, engine.status.argument = hook, result, delta
+    return result, failed
+
+
+@routine
+def _execute(engine: Engine, desk: Desk, index: int, target: float, is_close: bool) -> float:
+    """Queue this tick's decision, and give the one that fills now, in whole lots."""
+    account, queue = engine.accounts[index], engine.queues[index]
+    if desk.lag:
+        slot = account.ticks % desk.lag
+        queue[slot], target = target, queue[slot]
+        account.ticks += 1
+    elif desk.lag_to_close:
+        waiting = queue[0]
+        if is_close or not math.isnan(target):
+            queue[0] = target
+        target = waiting if is_close else math.nan
+    return np.rint(target / desk.lot) * desk.lot if desk.lot else target

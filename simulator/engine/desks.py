@@ -1,0 +1,58 @@
+"""Seat a scenario's hedgers at an engine, and explain it when one fails."""
+
+import math
+
+import pandas as pd
+
+from marketdata.black import VOL_POINT
+from simulator.engine.state import Engine, Hook
+from simulator.errors import PluginError
+from simulator.plugins.binding import Binding
+from simulator.scenario import Scenario
+
+BASIS_POINT = 1e-4
+
+
+def seat_hedgers(engine: Engine, scenario: Scenario, ticks: int) -> list[tuple[Binding, Binding]]:
+    """Fill in the engine's costs, desks and accounts. Returns each desk's model and rule."""
+    engine.setup.hedge_cost = scenario.costs.hedge_bps * BASIS_POINT
+    engine.setup.option_cost = scenario.costs.option_vol_points * VOL_POINT
+    bindings = []
+    for position, hedging in enumerate(scenario.hedgers):
+        model = Binding(hedging.model, hedging.label, hedging.compile, engine, ticks)
+        rule_label = f"the rule of {hedging.label}"
+        rule = Binding(hedging.rebalance, rule_label, hedging.compile, engine, ticks)
+        bindings.append((model, rule))
+
+        desk, execution = engine.desks[position], hedging.execution
+        desk["observe"], desk["delta"] = model.hooks.get("observe", 0), model.hooks["delta"]
+        desk["rule_observe"] = rule.hooks.get("observe", 0)
+        desk["due"], desk["target"] = rule.hooks.get("due", 0), rule.hooks.get("target", 0)
+        desk["model_compiled"] = model.records is not None
+        desk["rule_compiled"] = rule.records is not None
+        desk["lag"], desk["lag_to_close"] = execution.ticks_of_lag, execution.lag == "close"
+        desk["lot"], desk["limit"] = execution.lot or 0.0, execution.limit or math.inf
+        accounts = engine.accounts[position :: len(engine.desks)]
+        accounts["model"], accounts["rule"] = model.addresses(), rule.addresses()
+    return bindings
+
+
+def plugin_failure(
+    engine: Engine, bindings: list[tuple[Binding, Binding]], symbols: tuple[str, ...]
+) -> BaseException:
+    """The error for a loop that stopped with `PLUGIN_FAILED`."""
+    status, block = engine.status, engine.block
+    hook, (model, rule) = Hook(status.hook), bindings[status.desk]
+    binding = model if hook in (Hook.OBSERVE, Hook.DELTA) else rule
+    method = hook.name.lower().removeprefix("rule_")
+    cause = binding.cause_of_failure(method)
+    if cause is not None and not isinstance(cause, Exception):
+        return cause  # Ctrl-C, or an exit
+    time = pd.Timestamp(engine.chunk.time[block.step + block.row], tz="UTC")
+    what = f"raised {cause!r}" if cause else f"gave no finite number ({status.result})"
+    error = PluginError(
+        f"{binding.label}: {type(binding.plugin).__name__}.{method} {what} "
+        f"for {symbols[block.symbol]} at {time.isoformat()}."
+    )
+    error.__cause__ = cause
+    return error

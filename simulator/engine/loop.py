@@ -1,0 +1,121 @@
+"""The event loop. At a step: mark and attribute, settle, (Python's strategy,) trade, hedge."""
+
+from marketdata.compiled.jit import kernel, routine
+from marketdata.tape.chunk import Chunk
+from simulator.engine.accounts import run_account
+from simulator.engine.marking import load_block, mark_book
+from simulator.engine.posting import post_account, post_book
+from simulator.engine.state import NONE, Engine, Exit, Outcome
+from simulator.engine.trading import NEVER, fill_orders, settle
+
+
+@kernel
+def advance(engine: Engine, until: int, finish: bool) -> int:
+    """Run every symbol through its steps up to the instant `until`. Returns an `Outcome`.
+
+    A step at `until` itself is marked and settled, then waits for the strategy, unless `finish`.
+    """
+    for symbol in range(len(engine.books)):
+        outcome = advance_symbol(engine, symbol, until, finish)
+        if outcome != Outcome.DONE:
+            return outcome.value
+    return Outcome.DONE.value
+
+
+@routine
+def advance_symbol(engine: Engine, symbol: int, until: int, finish: bool) -> Outcome:
+    chunk, book = engine.chunk, engine.books[symbol]
+    last = _last_step(chunk, book.step, chunk.bounds[symbol + 1], until)
+    while book.step < last or (not book.finished and (finish or chunk.time[last] < until)):
+        if not book.finished:
+            outcome = fill_orders(engine, symbol)
+            if outcome != Outcome.DONE:
+                return outcome
+        stop = min(_next_stop(engine, symbol, last), last)
+        while True:
+            if not _run_block(engine, symbol, min(stop - book.step, engine.setup.max_rows)):
+                return Outcome.PLUGIN_FAILED
+            if book.step == stop:
+                break
+        if not book.finished:
+            settle(engine, symbol)
+    return Outcome.DONE
+
+
+@routine
+def _run_block(engine: Engine, symbol: int, count: int) -> bool:
+    """Finish the book's step, and move it on by `count`. False if a plugin failed."""
+    book = engine.books[symbol]
+    first, end = book.finished, max(count, 1)
+    load_block(engine, symbol, count)
+    alone = mark_book(engine, book)
+    post_book(engine, book, engine.trade_flows if alone else engine.book_flows, first, end)
+    for desk in range(len(engine.desks)):
+        if not run_account(engine, desk, first, end):
+            return False
+        post_account(engine, book, desk, first, end)
+    book.step += count
+    book.spot, book.finished, book.changed = engine.rows.spot[count], count == 0, 0
+    return True
+
+
+@routine
+def _last_step(chunk: Chunk, low: int, end: int, time: int) -> int:
+    """The last step from `low` that is not after `time`, or `low`. Near ones are found first."""
+    stride = 1
+    while low + stride < end and chunk.time[low + stride] <= time:
+        low += stride
+        stride *= 2
+    high = min(low + stride, end)
+    while high - low > 1:
+        middle = (low + high) // 2
+        if chunk.time[middle] <= time:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@routine
+def _first_due(chunk: Chunk, after: int, end: int, time: int, flags: int) -> int:
+    """The first step after `after` that is at or past `time` with one of `flags`, or `end`."""
+    if chunk.time[end - 1] < time:
+        return end
+    step = _last_step(chunk, after, end, time - 1) + 1
+    while step < end and not chunk.flags[step] & flags:
+        step += 1
+    return step
+
+
+@routine
+def _next_stop(engine: Engine, symbol: int, last: int) -> int:
+    """The next step at which the book may change, or `last` + 1."""
+    chunk, book, stop = engine.chunk, engine.books[symbol], last + 1
+    index = book.first_trade
+    while index != NONE:
+        trade = engine.trades[index]
+        flags = engine.tickets[trade.order].fills_on
+        stop = _first_due(chunk, book.step, stop, trade.exits_from, flags)
+        for position in range(trade.first_leg, trade.end_leg):
+            leg = engine.legs[position]
+            if leg.exit == Exit.OPEN:
+                stop = _first_due(chunk, book.step, stop, leg.settles_from, leg.settles_on)
+        index = trade.next
+    index = book.first_ticket
+    while index != NONE and engine.tickets[index].due <= chunk.time[stop - 1]:
+        ticket = engine.tickets[index]
+        stop = _first_due(chunk, book.step, stop, ticket.due, ticket.fills_on)
+        index = ticket.next
+    return stop
+
+
+@kernel
+def next_change(engine: Engine, until: int) -> int:
+    """The first instant up to `until` at which any book may change, or `NEVER`."""
+    chunk, first = engine.chunk, NEVER
+    for symbol in range(len(engine.books)):
+        last = _last_step(chunk, engine.books[symbol].step, chunk.bounds[symbol + 1], until)
+        stop = _next_stop(engine, symbol, last)
+        if stop <= last:
+            first = until = chunk.time[stop]
+    return first

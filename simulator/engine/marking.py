@@ -1,0 +1,181 @@
+"""Load a block from the tape, mark its legs, and book what each trade made."""
+
+import math
+
+from marketdata.black import interest_theta
+from marketdata.calendars import YEAR
+from marketdata.compiled.jit import call, inline, routine
+from marketdata.compiled.structs import Array
+from marketdata.compiled.vectormath import expm1
+from marketdata.tape.chunk import DIVIDEND
+from simulator.engine.posting import add_rows
+from simulator.engine.state import (
+    NONE,
+    TRADED,
+    Book,
+    Engine,
+    Exit,
+    Holding,
+    Marks,
+    Rows,
+    padded,
+)
+
+
+@routine
+def load_block(engine: Engine, symbol: int, count: int) -> None:
+    """Fill the market's columns for the book's step and the `count` after it."""
+    chunk, block, rows, book = engine.chunk, engine.block, engine.rows, engine.books[symbol]
+    first, end = book.step, book.step + count + 1
+    block.symbol, block.step, block.rows = symbol, first, count
+    time, clock, spot = chunk.time[first:end], chunk.clock[first:end], chunk.spot[first:end]
+    flags, origin = chunk.flags[first:end], chunk.days.table[0].close
+    for i in range(count + 1):
+        rows.spot[i], rows.time[i], rows.flags[i] = spot[i], clock[i], flags[i]
+        rows.timestamp[i], rows.years[i] = time[i] * 1e-9, (time[i] - origin) * (1 / YEAR)
+    rows.spot[0] = rows.spot[1] if math.isnan(book.spot) else book.spot
+    rows.flags[0] += TRADED * book.changed
+
+    block.day_runs = _find_runs(chunk.day[first:end], engine.day_runs)
+    for run in range(block.day_runs):
+        day = chunk.days.table[chunk.day[first + engine.day_runs[run]]]
+        date, offset = float(day.date), day.utc_offset * 1e-9
+        for i in rows_of(engine.day_runs, run):
+            rows.date[i], rows.utc_offset[i] = date, offset
+    block.market_runs = _find_runs(chunk.snapshot[first:end], engine.market_runs)
+    for run in range(block.market_runs):
+        _load_snapshot(engine, run)
+
+    for i in range(padded(count)):
+        years = rows.years[i + 1] - rows.years[i]
+        rows.move[i + 1] = rows.spot[i + 1] - rows.spot[i]
+        rows.interest[i + 1] = expm1(rows.rate[i] * years)
+        rows.income[i + 1] = rows.spot[i] * expm1(rows.yield_[i] * years)
+    for run in range(1, block.market_runs):
+        step = first + engine.market_runs[run]
+        if chunk.flags[step] & DIVIDEND:
+            rows.income[step - first] += chunk.snapshots[chunk.snapshot[step]].dividend
+
+
+@routine
+def _find_runs(rising: Array, starts: Array) -> int:
+    """Note where `rising` changes, and its end. Returns the number of runs."""
+    starts[0], count = 0, 1
+    if rising[0] != rising[len(rising) - 1]:
+        for i in range(1, len(rising)):
+            starts[count] = i
+            count += rising[i] != rising[i - 1]
+    starts[count] = len(rising)
+    return count
+
+
+@inline
+def rows_of(starts: Array, run: int) -> range:
+    # The bound tells LLVM that no index is negative.
+    return range(max(starts[run], 0), starts[run + 1])
+
+
+@inline
+def _load_snapshot(engine: Engine, run: int) -> None:
+    chunk, rows = engine.chunk, engine.rows
+    held = chunk.snapshots[chunk.snapshot[engine.block.step + engine.market_runs[run]]]
+    rate, yield_, atm, skew = held.rate, held.yield_, held.atm_vol, held.skew
+    convexity, open_, high, low = held.convexity, held.open, held.high, held.low
+    date = chunk.days.table[held.day].date
+    for i in rows_of(engine.market_runs, run):
+        rows.rate[i], rows.yield_[i] = rate, yield_
+        rows.atm_vol[i], rows.skew[i], rows.convexity[i] = atm, skew, convexity
+        today = rows.date[i] == date
+        rows.open[i] = open_ if today else math.nan
+        rows.high[i] = high if today else math.nan
+        rows.low[i] = low if today else math.nan
+
+
+@routine
+def mark_book(engine: Engine, book: Book) -> bool:
+    """Mark every leg, add up the book's risk, and book each trade's P&L through every lens.
+
+    Returns whether the book's flows are in `trade_flows`, as they are with at most one trade.
+    """
+    rows, count = engine.rows, engine.block.rows
+    for i in range(padded(count + 1)):
+        rows.value[i] = rows.delta[i] = rows.gamma[i] = rows.vega[i] = rows.theta[i] = 0.0
+        rows.vanna[i] = rows.volga[i] = rows.vega_slope[i] = rows.vega_skew[i] = 0.0
+        rows.units[i], rows.time_left[i] = 0.0, math.inf
+    index, slot = book.first_trade, 0
+    alone = index == NONE or engine.trades[index].next == NONE
+    if index == NONE:
+        _clear(engine.trade_flows, count)
+    elif not alone:
+        _clear(engine.book_flows, count)
+    while index != NONE:
+        trade = engine.trades[index]
+        _clear(engine.trade_flows, count)
+        trade.first_slot = slot
+        for position in range(trade.first_leg, trade.end_leg):
+            leg, marks = engine.legs[position], engine.marks[slot]
+            if leg.exit == Exit.OPEN:
+                engine.slots[slot] = position
+                call(leg.mark_at, (engine, leg, marks))
+                _add_leg(engine, leg, marks, trade.units if slot == trade.first_slot else 0.0)
+                slot += 1
+        trade.end_slot = slot
+        if count:
+            for lens in engine.lenses:
+                call(lens.book_at, (engine, trade, lens.columns))
+            flows = engine.trade_flows
+            add_rows(flows, 0, len(flows), 1, count + 1, engine.trade_totals[index], 0)
+            if not alone:
+                _add_flows(engine.book_flows, flows, count)
+        index = trade.next
+    engine.block.legs = slot
+    return alone
+
+
+@inline
+def _add_leg(engine: Engine, leg: Holding, marks: Marks, units: float) -> None:
+    rows, flows, count, quantity = engine.rows, engine.flows, engine.block.rows, leg.quantity
+    leg.value = marks.value[count]
+    for i in range(padded(count + 1)):
+        vega = quantity * marks.vega[i]
+        rows.value[i] += quantity * marks.value[i]
+        rows.delta[i] += quantity * marks.delta[i]
+        rows.gamma[i] += quantity * marks.gamma[i]
+        rows.vega[i] += vega
+        rows.theta[i] += quantity * (marks.theta[i] + financing_theta(rows, marks, i))
+        rows.vanna[i] += quantity * marks.vanna[i]
+        rows.volga[i] += quantity * marks.volga[i]
+        rows.vega_slope[i] += vega * marks.slope[i]
+        rows.vega_skew[i] += vega * atm_slope(marks, i)
+        rows.units[i] += units
+        rows.time_left[i] = min(rows.time_left[i], marks.time[i])
+    for i in range(padded(count)):
+        flows.option_pnl[i + 1] += quantity * (marks.value[i + 1] - marks.value[i])
+        flows.option_carry[i + 1] -= quantity * marks.value[i] * rows.interest[i + 1]
+
+
+@inline
+def financing_theta(rows: Rows, marks: Marks, i: int) -> float:
+    return interest_theta(
+        marks.value[i], marks.delta[i], rows.spot[i], marks.rate[i], marks.yield_[i]
+    )
+
+
+@inline
+def atm_slope(marks: Marks, i: int) -> float:
+    """Between marks strikes keep their vols, so the forward travels along the smile."""
+    return marks.skew[i] + marks.curvature[i] * (marks.marked_x[i] - marks.x[i])
+
+
+@routine
+def _clear(flows: Array, count: int) -> None:
+    for column in range(len(flows)):
+        for i in range(padded(count + 1)):
+            flows[column, i] = 0.0
+
+
+@routine
+def _add_flows(total: Array, flows: Array, count: int) -> None:
+    for column in range(len(flows)):
+        for i in range(padded(count + 1)):
+            total[column, i] += flows[column, i]

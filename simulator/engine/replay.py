@@ -1,0 +1,203 @@
+"""Drive the compiled loop through a tape, and wake Python for what is scheduled."""
+
+import copy
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sortedcontainers import SortedList
+
+from marketdata.calendars import add_tenor
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.history import History, Past
+from marketdata.tape.chunk import CLOSE, SPLIT, Chunk
+from marketdata.tape.loading import Tape
+from simulator.context import Context, position_of
+from simulator.engine import workspace
+from simulator.engine.desks import plugin_failure, seat_hedgers
+from simulator.engine.loop import advance, next_change
+from simulator.engine.state import NONE, Outcome
+from simulator.engine.trading import NEVER
+from simulator.errors import PluginError
+from simulator.scenario import Scenario
+from simulator.sheet import Layout
+from simulator.strategy import Strategy
+
+_REFUSALS = {
+    Outcome.EXPIRED: "its expiry is not in the future",
+    Outcome.NO_STRIKE: "no strike on the smile has that delta",
+    Outcome.NO_SIZE: "it has no vega or gamma to be sized by",
+}
+
+
+class Turn(IntEnum):
+    """The order of what is scheduled for one instant."""
+
+    SPLIT = 0  # before the instant's ticks; all others come after
+    START = 1
+    TIMER = 2
+    REFIT = 3
+
+
+class Replay:
+    """One run of a scenario's strategy and hedgers over a tape."""
+
+    def __init__(self, scenario: Scenario, tape: Tape) -> None:
+        self.tape, self.strategy = tape, copy.deepcopy(scenario.strategy)
+        self.symbols = tuple(dict.fromkeys(self.strategy.symbols(tape.symbols)))
+        self.reel = tape.reel(self.symbols)
+        self.layout = Layout(scenario.output.lenses, tuple(each.label for each in scenario.hedgers))
+        lag = max(each.execution.ticks_of_lag for each in scenario.hedgers)
+        self.engine = workspace.new_engine(self.layout, len(self.symbols), lag)
+        self.engine.setup.start_day = tape.start_day
+        self.bindings = seat_hedgers(self.engine, scenario, len(tape))
+        self.orders = workspace.OrderBook(self.engine)
+        self.notices = {b.notice: None for pair in self.bindings for b in pair if b.notice}
+        self.now = 0
+        self.reads_market = False  # whether the strategy's orders may depend on prices
+        self.firing_timers = False
+        self.started = False
+        self._events = scenario.output.ledger == "event"
+        self._context, self._past = Context(self), Past()
+        self._queue, self._sequence = SortedList(), itertools.count()
+        self._next_refit: dict[tuple[int, int], int] = {}
+
+    @functools.cached_property
+    def weights(self) -> pd.DataFrame:
+        return self.tape.weights()
+
+    def history(self, symbol: int) -> History:
+        return History(self._past, symbol, self.symbols[symbol], self.now)
+
+    def set_timer(self, time: int, name: str) -> None:
+        self._schedule(time, Turn.TIMER, name)
+
+    def play(self) -> Iterator[Chunk]:
+        """Run chunk by chunk. At each yield the engine's output tables are complete."""
+        for chunk in self.reel.chunks:
+            workspace.load_chunk(self.engine, chunk, self.layout, self._events)
+            self._past.add(chunk)
+            self._play(chunk)
+            yield chunk
+
+    def _play(self, chunk: Chunk) -> None:
+        end = int(chunk.time[chunk.bounds[1:] - 1].max())
+        self._schedule_chunk(chunk)
+        closes = set(self._instants(chunk, CLOSE) if self._wants("on_close") else ())
+        on_tick, on_expiry = self._wants("on_tick"), self._wants("on_expiry")
+        wakes = iter(self._instants(chunk, 0xFF) if on_tick else sorted(closes))
+        wake = next(wakes, NEVER)
+        while True:
+            now = min(wake, self._queue[0][0] if self._queue else NEVER)
+            if on_expiry:
+                self._advance(self.now, finish=True)
+                now = min(now, next_change(self.engine, min(now, end)))
+            if now > end:
+                break
+            self.now = now
+            for symbol, ratio in self._due(Turn.SPLIT):
+                self._split(symbol, ratio)
+            self._advance(now, finish=False)
+            for _ in self._due(Turn.START):
+                self._call("on_start")
+            if on_expiry:
+                self._report_expiries()
+            self._fire_timers()
+            if now in closes:
+                self._call("on_close")
+            if now == wake:
+                wake = next(wakes, NEVER)
+                if on_tick:
+                    self._call("on_tick")
+            self._fire_timers()
+            for binding, symbol in self._due(Turn.REFIT):
+                self._guard(binding.label, binding.refit, symbol, self.history(symbol))
+        self._advance(end, finish=True)
+
+    def _advance(self, until: int, finish: bool) -> None:
+        while (outcome := advance(self.engine, until, finish)) == Outcome.FULL:
+            workspace.make_room(self.engine)
+        if outcome == Outcome.PLUGIN_FAILED:
+            raise plugin_failure(self.engine, self.bindings, self.symbols)
+        if outcome != Outcome.DONE:
+            block = self.engine.block
+            time = pd.Timestamp(self.engine.chunk.time[block.step], tz="UTC").isoformat()
+            raise InputError(
+                f"the order for {self.symbols[block.symbol]} cannot be filled at {time}: "
+                f"{_REFUSALS[Outcome(outcome)]}."
+            )
+
+    def _wants(self, handler: str) -> bool:
+        return getattr(type(self.strategy), handler) is not getattr(Strategy, handler)
+
+    def _live_steps(self, chunk: Chunk, flags: int) -> Array:
+        steps = np.flatnonzero(chunk.flags & flags != 0)
+        return steps[chunk.day[steps] >= self.tape.start_day]
+
+    def _instants(self, chunk: Chunk, flags: int) -> list[int]:
+        return np.unique(chunk.time[self._live_steps(chunk, flags)]).tolist()
+
+    def _schedule(self, time: int, turn: Turn, what: Any = None) -> None:
+        self._queue.add((int(time), turn, next(self._sequence), what))
+
+    def _due(self, turn: Turn) -> Iterator[Any]:
+        while self._queue and self._queue[0][:2] == (self.now, turn):
+            yield self._queue.pop(0)[3]
+
+    def _schedule_chunk(self, chunk: Chunk) -> None:
+        if not self.started and len(live := self._live_steps(chunk, 0xFF)):
+            self._schedule(chunk.time[live].min(), Turn.START)
+            self.started = True
+        for step in np.flatnonzero(chunk.flags & SPLIT != 0):
+            symbol = int(np.searchsorted(chunk.bounds, step, side="right")) - 1
+            ratio = float(chunk.snapshots[chunk.snapshot[step]]["split"])
+            self._schedule(chunk.time[step], Turn.SPLIT, (symbol, ratio))
+        for number, binding in enumerate(itertools.chain(*self.bindings)):
+            if binding.refit_every is None:
+                continue
+            steps = self._live_steps(chunk, CLOSE)
+            symbols = np.searchsorted(chunk.bounds, steps, side="right") - 1
+            for step, symbol, day in np.c_[steps, symbols, chunk.day[steps]].tolist():
+                if day >= self._next_refit.get((number, symbol), 0):
+                    self._schedule(chunk.time[step], Turn.REFIT, (binding, symbol))
+                    next_day = add_tenor(chunk.days, day, binding.refit_every)
+                    self._next_refit[number, symbol] = next_day
+
+    def _split(self, symbol: int, ratio: float) -> None:
+        self._advance(self.now - 1, finish=True)
+        workspace.apply_split(self.engine, symbol, ratio)
+        for binding in itertools.chain(*self.bindings):
+            binding.split(symbol, ratio)
+
+    def _report_expiries(self) -> None:
+        status, expired = self.engine.status, []
+        while status.first_expired != NONE:
+            expired.append(status.first_expired)
+            status.first_expired = self.engine.legs[expired[-1]]["next_expired"]
+        for leg in sorted(expired):
+            self.reads_market = True  # a position carries its prices
+            self._call("on_expiry", position_of(self, leg))
+
+    def _fire_timers(self) -> None:
+        self.firing_timers = True
+        for name in self._due(Turn.TIMER):
+            self._call("on_timer", name)
+        self.firing_timers = False
+
+    def _call(self, handler: str, *arguments: Any) -> None:
+        method = getattr(self.strategy, handler)
+        self._guard(type(self.strategy).__name__, method, self._context, *arguments)
+
+    def _guard(self, label: str, method: Callable[..., None], *arguments: Any) -> None:
+        try:
+            method(*arguments)
+        except InputError:
+            raise
+        except Exception as error:
+            time = self._context.time.isoformat()
+            raise PluginError(f"{label}: {method.__name__} raised {error!r} at {time}.") from error

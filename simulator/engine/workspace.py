@@ -1,0 +1,194 @@
+"""Allocate an engine's tables, grow them, and enter orders into them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from marketdata.compiled.structs import Array, address
+from marketdata.strikes import parse_strike
+from marketdata.tape.chunk import CLOSE, SPOT, Chunk
+from marketdata.tenors import NO_TENOR, parse_tenor
+from simulator.attribution.lenses import LENSES, kernel_of
+from simulator.engine import state
+from simulator.engine.state import MAX_ROWS, NONE, WIDTH, Engine, Sizing, Terms, Ticket
+from simulator.instruments.catalogue import INSTRUMENTS, kernels_of
+from simulator.orders import Leg, Order
+from simulator.sheet import Layout
+
+WORK_COLUMNS = 8
+_FILLS_ON = {"close": CLOSE, "tick": SPOT}
+
+
+def _columns(count: int) -> Array:
+    """`count` zeroed columns of a block, aligned to a cache line."""
+    memory = np.zeros(count * WIDTH + 8)
+    start = -address(memory) % 64 // 8
+    return memory[start : start + count * WIDTH].reshape(count, WIDTH)
+
+
+def _marks(count: int) -> Array:
+    return (
+        _columns(count * state.Marks.dtype.itemsize // (8 * WIDTH))
+        .reshape(-1)
+        .view(state.Marks.dtype)
+    )
+
+
+def new_engine(layout: Layout, symbols: int, lag: int) -> Engine:
+    """An engine with no orders. Its desks and accounts are yet to be filled in."""
+    flows, hedgers = _columns(len(layout.flows)), len(layout.hedgers)
+    engine = Engine(
+        setup=state.Setup.new(),
+        status=state.Status.new(),
+        books=state.Book.table(symbols),
+        tickets=Ticket.table(16),
+        terms=Terms.table(16),
+        trades=state.Trade.table(256),
+        legs=state.Holding.table(512),
+        desks=state.Desk.table(hedgers),
+        accounts=state.Account.table(symbols * hedgers),
+        queues=np.full((symbols * hedgers, max(lag, 1)), math.nan),
+        lenses=state.Lens.table(len(layout.lenses)),
+        block=state.Block.new(),
+        rows=state.Rows.new(),
+        day_runs=np.zeros(WIDTH, np.int64),
+        market_runs=np.zeros(WIDTH, np.int64),
+        marks=_marks(8),
+        slots=np.zeros(8, np.int64),
+        views=state.LegView.table(8),
+        flows=flows.reshape(-1)[: 2 * WIDTH].view((np.record, state.Flows.dtype))[0],
+        trade_flows=flows,
+        book_flows=_columns(len(flows)),
+        work=_columns(WORK_COLUMNS),
+        postings=state.Postings.new(),
+        trade_totals=np.zeros((256, len(flows))),
+    )
+    engine.setup.max_rows, engine.setup.by_day, engine.status.first_expired = MAX_ROWS, 1, NONE
+    engine.rows.row[:], engine.rows.engine[:] = np.arange(WIDTH), engine.address
+    engine.books["spot"], engine.books["finished"] = math.nan, 1
+    for name in ("first_trade", "first_ticket", "last_ticket"):
+        engine.books[name] = NONE
+    for position, name in enumerate(layout.lenses):
+        first = layout.flows.index(f"{name}_{LENSES[name].columns[0]}")
+        engine.lenses[position] = kernel_of(name), address(flows[first])
+    return engine
+
+
+def load_chunk(engine: Engine, chunk: Chunk, layout: Layout, events: bool) -> None:
+    """Point every book at its lead-in step, and give the chunk fresh output tables."""
+    first, last = chunk.bounds[:-1], chunk.bounds[1:] - 1
+    first_day = chunk.day[np.minimum(first + 1, last)]
+    spans = chunk.day[last] - first_day + 1
+    engine.chunk = chunk
+    engine.books["step"], engine.books["day_row"] = first, np.cumsum(spans) - spans - first_day
+    engine.days = np.zeros((spans.sum(), len(layout.day_columns)))
+    engine.events = np.zeros((len(layout.event_columns), len(chunk.time)) if events else (0, 0))
+
+
+def _grown(table: Array, size: int) -> Array:
+    if size <= len(table):
+        return table
+    larger = np.zeros((max(size, 2 * len(table)), *table.shape[1:]), table.dtype)
+    larger[: len(table)] = table
+    return larger
+
+
+def make_room(engine: Engine) -> None:
+    """Enlarge whatever is too small for the order in `status.ticket`."""
+    status, ticket = engine.status, engine.tickets[engine.status.ticket]
+    count = ticket["end_terms"] - ticket["first_terms"]
+    engine.trades = _grown(engine.trades, status.trades + 1)
+    engine.trade_totals = _grown(engine.trade_totals, len(engine.trades))
+    engine.legs = _grown(engine.legs, status.legs + count)
+    engine.slots = _grown(engine.slots, engine.books[ticket["symbol"]]["legs"] + count + 1)
+    if len(engine.slots) > len(engine.marks):
+        engine.marks = _marks(len(engine.slots))
+        engine.views = state.LegView.table(len(engine.slots))
+
+
+class OrderBook:
+    """Writes orders into an engine as tickets, each at the end of its symbol's queue."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.orders: list[Order | None] = []  # by ticket; None for a close
+        self._terms: dict[tuple[Sequence[Leg], object], tuple[int, int]] = {}
+        self._terms_used = 0
+
+    def open(self, symbol: int, order: Order, now: int) -> int:
+        key = order.legs, order.tenor
+        if key not in self._terms:
+            self._terms[key] = self._write_terms(order)
+        sizing, amount = order.size.rule
+        index = self._enter(symbol, order, now, order.at)
+        ticket = self.engine.tickets[index]
+        ticket["first_terms"], ticket["end_terms"] = self._terms[key]
+        ticket["sizing"], ticket["amount"] = Sizing[sizing.upper()], amount
+        ticket["monthly"], ticket["repeat"] = order.expiries == "monthly", order.repeat
+        ticket["hold"] = NO_TENOR if order.hold is None else parse_tenor(order.hold)
+        return index
+
+    def close(self, symbol: int, target: int, now: int, at: str) -> None:
+        index = self._enter(symbol, None, now, at)
+        self.engine.tickets[index]["target"] = target
+
+    def _enter(self, symbol: int, order: Order | None, now: int, at: str) -> int:
+        engine, index = self.engine, len(self.orders)
+        if index == len(engine.tickets):
+            engine.tickets = _grown(engine.tickets, index + 1)
+        ticket, book = engine.tickets[index], engine.books[symbol]
+        ticket["symbol"], ticket["next"] = symbol, NONE
+        ticket["due"], ticket["fills_on"] = now, _FILLS_ON[at]
+        if book["last_ticket"] == NONE:
+            book["first_ticket"] = index
+        else:
+            engine.tickets[book["last_ticket"]]["next"] = index
+        book["last_ticket"] = index
+        self.orders.append(order)
+        return index
+
+    def _write_terms(self, order: Order) -> tuple[int, int]:
+        first = self._terms_used
+        self._terms_used += len(order.legs)
+        self.engine.terms = _grown(self.engine.terms, self._terms_used)
+        for terms, leg in zip(self.engine.terms[first:], order.legs, strict=False):
+            instrument = INSTRUMENTS[leg.type]
+            terms["instrument"] = list(INSTRUMENTS).index(leg.type)
+            terms["strike_at"], terms["mark_at"] = kernels_of(leg.type)
+            terms["is_option"], terms["sign"] = instrument.is_option, instrument.sign
+            terms["strike_kind"], terms["strike"] = parse_strike(leg.strike)
+            terms["tenor"] = parse_tenor(leg.tenor or order.tenor, leg.settle == "AM")
+            terms["quantity"] = leg.quantity
+            terms["price"] = math.nan if leg.price is None else leg.price
+        return first, self._terms_used
+
+
+def apply_split(engine: Engine, symbol: int, ratio: float) -> None:
+    """Restate a finished book, and the hedges on it, in new shares."""
+    book, hedgers = engine.books[symbol], len(engine.desks)
+    book["spot"] /= ratio
+    engine.accounts["hedge"][symbol * hedgers : (symbol + 1) * hedgers] *= ratio
+    engine.queues[symbol * hedgers : (symbol + 1) * hedgers] *= ratio
+    instruments = list(INSTRUMENTS.values())
+    for position in open_legs(engine, symbol):
+        leg = engine.legs[position]
+        if instruments[engine.terms[leg["terms"]]["instrument"]].per_share:
+            leg["strike"] /= ratio
+            leg["value"] /= ratio
+            leg["quantity"] *= ratio
+            leg["split"] *= ratio
+            trade = engine.trades[leg["trade"]]
+            legs = engine.legs[trade["first_leg"] : trade["end_leg"]]
+            trade["units"] = np.abs(legs["quantity"]).max()
+
+
+def open_legs(engine: Engine, symbol: int) -> list[int]:
+    """The places in `engine.legs` of a symbol's open legs, oldest first."""
+    found: list[int] = []
+    index = engine.books[symbol]["first_trade"]
+    while index != NONE:
+        trade = engine.trades[index]
+        found += range(trade["first_leg"], trade["end_leg"])
+        index = trade["next"]
+    return sorted(each for each in found if engine.legs[each]["exit"] == state.Exit.OPEN)

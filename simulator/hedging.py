@@ -1,0 +1,67 @@
+"""The contracts of delta models and rebalancing rules."""
+
+import copy
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import attrs
+
+if TYPE_CHECKING:
+    from marketdata import History
+    from simulator.risk import Risk
+
+PRICE = "hedgesim.price"
+
+
+def state(initial: Any, *, price: bool = False) -> Any:
+    """Declare a field of an `attrs.define` plugin as state: a number, or a NumPy array of them.
+
+    Each underlying gets its own copy. A `price` is divided by the ratio when the shares split.
+    """
+    return attrs.field(
+        factory=lambda: copy.copy(initial),
+        init=False,
+        repr=False,
+        eq=False,
+        metadata={PRICE: price},
+    )
+
+
+class HedgingPlugin:
+    """What models and rules share. A run works on a fresh copy for each underlying."""
+
+    __slots__ = ()
+
+    cached: ClassVar[bool] = False
+    """Keep the compiled code on disk. Safe if it calls nothing outside its file and hedgesim."""
+
+    def observe(self, risk: "Risk") -> None:
+        """Update state. Called at every spot tick before any hedge, warm-up included."""
+
+    def refit(self, history: "History") -> None:
+        """Update state from past closes, always in Python, at the run's first close and then
+        every `refit_every` (an attribute of the plugin; "1M" if it has none).
+        """
+
+
+class Hedger(HedgingPlugin):
+    """A delta model. The same source runs as plain Python or compiled by numba."""
+
+    __slots__ = ()
+
+    def delta(self, risk: "Risk") -> float:
+        """The book's delta in units of the underlying. The hedge is its negative."""
+        raise NotImplementedError
+
+
+class Rule(HedgingPlugin):
+    """A rebalancing rule: when, and how far, to trade toward the model's delta."""
+
+    __slots__ = ()
+
+    def due(self, risk: "Risk") -> bool:
+        """Whether to ask the model at this spot tick."""
+        return True
+
+    def target(self, risk: "Risk", delta: float) -> float:
+        """The hedge to hold, given the model's delta. `risk.hedge` leaves it alone."""
+        return -delta

@@ -1,0 +1,1 @@
+"""Instruments: how each is struck and marked."""

@@ -1,0 +1,1 @@
+"""Find, configure and compile hedgers, rules and strategies."""

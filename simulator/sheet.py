@@ -1,0 +1,111 @@
+"""The engine's output in its compact form, and the tidy tables that it expands to.
+
+The option book is stored once and each hedger's account beside it. Expanding gives a row for each
+hedger, with its `pnl` and every lens's components.
+"""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.compiled.structs import Array
+from simulator.attribution.lenses import LENSES
+from simulator.engine import posting
+from simulator.engine.state import Flows
+
+Columns = dict[str, Any]
+
+
+@attrs.frozen
+class Layout:
+    """Names the columns of the engine's tables. A hedger's are called `<position>.<name>`."""
+
+    lenses: tuple[str, ...]
+    hedgers: tuple[str, ...]
+
+    @functools.cached_property
+    def flows(self) -> tuple[str, ...]:
+        lenses = (f"{lens}_{name}" for lens in self.lenses for name in LENSES[lens].columns)
+        return (*(Flows.dtype.names or ()), *lenses)
+
+    @functools.cached_property
+    def event_columns(self) -> tuple[str, ...]:
+        return (*self.flows, *posting.BOOK_EVENTS, *self._each(posting.ACCOUNT_EVENTS))
+
+    @functools.cached_property
+    def day_columns(self) -> tuple[str, ...]:
+        book = ("option_value" if name == "value" else name for name in posting.BOOK_DAYS)
+        return (*self.flows, *book, *self._each(posting.ACCOUNT_DAYS))
+
+    @functools.cached_property
+    def additive(self) -> tuple[str, ...]:
+        """The columns of a table of days that may be summed over days and symbols."""
+        accounts = self._each(("hedge_pnl", "hedge_carry", "hedge_costs", "turnover"))
+        return (*self.flows, "option_costs", *accounts)
+
+    def _each(self, names: Sequence[str]) -> Iterator[str]:
+        return (f"{position}.{name}" for position in range(len(self.hedgers)) for name in names)
+
+
+def account_of(layout: Layout, columns: Mapping[str, Any], position: int) -> Columns:
+    """One hedger's `pnl`, `costs` and `<lens>_<component>` columns.
+
+    `pnl` comes from marks, positions and cash. Each lens's residual is what it leaves of that.
+    """
+    hedge_pnl = columns[f"{position}.hedge_pnl"]
+    carry = columns["option_carry"] + columns[f"{position}.hedge_carry"]
+    costs = columns["option_costs"] + columns[f"{position}.hedge_costs"]
+    account = {"pnl": columns["option_pnl"] + hedge_pnl + carry - costs, "costs": costs}
+    for name in layout.lenses:
+        lens = LENSES[name]
+        parts = {each: columns[f"{name}_{each}"] for each in lens.columns if each not in lens.memos}
+        residual = columns["option_pnl"] - sum(parts.values())
+        parts[lens.hedge] = parts[lens.hedge] + hedge_pnl
+        parts |= {
+            "carry": parts.pop("carry", 0.0) + carry,
+            "costs": 0.0 - costs,
+            "residual": residual,
+        }
+        account |= {f"{name}_{component}": value for component, value in parts.items()}
+    return account
+
+
+def expand(
+    layout: Layout,
+    columns: Mapping[str, Any],
+    keys: Sequence[str],
+    book: Sequence[str] = (),
+    own: Sequence[str] = (),
+) -> pd.DataFrame:
+    """A row for each row of `columns` and each hedger: `keys`, `hedger`, the `book` columns, the
+    hedger's `own`, then its account.
+    """
+    count, rows = len(layout.hedgers), len(columns["option_pnl"])
+    accounts = [
+        {name: columns[f"{position}.{name}"] for name in own}
+        | account_of(layout, columns, position)
+        for position in range(count)
+    ]
+    table: Columns = {name: columns[name].repeat(count) for name in keys}
+    table["hedger"] = pd.Categorical.from_codes(np.tile(np.arange(count), rows), layout.hedgers)
+    table |= {name: columns[name].repeat(count) for name in book}
+    for name in accounts[0]:
+        table[name] = np.stack([account[name] for account in accounts], axis=1).reshape(-1)
+    return pd.DataFrame(table, copy=False)
+
+
+def sum_by(layout: Layout, columns: Mapping[str, Any], groups: Array, size: int) -> Columns:
+    """The additive columns of a table of days, summed by group number."""
+    return {name: np.bincount(groups, columns[name], size) for name in layout.additive}
+
+
+def arrays_of(frame: pd.DataFrame) -> Columns:
+    """A table's columns with no index: NumPy arrays for numbers, pandas arrays for the rest."""
+    return {
+        str(name): column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+        for name, column in frame.items()
+    }
