@@ -21,8 +21,8 @@ import types
 from pathlib import Path
 
 import pytest
-
 from helpers import pages
+
 from simulator.cli.main import main
 
 ROOT = Path(__file__).parents[1]
