@@ -1,0 +1,67 @@
+import math
+import re
+
+import attrs
+
+from hedgers.rebalancing.time_of_day import ROUNDING
+from simulator import Risk, Rule, state
+
+_TICKS, _SECONDS, _CLOSES, _DAYS = range(4)
+_UNITS = {
+    "s": (_SECONDS, 1),
+    "min": (_SECONDS, 60),
+    "h": (_SECONDS, 3600),
+    "b": (_CLOSES, 1),
+    "d": (_DAYS, 1),
+    "w": (_DAYS, 7),
+}
+
+
+@attrs.define(kw_only=True)
+class EveryPeriod(Rule):
+    """Hedge every `period`: "30s", "15min", "2h", "5B" (closes), "3D", "1W", or a number of ticks.
+
+    Times of day fall on the calendar's wall clock, so "1h" hedges on the hour. Longer periods end
+    at a close. With `on_trade`, a trade or an expiry is hedged at once and starts the count anew.
+    """
+
+    cached = True
+
+    period: int | str = "1W"
+    on_trade: bool = True
+
+    _unit: int = state(_TICKS)
+    _length: float = state(1.0)
+    _count: float = state(0.0)
+    _next: float = state(-math.inf)
+
+    def __attrs_post_init__(self) -> None:
+        match = re.fullmatch(r"(\d{1,9}) ?(s|min|h|b|d|w)?", str(self.period).strip().lower())
+        if not match or not int(match[1]):
+            raise ValueError(
+                f"cannot read the period {self.period!r}. Write 30s, 15min, 2h, 3D, 1W, "
+                "21B (trading days; about a month), or a number of spot ticks."
+            )
+        self._unit, multiple = _UNITS.get(match[2], (_TICKS, 1))
+        self._length = float(int(match[1]) * multiple)
+
+    def due(self, risk: Risk) -> bool:
+        traded = self.on_trade and risk.is_trade
+        if self._unit == _SECONDS:
+            now = risk.timestamp + ROUNDING
+        elif self._unit == _TICKS or risk.is_close:
+            self._count += 1
+            now = risk.date if self._unit == _DAYS else self._count
+        elif traded:
+            now = risk.date if self._unit == _DAYS else self._count + 1
+        else:
+            return False
+        if now < self._next and not traded:
+            return False
+        if self._unit == _SECONDS:
+            self._next = -risk.utc_offset  # a midnight
+        elif traded or math.isinf(self._next):
+            self._next = now
+        # Whole periods, so that a holiday moves one hedge and not all that follow.
+        self._next += ((now - self._next) // self._length + 1) * self._length
+        return True
