@@ -1,0 +1,1 @@
+"""From the prices of listed options to forwards and smoothed vol marks."""

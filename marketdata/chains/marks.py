@@ -1,0 +1,234 @@
+"""Turn an option chain into ticks: spot, forwards by expiry, and smoothed vols by strike."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.black import VOL_POINT
+from marketdata.calendars import Calendar
+from marketdata.chains.implied import implied_deviation
+from marketdata.chains.parity import Pair, parity_forwards
+from marketdata.chains.quotes import Quotes, arrange
+from marketdata.chains.scoring import score
+from marketdata.chains.smoothing import Node, fit_splines, fit_svis
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError, unknown
+from marketdata.readers.columns import MAX_RATE
+
+_FITS = ("spline", "svi")
+_KINDS = ("close", "fixing", "rate", "forward", "vol")
+_ASSUMED_SPREAD = 0.1 * VOL_POINT  # half of it, at the money, for the weight of a lone price
+_LEAST_SPREAD = 0.005 * VOL_POINT
+_TWIN = "in the money, so used for the forward alone"
+
+
+@attrs.frozen(eq=False)
+class ChainTicks:
+    """`ticks` in the tick format, a row of `fits` for each smile, and the quotes `dropped`.
+
+    Every row of the chain is either a `vol` tick or counted in `dropped`, under its reason.
+    """
+
+    ticks: pd.DataFrame
+    fits: pd.DataFrame
+    dropped: dict[str, int]
+    notices: tuple[str, ...]
+
+
+def chain_ticks(
+    quotes: pd.DataFrame,
+    *,
+    rate: float | None = None,
+    fit: Literal["spline", "svi"] = "spline",
+    calendar: Calendar = Calendar(),  # noqa: B008 (it is frozen)
+) -> ChainTicks:
+    """Fit a smile to each symbol, time and expiry of a chain.
+
+    `quotes` has `time`, `symbol`, `expiry`, `strike`, `sign` (1 for a call, -1 for a put), `bid`
+    and `ask` (equal where there is one price), and may have `spot`, `settle` and `volume`. The
+    vols give back the prices in a run that has the same `calendar` and `rate`.
+    """
+    if fit not in _FITS:
+        raise unknown("fit", str(fit), _FITS)
+    if rate is not None and not abs(rate) <= MAX_RATE:
+        raise InputError(f"rate {rate:g} looks like percent. Divide by 100.")
+    rows, expiries = arrange(quotes, calendar)
+    expiries["discount"] = np.exp(-(rate or 0.0) * expiries["years"])
+    _add_forwards(rows, expiries)
+    _drop_unpriceable(rows, expiries)
+    both_sides = attrs.evolve(rows)
+    nodes, bid, ask = _vols(rows, expiries)
+    if not len(nodes):
+        raise InputError(f"no quote of the chain can be used. {_dropped(rows.dropped)}")
+    bounds = np.searchsorted(rows.expiry, np.arange(len(expiries) + 1))
+    times = expiries["left"].to_numpy(copy=True)
+    fit_splines(nodes, bounds, times)
+    if fit == "svi":
+        fit_svis(nodes, bounds, times)
+    fits = score(both_sides, rows, nodes, expiries)
+    fitted = expiries[np.diff(bounds) > 0]
+    notices = (
+        *_fit_notices(fits, fit, rows.dropped),
+        *_assumptions(expiries, fitted, rate, calendar),
+    )
+    vols = {"value": nodes["fitted"], "bid": bid, "ask": ask}
+    return ChainTicks(_ticks(rows, vols, expiries, rate), fits, rows.dropped, notices)
+
+
+def _add_forwards(rows: Quotes, expiries: pd.DataFrame) -> None:
+    """Add `forward`, and make `spot` one number for each snapshot."""
+    call = np.flatnonzero(rows.same_strike() & (rows.bid[1:] > 0) & (rows.bid[:-1] > 0))
+    put, mid, spread = call + 1, rows.mid, rows.ask - rows.bid
+    discount = expiries["discount"].to_numpy()
+    pairs = Pair.table(len(call))
+    pairs["forward"] = rows.strike[call] + (mid[call] - mid[put]) / discount[rows.expiry[call]]
+    pairs["distance"] = rows.ask[call] + rows.ask[put]
+    pairs["doubt"] = np.maximum((spread[call] + spread[put]) / 2, 1e-3 * pairs["distance"])
+    forward = np.empty(len(expiries))
+    bounds = np.searchsorted(rows.expiry[call], np.arange(len(expiries) + 1))
+    parity_forwards(pairs, bounds, forward)
+    forward[~(forward > 0)] = np.nan
+
+    snapshot = expiries["snapshot"]
+    given = expiries["spot"].groupby(snapshot).transform("first")
+    spot = given.fillna(pd.Series(forward * discount).groupby(snapshot).transform("first"))
+    expiries["spot"], expiries["spot_implied"] = spot, given.isna() & spot.notna()
+    # An expiry with no pair takes the yield of the next that has one, or else of the last.
+    yield_ = np.log(spot / (forward * discount)) / expiries["years"].where(expiries["left"] > 0)
+    yield_ = yield_.groupby(snapshot).bfill().groupby(snapshot).ffill().fillna(0.0)
+    expiries["parity"] = ~np.isnan(forward)
+    carried = spot * np.exp(-yield_ * expiries["years"]) / discount
+    expiries["forward"] = np.where(np.isnan(forward), carried, forward)
+
+
+def _discounted(rows: Quotes, expiries: pd.DataFrame) -> tuple[Array, Array]:
+    """Each row's forward and strike, as of today."""
+    discount = expiries["discount"].to_numpy()[rows.expiry]
+    return discount * expiries["forward"].to_numpy()[rows.expiry], discount * rows.strike
+
+
+def _drop_unpriceable(rows: Quotes, expiries: pd.DataFrame) -> None:
+    stock, bond = _discounted(rows, expiries)
+    rows.drop(
+        {
+            "expired": expiries["left"].to_numpy()[rows.expiry] <= 0,
+            "no spot, and no call and put to give a forward": np.isnan(stock),
+            "below its floor": rows.ask <= rows.sign * (stock - bond),
+            "above its ceiling": rows.ask >= np.where(rows.sign > 0, stock, bond),
+        }
+    )
+
+
+def _vols(rows: Quotes, expiries: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """Keep one quote a strike, out of the money if there is one: its node, bid vol and ask vol."""
+    stock, bond = _discounted(rows, expiries)
+    twin = rows.same_strike()
+    in_the_money = (rows.sign > 0) == (bond < stock)
+    rows.drop({_TWIN: in_the_money & (np.r_[twin, False] | np.r_[False, twin])[: len(bond)]})
+    stock, bond = _discounted(rows, expiries)
+    root_time = np.sqrt(expiries["left"].to_numpy())[rows.expiry]
+    bid, mid, ask = (
+        implied_deviation(rows.sign, stock, bond, price) / root_time
+        for price in (rows.bid, rows.mid, rows.ask)
+    )
+    bids = np.bincount(rows.expiry, bid > 0, len(expiries))
+    kept = rows.drop(
+        {
+            "below its floor": np.isnan(mid + ask),
+            "no bid in its whole expiry": bids[rows.expiry] == 0,
+        }
+    )
+    bid, mid, ask, x = np.nan_to_num(bid[kept]), mid[kept], ask[kept], np.log(bond / stock)[kept]
+    lone = rows.bid == rows.ask
+    # A lone price is taken to be as exact as any other, so its vol is less so where vega is small.
+    assumed = _ASSUMED_SPREAD * np.exp(np.minimum(0.5 * (x / (mid * root_time[kept])) ** 2, 5.0))
+    nodes = Node.table(len(x))
+    nodes["x"], nodes["vol"], nodes["ask"] = x, mid, np.where(bid > 0, np.inf, ask)
+    nodes["spread"] = np.where(lone, assumed, np.maximum((ask - bid) / 2, _LEAST_SPREAD))
+    return nodes, np.where(lone, np.nan, bid), np.where(lone, np.nan, ask)
+
+
+def _ticks(
+    rows: Quotes, vols: dict[str, Array], expiries: pd.DataFrame, rate: float | None
+) -> pd.DataFrame:
+    spots = expiries.dropna(subset="spot").drop_duplicates("snapshot")
+    # A day's close is its last snapshot within trading hours or, with none, its first after them.
+    rank = np.where(spots["after_close"], -spots["snapshot"] - 1, spots["snapshot"])
+    closes = spots.assign(rank=rank).groupby(["symbol", "date"])["rank"].transform("max") == rank
+    rates = spots.index[: 0 if rate is None else None]
+    fitted = np.flatnonzero(np.bincount(rows.expiry))
+    source = np.concatenate([spots.index, rates, fitted, rows.expiry])
+    kind = np.r_[~closes, np.repeat([2, 3, 4], [len(rates), len(fitted), len(rows.expiry)])]
+    others = len(source) - len(rows.expiry)
+    value = np.r_[spots["spot"], np.full(len(rates), rate or 0.0), expiries["forward"][fitted]]
+    tenor, dates = pd.factorize(expiries["expiry"])
+    strike, strikes = pd.factorize(rows.strike)
+    dated = kind >= _KINDS.index("forward")
+    table = pd.DataFrame(
+        {
+            "time": expiries["time"].array.take(source),
+            "symbol": expiries["symbol"].array.take(source),
+            "kind": pd.Categorical.from_codes(kind, _KINDS),
+            "value": np.r_[value, vols["value"]],
+            "tenor": pd.Categorical.from_codes(
+                np.where(dated, tenor[source], -1), dates.strftime("%Y-%m-%d")
+            ),
+            "strike": pd.Categorical.from_codes(
+                np.r_[np.full(others, -1), strike],
+                [np.format_float_positional(each, trim="-") for each in strikes],
+            ),
+            "bid": np.r_[np.full(others, np.nan), vols["bid"]],
+            "ask": np.r_[np.full(others, np.nan), vols["ask"]],
+            "settle": expiries["settle"].array.take(np.where(dated, source, -1), allow_fill=True),
+        }
+    )
+    moment = pd.factorize(expiries["time"], sort=True)[0][source]
+    return table.take(np.argsort(moment, kind="stable")).reset_index(drop=True)
+
+
+def _dropped(dropped: dict[str, int]) -> str:
+    return "Quotes left out: " + "; ".join(f"{n:,} {why}" for why, n in dropped.items()) + "."
+
+
+def _fit_notices(fits: pd.DataFrame, fit: str, dropped: dict[str, int]) -> Iterator[str]:
+    text = f"Smiles fitted ({fit}): {len(fits):,}."
+    if fits["error"].notna().any():
+        text += (
+            f" Between 10 and 90 delta the median error is {fits['error'].median():.2f} vol points"
+        )
+        if judged := fits["judged"].sum():
+            inside = (fits["inside"] * fits["judged"]).sum() / judged
+            text += f", {inside:.1%} of fitted prices lie inside bid and ask"
+        text += f", and {fits['arbitrage'].sum():,} smiles have butterfly arbitrage."
+    yield text
+    if dropped:
+        yield _dropped(dropped)
+
+
+def _assumptions(
+    expiries: pd.DataFrame, fitted: pd.DataFrame, rate: float | None, calendar: Calendar
+) -> Iterator[str]:
+    discounting = "no rate was given, so 0 is assumed" if rate is None else f"the rate is {rate:g}"
+    yield f"Options are treated as European. Forwards come from put-call parity; {discounting}."
+    if count := (~fitted["parity"]).sum():
+        yield (
+            f"Smiles with no call and put bid at one strike: {count:,}. Their forwards come from "
+            "spot, with the yield of a neighbouring expiry or else none."
+        )
+    if count := expiries["snapshot"][expiries["spot_implied"]].nunique():
+        yield (
+            f"Snapshots with no spot: {count:,}. The nearest forward, discounted, stands for it, "
+            "and so jumps when that expiry passes."
+        )
+    if not expiries["dated"].iloc[0]:
+        yield "Each day's last snapshot is taken as its close, and the others as fixings."
+    hours = calendar.name
+    if calendar.name == "weekdays":
+        hours += f" closing at {calendar.close_time or '21:00'} {calendar.timezone or 'UTC'}"
+    yield (
+        f"The vols give back the quoted prices on the calendar {hours} with the {calendar.clock} "
+        "clock. Run with the same, or import again."
+    )

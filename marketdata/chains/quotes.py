@@ -1,0 +1,186 @@
+"""Sort a chain's rows into snapshots and expiries, and drop the quotes that cannot be used."""
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.calendars import (
+    DAY,
+    FIRST_YEAR,
+    LAST_YEAR,
+    YEAR,
+    Calendar,
+    as_date,
+    localize,
+    wall_time,
+)
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.tenors import MAX_YEARS
+
+_REQUIRED = ("time", "symbol", "expiry", "strike", "sign", "bid", "ask")
+
+
+@attrs.define
+class Quotes:
+    """Rows by expiry, strike and side, with a count of those dropped so far."""
+
+    expiry: Array  # a row of the table of expiries
+    strike: Array
+    sign: Array
+    bid: Array
+    ask: Array
+    dropped: dict[str, int]
+
+    def drop(self, reasons: dict[str, Array]) -> Array:
+        """Drop rows, each counted under the first reason that holds. Returns which were kept."""
+        kept = np.ones(len(self.expiry), bool)
+        for reason, rows in reasons.items():
+            if count := int(np.count_nonzero(rows & kept)):
+                self.dropped[reason] = self.dropped.get(reason, 0) + count
+                kept &= ~rows
+        if not kept.all():
+            for name in ("expiry", "strike", "sign", "bid", "ask"):
+                setattr(self, name, getattr(self, name)[kept])
+        return kept
+
+    @property
+    def mid(self) -> Array:
+        return (self.bid + self.ask) / 2
+
+    def same_strike(self) -> Array:
+        """For each row but the last, whether the next has its expiry and strike."""
+        return (self.expiry[1:] == self.expiry[:-1]) & (self.strike[1:] == self.strike[:-1])
+
+
+def arrange(table: pd.DataFrame, calendar: Calendar) -> tuple[Quotes, pd.DataFrame]:
+    """The usable quotes, and a row for each symbol, time and expiry, in that order."""
+    if missing := [name for name in _REQUIRED if name not in table]:
+        raise InputError(
+            f"the chain has no column {missing[0]!r}. It needs {', '.join(_REQUIRED)}."
+        )
+    strike, sign = _numbers(table, "strike"), _numbers(table, "sign")
+    named = table[["time", "symbol", "expiry"]].notna().all(axis=1).to_numpy()
+    named = named & (strike > 0) & np.isfinite(strike) & (np.abs(sign) == 1)
+    if not named.any():
+        raise InputError("no row of the chain has a time, symbol, expiry, strike and side.")
+    dropped = {}
+    if not named.all():
+        dropped["no time, symbol, expiry, strike or side"] = int((~named).sum())
+        table, strike, sign = table[named], strike[named], sign[named]
+
+    expiry, expiries = _expiries(table, calendar)
+    rank, strikes = pd.factorize(strike, sort=True)
+    order = np.argsort((expiry * len(strikes) + rank) * 2 + (sign < 0), kind="stable")
+    bid, ask = _numbers(table, "bid")[order], _numbers(table, "ask")[order]
+    quotes = Quotes(expiry[order], strike[order], sign[order], bid, ask, dropped)
+    quotes.bid = np.where(np.isnan(bid), 0.0, bid)
+    quotes.drop(
+        {
+            "a placeholder for a price": (bid < 0) | (ask < 0) | np.isinf(bid) | np.isinf(ask),
+            "no price": ~(ask > 0) & ~(bid > 0),
+            "a bid with no ask": ~(ask > 0),
+            "crossed": bid > ask,
+            "one price and no trade": (bid == ask) & (_numbers(table, "volume")[order] == 0),
+        }
+    )
+    _drop_repeats(quotes)
+    return quotes, expiries
+
+
+def _numbers(table: pd.DataFrame, name: str) -> Array:
+    if name not in table:
+        return np.full(len(table), np.nan)
+    try:
+        return table[name].to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"the chain's column {name!r} must hold numbers.") from None
+
+
+def _drop_repeats(quotes: Quotes) -> None:
+    """Of several quotes for one option at one time, the tightest stays."""
+    repeat = np.r_[False, quotes.same_strike() & (quotes.sign[1:] == quotes.sign[:-1])]
+    if repeat.any():
+        option = np.cumsum(~repeat) - 1
+        best = np.lexsort((quotes.ask, quotes.ask - quotes.bid, option))[~repeat][option]
+        spare = best != np.arange(len(best))
+        equal = (quotes.bid == quotes.bid[best]) & (quotes.ask == quotes.ask[best])
+        quotes.drop({"repeated": spare & equal, "quoted twice, the tighter kept": spare})
+
+
+def _distinct_times(column: pd.Series) -> tuple[Array, pd.DatetimeIndex]:
+    codes, distinct = pd.factorize(column)
+    try:
+        if pd.api.types.is_numeric_dtype(distinct):
+            raise ValueError
+        times = pd.DatetimeIndex(pd.to_datetime(distinct, format="ISO8601")).as_unit("ns")
+        if times.min().year < FIRST_YEAR or times.max().year > LAST_YEAR:
+            raise ValueError
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the chain's column {column.name!r} must hold dates or times from {FIRST_YEAR} to "
+            f"{LAST_YEAR}, such as 2024-03-08."
+        ) from None
+    rank, times = times.factorize(sort=True)
+    return rank[codes], times
+
+
+def _is_morning(table: pd.DataFrame) -> Array:
+    if "settle" not in table:
+        return np.zeros(len(table), bool)
+    codes, distinct = pd.factorize(table["settle"])
+    texts = [str(text).strip().upper() for text in distinct]
+    if wrong := set(texts) - {"AM", "PM", ""}:
+        raise InputError(f"the chain's settle must be AM or PM, not {min(wrong)[:40]!r}.")
+    return (np.array([*texts, ""]) == "AM")[codes]
+
+
+def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFrame]:
+    """Place times and expiries on the calendar as the tape will, so that vols give back prices."""
+    when, times = _distinct_times(table["time"])
+    days, zone = calendar.days(times[0].year, times[-1].year)
+    dates, closes = days.table["date"], days.table["close"]
+    dated = times.tz is None and not (times.asi8 % DAY).any()
+    if dated:
+        day = np.searchsorted(dates, times.asi8 // DAY)
+        instants = closes[day] - (dates[day] * DAY - times.asi8)
+    else:
+        instants = times.asi8 if times.tz else localize(times.asi8, zone)
+
+    code, listed = _distinct_times(table["expiry"])
+    listed = listed.tz_localize(None).asi8 // DAY
+    if listed[-1] - instants[-1] // DAY > 366 * MAX_YEARS:
+        raise InputError(
+            f"the expiry {as_date(listed[-1])} is more than the limit of {MAX_YEARS} years away."
+        )
+    last_day = np.maximum(np.searchsorted(dates, listed, "right") - 1, 0)[code]
+    symbol, symbols = pd.factorize(table["symbol"], sort=True)
+    snapshot, snapshots = pd.factorize(symbol.astype(np.int64) * len(times) + when, sort=True)
+    expiry, keys = pd.factorize(
+        (snapshot * len(dates) + last_day) * 2 + ~_is_morning(table), sort=True
+    )
+
+    snapshot, last_day, morning = keys // 2 // len(dates), keys // 2 % len(dates), keys % 2 == 0
+    symbol, when = np.divmod(snapshots[snapshot], len(times))
+    now, ends = instants[when], np.where(morning, days.table["open"][last_day], closes[last_day])
+    clock = days.table["clock"]
+    left = np.interp(ends - closes[0], closes - closes[0], clock)
+    left -= np.interp(now - closes[0], closes - closes[0], clock)
+    today = wall_time(instants, zone)[when] // DAY
+    spot = _numbers(table, "spot")
+    spot = pd.Series(np.where((spot > 0) & np.isfinite(spot), spot, np.nan))
+    return expiry, pd.DataFrame(
+        {
+            "time": times[when],
+            "symbol": pd.Categorical.from_codes(symbol, symbols.astype(str)),
+            "expiry": dates[last_day].astype("M8[D]"),
+            "settle": pd.Categorical.from_codes(morning.astype(np.int8), ["PM", "AM"]),
+            "snapshot": snapshot,
+            "date": today,
+            "dated": dated,
+            "after_close": now > closes[np.searchsorted(dates, today)],
+            "years": np.maximum(ends - now, 0) / YEAR,
+            "left": np.where(ends > now, left, 0.0),
+            "spot": spot.groupby(expiry).median().to_numpy(),
+        }
+    )
