@@ -1,0 +1,1 @@
+"""Simulated markets, which emit ordinary ticks."""

@@ -1,0 +1,102 @@
+"""Random numbers that depend only on a seed, a path and a position.
+
+Each is SplitMix64's hash of its own counter. So any path can be drawn alone, on any thread, a
+longer path begins as the shorter one did, and the loops run in SIMD lanes.
+"""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from marketdata.compiled.jit import inline, kernel
+from marketdata.compiled.structs import Array
+from marketdata.compiled.vectormath import _polynomial, exp, log
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# Taylor series in x^2, constant term first. Good to 1e-15 within an eighth of a turn.
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
+
+
+@attrs.frozen
+class Draws:
+    """The random numbers of `count` paths from `first`, a row a path. Streams are independent."""
+
+    seed: int
+    first: int
+    count: int
+
+    def uniforms(self, stream: int, size: int) -> Array:
+        """Strictly between 0 and 1."""
+        out = np.empty((self.count, size))
+        _fill_uniforms(self.seed, stream, self.first, out)
+        return out
+
+    def normals(self, stream: int, size: int) -> Array:
+        """At least `size` a row: whole SIMD lanes cost less than a scalar tail."""
+        out = np.empty((self.count, size + -size % 16))
+        _fill_normals(self.seed, stream, self.first, out)
+        return out
+
+
+@inline
+def _hash(key: Any, position: int) -> Any:
+    z = key + np.uint64(position + 1) * _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inline
+def _key(seed: int, stream: int, path: int) -> Any:
+    return _hash(_hash(_hash(np.uint64(seed), 0), stream), path)
+
+
+@inline
+def _uniform(key: Any, position: int) -> float:
+    return (np.int64(_hash(key, position) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel
+def _fill_uniforms(seed: int, stream: int, first: int, out: Array) -> None:
+    for path in range(len(out)):
+        key, row = _key(seed, stream, first + path), out[path]
+        for i in range(len(row)):
+            row[i] = _uniform(key, i)
+
+
+@kernel
+def _fill_normals(seed: int, stream: int, first: int, out: Array) -> None:
+    """Box-Muller. The angle is drawn at a quarter of its size and doubled twice."""
+    for path in range(len(out)):
+        key, row = _key(seed, stream, first + path), out[path]
+        for i in range(len(row) // 2):
+            radius = math.sqrt(-2.0 * log(_uniform(key, 2 * i)))
+            angle = (_uniform(key, 2 * i + 1) - 0.5) * (math.pi / 2)
+            sine = angle * _polynomial(angle * angle, _SINE)
+            cosine = _polynomial(angle * angle, _COSINE)
+            sine, cosine = 2.0 * sine * cosine, cosine * cosine - sine * sine
+            row[2 * i] = radius * (cosine * cosine - sine * sine)
+            row[2 * i + 1] = radius * (2.0 * sine * cosine)
+
+
+def walk(spot: float, means: Array, scales: Array, shocks: Array) -> Array:
+    """For each row of `shocks`, the prices from `spot` whose log returns are mean + scale shock."""
+    prices = np.empty((len(shocks), len(means) + 1))
+    _walk(float(spot), means, scales, np.ascontiguousarray(shocks), prices)
+    return prices
+
+
+@kernel
+def _walk(spot: float, means: Array, scales: Array, shocks: Array, prices: Array) -> None:
+    for path in range(len(prices)):
+        level = prices[path, 0] = 0.0
+        for i in range(len(means)):
+            level += means[i] + scales[i] * shocks[path, i]
+            prices[path, i + 1] = level
+    for path in range(len(prices)):
+        row = prices[path]
+        for i in range(len(row)):
+            row[i] = spot * exp(row[i])

@@ -1,0 +1,97 @@
+"""Sepp's single-factor smile: a parabola whose level moves with spot (his 5.2)."""
+
+import math
+from typing import Literal, NamedTuple
+
+import attrs
+import numpy as np
+
+from marketdata.compiled.jit import kernel
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError, unknown
+from marketdata.synthetic.draws import Draws, walk
+from marketdata.synthetic.model import MAX_VOL, Grid, Model, Paths, Sampler, between
+
+REGIMES = {"sticky-delta": 0.0, "sticky-strike": 1.0, "sticky-local-vol": 2.0, "jumpy": 3.0}
+SEPP_BETA = 1.58  # his estimate for the S&P 500, 2007 to 2010
+_STRIKES = {"98%F": math.log(0.98), "ATM": 0.0, "102%F": math.log(1.02)}
+_TENORS = ("1B", "10Y")  # every expiry between them has the same parabola
+
+
+class _Dynamics(NamedTuple):
+    linear: float  # beta skew
+    square: float  # alpha convexity / 2
+    noise: float
+    reversion: float
+    premium: float
+    floor: float
+
+
+@attrs.frozen(kw_only=True)
+class Sepp(Model):
+    """ATM vol starts at `implied`, and a return R moves it by
+    beta skew R + alpha convexity R^2 / (2 atm), plus `noise` and a pull back at `reversion`.
+
+    Realised vol is the ATM vol less `premium`. `regime` sets beta to that of one of Bennett's four.
+    """
+
+    implied: float = attrs.field(default=0.2, validator=between(0.01, MAX_VOL))
+    skew: float = attrs.field(default=-0.68, validator=between(-5, 5))
+    convexity: float = attrs.field(default=0.5, validator=between(0, 20))
+    regime: Literal["sticky-delta", "sticky-strike", "sticky-local-vol", "jumpy"] | None = None
+    beta: float | None = attrs.field(default=None, validator=between(-10, 10))
+    alpha: float = attrs.field(default=0.0, validator=between(-20, 20))
+    noise: float = attrs.field(default=0.0, validator=between(0, 2))
+    reversion: float = attrs.field(default=0.0, validator=between(0, 100))
+    premium: float = attrs.field(default=0.0, validator=between(-1, 1))
+
+    def __attrs_post_init__(self) -> None:
+        if self.regime is not None and self.regime not in REGIMES:
+            raise unknown("regime", str(self.regime), REGIMES)
+        if self.regime is not None and self.beta is not None:
+            raise InputError("a regime sets beta: give one of the two.")
+        if self.implied < max(self._floor, self.premium):
+            raise InputError(
+                f"implied must be at least {max(self._floor, self.premium):g} with this skew and "
+                "premium, so that every vol is positive."
+            )
+
+    @property
+    def _floor(self) -> float:
+        """The lowest ATM vol, at which every quote is still positive."""
+        return 0.01 + 0.02 * abs(self.skew)
+
+    def sampler(self, grid: Grid) -> Sampler:
+        beta = REGIMES[self.regime] if self.regime else self.beta
+        linear = (SEPP_BETA if beta is None else beta) * self.skew
+        others = self.noise, self.reversion, self.premium, self._floor
+        dynamics = _Dynamics(*map(float, (linear, self.alpha * self.convexity / 2, *others)))
+        steps, x = len(grid.years), np.tile(list(_STRIKES.values()), len(_TENORS))
+
+        def draw(draws: Draws) -> Paths:
+            moves, levels = draws.normals(0, steps), np.empty((draws.count, steps + 1))
+            levels[:, 0] = self.implied
+            _evolve(dynamics, grid.years, grid.growth, draws.normals(1, steps), levels, moves)
+            spots = walk(self.spot, np.zeros(steps), np.ones(steps), moves)
+            atm = levels[:, None, :, None]
+            return Paths(spots[:, None], atm + self.skew * x + self.convexity * x**2 / (2 * atm))
+
+        quotes = tuple((tenor, strike) for tenor in _TENORS for strike in _STRIKES)
+        return Sampler((self.symbol,), quotes, draw)
+
+
+@kernel
+def _evolve(
+    model: _Dynamics, years: Array, growth: Array, shocks: Array, levels: Array, moves: Array
+) -> None:
+    """`moves` go in as normals, and out as log returns."""
+    for path in range(len(levels)):
+        for i in range(len(years)):
+            atm, root = levels[path, i], math.sqrt(years[i])
+            deviation = max(atm - model.premium, 0.0) * root
+            moves[path, i] = growth[i] + deviation * (moves[path, i] - deviation / 2)
+            move = math.expm1(moves[path, i])
+            change = model.linear * move + model.square * move * move / atm
+            change += model.noise * root * shocks[path, i]
+            change += (atm - levels[path, 0]) * math.expm1(-model.reversion * years[i])
+            levels[path, i + 1] = min(max(atm + change, model.floor), MAX_VOL)
