@@ -1,5 +1,6 @@
 from .context import Context as Context
 from .context import Position as Position
+from .context import Quote as Quote
 from .demo import demo_scenario as demo_scenario
 from .errors import PluginError as PluginError
 from .hedging import Hedger as Hedger
@@ -20,3 +21,6 @@ from .scenario import Output as Output
 from .scenario import Scenario as Scenario
 from .scenario_file import load_scenario as load_scenario
 from .strategy import Strategy as Strategy
+from .study import Chart as Chart
+from .study import Section as Section
+from .study import Study as Study

@@ -4,6 +4,7 @@ import datetime
 import math
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from marketdata.calendars import add_tenor, as_date, day_of
@@ -12,13 +13,18 @@ from marketdata.history import History
 from marketdata.sampling import Sample, sample
 from marketdata.strikes import parse_option_strike
 from marketdata.tenors import parse_tenor
+from simulator.engine.positions import Family
 from simulator.engine.state import NONE
+from simulator.engine.striking import quote_order
 from simulator.engine.workspace import open_legs
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.orders import Order
 
 if TYPE_CHECKING:
     from simulator.engine.replay import Replay
+
+
+_QUOTED = ("time", "vol", "value", "delta", "gamma", "vega", "theta")
 
 
 class Position(NamedTuple):
@@ -32,6 +38,22 @@ class Position(NamedTuple):
     quantity: float
     price: float
     value: float
+
+
+class Quote(NamedTuple):
+    """One leg as it would trade now. Its price (the mid) and Greeks are for one unit."""
+
+    type: str
+    strike: float
+    expiry: datetime.date
+    quantity: float
+    time: float  # years to expiry
+    vol: float
+    price: float
+    delta: float
+    gamma: float
+    vega: float  # per 1.00 of vol
+    theta: float  # per year, without its interest part
 
 
 class Context:
@@ -65,10 +87,8 @@ class Context:
         if order is None:
             for symbol in range(len(self.symbols)):
                 replay.orders.close(symbol, NONE, replay.now, at)
-        elif 0 <= order < len(replay.orders.orders) and (opened := replay.orders.orders[order]):
-            replay.orders.close(self._position(opened.symbol), order, replay.now, at)
         else:
-            raise InputError(f"there is no order {order} to close.")
+            replay.orders.close(self._position(self._order(order).symbol), order, replay.now, at)
 
     def set_timer(self, when: str | datetime.date | datetime.datetime, name: str = "") -> None:
         """Call `on_timer` at an instant, or at the close of a date or of a tenor from today."""
@@ -107,6 +127,41 @@ class Context:
         sample(engine.chunk, samples)
         return float(samples["vol"][0])
 
+    def quote(self, order: Order) -> list[Quote]:
+        """An order's legs at the latest spot, without trading. Empty without fresh vol marks."""
+        replay, symbol = self._replay, self._read(order.symbol)
+        if math.isnan(self.vol(order.symbol)):
+            return []
+        engine = replay.engine
+        replay.call_kernel(quote_order, symbol, replay.orders.draft(order))
+        legs = engine.legs[engine.status.legs :][: len(order.legs)]
+        dates = replay.tape.days.table["date"]
+        quotes = [
+            Quote(
+                rule.type,
+                float(leg["strike"]),
+                as_date(dates[leg["expiry_day"]]),
+                float(leg["quantity"]),
+                *(float(marks[name][0]) for name in _QUOTED),
+            )
+            for rule, leg, marks in zip(order.legs, legs, engine.marks, strict=False)
+        ]
+        legs.view(np.uint8)[:] = 0  # the next trade expects them blank
+        return quotes
+
+    def pnl(self, order: int) -> float:
+        """What an order's open trade has made at mid, less its own costs. Hedges are not counted."""
+        engine, total = self._replay.engine, 0.0
+        index = engine.books[self._read(self._order(order).symbol)]["first_trade"]
+        while index != NONE:
+            trade = engine.trades[index]
+            if trade["order"] == order:
+                for leg in range(trade["first_leg"], trade["end_leg"]):
+                    held = position_of(self._replay, leg)
+                    total += held.quantity * (held.value - held.price) - engine.legs[leg]["costs"]
+            index = trade["next"]
+        return float(total)
+
     def history(self, symbol: str | None = None) -> History:
         """The symbol's closes up to now, warm-up included."""
         return self._replay.history(self._read(symbol))
@@ -123,6 +178,12 @@ class Context:
         known = self._replay.weights
         known = known[(known["index"] == index) & (known["time"] <= self.time)]
         return dict(zip(known["symbol"], known["weight"].tolist(), strict=True))
+
+    def _order(self, number: int) -> Order:
+        orders = self._replay.orders.orders
+        if not 0 <= number < len(orders) or (order := orders[number]) is None:
+            raise InputError(f"there is no order {number}.")
+        return order
 
     def _days_to(self, date: datetime.date) -> int:
         if date < self.date:
@@ -154,6 +215,6 @@ def position_of(replay: "Replay", index: int) -> Position:
         float(leg["strike"]),
         as_date(replay.tape.days.table["date"][leg["expiry_day"]]),
         float(leg["quantity"]),
-        float(leg["price"] / leg["split"]),
+        float(leg["price"] / (1.0 if leg["family"] == Family.SWAP else leg["split"])),
         float(leg["value"]),
     )

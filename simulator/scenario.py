@@ -43,16 +43,22 @@ def _strategy(plugin: Strategy | str) -> Strategy:
 @attrs.frozen(kw_only=True)
 class Costs:
     """`hedge_bps` of the value traded, one way; `option_vol_points` times a leg's vega per point,
-    on opening and on closing before expiry.
+    on opening and on closing before expiry. Each hedge trade also pays `hedge_fixed`, and an impact
+    that grows as the square root of its size: `hedge_impact_bps` at `hedge_impact_units`.
     """
 
     hedge_bps: float = 0.0
     option_vol_points: float = 0.0
+    hedge_fixed: float = 0.0
+    hedge_impact_bps: float = 0.0
+    hedge_impact_units: float = 1.0
 
     def __attrs_post_init__(self) -> None:
         for name, cost in attrs.asdict(self).items():
             if not 0 <= cost < math.inf:
                 raise InputError(f"{name} must be a finite number, zero or more.")
+        if not self.hedge_impact_units:
+            raise InputError("hedge_impact_units must be positive.")
 
 
 @attrs.frozen(kw_only=True)
@@ -60,14 +66,17 @@ class Execution:
     """How a hedge decision is filled.
 
     `lag` is a number of spot ticks, or "close" for the first close after the decision. The hedge
-    is a multiple of `lot`, and at most `limit` either way, in units of the underlying.
+    is a multiple of `lot`, and at most `limit` either way, in units of the underlying. A
+    `forward` runs to the book's last expiry, and is counted in the units of spot that it equals.
     """
 
     lag: int | Literal["close"] = 0
     lot: float | None = None
     limit: float | None = None
+    instrument: Literal["spot", "forward"] = "spot"
 
     def __attrs_post_init__(self) -> None:
+        validate_choices(self)
         if self.lag != "close" and not (isinstance(self.lag, int) and 0 <= self.lag <= MAX_LAG):
             raise InputError(f'lag must be "close" or a number of ticks from 0 to {MAX_LAG:,}.')
         for name, amount in (("lot", self.lot), ("limit", self.limit)):

@@ -14,7 +14,15 @@ from marketdata.market import Market
 from marketdata.tape.loading import Tape
 from simulator.plugins.registry import find_plugin, name_of
 from simulator.scenario import Costs, Execution, Hedging, Output, Scenario
-from simulator.settings import SettingError, check_keys, convert, from_table, to_table, within
+from simulator.settings import (
+    SettingError,
+    check_keys,
+    convert,
+    from_table,
+    resolve_paths,
+    to_table,
+    within,
+)
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32  # of brackets
@@ -101,7 +109,7 @@ def _plugin(kind: str, table: Any, folder: Path, others: tuple[str, ...] = ()) -
         raise InputError(f'give the {kind} a name, as in name = "...".')
     with within("name"):
         cls = find_plugin(kind, table["name"], folder)
-    return from_table(cls, table, ("name", *others))
+    return from_table(cls, resolve_paths(cls, table, folder), ("name", *others))
 
 
 def _hedging(table: Any, folder: Path) -> Hedging:

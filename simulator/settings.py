@@ -5,9 +5,11 @@ import datetime
 import inspect
 import keyword
 import math
+import os
 import types
 import typing
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import attrs
@@ -79,6 +81,16 @@ def parameters_of(cls: Any) -> dict[str, Any]:
     }
 
 
+def resolve_paths(cls: Any, table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """`table`, with each text that `cls` takes as a `Path` found from `folder`."""
+    resolved = dict(table)
+    for key, argument in _arguments(cls).items():
+        hints = (argument.annotation, *typing.get_args(argument.annotation))
+        if Path in hints and isinstance(table.get(key), str):
+            resolved[key] = folder / Path(table[key]).expanduser()
+    return resolved
+
+
 def check_keys(table: Any, known: typing.Collection[str]) -> None:
     if not isinstance(table, Mapping):
         raise InputError(f"expected a table of keys and values, not {table!r:.40}.")
@@ -123,6 +135,8 @@ def convert(value: Any, hint: Any) -> Any:
         return origin(_convert_item(i, item, options[0]) for i, item in enumerate(items))
     if hint in _WORDS:
         return _convert_plain(value, hint)
+    if isinstance(hint, type) and isinstance(value, hint):
+        return value
     if attrs.has(hint):
         return from_table(hint, value)
     try:
@@ -167,6 +181,8 @@ def to_table(value: Any) -> Any:
     """The plain data that `from_table` takes back. Unset keys are left out."""
     if isinstance(value, str | bool | int | float | datetime.date | None):
         return value
+    if isinstance(value, os.PathLike):
+        return os.path.abspath(value)
     if isinstance(value, list | tuple):
         return [to_table(item) for item in value]
     if isinstance(value, Mapping):

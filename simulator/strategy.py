@@ -7,6 +7,8 @@ from marketdata.errors import InputError
 
 if TYPE_CHECKING:
     from simulator.context import Context, Position
+    from simulator.results import Results
+    from simulator.study import Section
 
 
 class Strategy:
@@ -41,3 +43,7 @@ class Strategy:
 
     def on_tick(self, context: "Context") -> None:
         """At each instant with a tick of any kind."""
+
+    def sections(self, results: "Results", context: "Context") -> Sequence["Section"]:
+        """After the replay: the strategy's own tables, for the terminal and the report."""
+        return ()

@@ -7,7 +7,8 @@ import pandas as pd
 
 from marketdata.black import VOL_POINT
 from marketdata.compiled.structs import Array
-from simulator.engine.state import Engine, Exit
+from simulator.engine.positions import Exit, Family
+from simulator.engine.state import Engine
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.orders import Order
 from simulator.sheet import Layout
@@ -24,8 +25,9 @@ def trade_table(
     trades = engine.trades[: engine.status.trades]
     symbol = engine.tickets["symbol"][trades["order"]]
     number = trade_numbers(engine)[legs["trade"]]
-    trade, quantity = trades[legs["trade"]], legs["quantity"] / legs["split"]
-    closed, value = legs["exit"] != Exit.OPEN, legs["value"] * legs["split"]
+    split = np.where(legs["family"] == Family.SWAP, 1.0, legs["split"])
+    trade, quantity = trades[legs["trade"]], legs["quantity"] / split
+    closed, value = legs["exit"] != Exit.OPEN, legs["value"] * split
     tags = np.array([order.tag if order else "" for order in orders] or [""], object)
     table = pd.DataFrame(
         {
@@ -34,7 +36,7 @@ def trade_table(
             "tag": tags[trade["order"]],
             "time": pd.to_datetime(trade["time"], utc=True),
             "type": np.array(list(INSTRUMENTS), object)[engine.terms["instrument"][legs["terms"]]],
-            "strike": legs["strike"] * legs["split"],
+            "strike": legs["strike"] * split,
             "expiry": dates[legs["expiry_day"]].astype("M8[D]").astype("M8[ns]"),
             "quantity": quantity,
             "spot": trade["spot"],

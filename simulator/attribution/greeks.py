@@ -3,7 +3,8 @@
 from marketdata.compiled.jit import hook, inline
 from marketdata.compiled.structs import Record
 from simulator.engine.marking import financing_theta
-from simulator.engine.state import Column, Engine, Marks, Rows, Trade, padded
+from simulator.engine.positions import Trade
+from simulator.engine.state import Column, Engine, Marks, Rows, padded
 
 
 class GreeksColumns(Record):
@@ -17,7 +18,7 @@ class GreeksColumns(Record):
 
 
 @hook
-def book_greeks(engine: Engine, trade: Trade, out: GreeksColumns) -> None:
+def book_greeks(engine: Engine, trade: Trade, out: GreeksColumns, _: GreeksColumns) -> None:
     rows = engine.rows
     for slot in range(trade.first_slot, trade.end_slot):
         marks, quantity = engine.marks[slot], engine.legs[engine.slots[slot]].quantity

@@ -1,7 +1,7 @@
 """The lenses that a run can switch on.
 
-A lens is a record of columns and a kernel, `book(engine, trade, columns)`, that adds one trade's
-share to rows 1 to n. Its columns explain the change in the options' value; what they leave is its
+A lens is a record of columns and a kernel, `book(engine, trade, columns, work)`, that adds one
+trade's share to rows 1 to n. Its columns explain the change in the options' value; what they leave is its
 `residual`. The ledger adds the hedge, financing and costs, which do not depend on the lens.
 """
 
@@ -15,13 +15,17 @@ from numba import types
 from marketdata.compiled.jit import address_of
 from marketdata.compiled.structs import Record
 from simulator.attribution.greeks import GreeksColumns, book_greeks
-from simulator.engine.state import Engine, Trade
+from simulator.attribution.premium import PremiumColumns, PremiumWork, book_premium
+from simulator.attribution.smile import SmileColumns, SmileWork, book_smile
+from simulator.engine.positions import Trade
+from simulator.engine.state import Engine
 
 
 @attrs.frozen
 class LensDefinition:
     record: type[Record]
-    book: Callable[[Engine, Trade, Any], None]
+    work: type[Record]  # its spare columns
+    book: Callable[[Engine, Trade, Any, Any], None]
     hedge: str  # the component that takes the hedge's P&L
     memos: tuple[str, ...] = ()  # columns that are kept, but are no part of the sum
 
@@ -31,12 +35,14 @@ class LensDefinition:
 
 
 LENSES = {
-    "greeks": LensDefinition(GreeksColumns, book_greeks, hedge="delta"),
+    "greeks": LensDefinition(GreeksColumns, GreeksColumns, book_greeks, hedge="delta"),
+    "premium": LensDefinition(PremiumColumns, PremiumWork, book_premium, hedge="hedge"),
+    "smile": LensDefinition(SmileColumns, SmileWork, book_smile, "hedge", memos=("gamma_theta",)),
 }
 
 
 @functools.cache
 def kernel_of(name: str) -> int:
     lens = LENSES[name]
-    signature = types.none(Engine.numba_type, Trade.numba_type, lens.record.numba_type)
-    return address_of(lens.book, signature)
+    arguments = (each.numba_type for each in (Engine, Trade, lens.record, lens.work))
+    return address_of(lens.book, types.none(*arguments))

@@ -6,7 +6,8 @@ import numpy as np
 
 from marketdata.compiled.jit import call, call_back, inline, routine
 from marketdata.tape.chunk import CLOSE, SPOT
-from simulator.engine.state import Account, Desk, Engine, Hook, padded
+from simulator.engine.positions import Family
+from simulator.engine.state import NONE, Account, Desk, Engine, Hook, padded
 from simulator.risk import risk_at
 
 
@@ -34,7 +35,7 @@ def run_account(engine: Engine, position: int, first: int, end: int) -> bool:
         postings.hedge[i] = hedge
     postings.hedge[count] = account.hedge = hedge
 
-    cost = engine.setup.hedge_cost
+    cost, fixed, impact = engine.setup.hedge_cost, engine.setup.fixed_cost, engine.setup.impact
     postings.traded[0] = postings.hedge[0] - before
     for i in range(padded(count)):
         held = postings.hedge[i]
@@ -46,7 +47,30 @@ def run_account(engine: Engine, position: int, first: int, end: int) -> bool:
     for i in range(padded(count + 1)):
         postings.turnover[i] = abs(postings.traded[i]) * rows.spot[i]
         postings.hedge_costs[i] = cost * postings.turnover[i]
+    if fixed or impact:
+        for i in range(padded(count + 1)):
+            size = abs(postings.traded[i])
+            slippage = impact * math.sqrt(size) * postings.turnover[i]
+            postings.hedge_costs[i] += slippage + (fixed if size else 0.0)
+    if desk.forward:
+        _carry_forward(engine)
     return True
+
+
+@routine
+def _carry_forward(engine: Engine) -> None:
+    """Hold the hedge as a forward to the last option's expiry: it earns that expiry's rates."""
+    rows, postings, last, expiry = engine.rows, engine.postings, NONE, 0
+    for slot in range(engine.block.legs):
+        leg = engine.legs[engine.slots[slot]]
+        if leg.family == Family.OPTION and (last == NONE or leg.expiry_time > expiry):
+            last, expiry = slot, leg.expiry_time
+    for i in range(engine.block.rows if last != NONE else 0):
+        marks = engine.marks[last]
+        income = marks.yield_[i] * marks.years[i] - marks.yield_[i + 1] * marks.years[i + 1]
+        interest = marks.rate[i] * marks.years[i] - marks.rate[i + 1] * marks.years[i + 1]
+        carry = rows.spot[i + 1] * math.expm1(income) - rows.spot[i] * math.expm1(interest)
+        postings.hedge_carry[i + 1] = postings.hedge[i] * carry
 
 
 @inline

@@ -15,8 +15,11 @@ BASIS_POINT = 1e-4
 
 def seat_hedgers(engine: Engine, scenario: Scenario, ticks: int) -> list[tuple[Binding, Binding]]:
     """Fill in the engine's costs, desks and accounts. Returns each desk's model and rule."""
-    engine.setup.hedge_cost = scenario.costs.hedge_bps * BASIS_POINT
-    engine.setup.option_cost = scenario.costs.option_vol_points * VOL_POINT
+    costs = scenario.costs
+    engine.setup.hedge_cost = costs.hedge_bps * BASIS_POINT
+    engine.setup.option_cost = costs.option_vol_points * VOL_POINT
+    engine.setup.fixed_cost = costs.hedge_fixed
+    engine.setup.impact = costs.hedge_impact_bps * BASIS_POINT / math.sqrt(costs.hedge_impact_units)
     bindings = []
     for position, hedging in enumerate(scenario.hedgers):
         model = Binding(hedging.model, hedging.label, hedging.compile, engine, ticks)
@@ -31,7 +34,10 @@ def seat_hedgers(engine: Engine, scenario: Scenario, ticks: int) -> list[tuple[B
         desk["model_compiled"] = model.records is not None
         desk["rule_compiled"] = rule.records is not None
         desk["lag"], desk["lag_to_close"] = execution.ticks_of_lag, execution.lag == "close"
-        desk["lot"], desk["limit"] = execution.lot or 0.0, execution.limit or math.inf
+        desk["forward"], desk["lot"] = execution.instrument == "forward", execution.lot or 0.0
+        desk["limit"] = execution.limit or math.inf
+        if execution.lot and execution.limit:  # the most whole lots that fit
+            desk["limit"] = math.floor(execution.limit / execution.lot + 1e-9) * execution.lot
         accounts = engine.accounts[position :: len(engine.desks)]
         accounts["model"], accounts["rule"] = model.addresses(), rule.addresses()
     return bindings

@@ -4,9 +4,10 @@ from marketdata.compiled.jit import kernel, routine
 from marketdata.tape.chunk import Chunk
 from simulator.engine.accounts import run_account
 from simulator.engine.marking import load_block, mark_book
+from simulator.engine.positions import Exit
 from simulator.engine.posting import post_account, post_book
-from simulator.engine.state import NONE, Engine, Exit, Outcome
-from simulator.engine.trading import NEVER, fill_orders, settle
+from simulator.engine.state import NEVER, NONE, Engine, Outcome
+from simulator.engine.trading import fill_orders, settle
 
 
 @kernel

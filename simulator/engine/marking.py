@@ -8,18 +8,9 @@ from marketdata.compiled.jit import call, inline, routine
 from marketdata.compiled.structs import Array
 from marketdata.compiled.vectormath import expm1
 from marketdata.tape.chunk import DIVIDEND
+from simulator.engine.positions import Exit, Holding
 from simulator.engine.posting import add_rows
-from simulator.engine.state import (
-    NONE,
-    TRADED,
-    Book,
-    Engine,
-    Exit,
-    Holding,
-    Marks,
-    Rows,
-    padded,
-)
+from simulator.engine.state import NONE, TRADED, Book, Engine, Marks, Rows, padded
 
 
 @routine
@@ -122,7 +113,7 @@ def mark_book(engine: Engine, book: Book) -> bool:
         trade.end_slot = slot
         if count:
             for lens in engine.lenses:
-                call(lens.book_at, (engine, trade, lens.columns))
+                call(lens.book_at, (engine, trade, lens.columns, lens.work))
             flows = engine.trade_flows
             add_rows(flows, 0, len(flows), 1, count + 1, engine.trade_totals[index], 0)
             if not alone:

@@ -3,9 +3,9 @@
 import copy
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,17 +21,22 @@ from simulator.context import Context, position_of
 from simulator.engine import workspace
 from simulator.engine.desks import plugin_failure, seat_hedgers
 from simulator.engine.loop import advance, next_change
-from simulator.engine.state import NONE, Outcome
-from simulator.engine.trading import NEVER
+from simulator.engine.state import NEVER, NONE, Outcome
 from simulator.errors import PluginError
 from simulator.scenario import Scenario
 from simulator.sheet import Layout
 from simulator.strategy import Strategy
+from simulator.study import Section
+
+if TYPE_CHECKING:
+    from simulator.results import Results
 
 _REFUSALS = {
     Outcome.EXPIRED: "its expiry is not in the future",
-    Outcome.NO_STRIKE: "no strike on the smile has that delta",
+    Outcome.NO_STRIKE: "no strike has that delta, or the swap starts after it ends",
     Outcome.NO_SIZE: "it has no vega or gamma to be sized by",
+    Outcome.NOT_LISTED: "the vol marks hold no listed strike and expiry to trade",
+    Outcome.NO_CONTRACT: "its size is under half a contract",
 }
 
 
@@ -85,6 +90,15 @@ class Replay:
             self._play(chunk)
             yield chunk
 
+    def sections(self, results: "Results") -> Sequence[Section]:
+        """The strategy's own tables, once the replay is over."""
+        if not self._wants("sections"):
+            return ()
+        self.now = int(self.engine.chunk.time.max())
+        return self._guard(
+            type(self.strategy).__name__, self.strategy.sections, results, self._context
+        )
+
     def _play(self, chunk: Chunk) -> None:
         end = int(chunk.time[chunk.bounds[1:] - 1].max())
         self._schedule_chunk(chunk)
@@ -120,7 +134,11 @@ class Replay:
         self._advance(end, finish=True)
 
     def _advance(self, until: int, finish: bool) -> None:
-        while (outcome := advance(self.engine, until, finish)) == Outcome.FULL:
+        self.call_kernel(advance, until, finish)
+
+    def call_kernel(self, kernel: Callable[..., int], *arguments: Any) -> None:
+        """Call a kernel that returns an `Outcome`: make room while it asks, and raise its errors."""
+        while (outcome := kernel(self.engine, *arguments)) == Outcome.FULL:
             workspace.make_room(self.engine)
         if outcome == Outcome.PLUGIN_FAILED:
             raise plugin_failure(self.engine, self.bindings, self.symbols)
@@ -193,9 +211,9 @@ class Replay:
         method = getattr(self.strategy, handler)
         self._guard(type(self.strategy).__name__, method, self._context, *arguments)
 
-    def _guard(self, label: str, method: Callable[..., None], *arguments: Any) -> None:
+    def _guard(self, label: str, method: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            method(*arguments)
+            return method(*arguments)
         except InputError:
             raise
         except Exception as error:

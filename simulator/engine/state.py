@@ -11,11 +11,13 @@ from typing import Annotated, TypeAlias
 from marketdata.compiled.jit import inline
 from marketdata.compiled.structs import Array, Bundle, Ints, Matrix, Record
 from marketdata.tape.chunk import Chunk
+from simulator.engine.positions import Holding, Terms, Ticket, Trade
 
 LANES = 8
 MAX_ROWS = 128
 WIDTH = MAX_ROWS + LANES  # an odd number of cache lines, so that columns do not evict each other
 NONE = -1  # ends a linked list
+NEVER = 2**63 - 1
 TRADED = 128  # beside the tape's flags: the book changed at this step
 
 Column: TypeAlias = Annotated[Array, WIDTH]
@@ -27,6 +29,12 @@ def padded(rows: int) -> int:
     return (rows + LANES - 1) & -LANES
 
 
+@inline
+def is_due(chunk: Chunk, step: int, time: int, flags: int) -> bool:
+    """Whether a step is at or past an instant, and has one of these flags."""
+    return chunk.time[step] >= time and chunk.flags[step] & flags != 0
+
+
 class Outcome(IntEnum):
     DONE = 0
     FULL = 1  # Python must enlarge the tables of trades and legs, and call again
@@ -34,19 +42,8 @@ class Outcome(IntEnum):
     EXPIRED = 3  # an order's expiry is not in the future
     NO_STRIKE = 4
     NO_SIZE = 5
-
-
-class Sizing(IntEnum):
-    UNITS = 0
-    NOTIONAL = 1
-    VEGA = 2
-    CASH_GAMMA = 3
-
-
-class Exit(IntEnum):
-    OPEN = 0
-    EXPIRED = 1
-    CLOSED = 2
+    NOT_LISTED = 6
+    NO_CONTRACT = 7
 
 
 class Hook(IntEnum):
@@ -152,105 +149,6 @@ class Postings(Record):
     hedge: Column
 
 
-class Terms(Record):
-    """What an order says of one leg."""
-
-    instrument: int  # its place in the catalogue
-    strike_at: int  # the addresses of its two kernels
-    mark_at: int
-    is_option: int  # the premium and smile lenses apply
-    sign: float  # 1 for a call, -1 for a put
-    strike_kind: int
-    strike: float
-    tenor: int
-    quantity: float
-    price: float  # NaN to trade at mid
-
-
-class Holding(Record):
-    """A leg once traded."""
-
-    terms: int
-    trade: int
-    mark_at: int
-    is_option: int
-    sign: float
-    strike: float
-    quantity: float
-    price: float  # the mid of one unit when traded
-    exit: int
-    next_expired: int
-    expiry_day: int
-    expiry_time: int
-    expiry_clock: float
-    expiry_years: float
-    settles_from: int  # at the first step from this instant that has one of these flags
-    settles_on: int
-    split: float  # new shares per old since the trade
-    opening_vol: float
-    opening_rate: float
-    opening_delta: float
-    opening_gamma: float
-    opening_vega: float
-    closing_time: int
-    closing_spot: float
-    value: float  # of one unit at the last mark
-    costs: float
-    # The last reading of the market, as in `Marks`.
-    vol: float
-    slope: float
-    rate: float
-    yield_: float
-    marked_x: float
-    atm: float
-    skew: float
-    curvature: float
-    # The premium lens's running sums.
-    gamma_time: float
-    squared_returns: float
-    vol_premium: float
-
-
-class Trade(Record):
-    order: int
-    next: int
-    first_leg: int
-    end_leg: int
-    time: int
-    clock: float
-    spot: float
-    units: float
-    exits_from: int  # what is left is closed at the first step from here with the order's flags
-    first_slot: int  # of its live legs in the block's marks
-    end_slot: int
-    # The premium lens's time-weighted sums of G, the trade's S^2 gamma, and of V = R^2 / dt.
-    elapsed: float
-    sum_g: float
-    sum_gg: float
-    sum_v: float
-    sum_vv: float
-    sum_gv: float
-
-
-class Ticket(Record):
-    """An order as the kernel holds it. One with no terms closes what `target` opened."""
-
-    symbol: int
-    next: int
-    due: int  # fills at the first step from this instant that has one of these flags
-    fills_on: int
-    first_terms: int
-    end_terms: int
-    sizing: int
-    amount: float
-    monthly: int
-    hold: int  # a tenor
-    repeat: int
-    target: int  # an earlier ticket, or NONE for all
-    cancelled: int
-    waits: int  # chances to fill that had no fresh vols
-
-
 class Book(Record):
     """One symbol's place on the tape, its open trades and its waiting orders."""
 
@@ -259,6 +157,8 @@ class Book(Record):
     changed: int
     spot: float
     costs: float  # of option trades at `step`
+    shares: float  # of the underlying, bought as legs at `step`
+    share_leg: int  # which pays for them
     legs: int
     first_trade: int
     first_ticket: int
@@ -279,6 +179,7 @@ class Desk(Record):
     rule_compiled: int
     lag: int  # in spot ticks
     lag_to_close: int
+    forward: int
     lot: float
     limit: float
 
@@ -295,6 +196,7 @@ class Account(Record):
 class Lens(Record):
     book_at: int  # the address of its kernel
     columns: int  # the address of its columns among the flows
+    work: int
 
 
 class LegView(Record):
@@ -319,6 +221,8 @@ class Setup(Record):
     max_rows: int
     by_day: int  # otherwise every day of a symbol adds into one row
     hedge_cost: float  # of the value traded
+    fixed_cost: float
+    impact: float  # of the value traded, per square root of a unit
     option_cost: float  # in vol
 
 
@@ -359,7 +263,7 @@ class Engine(Bundle):
     flows: Flows  # the top of `trade_flows`
     trade_flows: Matrix
     book_flows: Matrix
-    work: Matrix  # spare columns for a lens or an instrument
+    work: Matrix  # spare columns for a lens
     postings: Postings
 
     # Output. `simulator.sheet.Layout` names the columns.

@@ -2,37 +2,12 @@
 
 import math
 
-from marketdata.black import VOL_POINT
-from marketdata.calendars import YEAR, add_tenor, expiry_instant, nearest_monthly
 from marketdata.compiled.jit import call, inline, routine
 from marketdata.surface import has_fresh_vols
-from marketdata.tape.chunk import CLOSE, SPOT, Chunk
-from marketdata.tenors import NO_TENOR, UNITS, Unit
 from simulator.engine.marking import load_block
-from simulator.engine.state import (
-    NONE,
-    Book,
-    Engine,
-    Exit,
-    Holding,
-    Marks,
-    Outcome,
-    Sizing,
-    Ticket,
-    Trade,
-)
-
-NEVER = 2**63 - 1
-
-
-@inline
-def is_due(chunk: Chunk, step: int, time: int, flags: int) -> bool:
-    return chunk.time[step] >= time and chunk.flags[step] & flags != 0
-
-
-@inline
-def day_begins(chunk: Chunk, day: int) -> int:
-    return chunk.days.table[day - 1].close + 1
+from simulator.engine.positions import Exit, Family, Holding
+from simulator.engine.state import NONE, Book, Engine, Marks, Outcome, is_due
+from simulator.engine.striking import strike_trade
 
 
 @routine
@@ -46,7 +21,7 @@ def settle(engine: Engine, symbol: int) -> None:
         for position in range(trade.first_leg, trade.end_leg):
             leg = engine.legs[position]
             if leg.exit == Exit.OPEN and is_due(chunk, book.step, leg.settles_from, leg.settles_on):
-                _take_off(engine, book, leg, Exit.EXPIRED)
+                _take_off(engine, book, position, Exit.EXPIRED)
                 leg.next_expired, status.first_expired = status.first_expired, position
                 book.late_settlements += chunk.day[book.step] > leg.expiry_day
                 expired += 1
@@ -61,7 +36,10 @@ def settle(engine: Engine, symbol: int) -> None:
 
 
 @routine
-def _take_off(engine: Engine, book: Book, leg: Holding, how: Exit) -> None:
+def _take_off(engine: Engine, book: Book, position: int, how: Exit) -> None:
+    leg = engine.legs[position]
+    if leg.family == Family.SHARES:
+        book.shares, book.share_leg = book.shares - leg.quantity, position
     leg.exit, leg.closing_time, leg.closing_spot = how, engine.chunk.time[book.step], book.spot
     book.legs -= 1
     book.changed = 1
@@ -76,8 +54,8 @@ def _close_trade(engine: Engine, symbol: int, index: int) -> None:
         if leg.exit == Exit.OPEN:
             load_block(engine, symbol, 0)
             call(leg.mark_at, (engine, leg, marks))
-            _pay_spread(engine, book, leg, marks)
-            _take_off(engine, book, leg, Exit.CLOSED)
+            _pay_spread(engine, book, leg, marks, -leg.quantity)
+            _take_off(engine, book, position, Exit.CLOSED)
     if book.first_trade == index:
         book.first_trade = trade.next
         return
@@ -87,9 +65,13 @@ def _close_trade(engine: Engine, symbol: int, index: int) -> None:
     before.next = trade.next
 
 
-@inline
-def _pay_spread(engine: Engine, book: Book, leg: Holding, marks: Marks) -> None:
-    _pay(book, leg, engine.setup.option_cost * abs(leg.quantity * marks.vega[0]))
+@routine
+def _pay_spread(engine: Engine, book: Book, leg: Holding, marks: Marks, traded: float) -> None:
+    """The quoted spread where there is one, otherwise the scenario's."""
+    spread_at = engine.terms[leg.terms].spread_at
+    cost = call(spread_at, (engine, leg, marks, traded))[0] if spread_at else math.nan
+    flat = engine.setup.option_cost * abs(traded * marks.vega[0])
+    _pay(book, leg, flat if math.isnan(cost) else cost)
 
 
 @inline
@@ -113,7 +95,6 @@ def fill_orders(engine: Engine, symbol: int) -> Outcome:
                     _close_target(engine, symbol, index)
                     done = True
                 elif has_fresh_vols(chunk, book.step):
-                    engine.status.ticket = index
                     outcome = _open_trade(engine, symbol, index)
                     if outcome != Outcome.DONE:
                         return outcome
@@ -129,6 +110,10 @@ def fill_orders(engine: Engine, symbol: int) -> Outcome:
             if done and ticket.next == NONE:
                 book.last_ticket = before
             index = ticket.next
+    if book.shares:  # at a roll only the net change trades
+        cost = engine.setup.hedge_cost * abs(book.shares) * book.spot
+        _pay(book, engine.legs[book.share_leg], cost)
+        book.shares = 0.0
     return Outcome.DONE
 
 
@@ -151,94 +136,25 @@ def _close_target(engine: Engine, symbol: int, closing: int) -> None:
 
 @routine
 def _open_trade(engine: Engine, symbol: int, order: int) -> Outcome:
-    chunk, book, status = engine.chunk, engine.books[symbol], engine.status
-    ticket = engine.tickets[order]
-    count = ticket.end_terms - ticket.first_terms
-    if (
-        status.trades == len(engine.trades)
-        or status.legs + count > len(engine.legs)
-        or book.legs + count >= len(engine.marks)
-    ):
-        return Outcome.FULL
+    outcome = strike_trade(engine, symbol, order)
+    if outcome != Outcome.DONE:
+        return outcome
+    book, status = engine.books[symbol], engine.status
     trade = engine.trades[status.trades]
-    trade.order, trade.first_leg, trade.end_leg = order, status.legs, status.legs + count
-    trade.time, trade.clock, trade.spot = chunk.time[book.step], chunk.clock[book.step], book.spot
-    trade.exits_from = NEVER
-    if ticket.hold != NO_TENOR:
-        today = int(chunk.day[book.step])
-        trade.exits_from = day_begins(
-            chunk, max(add_tenor(chunk.days, today, ticket.hold), today + 1)
-        )
-
-    load_block(engine, symbol, 0)
-    for i in range(count):
-        leg, terms = engine.legs[trade.first_leg + i], engine.terms[ticket.first_terms + i]
-        leg.terms, leg.trade, leg.split = ticket.first_terms + i, status.trades, 1.0
-        leg.mark_at, leg.is_option, leg.sign = terms.mark_at, terms.is_option, terms.sign
-        leg.quantity = terms.quantity
-        if not _set_expiry(chunk, book.step, leg, terms.tenor, ticket.monthly):
-            return Outcome.EXPIRED
-        call(terms.strike_at, (engine, leg, terms))
-        if math.isnan(leg.strike):
-            return Outcome.NO_STRIKE
-        call(leg.mark_at, (engine, leg, engine.marks[i]))
-    if not _size(engine, trade, ticket):
-        return Outcome.NO_SIZE
-    for i in range(count):
-        _record_fill(engine, book, engine.legs[trade.first_leg + i], engine.marks[i])
-
+    for position in range(trade.first_leg, trade.end_leg):
+        leg, marks = engine.legs[position], engine.marks[position - trade.first_leg]
+        leg.price, leg.opening_vol, leg.opening_rate = marks.value[0], marks.vol[0], marks.rate[0]
+        leg.opening_delta, leg.opening_gamma = marks.delta[0], marks.gamma[0]
+        leg.opening_vega, leg.value = marks.vega[0], marks.value[0]
+        agreed = engine.terms[leg.terms].price
+        if not math.isnan(agreed):
+            _pay(book, leg, leg.quantity * (agreed - leg.price))
+        elif leg.family == Family.SHARES:
+            book.shares, book.share_leg = book.shares + leg.quantity, position
+        else:
+            _pay_spread(engine, book, leg, marks, leg.quantity)
     trade.next, book.first_trade = book.first_trade, status.trades
-    status.trades += 1
-    status.legs += count
-    book.legs += count
+    status.trades, status.legs = status.trades + 1, trade.end_leg
+    book.legs += trade.end_leg - trade.first_leg
     book.changed = 1
     return Outcome.DONE
-
-
-@routine
-def _set_expiry(chunk: Chunk, step: int, leg: Holding, tenor: int, monthly: int) -> bool:
-    today, morning = int(chunk.day[step]), tenor % UNITS == Unit.MORNING_DATE
-    day = add_tenor(chunk.days, today, tenor)
-    leg.expiry_day = day = nearest_monthly(chunk.days, today, day) if monthly else day
-    leg.expiry_time, leg.expiry_clock = expiry_instant(chunk.days, day, morning)
-    leg.expiry_years = (leg.expiry_time - chunk.days.table[0].close) * (1 / YEAR)
-    leg.settles_from = leg.expiry_time if morning else day_begins(chunk, day)
-    leg.settles_on = SPOT if morning else CLOSE
-    return leg.expiry_time > chunk.time[step] and not is_due(
-        chunk, step, leg.settles_from, leg.settles_on
-    )
-
-
-@routine
-def _size(engine: Engine, trade: Trade, ticket: Ticket) -> bool:
-    """Turn each leg's relative quantity into units."""
-    count, scale = trade.end_leg - trade.first_leg, ticket.amount
-    if ticket.sizing == Sizing.NOTIONAL:
-        scale /= trade.spot
-    elif ticket.sizing == Sizing.VEGA:
-        vega = 0.0
-        for i in range(count):
-            vega += abs(engine.legs[trade.first_leg + i].quantity * engine.marks[i].vega[0])
-        scale /= vega * VOL_POINT
-    trade.units = 0.0
-    for i in range(count):
-        leg = engine.legs[trade.first_leg + i]
-        leg.quantity *= scale
-        if ticket.sizing == Sizing.CASH_GAMMA:
-            leg.quantity /= 0.5 * trade.spot**2 * engine.marks[i].gamma[0]
-        if not math.isfinite(leg.quantity):
-            return False
-        trade.units = max(trade.units, abs(leg.quantity))
-    return True
-
-
-@routine
-def _record_fill(engine: Engine, book: Book, leg: Holding, marks: Marks) -> None:
-    leg.price, leg.opening_vol, leg.opening_rate = marks.value[0], marks.vol[0], marks.rate[0]
-    leg.opening_delta, leg.opening_gamma = marks.delta[0], marks.gamma[0]
-    leg.opening_vega, leg.value = marks.vega[0], marks.value[0]
-    agreed = engine.terms[leg.terms].price
-    if math.isnan(agreed):
-        _pay_spread(engine, book, leg, marks)
-    else:
-        _pay(book, leg, leg.quantity * (agreed - leg.price))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from marketdata.tape.chunk import CLOSE, SPOT, Chunk
 from marketdata.tenors import NO_TENOR, parse_tenor
 from simulator.attribution.lenses import LENSES, kernel_of
 from simulator.engine import state
-from simulator.engine.state import MAX_ROWS, NONE, WIDTH, Engine, Sizing, Terms, Ticket
+from simulator.engine.positions import Exit, Family, Holding, Sizing, Terms, Ticket, Trade
+from simulator.engine.state import MAX_ROWS, NONE, WIDTH, Engine
 from simulator.instruments.catalogue import INSTRUMENTS, kernels_of
 from simulator.orders import Leg, Order
 from simulator.sheet import Layout
 
-WORK_COLUMNS = 8
+WORK_COLUMNS = max(len(lens.work.dtype.names or ()) for lens in LENSES.values())
 _FILLS_ON = {"close": CLOSE, "tick": SPOT}
 
 
@@ -44,8 +46,8 @@ def new_engine(layout: Layout, symbols: int, lag: int) -> Engine:
         books=state.Book.table(symbols),
         tickets=Ticket.table(16),
         terms=Terms.table(16),
-        trades=state.Trade.table(256),
-        legs=state.Holding.table(512),
+        trades=Trade.table(256),
+        legs=Holding.table(512),
         desks=state.Desk.table(hedgers),
         accounts=state.Account.table(symbols * hedgers),
         queues=np.full((symbols * hedgers, max(lag, 1)), math.nan),
@@ -71,7 +73,7 @@ def new_engine(layout: Layout, symbols: int, lag: int) -> Engine:
         engine.books[name] = NONE
     for position, name in enumerate(layout.lenses):
         first = layout.flows.index(f"{name}_{LENSES[name].columns[0]}")
-        engine.lenses[position] = kernel_of(name), address(flows[first])
+        engine.lenses[position] = kernel_of(name), address(flows[first]), address(engine.work)
     return engine
 
 
@@ -101,7 +103,7 @@ def make_room(engine: Engine) -> None:
     engine.trades = _grown(engine.trades, status.trades + 1)
     engine.trade_totals = _grown(engine.trade_totals, len(engine.trades))
     engine.legs = _grown(engine.legs, status.legs + count)
-    engine.slots = _grown(engine.slots, engine.books[ticket["symbol"]]["legs"] + count + 1)
+    engine.slots = _grown(engine.slots, engine.books["legs"].max() + count + 1)
     if len(engine.slots) > len(engine.marks):
         engine.marks = _marks(len(engine.slots))
         engine.views = state.LegView.table(len(engine.slots))
@@ -113,30 +115,42 @@ class OrderBook:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.orders: list[Order | None] = []  # by ticket; None for a close
-        self._terms: dict[tuple[Sequence[Leg], object], tuple[int, int]] = {}
+        self._terms: dict[tuple[Sequence[Leg], object, bool], tuple[int, int]] = {}
         self._terms_used = 0
 
     def open(self, symbol: int, order: Order, now: int) -> int:
-        key = order.legs, order.tenor
+        index = self.draft(order)
+        self._enter(symbol, order, now, order.at)
+        return index
+
+    def draft(self, order: Order) -> int:
+        """Write an order's rules into the next ticket, without entering it."""
+        key = order.legs, order.tenor, order.listed
         if key not in self._terms:
             self._terms[key] = self._write_terms(order)
         sizing, amount = order.size.rule
-        index = self._enter(symbol, order, now, order.at)
-        ticket = self.engine.tickets[index]
+        ticket = self._next_ticket()
         ticket["first_terms"], ticket["end_terms"] = self._terms[key]
         ticket["sizing"], ticket["amount"] = Sizing[sizing.upper()], amount
         ticket["monthly"], ticket["repeat"] = order.expiries == "monthly", order.repeat
         ticket["hold"] = NO_TENOR if order.hold is None else parse_tenor(order.hold)
-        return index
+        ticket["close_before"] = parse_tenor(order.close_before) if order.close_before else NO_TENOR
+        ticket["multiplier"] = order.multiplier or 0.0
+        return len(self.orders)
 
     def close(self, symbol: int, target: int, now: int, at: str) -> None:
-        index = self._enter(symbol, None, now, at)
-        self.engine.tickets[index]["target"] = target
+        ticket = self._next_ticket()
+        ticket["first_terms"] = ticket["end_terms"] = ticket["repeat"] = 0
+        ticket["target"] = target
+        self._enter(symbol, None, now, at)
 
-    def _enter(self, symbol: int, order: Order | None, now: int, at: str) -> int:
+    def _next_ticket(self) -> Any:
+        if len(self.orders) == len(self.engine.tickets):
+            self.engine.tickets = _grown(self.engine.tickets, len(self.orders) + 1)
+        return self.engine.tickets[len(self.orders)]
+
+    def _enter(self, symbol: int, order: Order | None, now: int, at: str) -> None:
         engine, index = self.engine, len(self.orders)
-        if index == len(engine.tickets):
-            engine.tickets = _grown(engine.tickets, index + 1)
         ticket, book = engine.tickets[index], engine.books[symbol]
         ticket["symbol"], ticket["next"] = symbol, NONE
         ticket["due"], ticket["fills_on"] = now, _FILLS_ON[at]
@@ -146,7 +160,6 @@ class OrderBook:
             engine.tickets[book["last_ticket"]]["next"] = index
         book["last_ticket"] = index
         self.orders.append(order)
-        return index
 
     def _write_terms(self, order: Order) -> tuple[int, int]:
         first = self._terms_used
@@ -155,8 +168,13 @@ class OrderBook:
         for terms, leg in zip(self.engine.terms[first:], order.legs, strict=False):
             instrument = INSTRUMENTS[leg.type]
             terms["instrument"] = list(INSTRUMENTS).index(leg.type)
-            terms["strike_at"], terms["mark_at"] = kernels_of(leg.type)
-            terms["is_option"], terms["sign"] = instrument.is_option, instrument.sign
+            kernels = kernels_of(leg.type, order.listed)
+            terms["strike_at"], terms["mark_at"], terms["spread_at"] = kernels
+            terms["family"], terms["variety"] = instrument.family, instrument.variety
+            terms["sign"], terms["prefers_morning"] = instrument.sign, leg.settle == "AM"
+            terms["start"] = NO_TENOR if leg.start is None else parse_tenor(leg.start)
+            terms["cap"], (terms["low"], terms["high"]) = leg.cap, leg.corridor
+            terms["vol_of_vol"] = math.nan if leg.vol_of_vol is None else leg.vol_of_vol
             terms["strike_kind"], terms["strike"] = parse_strike(leg.strike)
             terms["tenor"] = parse_tenor(leg.tenor or order.tenor, leg.settle == "AM")
             terms["quantity"] = leg.quantity
@@ -170,14 +188,13 @@ def apply_split(engine: Engine, symbol: int, ratio: float) -> None:
     book["spot"] /= ratio
     engine.accounts["hedge"][symbol * hedgers : (symbol + 1) * hedgers] *= ratio
     engine.queues[symbol * hedgers : (symbol + 1) * hedgers] *= ratio
-    instruments = list(INSTRUMENTS.values())
     for position in open_legs(engine, symbol):
         leg = engine.legs[position]
-        if instruments[engine.terms[leg["terms"]]["instrument"]].per_share:
+        leg["split"] *= ratio
+        if leg["family"] != Family.SWAP:
             leg["strike"] /= ratio
             leg["value"] /= ratio
             leg["quantity"] *= ratio
-            leg["split"] *= ratio
             trade = engine.trades[leg["trade"]]
             legs = engine.legs[trade["first_leg"] : trade["end_leg"]]
             trade["units"] = np.abs(legs["quantity"]).max()
@@ -191,4 +208,4 @@ def open_legs(engine: Engine, symbol: int) -> list[int]:
         trade = engine.trades[index]
         found += range(trade["first_leg"], trade["end_leg"])
         index = trade["next"]
-    return sorted(each for each in found if engine.legs[each]["exit"] == state.Exit.OPEN)
+    return sorted(each for each in found if engine.legs[each]["exit"] == Exit.OPEN)

@@ -9,8 +9,8 @@ from marketdata.deltas import resolve_strike
 from marketdata.surface import carry_to, marks_at, surface_x, vol_at
 from marketdata.tape.chunk import SPOT, Chunk
 from simulator.engine.marking import rows_of
-from simulator.engine.state import Engine, Holding, Marks, Terms, padded
-from simulator.engine.trading import is_due
+from simulator.engine.positions import Holding, Terms
+from simulator.engine.state import Engine, Marks, is_due, padded
 
 
 @hook

@@ -1,0 +1,185 @@
+"""The `smile` lens (Sepp, 2010): P&L under the implied delta, on the parabola at the leg's expiry.
+
+`theta` to `vanna` are his approximation 3.8. `higher_order` takes them to a full repricing with
+skew and convexity frozen. `slide`, `skew` and `convexity` share the rest of the way to the actual
+price, each by how far it moved the leg's vol.
+"""
+
+from typing import NamedTuple
+
+from marketdata.black import black
+from marketdata.compiled.jit import hook, inline, routine
+from marketdata.compiled.structs import Record
+from marketdata.compiled.vectormath import choose
+from marketdata.smile import FLOOR
+from marketdata.surface import marks_at, vol_at
+from marketdata.tape.chunk import VOLS
+from simulator.attribution.coverage import book_other
+from simulator.attribution.greeks import financing, rate_moves
+from simulator.engine.marking import atm_slope
+from simulator.engine.positions import Family, Holding, Trade
+from simulator.engine.state import Column, Engine, Marks, padded
+
+
+class SmileColumns(Record):
+    theta: Column
+    gamma: Column
+    vega: Column
+    volga: Column
+    vanna: Column
+    higher_order: Column
+    skew: Column
+    convexity: Column
+    slide: Column
+    hedge: Column
+    not_applicable: Column
+    carry: Column
+    gamma_theta: Column  # the theta that the same cash gamma would pay at the money
+
+
+class SmileWork(Record):
+    atm: Column
+    skew: Column
+    # What ageing alone does to the parabola, on an unchanged surface.
+    aged_atm: Column
+    aged_skew: Column
+    aged_curvature: Column
+    # With skew and convexity frozen.
+    frozen_curvature: Column
+    predicted_vol: Column
+    predicted: Column
+
+
+class Weights(NamedTuple):
+    """Sepp's 3.9, per unit of cash gamma."""
+
+    theta: float
+    gamma: float
+    vega: float
+    volga: float
+    vanna: float
+
+
+@inline
+def sepp_weights(atm: float, skew: float, convexity: float, time: float, x: float) -> Weights:
+    tilt, bend = skew / atm, convexity / (atm * atm)
+    variance, tc, ts = atm * atm * time, time * convexity, atm * time * skew
+    return Weights(
+        1 + x * (2 * tilt + x * (tilt * tilt + bend)),
+        1 + tc - ts * ts / 4 + x * (tilt * (tc - 2) + x * (3 * tilt * tilt - bend * (2 - tc / 2))),
+        2 * (variance + ts * x),
+        (1 + tc) * x * x - variance * variance / 4,
+        variance * (1 + ts / 2) + x * (2 + ts + 2 * tc - x * tilt * (4 - 2 * tc)),
+    )
+
+
+@hook
+def book_smile(engine: Engine, trade: Trade, out: SmileColumns, work: SmileWork) -> None:
+    for slot in range(trade.first_slot, trade.end_slot):
+        marks, leg = engine.marks[slot], engine.legs[engine.slots[slot]]
+        if leg.family == Family.OPTION:
+            _follow_parabola(engine, leg, marks, work)
+            _predict(engine, leg, marks, work)
+            _book_approximation(engine, leg.quantity, marks, out, work)
+            _book_remarks(engine, leg.quantity, marks, out, work)
+        else:
+            book_other(engine, marks, leg.quantity, out)
+
+
+@routine
+def _follow_parabola(engine: Engine, leg: Holding, marks: Marks, work: SmileWork) -> None:
+    chunk, block = engine.chunk, engine.block
+    for i in range(padded(block.rows + 1)):
+        travelled, slope = marks.marked_x[i] - marks.x[i], atm_slope(marks, i)
+        atm = marks.atm[i] + 0.5 * (marks.skew[i] + slope) * travelled
+        work.atm[i], work.skew[i] = max(atm, FLOOR * marks.atm[i]), slope
+        work.aged_atm[i] = work.aged_skew[i] = work.aged_curvature[i] = 0.0
+    for run in range(1, block.market_runs):
+        i = engine.market_runs[run]
+        step = block.step + i
+        if chunk.flags[step] & VOLS and marks.time[i] > 0.0:
+            old = marks_at(chunk, step - 1)
+            aged = vol_at(
+                chunk, old, 0.0, leg.expiry_clock - marks_at(chunk, step).clock + old.clock
+            )
+            work.aged_atm[i] = aged.vol - marks.atm[i - 1]
+            work.aged_skew[i] = aged.slope - marks.skew[i - 1]
+            work.aged_curvature[i] = aged.curvature - marks.curvature[i - 1]
+
+
+@inline
+def _atm_move(work: SmileWork, i: int) -> float:
+    return work.atm[i + 1] - work.atm[i] - work.aged_atm[i + 1]
+
+
+@routine
+def _predict(engine: Engine, leg: Holding, marks: Marks, work: SmileWork) -> None:
+    rows, count, sign, strike = engine.rows, engine.block.rows, leg.sign, leg.strike
+    for i in range(padded(count)):
+        x, shift, curvature = marks.x[i + 1], marks.x[i + 1] - marks.x[i], marks.curvature[i]
+        atm, moved = work.atm[i], _atm_move(work, i)
+        frozen = work.frozen_curvature[i + 1] = curvature * atm / max(atm + moved, FLOOR * atm)
+        vol = marks.vol[i] + shift * (marks.slope[i] + 0.5 * curvature * shift) + moved
+        work.predicted_vol[i + 1] = max(vol + 0.5 * (frozen - curvature) * x * x, FLOOR * atm)
+        work.predicted[i + 1] = marks.value[i + 1]
+    unmoved = 0
+    for i in range(count):
+        unmoved += work.predicted_vol[i + 1] == marks.vol[i + 1]
+    if unmoved == count:  # as between the marks of a flat smile
+        return
+    for i in range(padded(count)):
+        j = i + 1
+        rt, qt = marks.rate[j] * marks.years[j], marks.yield_[j] * marks.years[j]
+        vol = work.predicted_vol[j]
+        value = black(sign, rows.spot[j], strike, marks.x[j], marks.time[j], vol, rt, qt).value
+        work.predicted[j] = choose(marks.time[j] > 0.0, value, marks.value[j])
+
+
+@routine
+def _book_approximation(
+    engine: Engine, quantity: float, marks: Marks, out: SmileColumns, work: SmileWork
+) -> None:
+    rows = engine.rows
+    for i in range(padded(engine.block.rows)):
+        atm, per_spot = work.atm[i], 1.0 / rows.spot[i]
+        weights = sepp_weights(
+            atm, work.skew[i], marks.curvature[i] * atm, marks.time[i], marks.x[i]
+        )
+        cash_gamma = 0.5 * quantity * rows.spot[i] ** 2 * marks.gamma[i]
+        spot_return, vol_return = rows.move[i + 1] * per_spot, _atm_move(work, i) / atm
+        gamma_theta = -cash_gamma * atm * atm * (marks.time[i] - marks.time[i + 1])
+        theta = gamma_theta * weights.theta
+        gamma = cash_gamma * weights.gamma * spot_return * spot_return
+        vega = cash_gamma * weights.vega * vol_return
+        volga = cash_gamma * weights.volga * vol_return * vol_return
+        vanna = cash_gamma * weights.vanna * spot_return * vol_return
+
+        implied_delta = marks.delta[i] - marks.vega[i] * marks.slope[i] * per_spot
+        hedge = quantity * implied_delta * rows.move[i + 1]
+        carry = quantity * (financing(rows, marks, i) + rate_moves(rows, marks, i))
+        predicted = quantity * (work.predicted[i + 1] - marks.value[i]) - hedge - carry
+        out.theta[i + 1] += theta
+        out.gamma[i + 1] += gamma
+        out.vega[i + 1] += vega
+        out.volga[i + 1] += volga
+        out.vanna[i + 1] += vanna
+        out.higher_order[i + 1] += predicted - (theta + gamma + vega + volga + vanna)
+        out.hedge[i + 1] += hedge
+        out.carry[i + 1] += carry
+        out.gamma_theta[i + 1] += gamma_theta
+
+
+@routine
+def _book_remarks(
+    engine: Engine, quantity: float, marks: Marks, out: SmileColumns, work: SmileWork
+) -> None:
+    for i in range(padded(engine.block.rows)):
+        j = i + 1
+        x, gap = marks.x[j], marks.vol[j] - work.predicted_vol[j]
+        secant = (marks.value[j] - work.predicted[j]) / gap
+        vega = quantity * choose(abs(gap) > 1e-7, secant, marks.vega[j])
+        aged = work.aged_atm[j] + x * (work.aged_skew[j] + 0.5 * x * work.aged_curvature[j])
+        bend = marks.curvature[j] - work.aged_curvature[j] - work.frozen_curvature[j]
+        out.slide[j] += vega * aged
+        out.skew[j] += vega * x * (work.skew[j] - work.skew[i] - work.aged_skew[j])
+        out.convexity[j] += vega * 0.5 * x * x * bend
