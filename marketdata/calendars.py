@@ -216,7 +216,7 @@ def add_tenor(days: Days, day: int, tenor: int) -> int:
     return on_or_before(days, count)
 
 
-@routine
+@kernel
 def nearest_monthly(days: Days, today: int, target: int) -> int:
     """The listed monthly expiry (third Friday, rolled back) after `today` nearest to `target`."""
     date = days.table[target].date

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import add_tenor, as_date, day_of
+from marketdata.calendars import add_tenor, as_date, date_number, day_of, nearest_monthly
+from marketdata.compiled.structs import Array
 from marketdata.errors import InputError, unknown
 from marketdata.history import History
 from marketdata.sampling import Sample, sample
@@ -28,7 +29,10 @@ _QUOTED = ("time", "vol", "value", "delta", "gamma", "vega", "theta")
 
 
 class Position(NamedTuple):
-    """One traded leg. `price` (the mid when traded) and `value` are for one unit."""
+    """One traded leg. `price` (the mid when traded), `value` and the Greeks are for one unit.
+
+    `black_scholes(sign, spot, strike, time, vol, rate, yield_)` reprices an option on either clock.
+    """
 
     order: int  # what `Context.open` returned
     symbol: str
@@ -38,6 +42,13 @@ class Position(NamedTuple):
     quantity: float
     price: float
     value: float
+    delta: float
+    gamma: float
+    vega: float  # per 1.00 of vol
+    time: float  # years to expiry
+    vol: float
+    rate: float
+    yield_: float
 
 
 class Quote(NamedTuple):
@@ -74,8 +85,17 @@ class Context:
     @property
     def date(self) -> datetime.date:
         """The trading day."""
-        days = self._replay.tape.days
-        return as_date(days.table["date"][day_of(days, self._replay.now)])
+        return as_date(self._replay.tape.days.table["date"][self._today()])
+
+    def expiry(
+        self, tenor: str | datetime.date, *, expiries: Literal["any", "monthly"] = "any"
+    ) -> datetime.date:
+        """The date on which an option of this tenor, struck today, would expire."""
+        days, today = self._replay.tape.days, self._today()
+        day = add_tenor(days, today, parse_tenor(tenor))
+        return as_date(
+            days.table["date"][nearest_monthly(days, today, day) if expiries == "monthly" else day]
+        )
 
     def open(self, order: Order) -> int:
         """Enter an order. Returns its number, for `close`."""
@@ -90,6 +110,12 @@ class Context:
         else:
             replay.orders.close(self._position(self._order(order).symbol), order, replay.now, at)
 
+    def cancel(self, order: int) -> None:
+        """Withdraw an order that is still waiting, and stop it repeating. What it opened stays."""
+        self._order(order)
+        self._replay.reads_market = True  # a ticket cannot say when it was withdrawn
+        self._replay.engine.tickets[order]["cancelled"] = 1
+
     def set_timer(self, when: str | datetime.date | datetime.datetime, name: str = "") -> None:
         """Call `on_timer` at an instant, or at the close of a date or of a tenor from today."""
         days, now = self._replay.tape.days, self._replay.now
@@ -98,7 +124,7 @@ class Context:
             time = (stamp if stamp.tz else stamp.tz_localize(self._replay.tape.timezone)).value
         else:
             tenor = parse_tenor(when) if isinstance(when, str) else self._days_to(when)
-            time = int(days.table["close"][add_tenor(days, day_of(days, now), tenor)])
+            time = int(days.table["close"][add_tenor(days, self._today(), tenor)])
         if time < now or (time == now and self._replay.firing_timers):
             raise InputError(f"the timer {when} is not in the future at {self.time}.")
         self._replay.set_timer(time, name)
@@ -111,6 +137,14 @@ class Context:
         """The latest spot; NaN before the first."""
         return float(self._replay.engine.books[self._read(symbol)]["spot"])
 
+    def spots(self) -> Array:
+        """The spot of each of `symbols`; NaN for one that has not ticked this trading day."""
+        engine, today = self._replay.engine, self._today()
+        self._replay.reads_market = True
+        return np.where(
+            engine.chunk.day[engine.books["step"]] == today, engine.books["spot"], np.nan
+        )
+
     def vol(
         self,
         symbol: str | None = None,
@@ -118,14 +152,18 @@ class Context:
         strike: float | str = "ATM",
     ) -> float:
         """An implied vol now; NaN where the marks are missing or stale."""
-        engine, samples = self._replay.engine, Sample.table(1)
-        book = engine.books[self._read(symbol)]
-        if math.isnan(book["spot"]):
-            return math.nan
-        samples["step"], samples["tenor"] = book["step"], parse_tenor(tenor)
-        samples["strike_kind"], samples["strike"] = parse_option_strike(strike)
-        sample(engine.chunk, samples)
-        return float(samples["vol"][0])
+        position = self._read(symbol)
+        return float(self._vols(slice(position, position + 1), tenor, strike)[0])
+
+    def vols(self, tenor: str | datetime.date = "1M", strike: float | str = "ATM") -> Array:
+        """`vol` for each of `symbols`."""
+        self._replay.reads_market = True
+        return self._vols(slice(None), tenor, strike)
+
+    def returns(self, days: int | None = None) -> pd.DataFrame:
+        """Every symbol's daily log returns up to now, dividends added back; NaN without a close."""
+        self._replay.reads_market = True
+        return self._replay.panel.returns(self._replay.now, date_number(self.date), days)
 
     def quote(self, order: Order) -> list[Quote]:
         """An order's legs at the latest spot, without trading. Empty without fresh vol marks."""
@@ -150,7 +188,7 @@ class Context:
         return quotes
 
     def pnl(self, order: int) -> float:
-        """What an order's open trade has made at mid, less its own costs. Hedges are not counted."""
+        """What an order's open trade has made at mid, less its costs. Hedges are not counted."""
         engine, total = self._replay.engine, 0.0
         index = engine.books[self._read(self._order(order).symbol)]["first_trade"]
         while index != NONE:
@@ -178,6 +216,20 @@ class Context:
         known = self._replay.weights
         known = known[(known["index"] == index) & (known["time"] <= self.time)]
         return dict(zip(known["symbol"], known["weight"].tolist(), strict=True))
+
+    def _today(self) -> int:
+        return day_of(self._replay.tape.days, self._replay.now)
+
+    def _vols(self, symbols: slice, tenor: str | datetime.date, strike: float | str) -> Array:
+        chunk, books = self._replay.engine.chunk, self._replay.engine.books[symbols]
+        samples = Sample.table(len(books))
+        samples["step"], samples["tenor"] = books["step"], parse_tenor(tenor)
+        samples["strike_kind"], samples["strike"] = parse_option_strike(strike)
+        sample(chunk, samples)
+        # A symbol that has stopped ticking still looks fresh from its own last step.
+        marked = chunk.snapshots["day"][chunk.snapshots["marked"][chunk.snapshot[books["step"]]]]
+        fresh = self._today() - marked <= self._replay.tape.market.stale_days
+        return np.where(fresh & ~np.isnan(books["spot"]), samples["vol"], np.nan)
 
     def _order(self, number: int) -> Order:
         orders = self._replay.orders.orders
@@ -208,6 +260,7 @@ def position_of(replay: "Replay", index: int) -> Position:
     engine = replay.engine
     leg = engine.legs[index]
     order = int(engine.trades[leg["trade"]]["order"])
+    pace = leg["years"] / leg["time"] if leg["time"] > 0 else 1.0
     return Position(
         order,
         replay.symbols[engine.tickets[order]["symbol"]],
@@ -216,5 +269,7 @@ def position_of(replay: "Replay", index: int) -> Position:
         as_date(replay.tape.days.table["date"][leg["expiry_day"]]),
         float(leg["quantity"]),
         float(leg["price"] / (1.0 if leg["family"] == Family.SWAP else leg["split"])),
-        float(leg["value"]),
+        *(float(leg[name]) for name in ("value", "delta", "gamma", "vega", "time", "vol")),
+        float(leg["rate"] * pace),
+        float(leg["yield_"] * pace),
     )

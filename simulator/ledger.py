@@ -50,6 +50,7 @@ class DayPiece:
     day: Array
     symbol: Array
     close: Array
+    split: Array  # new shares per old that day
 
     @classmethod
     def of(cls, chunk: Chunk, days: Array, layout: Layout, start_day: int) -> "DayPiece":
@@ -60,8 +61,14 @@ class DayPiece:
         latest = np.r_[0, closes][np.searchsorted(closes, steps, side="right")]
         symbol = _symbol_of(chunk, steps)
         closed = (chunk.day[latest] == chunk.day[steps]) & (latest > chunk.bounds[symbol])
+        split = np.ones(len(steps))
+        for step in np.flatnonzero(chunk.flags & tape.SPLIT != 0):
+            if chunk.day[step] >= start_day:
+                split[np.searchsorted(steps, step)] *= chunk.snapshots[chunk.snapshot[step]][
+                    "split"
+                ]
         values = days if kept.all() else days[kept]
-        return cls(values, chunk.time[steps], chunk.day[steps], symbol, closed)
+        return cls(values, chunk.time[steps], chunk.day[steps], symbol, closed, split)
 
 
 def _symbol_of(chunk: Chunk, steps: Array) -> Array:
@@ -80,9 +87,9 @@ def join_days(
     pieces: Sequence[DayPiece], layout: Layout, symbols: Sequence[str], dates: Array
 ) -> pd.DataFrame:
     """The compact table of days, in order of date and symbol."""
-    time, day, symbol, close = (
+    time, day, symbol, close, split = (
         np.concatenate([getattr(piece, name) for piece in pieces])
-        for name in ("time", "day", "symbol", "close")
+        for name in ("time", "day", "symbol", "close", "split")
     )
     values = np.empty((len(layout.day_columns), len(time)))
     done = 0
@@ -90,7 +97,7 @@ def join_days(
         order = np.argsort(piece.day, kind="stable")
         rows = slice(done, done + len(order))
         values[:, rows] = piece.values.take(order, axis=0).T
-        for column in (time, day, symbol, close):
+        for column in (time, day, symbol, close, split):
             column[rows] = column[rows][order]
         done += len(order)
     table: Columns = {
@@ -98,6 +105,7 @@ def join_days(
         "time": _times(time),
         "symbol": pd.Categorical.from_codes(symbol, symbols),
         "close": close,
+        "split": split,
     }
     table |= dict(zip(layout.day_columns, values, strict=True))
     del table["step"]

@@ -13,6 +13,7 @@ import pandas as pd
 from marketdata.errors import InputError
 from marketdata.tape.loading import Tape
 from simulator import ledger
+from simulator.engine.positions import Exit
 from simulator.engine.replay import Replay
 from simulator.log import log
 from simulator.results import Results
@@ -115,7 +116,13 @@ def _trading_notices(replay: Replay, days: list[ledger.DayPiece]) -> Iterator[st
         if len(tickets) and not any(piece.close.any() for piece in days):
             raise InputError(f"no close to trade on: {symbols} has none in the date range.")
         yield "The strategy made no trade."
+    legs = engine.legs[: engine.status.legs]
+    overdue = legs["trade"][
+        (legs["exit"] == Exit.OPEN) & (legs["expiry_day"] < replay.tape.last_day)
+    ]
+    stranded = np.bincount(tickets["symbol"][engine.trades["order"][overdue]], minlength=count)
     for what, cases in (
+        ("Legs left at their last mark, with no close since they expired", stranded),
         ("Times that an order waited for a fresh vol mark", waits),
         (
             "Legs settled late, for want of a close on their expiry day",

@@ -29,6 +29,10 @@ class Strategy:
             raise InputError(f"the files hold {listed}: choose one with `symbol` (or --symbol).")
         return available
 
+    def wakes_for(self, handler: str) -> bool:
+        """Whether to call "on_close", "on_tick" or "on_expiry": by default, if it is overridden."""
+        return getattr(type(self), handler) is not getattr(Strategy, handler)
+
     def on_start(self, context: "Context") -> None:
         """At the first tick of the run, after any warm-up."""
 

@@ -1,8 +1,8 @@
 """The lenses that a run can switch on.
 
 A lens is a record of columns and a kernel, `book(engine, trade, columns, work)`, that adds one
-trade's share to rows 1 to n. Its columns explain the change in the options' value; what they leave is its
-`residual`. The ledger adds the hedge, financing and costs, which do not depend on the lens.
+trade's share to rows 1 to n. Its columns explain the change in the options' value; what they leave
+is its `residual`. The ledger adds the hedge, financing and costs, which every lens shares.
 """
 
 import functools

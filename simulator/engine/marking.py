@@ -126,7 +126,7 @@ def mark_book(engine: Engine, book: Book) -> bool:
 @inline
 def _add_leg(engine: Engine, leg: Holding, marks: Marks, units: float) -> None:
     rows, flows, count, quantity = engine.rows, engine.flows, engine.block.rows, leg.quantity
-    leg.value = marks.value[count]
+    keep_mark(leg, marks, count)
     for i in range(padded(count + 1)):
         vega = quantity * marks.vega[i]
         rows.value[i] += quantity * marks.value[i]
@@ -143,6 +143,12 @@ def _add_leg(engine: Engine, leg: Holding, marks: Marks, units: float) -> None:
     for i in range(padded(count)):
         flows.option_pnl[i + 1] += quantity * (marks.value[i + 1] - marks.value[i])
         flows.option_carry[i + 1] -= quantity * marks.value[i] * rows.interest[i + 1]
+
+
+@inline
+def keep_mark(leg: Holding, marks: Marks, i: int) -> None:
+    leg.value, leg.time, leg.years = marks.value[i], marks.time[i], marks.years[i]
+    leg.delta, leg.gamma, leg.vega = marks.delta[i], marks.gamma[i], marks.vega[i]
 
 
 @inline

@@ -77,9 +77,15 @@ class Holding(Record):
     opening_vega: float
     closing_time: int
     closing_spot: float
-    value: float  # of one unit at the last mark
     costs: float
     spread: float  # what one listed unit paid beyond its mark when opened
+    # One unit at the last mark.
+    value: float
+    delta: float
+    gamma: float
+    vega: float
+    time: float
+    years: float
     # The last reading of the market, as in `Marks`.
     vol: float
     slope: float
@@ -97,6 +103,7 @@ class Holding(Record):
     days: int  # fixed so far
     days_inside: float
     accrued: float
+    growth: float  # the forward's rate
     first_spot: float
     last_close: float
     dividends: float  # since the last close

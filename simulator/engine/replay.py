@@ -15,6 +15,7 @@ from marketdata.calendars import add_tenor
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.history import History, Past
+from marketdata.panel import Panel
 from marketdata.tape.chunk import CLOSE, SPLIT, Chunk
 from marketdata.tape.loading import Tape
 from simulator.context import Context, position_of
@@ -25,7 +26,6 @@ from simulator.engine.state import NEVER, NONE, Outcome
 from simulator.errors import PluginError
 from simulator.scenario import Scenario
 from simulator.sheet import Layout
-from simulator.strategy import Strategy
 from simulator.study import Section
 
 if TYPE_CHECKING:
@@ -68,13 +68,17 @@ class Replay:
         self.firing_timers = False
         self.started = False
         self._events = scenario.output.ledger == "event"
-        self._context, self._past = Context(self), Past()
+        self.context, self._past = Context(self), Past()
         self._queue, self._sequence = SortedList(), itertools.count()
         self._next_refit: dict[tuple[int, int], int] = {}
 
     @functools.cached_property
     def weights(self) -> pd.DataFrame:
         return self.tape.weights()
+
+    @functools.cached_property
+    def panel(self) -> Panel:
+        return Panel(self._past, self.symbols)
 
     def history(self, symbol: int) -> History:
         return History(self._past, symbol, self.symbols[symbol], self.now)
@@ -92,18 +96,18 @@ class Replay:
 
     def sections(self, results: "Results") -> Sequence[Section]:
         """The strategy's own tables, once the replay is over."""
-        if not self._wants("sections"):
-            return ()
-        self.now = int(self.engine.chunk.time.max())
         return self._guard(
-            type(self.strategy).__name__, self.strategy.sections, results, self._context
+            type(self.strategy).__name__, self.strategy.sections, results, self.context
         )
 
     def _play(self, chunk: Chunk) -> None:
         end = int(chunk.time[chunk.bounds[1:] - 1].max())
         self._schedule_chunk(chunk)
-        closes = set(self._instants(chunk, CLOSE) if self._wants("on_close") else ())
-        on_tick, on_expiry = self._wants("on_tick"), self._wants("on_expiry")
+        closes = set(self._instants(chunk, CLOSE) if self.strategy.wakes_for("on_close") else ())
+        on_tick, on_expiry = (
+            self.strategy.wakes_for("on_tick"),
+            self.strategy.wakes_for("on_expiry"),
+        )
         wakes = iter(self._instants(chunk, 0xFF) if on_tick else sorted(closes))
         wake = next(wakes, NEVER)
         while True:
@@ -131,13 +135,14 @@ class Replay:
             self._fire_timers()
             for binding, symbol in self._due(Turn.REFIT):
                 self._guard(binding.label, binding.refit, symbol, self.history(symbol))
+        self.now = max(self.now, end)
         self._advance(end, finish=True)
 
     def _advance(self, until: int, finish: bool) -> None:
         self.call_kernel(advance, until, finish)
 
     def call_kernel(self, kernel: Callable[..., int], *arguments: Any) -> None:
-        """Call a kernel that returns an `Outcome`: make room while it asks, and raise its errors."""
+        """Call a kernel that returns an `Outcome`: make room if it asks, and raise its errors."""
         while (outcome := kernel(self.engine, *arguments)) == Outcome.FULL:
             workspace.make_room(self.engine)
         if outcome == Outcome.PLUGIN_FAILED:
@@ -149,9 +154,6 @@ class Replay:
                 f"the order for {self.symbols[block.symbol]} cannot be filled at {time}: "
                 f"{_REFUSALS[Outcome(outcome)]}."
             )
-
-    def _wants(self, handler: str) -> bool:
-        return getattr(type(self.strategy), handler) is not getattr(Strategy, handler)
 
     def _live_steps(self, chunk: Chunk, flags: int) -> Array:
         steps = np.flatnonzero(chunk.flags & flags != 0)
@@ -209,7 +211,7 @@ class Replay:
 
     def _call(self, handler: str, *arguments: Any) -> None:
         method = getattr(self.strategy, handler)
-        self._guard(type(self.strategy).__name__, method, self._context, *arguments)
+        self._guard(type(self.strategy).__name__, method, self.context, *arguments)
 
     def _guard(self, label: str, method: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -217,5 +219,5 @@ class Replay:
         except InputError:
             raise
         except Exception as error:
-            time = self._context.time.isoformat()
+            time = self.context.time.isoformat()
             raise PluginError(f"{label}: {method.__name__} raised {error!r} at {time}.") from error

@@ -4,7 +4,7 @@ import math
 
 from marketdata.compiled.jit import call, inline, routine
 from marketdata.surface import has_fresh_vols
-from simulator.engine.marking import load_block
+from simulator.engine.marking import keep_mark, load_block
 from simulator.engine.positions import Exit, Family, Holding
 from simulator.engine.state import NONE, Book, Engine, Marks, Outcome, is_due
 from simulator.engine.striking import strike_trade
@@ -145,7 +145,8 @@ def _open_trade(engine: Engine, symbol: int, order: int) -> Outcome:
         leg, marks = engine.legs[position], engine.marks[position - trade.first_leg]
         leg.price, leg.opening_vol, leg.opening_rate = marks.value[0], marks.vol[0], marks.rate[0]
         leg.opening_delta, leg.opening_gamma = marks.delta[0], marks.gamma[0]
-        leg.opening_vega, leg.value = marks.vega[0], marks.value[0]
+        leg.opening_vega = marks.vega[0]
+        keep_mark(leg, marks, 0)
         agreed = engine.terms[leg.terms].price
         if not math.isnan(agreed):
             _pay(book, leg, leg.quantity * (agreed - leg.price))

@@ -147,7 +147,7 @@ def _expected(
         )
     counted = float(days)
     if terms.variety == Swap.GAMMA:
-        growth = leg.yield_ * left / TRADING_DAYS
+        growth = leg.growth * left / TRADING_DAYS
         to_come *= spot / leg.first_spot * (math.expm1(growth) / growth if growth else 1.0)
     elif terms.variety == Swap.CORRIDOR:
         # The last close has settled whether the next return counts.
@@ -197,14 +197,14 @@ def _days_left(chunk: Chunk, step: int, leg: Holding) -> float:
 
 @routine
 def _read_level(chunk: Chunk, step: int, leg: Holding, terms: Terms) -> None:
-    """Keep the strip's vol in `leg.vol`, and the forward's rate of growth in `leg.yield_`."""
+    """Keep the strip's vol in `leg.vol`."""
     carry = carry_to(chunk, chunk.snapshots[chunk.snapshot[step]], leg.expiry_time)
-    leg.rate, leg.yield_ = carry.rate, carry.rate - carry.yield_
+    leg.rate, leg.growth = carry.rate, carry.rate - carry.yield_
     marks, clock = marks_at(chunk, step), leg.expiry_clock
     low, high, inside = -math.inf, math.inf, 1.0
     if terms.variety == Swap.CORRIDOR:
         spot = marks.spot * leg.split
-        start = math.log(leg.first_spot / spot) - 0.5 * leg.yield_ * carry.years
+        start = math.log(leg.first_spot / spot) - 0.5 * leg.growth * carry.years
         low, high = start + math.log(terms.low), start + math.log(terms.high)
         inside = _time_inside(chunk, step, leg, terms, spot)
         if inside < 1e-3:  # too far away for the strip's ratio to mean anything
@@ -231,7 +231,7 @@ def _time_inside(chunk: Chunk, step: int, leg: Holding, terms: Terms, spot: floa
             if barrier == 0.0:
                 chance += 1.0
             elif barrier < math.inf:  # the chance of being above it is a digital call's price
-                x = math.log(barrier * leg.first_spot / spot) - leg.yield_ * t
+                x = math.log(barrier * leg.first_spot / spot) - leg.growth * t
                 held = x + math.log(spot / (marks.spot * leg.split))
                 point = vol_at(chunk, marks, held, chunk.clock[step] + t)
                 d2 = -x / (point.vol * math.sqrt(t)) - 0.5 * point.vol * math.sqrt(t)
