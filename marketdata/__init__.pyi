@@ -1,6 +1,8 @@
 from .black import Greeks as Greeks
 from .black import black_scholes as black_scholes
 from .calendars import Calendar as Calendar
+from .chains.implied import implied_vol as implied_vol
+from .chains.marks import chain_ticks as chain_ticks
 from .errors import InputError as InputError
 from .history import History as History
 from .market import Market as Market

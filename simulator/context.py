@@ -269,7 +269,12 @@ def position_of(replay: "Replay", index: int) -> Position:
         as_date(replay.tape.days.table["date"][leg["expiry_day"]]),
         float(leg["quantity"]),
         float(leg["price"] / (1.0 if leg["family"] == Family.SWAP else leg["split"])),
-        *(float(leg[name]) for name in ("value", "delta", "gamma", "vega", "time", "vol")),
+        float(leg["value"]),
+        float(leg["delta"]),
+        float(leg["gamma"]),
+        float(leg["vega"]),
+        float(leg["time"]),
+        float(leg["vol"]),
         float(leg["rate"] * pace),
         float(leg["yield_"] * pace),
     )

@@ -96,6 +96,12 @@ def build_scenario(table: Mapping[str, Any], folder: Path) -> Scenario:
 
 def _market(table: Any, folder: Path) -> Market:
     market = from_table(Market, table)
+    if market.model is not None:
+        from marketdata.synthetic.ticks import model_class  # loads scipy
+
+        with within("model"):
+            model = from_table(model_class(market.model), market.model, ("name",))
+        market = attrs.evolve(market, model={"name": market.model["name"]} | to_table(model))
     files = [
         folder / Path(each).expanduser() if isinstance(each, str | os.PathLike) else each
         for each in market.files

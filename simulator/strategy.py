@@ -48,6 +48,9 @@ class Strategy:
     def on_tick(self, context: "Context") -> None:
         """At each instant with a tick of any kind."""
 
+    def on_end(self, context: "Context") -> None:
+        """After the last tick. Orders entered here never fill."""
+
     def sections(self, results: "Results", context: "Context") -> Sequence["Section"]:
         """After the replay: the strategy's own tables, for the terminal and the report."""
         return ()

@@ -60,7 +60,7 @@ def _from_bits(_: Any, __: Any) -> Any:
 
 
 @intrinsic
-def _polynomial(_: Any, __: Any, coefficients: Any) -> Any:
+def polynomial(_: Any, __: Any, coefficients: Any) -> Any:
     """Constant term first. Estrin's scheme has a shorter chain of dependencies than Horner's."""
 
     def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
@@ -95,7 +95,7 @@ def _split_exp(x: float) -> tuple[float, float]:
     shifted = x * (1 / math.log(2.0)) + _ROUNDER
     k = shifted - _ROUNDER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
-    return _from_bits((_bits(shifted) + 1023) << 52), r + r * r * _polynomial(r, _EXPM1)
+    return _from_bits((_bits(shifted) + 1023) << 52), r + r * r * polynomial(r, _EXPM1)
 
 
 @inline
@@ -118,7 +118,7 @@ def log(x: float) -> float:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     power = _from_bits(_bits(_ROUNDER) + k) - _ROUNDER
     return power * _LN2_HIGH + (
-        2.0 * s + (s * s * s * _polynomial(s * s, _ATANH) + power * _LN2_LOW)
+        2.0 * s + (s * s * s * polynomial(s * s, _ATANH) + power * _LN2_LOW)
     )
 
 
@@ -126,4 +126,4 @@ def log(x: float) -> float:
 def scaled_tail(d: float) -> float:
     """N(-|d|) exp(d^2 / 2), so that both of Black's probabilities can share one exponential."""
     inverse = 1.0 / (abs(d) + 5.0)
-    return inverse * _polynomial(1.0 - 10.0 * inverse, _TAIL)
+    return inverse * polynomial(1.0 - 10.0 * inverse, _TAIL)

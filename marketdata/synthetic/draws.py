@@ -12,7 +12,7 @@ import numpy as np
 
 from marketdata.compiled.jit import inline, kernel
 from marketdata.compiled.structs import Array
-from marketdata.compiled.vectormath import _polynomial, exp, log
+from marketdata.compiled.vectormath import exp, log, polynomial
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # Taylor series in x^2, constant term first. Good to 1e-15 within an eighth of a turn.
@@ -75,8 +75,8 @@ def _fill_normals(seed: int, stream: int, first: int, out: Array) -> None:
         for i in range(len(row) // 2):
             radius = math.sqrt(-2.0 * log(_uniform(key, 2 * i)))
             angle = (_uniform(key, 2 * i + 1) - 0.5) * (math.pi / 2)
-            sine = angle * _polynomial(angle * angle, _SINE)
-            cosine = _polynomial(angle * angle, _COSINE)
+            sine = angle * polynomial(angle * angle, _SINE)
+            cosine = polynomial(angle * angle, _COSINE)
             sine, cosine = 2.0 * sine * cosine, cosine * cosine - sine * sine
             row[2 * i] = radius * (cosine * cosine - sine * sine)
             row[2 * i + 1] = radius * (2.0 * sine * cosine)

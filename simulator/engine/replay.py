@@ -93,6 +93,8 @@ class Replay:
             self._past.add(chunk)
             self._play(chunk)
             yield chunk
+        if self.started:
+            self._call("on_end")
 
     def sections(self, results: "Results") -> Sequence[Section]:
         """The strategy's own tables, once the replay is over."""

@@ -73,8 +73,9 @@ def listed_spread(engine: Engine, leg: Holding, marks: Marks, traded: float) -> 
             knot = chunk.knots[i]
             if abs(knot.strike / smile.split / leg.strike - 1.0) < 1e-9:
                 quoted = knot.ask if traded > 0.0 else knot.bid
-    if not quoted > 0.0:
+    if math.isnan(quoted):
         return abs(traded) * leg.spread / leg.split if leg.spread else math.nan
+    quoted = max(quoted, 1e-8)  # with no bid, a sale gets the option's floor
     rt, qt = marks.rate[0] * marks.years[0], marks.yield_[0] * marks.years[0]
     fill = black(
         leg.sign, engine.rows.spot[0], leg.strike, marks.x[0], marks.time[0], quoted, rt, qt
