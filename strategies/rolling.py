@@ -1,14 +1,16 @@
 """The general rolling structure, of which the named strategies only choose the legs."""
 
-import math
+import datetime
 from collections.abc import Sequence
 from typing import Literal
 
 import attrs
 
 from marketdata.errors import InputError
+from marketdata.fields import validate_choices
 from marketdata.tenors import UNITS, Unit, parse_tenor
-from simulator import Context, Leg, Order, Size, Strategy
+from simulator import Context, Leg, Order, Position, Size, Strategy
+from strategies.signals import Gauge, Limit, Signal
 
 
 def check_period(key: str, text: str) -> None:
@@ -22,12 +24,27 @@ def scaled(size: Size, factor: float) -> Size:
     return Size(**{key: amount * factor})
 
 
+@attrs.define
+class _Progress:
+    """What a run has done so far."""
+
+    entries: int = 0
+    last_order: int | None = None
+    rolls_on: datetime.date = datetime.date.max  # of the last order, when `roll` is a period
+    rests_until: datetime.date = datetime.date.min
+    next_slice: datetime.date = datetime.date.min
+    stopped: int = 0
+    taken: int = 0
+    gauge: Gauge | None = None
+
+
 @attrs.frozen(kw_only=True)
 class Rolling(Strategy):
     """Trade some legs at the first close, and again each time they end.
 
     `roll` is "expiry", "never", or a period such as "1W" after which the trade is closed and
     struck anew. With `every`, one of `slices` equal parts of the size is entered each period.
+    After a `stop_loss` or `take_profit`, `reenter` says when the next trade may come.
     """
 
     symbol: str | None = None
@@ -37,9 +54,17 @@ class Rolling(Strategy):
     slices: int = 1
     every: str | None = None
     expiries: Literal["any", "monthly"] = "any"
-    _entered: list[int] = attrs.field(init=False, factory=list, eq=False, repr=False)
+    close_before: str | None = None
+    listed: bool = False
+    multiplier: float | None = None
+    stop_loss: Limit | None = None
+    take_profit: Limit | None = None
+    reenter: Literal["roll", "at-once"] = "roll"
+    signal: Signal | None = None
+    _run: _Progress = attrs.field(init=False, factory=_Progress, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
+        validate_choices(self)
         if self.slices < 1 or (self.slices > 1 and self.every is None):
             raise InputError(
                 'staggered entry takes slices of 1 or more and a period: slices = 4, every = "1W".'
@@ -52,24 +77,101 @@ class Rolling(Strategy):
         raise NotImplementedError
 
     def order(self, symbol: str) -> Order:
+        rolls = self.roll != "never"
+        repeat = rolls and self.every is None and not self._watches
         return Order(
             symbol,
             self.structure(),
             self.tenor,
             scaled(self.size, 1 / self.slices),
             hold=None if self.roll in ("expiry", "never") else self.roll,
-            repeat=self.roll != "never" and self.every is None,
+            repeat=repeat,
             expiries=self.expiries,
+            # Like a repeating one, a trade that is rolled from here ends at its first expiry.
+            close_before=self.close_before or ("0B" if rolls and not repeat else None),
+            listed=self.listed,
+            multiplier=self.multiplier,
         )
 
+    def wakes_for(self, handler: str) -> bool:
+        if handler == "on_close" and type(self).on_close is Rolling.on_close:
+            return self._watches
+        return super().wakes_for(handler)
+
     def on_start(self, context: Context) -> None:
-        self.on_timer(context, "")
+        if self.signal:
+            self._run.gauge = Gauge(self.signal, self.tenor)
+        if not self._watches:
+            self.on_timer(context, "")
 
     def on_timer(self, context: Context, name: str) -> None:
-        if self._entered and math.isnan(context.vol()):
-            # Orders that waited for a mark would all fill on the day that it comes.
-            context.notify("Some slices were not entered, for want of a fresh vol mark.")
-        else:
-            self._entered.append(context.open(self.order(context.symbols[0])))
-        if self.every and (self.roll != "never" or len(self._entered) < self.slices):
+        self._enter(context)
+        if self.every and self._has_entries_left:
             context.set_timer(self.every)
+
+    def on_close(self, context: Context) -> None:
+        run, trades = self._run, dict[int, list[Position]]()
+        if run.gauge:
+            run.gauge.observe(context)
+        for leg in context.positions():
+            trades.setdefault(leg.order, []).append(leg)
+        held = [self._keeps(context, legs) for legs in trades.values()]
+        if self.every is None:
+            due = not any(held) and context.date >= run.rests_until
+        elif due := context.date >= run.next_slice:
+            run.next_slice = context.expiry(self.every)
+        if not (due and self._has_entries_left):
+            return
+        if run.gauge is None or run.gauge.holds(context):
+            if context.vol(tenor=self.tenor) > 0:
+                self._enter(context)
+            else:
+                context.notify("Some entries were put off or missed for want of a fresh vol mark.")
+
+    def on_end(self, context: Context) -> None:
+        run = self._run
+        if run.gauge and not run.gauge.measured:
+            raise InputError(
+                f"too short a history for the signal: it needs {run.gauge.signal.window + 1} "
+                "closes in a row, with vol marks. Add earlier ticks, or lower its window."
+            )
+        if self.stop_loss or self.take_profit:
+            context.notify(
+                f"Of {run.entries:,} trades, {run.stopped:,} hit the stop-loss and "
+                f"{run.taken:,} the take-profit."
+            )
+
+    @property
+    def _watches(self) -> bool:
+        """Whether it reads prices. If not, one run of it serves a whole batch of paths."""
+        return bool(self.stop_loss or self.take_profit or self.signal)
+
+    @property
+    def _has_entries_left(self) -> bool:
+        return self.roll != "never" or self._run.entries < self.slices
+
+    def _enter(self, context: Context) -> None:
+        run, order = self._run, self.order(context.symbols[0])
+        if run.last_order is not None:
+            context.cancel(run.last_order)  # slices that wait for a mark must not pile up
+        run.last_order = context.open(order)
+        run.entries += 1
+        if order.hold and self._watches:
+            run.rolls_on = context.expiry(order.hold)
+
+    def _keeps(self, context: Context, legs: list[Position]) -> bool:
+        """Close a trade that has reached a limit."""
+        run = self._run
+        if not (self.stop_loss or self.take_profit):
+            return True
+        pnl = context.pnl(legs[0].order)
+        if self.stop_loss and pnl <= -self.stop_loss.amount(legs):
+            run.stopped += 1
+        elif self.take_profit and pnl >= self.take_profit.amount(legs):
+            run.taken += 1
+        else:
+            return True
+        context.close(legs[0].order)
+        if self.reenter == "roll":
+            run.rests_until = min(run.rolls_on, *(leg.expiry for leg in legs))
+        return False

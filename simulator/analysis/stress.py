@@ -1,0 +1,161 @@
+"""A run's book on one date: its P&L under moves of spot and vol, and its vega by tenor."""
+
+import datetime
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.black import VOL_POINT, black_scholes
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError, unknown
+from marketdata.fields import optional_date
+from marketdata.tape.loading import Tape
+from simulator.context import Context, Position
+from simulator.engine.replay import Replay
+from simulator.scenario import Scenario
+from simulator.scenario_file import load_scenario
+from simulator.study import Chart, Section, Study
+
+SPOT_MOVES = (-0.2, -0.1, -0.05, -0.02, 0.0, 0.02, 0.05, 0.1, 0.2)
+VOL_MOVES = (-0.05, -0.02, 0.0, 0.02, 0.05, 0.1, 0.2)
+MAX_MOVES = 101
+_LOWEST_VOL = 1e-4
+_SIGNS = {"call": 1.0, "put": -1.0}
+# A bucket takes the days up to its own, and what a tenor gains by rolling over days off.
+_BUCKETS = {"1W": 10, "1M": 35, "3M": 96, "6M": 188, "1Y": 370, "2Y": 735, "longer": math.inf}
+
+
+def stress(
+    scenario: Scenario | str | os.PathLike[str] | Mapping[str, Any],
+    date: datetime.date | str | None = None,
+    *,
+    hedger: str | None = None,
+    spot_moves: Sequence[float] = SPOT_MOVES,
+    vol_moves: Sequence[float] = VOL_MOVES,
+) -> Study:
+    """Replay a scenario to the close of `date` (default its last), and shock the book there.
+
+    The book has that close's trades and the hedge of `hedger` (default the first). Moves are
+    decimals, spot's relative and vol's absolute, and apply to every symbol at once.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    labels = [each.label for each in scenario.hedgers]
+    hedger = hedger or labels[0]
+    if hedger not in labels:
+        raise unknown("hedger", hedger, labels)
+    spots, vols = _moves("spot", spot_moves), _moves("vol", vol_moves)
+    replay = _replay_to(scenario, optional_date(date), labels.index(hedger))
+    context, legs = replay.context, replay.context.positions()
+
+    held = np.nansum(replay.engine.accounts["hedge"] * replay.engine.books["spot"])
+    pnl = np.outer(held * spots, np.ones(len(vols)))
+    for leg in legs:
+        pnl += leg.quantity * _shocked(leg, context.spot(leg.symbol), spots, vols)
+    ladder = pd.DataFrame(
+        pnl,
+        pd.Index([f"{100 * move:+g}%" for move in spots], name="spot"),
+        [f"vol {move / VOL_POINT:+g}" for move in vols],
+    )
+    tenors = _vega_by_tenor(legs, context)
+    row, column = np.unravel_index(pnl.argmin(), pnl.shape)
+    assumptions = ["No time passes, and every strike's vol moves by the same points."]
+    if any(leg.type not in (*_SIGNS, "underlying") for leg in legs):
+        assumptions.append("Swaps move by their delta, gamma and vega; options are repriced.")
+    return Study(
+        f"The book at the close of {context.date}, hedged by {hedger}",
+        [
+            Section(
+                "ladder",
+                "Stress ladder",
+                "P&L of the legs and the hedge. Vol moves are in points.",
+                ladder,
+                Chart("line", "move of spot", "P&L"),
+            ),
+            Section(
+                "vega",
+                "Vega by tenor",
+                "Per vol point, for expiries up to each tenor. Power vega is vega / sqrt(years): "
+                "the P&L when 1Y vol rises a point and shorter vols by more, as they tend to.",
+                tenors,
+                Chart("bar", "tenor", "P&L per vol point", ("vega", "power vega")),
+            ),
+        ],
+        verdict=(
+            f"The worst case is {pnl.min():,.2f}, at spot {ladder.index[row]} and "
+            f"{ladder.columns[column]}."
+            if legs or held
+            else "The book is empty on this date."
+        ),
+        notices=replay.reel.notices(),
+        assumptions=[*assumptions, *replay.reel.assumptions()],
+        summary={
+            "date": str(context.date),
+            "hedger": hedger,
+            "spot_moves": spots.tolist(),
+            "vol_moves": vols.tolist(),
+            "pnl": pnl.tolist(),
+            "vega": tenors["vega"].to_dict(),
+        },
+    )
+
+
+def _moves(what: str, given: Sequence[float]) -> Array:
+    moves = np.unique(np.asarray(given, float))
+    if not 0 < len(moves) <= MAX_MOVES:
+        raise InputError(f"give from 1 to {MAX_MOVES} moves of {what}.")
+    if not ((moves > -1) & (moves <= 1)).all():
+        raise InputError(f"moves of {what} are decimals above -1 and up to 1: write 5% as 0.05.")
+    return moves
+
+
+def _replay_to(scenario: Scenario, date: datetime.date | None, hedger: int) -> Replay:
+    market = scenario.market.market if isinstance(scenario.market, Tape) else scenario.market
+    if date and not (market.start or date) <= date <= (market.end or date):
+        raise InputError(
+            f"{date} is outside the run, which goes from {market.start or 'its first tick'} to "
+            f"{market.end or 'its last'}."
+        )
+    tape = attrs.evolve(market, end=date or market.end).load()
+    output = attrs.evolve(scenario.output, ledger="totals")
+    replay = Replay(attrs.evolve(scenario, hedgers=[scenario.hedgers[hedger]], output=output), tape)
+    for _ in replay.play():
+        pass
+    replay.now = int(tape.days.table["close"][tape.last_day])
+    if date and replay.context.date != date:
+        raise InputError(
+            f"{date} is not a trading day of the run: the last before it is {replay.context.date}."
+        )
+    return replay
+
+
+def _shocked(leg: Position, spot: float, spots: Array, vols: Array) -> Array:
+    """One unit's change of value."""
+    if leg.type not in _SIGNS:
+        moves = spot * spots
+        return np.add.outer(leg.delta * moves + 0.5 * leg.gamma * moves**2, leg.vega * vols)
+
+    def value(spot: float, vol: float) -> float:
+        terms = leg.strike, leg.time, max(vol, _LOWEST_VOL), leg.rate, leg.yield_
+        return black_scholes(_SIGNS[leg.type], spot, *terms).value
+
+    grid = [[value(spot * (1 + move), leg.vol + shift) for shift in vols] for move in spots]
+    return np.array(grid) - value(spot, leg.vol)
+
+
+def _vega_by_tenor(legs: Sequence[Position], context: Context) -> pd.DataFrame:
+    live = [leg for leg in legs if leg.type != "underlying" and leg.time > 0]
+    days = [(leg.expiry - context.date).days for leg in live]
+    bucket = np.searchsorted(list(_BUCKETS.values()), days)
+    vega = np.array([leg.quantity * leg.vega * VOL_POINT for leg in live])
+    columns = {"legs": None, "vega": vega, "power vega": vega / np.sqrt([leg.time for leg in live])}
+    table = pd.DataFrame(
+        {name: np.bincount(bucket, each, len(_BUCKETS)) for name, each in columns.items()},
+        pd.Index(list(_BUCKETS), name="tenor"),
+    )
+    return table.iloc[: bucket.max(initial=0) + 1]

@@ -1,0 +1,240 @@
+"""Dispersion: short an index's volatility, long its members' (Bennett, "Correlation trading")."""
+
+import datetime
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from marketdata.black import VOL_POINT
+from marketdata.compiled.structs import Array
+from marketdata.correlation import implied_correlation, vol_of_returns
+from marketdata.errors import InputError
+from simulator import Context, Leg, Order, Quote, Results, Section, Size
+from strategies.basket import Basket, listing
+from strategies.dispersion_results import Period, Split
+from strategies.rolling import check_period, scaled
+
+_MOST_WEIGHT = 1.05  # rounded weights, or ones of different dates, may pass 1 by a little
+_ENOUGH_DAYS = 0.8  # of the window, for a name to count in the realised correlation
+
+
+@attrs.define
+class _Record:
+    periods: list[Period] = attrs.Factory(list)
+    coverage: list[float] = attrs.Factory(list)  # of the index's weight, at each roll
+    equal_weights: bool = False
+    had_members: bool = False
+    had_history: bool = False
+
+
+@attrs.frozen(kw_only=True)
+class Dispersion(Basket):
+    """Sell an index's straddles, strangles or swaps, and buy its members'.
+
+    `size` is the index's. The members match its notional ("index" `weighting`), vega, theta or
+    gamma. `weights` are a table of members, "ticks" or "equal"; by default the ticks if there are
+    any. With a `margin`, the trade is on only while implied correlation exceeds that of the last
+    `window` days by so much, which is checked at each roll and each `review`.
+    """
+
+    instrument: Literal["straddle", "strangle", "variance-swap", "vol-swap", "gamma-swap"] = (
+        "straddle"
+    )
+    put: str = "25DP"
+    call: str = "25DC"
+    size: Size = Size(vega=1.0)
+    weighting: Literal["index", "vega", "theta", "gamma"] = "theta"
+    weights: Literal["ticks", "equal"] | dict[str, float] | None = None
+    top: int | None = None
+    margin: float | None = None
+    window: int = 63
+    review: str = "1B"
+    _record: _Record = attrs.field(init=False, factory=_Record, eq=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        check_period("review", self.review)
+        self._legs()
+        if self.top is not None and self.top < 2:
+            raise InputError("top must be 2 or more.")
+        if self.margin is not None and not abs(self.margin) < 1:
+            raise InputError("margin is a decimal: write 5 correlation points as 0.05.")
+        if self.window < 5:
+            raise InputError("window must be 5 days or more.")
+        if len(self.named_members()) == 1:
+            raise InputError("dispersion needs two members or more.")
+        if isinstance(self.weights, dict):
+            _check_weights(self.weights, "the weights")
+            if odd := sorted(set(self.members or self.weights) ^ set(self.weights)):
+                raise InputError(f"members and weights must name the same symbols: {listing(odd)}.")
+        elif self.weights not in (None, "ticks", "equal"):
+            raise InputError(
+                'weights are "ticks", "equal" or a table such as { A = 0.6, B = 0.4 }.'
+            )
+
+    def named_members(self) -> Sequence[str]:
+        return self.members or (list(self.weights) if isinstance(self.weights, dict) else ())
+
+    def orders(self, context: Context, expiry: datetime.date, vols: Array) -> list[Order] | None:
+        record, index, symbols = self._record, self._run.index, context.symbols
+        weights = self._weights(context)
+        places = self._choose(weights, vols)
+        record.had_members |= len(places) > 1
+        if len(places) < 2 or not self._is_rich(context, vols, weights, places):
+            return None
+        self._run.left_out.append(np.flatnonzero((weights > 0) & np.isnan(vols)))
+        record.coverage.append(weights[places].sum())
+
+        tag, legs = str(context.date), self._legs()
+        short = Order(symbols[index], legs, expiry, scaled(self.size, -1), tag=tag)
+        shares = weights[places] / weights[places].sum()
+        names = [symbols[place] for place in places]
+        key, amounts = self._sizes(context, short, names, shares, vols[places])
+        everyone = np.r_[index, places]
+        record.periods.append(Period(context.date, expiry, everyone, shares, vols[everyone]))
+        longs = [
+            Order(name, legs, expiry, Size(**{key: amount}), tag=tag)
+            for name, amount in zip(names, amounts.tolist(), strict=True)
+        ]
+        return [short, *longs]
+
+    def next_look(self, context: Context) -> datetime.date:
+        if self.margin is None:
+            return self._run.expiry
+        return min(self._run.expiry, context.expiry(self.review))
+
+    def on_timer(self, context: Context, name: str) -> None:
+        run = self._run
+        if context.date >= run.expiry:
+            super().on_timer(context, name)
+            return
+        if not self._stays_on(context):
+            for order in run.orders:
+                context.close(order)
+            self._record.periods[-1].end(context)
+            run.orders, run.expiry = [], context.expiry("1B")
+        context.set_timer(self.next_look(context))
+
+    def on_end(self, context: Context) -> None:
+        super().on_end(context)
+        record, index = self._record, context.symbols[self._run.index]
+        if not record.had_members:
+            raise InputError(
+                f"{index} never has two members with a weight, a close and a fresh vol mark."
+            )
+        if self.margin is not None and not record.had_history:
+            raise InputError(
+                f"too short a history for the margin: realised correlation needs {self.window} "
+                "days of closes. Add earlier ticks, or lower window."
+            )
+        if self._run.orders:
+            record.periods[-1].end(context)
+        if record.equal_weights:
+            context.notify(
+                f"{index} has no weight ticks, so its members have equal weights. Correlations are "
+                "approximate unless the index is just that basket."
+            )
+        elif self.weights != "equal" and record.coverage and np.mean(record.coverage) < 0.99:
+            context.notify(
+                f"The members traded hold {np.mean(record.coverage):.0%} of {index} on average. "
+                "Their weights are scaled up to 100%, so correlations are approximate."
+            )
+
+    def sections(self, results: Results, context: Context) -> Sequence[Section]:
+        if results.trades.empty:
+            return []
+        split = Split(self._record.periods, results, context, self.instrument)
+        names = self.names_section(results, split.holdings())
+        return [split.correlation(), split.parts(), split.periods(), names]
+
+    def _legs(self) -> tuple[Leg, ...]:
+        if self.instrument == "straddle":
+            return Leg("call"), Leg("put")
+        if self.instrument == "strangle":
+            return Leg("call", self.call), Leg("put", self.put)
+        return (Leg(self.instrument),)
+
+    def _weights(self, context: Context) -> Array:
+        """For each of the context's symbols."""
+        index, given = context.symbols[self._run.index], self.weights
+        if given in (None, "ticks"):
+            given = context.weights(index)
+            if given:
+                _check_weights(given, f"on {context.date}, the latest weight ticks of {index}")
+            elif self.weights == "ticks":
+                raise InputError(f"{index} has no weight ticks by {context.date}.")
+            self._record.equal_weights = not given
+        if isinstance(given, dict) and given:
+            weights = np.array([given.get(symbol, 0.0) for symbol in context.symbols])
+        elif self.top is None:
+            weights = np.full(len(context.symbols), 1 / (len(context.symbols) - 1))
+        else:
+            raise InputError(f"top needs weights to rank by, and {index} has none.")
+        weights[self._run.index] = 0.0
+        return weights
+
+    def _choose(self, weights: Array, vols: Array) -> Array:
+        places = np.flatnonzero((weights > 0) & (vols > 0))
+        return np.sort(places[np.argsort(-weights[places], kind="stable")[: self.top]])
+
+    def _is_rich(self, context: Context, vols: Array, weights: Array, places: Array) -> bool:
+        """Whether implied correlation exceeds realised by the margin."""
+        if self.margin is None:
+            return True
+        index, returns = self._run.index, context.returns(self.window)
+        realised = vol_of_returns(returns, at_least=math.ceil(_ENOUGH_DAYS * self.window))
+        places = places[realised[places] > 0]
+        if len(returns) < self.window or len(places) < 2 or not realised[index] > 0:
+            return False
+        self._record.had_history = True
+        implied, past = (
+            implied_correlation(each[index], each[places], weights[places])
+            for each in (vols, realised)
+        )
+        return bool(implied - past > self.margin)
+
+    def _stays_on(self, context: Context) -> bool:
+        vols, weights = self.market(context)[1], self._weights(context)
+        places = self._choose(weights, vols)
+        can_tell = len(places) > 1 and vols[self._run.index] > 0
+        return not can_tell or self._is_rich(context, vols, weights, places)
+
+    def _sizes(
+        self, context: Context, short: Order, names: list[str], shares: Array, vols: Array
+    ) -> tuple[str, Array]:
+        """The key and amounts of the members' sizes. Except by "index", vegas go as the weights."""
+        index, side = context.quote(short), math.copysign(1.0, self.size.rule[1])
+        units = side * abs(index[0].quantity)
+        if self.weighting == "vega":
+            return "vega", side * VOL_POINT * _total(index, "vega") * shares
+        if self.weighting == "theta":
+            return "theta", side * _total(index, "theta") * shares * vols / (shares @ vols)
+        if self.weighting == "index" and not self.instrument.endswith("swap"):
+            return "notional", units * context.spot(short.symbol) * shares
+        quotes = [context.quote(attrs.evolve(short, symbol=name)) for name in names]
+        if self.weighting == "index":  # a unit is a vega, and variance notional is vega / 2 strike
+            strikes = np.array([quote[0].strike for quote in quotes]) / index[0].strike
+            return "units", units * shares * (1.0 if self.instrument == "vol-swap" else strikes)
+        squares = np.array([context.spot(name) for name in names]) ** 2
+        per_vega = squares * [_total(quote, "gamma") / _total(quote, "vega") for quote in quotes]
+        gamma = _total(index, "gamma") * context.spot(short.symbol) ** 2
+        return "vega", side * VOL_POINT * gamma * shares / (shares @ per_vega)
+
+
+def _total(legs: Sequence[Quote], greek: str) -> float:
+    return sum(abs(leg.quantity * getattr(leg, greek)) for leg in legs)
+
+
+def _check_weights(weights: dict[str, float], what: str) -> None:
+    for name, weight in weights.items():
+        if not 0 <= weight < math.inf:
+            raise InputError(f"{what} must be 0 or more, but {name} has {weight:g}.")
+    total = sum(weights.values())
+    if total > _MOST_WEIGHT:
+        mend = "Divide percents by 100" if total > 5 else "Give a name that has left a weight of 0"
+        raise InputError(f"{what} add up to {total:g}, which is more than 1. {mend}.")
+    if sum(weight > 0 for weight in weights.values()) < 2:
+        raise InputError(f"{what} must have two members or more above 0.")

@@ -1,0 +1,134 @@
+"""Dynamic long/short gamma (Oliveira and Warssentein, 2023)."""
+
+import datetime
+from collections.abc import Sequence
+from typing import Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from simulator import Chart, Context, Leg, Order, Results, Section, Size
+from strategies.basket import Basket, listing
+from strategies.vol_ratio import MONTH, Fit, monthly_vols
+
+_STRADDLE = (Leg("call"), Leg("put"))
+_FEWEST_MONTHS = 6
+
+
+@attrs.define
+class _Record:
+    fit: Fit | None = None  # at the last roll
+    most_months: int = 0
+    bought: list[Array] = attrs.Factory(list)  # places, for each roll
+    unfitted: set[int] = attrs.Factory(set)
+
+
+@attrs.frozen(kw_only=True)
+class DynamicGamma(Basket):
+    """Buy the straddles of the names that look cheap against the index, and sell the index's.
+
+    Each name has an equal part of `notional`. It is cheap when its implied vol over the index's is
+    below the projected ratio of their realised vols, fitted on the last `months` (default all).
+    The baselines are `select = "all"`, with a `hedge_ratio` of "theta" (about the ratio of implied
+    vols) or "one". All three trade only names with `min_months` of history.
+    """
+
+    notional: float = 100.0
+    select: Literal["cheap", "all"] = "cheap"
+    hedge_ratio: Literal["theta", "one"] = "theta"
+    min_months: int = 24
+    months: int | None = None
+    _record: _Record = attrs.field(init=False, factory=_Record, eq=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        Size(notional=self.notional)
+        if self.min_months < _FEWEST_MONTHS:
+            raise InputError(f"min_months must be {_FEWEST_MONTHS} or more.")
+        if self.months is not None and self.months < self.min_months:
+            raise InputError(f"months must be at least min_months, which is {self.min_months}.")
+
+    def orders(self, context: Context, expiry: datetime.date, vols: Array) -> list[Order] | None:
+        record, index, symbols = self._record, self._run.index, context.symbols
+        quoted = (vols > 0) & (np.arange(len(vols)) != index)
+        if not quoted.any():
+            return None
+        returns = context.returns(self.months and (self.months + 1) * MONTH).to_numpy()
+        if len(returns) < 2 * MONTH:
+            return None
+        fit = Fit.of(monthly_vols(returns), index, self.min_months)
+        record.most_months = max(record.most_months, fit.months[quoted].max())
+        eligible = quoted & (fit.projection > 0)
+        if not eligible.any():
+            return None
+        ratio = vols / vols[index]
+        places = np.flatnonzero(eligible & ((ratio < fit.projection) | (self.select == "all")))
+        record.fit = fit
+        record.bought.append(places)
+        record.unfitted.update(np.flatnonzero(quoted & ~eligible).tolist())
+        self._run.left_out.append(np.flatnonzero(np.isnan(vols)))
+        if not len(places):
+            return []
+
+        # A straddle at the forward has a theta proportional to vol exp(-vol^2 T / 8).
+        years = (expiry - context.date).days / 365
+        theta = ratio * np.exp((vols[index] ** 2 - vols**2) * years / 8)
+        ratios = theta[places].sum() if self.hedge_ratio == "theta" else len(places)
+        each = self.notional / eligible.sum()
+        size, hedge = Size(notional=float(each)), Size(notional=float(-each * ratios))
+        longs = [Order(symbols[place], _STRADDLE, expiry, size) for place in places]
+        return [Order(symbols[index], _STRADDLE, expiry, hedge), *longs]
+
+    def on_end(self, context: Context) -> None:
+        super().on_end(context)
+        record = self._record
+        if record.fit is None:
+            raise InputError(
+                f"too short a history: the regression needs {self.min_months + 1} months of closes "
+                "of the index and of a member with vol marks, and had "
+                f"{record.most_months and record.most_months + 1}. Add earlier closes (they need "
+                "no vols), or lower min_months."
+            )
+        if late := [context.symbols[place] for place in sorted(record.unfitted)]:
+            context.notify(f"Names left out at times for too short a history: {listing(late)}.")
+
+    def sections(self, results: Results, context: Context) -> Sequence[Section]:
+        record, symbols = self._record, pd.Index(context.symbols, name="symbol")
+        assert record.fit is not None
+        trades = np.bincount(np.concatenate(record.bought), minlength=len(symbols))
+        trades[self._run.index] = sum(len(places) > 0 for places in record.bought)
+        regression = Section(
+            "regression",
+            "The regression at the last roll",
+            "Next month's ln(name vol / index vol) on this month's (persistence) and on "
+            "ln(index vol) (market), all realised. A t beyond 2 either way is significant.",
+            record.fit.table(symbols),
+        )
+        held = pd.Series(trades / len(record.bought), symbols)
+        names = self.names_section(results, {"share of rolls": held})
+        return [regression, *_spectrum_sections(record.fit.spectrum()), names]
+
+
+def _spectrum_sections(spectrum: pd.DataFrame) -> list[Section]:
+    if spectrum.empty:
+        return []
+    values, (_, low, high, months) = spectrum["eigenvalue"], spectrum.iloc[0]
+    above = int((values > high).sum())
+    check = pd.DataFrame(
+        {"smallest": [values.min(), low], "largest": [values.max(), high]},
+        pd.Index(["residuals", "noise"], name="eigenvalues of"),
+    )
+    finding = (
+        f"{above} above the range of noise: the names share more than the index's vol explains."
+        if above
+        else "none above the range of noise, so one common factor is enough."
+    )
+    note = f"The residuals' correlations, {len(values)} names over {months:.0f} months: {finding}"
+    chart = Chart("line", "rank", "eigenvalue", ("eigenvalue", "low", "high"))
+    return [
+        Section("marchenko_pastur", "Marchenko-Pastur check", note, check),
+        Section("eigenvalues", "Eigenvalues", note, spectrum, chart, printed=False),
+    ]

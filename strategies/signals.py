@@ -1,0 +1,122 @@
+"""Conditions on which a rolling structure enters, and those on which it leaves early."""
+
+import collections
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from marketdata.calendars import TRADING_DAYS
+from marketdata.compiled.structs import Array
+from marketdata.correlation import vol_of_returns
+from marketdata.errors import InputError
+from marketdata.fields import validate_choices
+from simulator import Context, Position
+
+MAX_WINDOW = 10 * TRADING_DAYS
+_STEP = 1e-3  # in ln(K/F), over which the skew is read
+
+
+@attrs.frozen(kw_only=True)
+class Limit:
+    """A gain or loss of a trade's legs, hedge apart: in `money`, or in multiples of `premium`."""
+
+    money: float | None = None
+    premium: float | None = None
+
+    def __attrs_post_init__(self) -> None:
+        given = [amount for amount in (self.money, self.premium) if amount is not None]
+        if len(given) != 1 or not given[0] > 0:
+            raise InputError("a limit takes one of money and premium, with an amount above 0.")
+
+    def amount(self, legs: Sequence[Position]) -> float:
+        if self.premium is None:
+            return self.money or 0.0
+        options = [leg for leg in legs if leg.type in ("call", "put")]
+        if not options:
+            raise InputError("this trade has no option premium: give its limit in money.")
+        return self.premium * abs(sum(leg.quantity * leg.price for leg in options))
+
+
+@attrs.frozen(kw_only=True)
+class Signal:
+    """Enter only while a measure is `above` one level, `below` another, or both.
+
+    `vol-premium` is the implied ATM vol less `forecast`, by default the vol realised over the last
+    `window` days. `skew-premium` is the break-even skew of those days less the implied skew: above
+    0, a negative skew is steeper than the market has paid for.
+    """
+
+    name: Literal["vol-premium", "skew-premium"]
+    above: float | None = None
+    below: float | None = None
+    window: int = 21
+    forecast: float | None = None
+
+    def __attrs_post_init__(self) -> None:
+        validate_choices(self)
+        low, high = self.bounds
+        if (self.above is None and self.below is None) or low >= high:
+            raise InputError("a signal needs above, below, or both with room between them.")
+        if not 2 <= self.window <= MAX_WINDOW:
+            raise InputError(f"window must be from 2 to {MAX_WINDOW:,} days.")
+        if self.forecast is not None and (self.name != "vol-premium" or not self.forecast > 0):
+            raise InputError("forecast is a vol above 0, for the vol-premium signal.")
+        levels = (self.above, self.below, self.forecast)
+        if self.name == "vol-premium" and any(abs(level or 0) >= 1 for level in levels):
+            raise InputError("vols are decimals: write 2 vol points as 0.02.")
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.above is None else self.above,
+            math.inf if self.below is None else self.below,
+        )
+
+
+class Gauge:
+    """Measures a signal during a run. It must see every close."""
+
+    def __init__(self, signal: Signal, tenor: str) -> None:
+        self.signal, self.tenor = signal, tenor
+        self.measured = False
+        self._atm: collections.deque[float] = collections.deque(maxlen=signal.window + 1)
+
+    def observe(self, context: Context) -> None:
+        if self.signal.name != "skew-premium":
+            return
+        if self._atm:
+            self._atm.append(context.vol(tenor=self.tenor))
+        else:
+            self._atm.extend(context.history().vols(self.tenor))
+
+    def holds(self, context: Context) -> bool:
+        measure = self._vol_premium if self.signal.name == "vol-premium" else self._skew_premium
+        value, (low, high) = measure(context), self.signal.bounds
+        self.measured |= not math.isnan(value)
+        return low < value < high
+
+    def _vol_premium(self, context: Context) -> float:
+        window = self.signal.window
+        forecast = self.signal.forecast or float(
+            vol_of_returns(context.returns(window), at_least=window)[0]
+        )
+        return context.vol(tenor=self.tenor) - forecast
+
+    def _skew_premium(self, context: Context) -> float:
+        if len(self._atm) <= self.signal.window:
+            return math.nan
+        low, high = (
+            context.vol(tenor=self.tenor, strike=f"{100 * math.exp(x)}%F") for x in (-_STEP, _STEP)
+        )
+        moves = np.expm1(context.returns(self.signal.window).to_numpy()[:, 0])
+        return break_even_skew(moves, np.array(self._atm)) - (high - low) / (2 * _STEP)
+
+
+def break_even_skew(moves: Array, atm: Array) -> float:
+    """Sepp's 4.9, from daily simple returns and the ATM vols at the closes around them."""
+    scaled = moves / atm[:-1]
+    covariance = TRADING_DAYS * np.mean(scaled * np.diff(atm) / atm[:-1])
+    return float(covariance / (1 + TRADING_DAYS * np.mean(scaled**2)))
