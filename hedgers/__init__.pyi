@@ -1,7 +1,17 @@
 from .expected_vol import ExpectedVol as ExpectedVol
 from .implied_delta import ImpliedDelta as ImpliedDelta
+from .leland import Leland as Leland
+from .local_vol import LocalVol as LocalVol
+from .min_variance import MinVariance as MinVariance
+from .rebalancing.band import Band as Band
 from .rebalancing.every_close import EveryClose as EveryClose
+from .rebalancing.every_period import EveryPeriod as EveryPeriod
 from .rebalancing.every_tick import EveryTick as EveryTick
+from .rebalancing.spot_move import SpotMove as SpotMove
+from .rebalancing.time_of_day import TimeOfDay as TimeOfDay
+from .rebalancing.whalley_wilmott import WhalleyWilmott as WhalleyWilmott
+from .rebalancing.zakamouline import Zakamouline as Zakamouline
 from .regression_beta import RegressionBeta as RegressionBeta
+from .sepp import Sepp as Sepp
 from .sticky_strike import StickyStrike as StickyStrike
 from .unhedged import Unhedged as Unhedged

@@ -1,44 +1,139 @@
 import math
-from typing import Literal
+from typing import Literal, get_args
 
 import attrs
+import numpy as np
 
-from simulator import Hedger, Risk, state
+from hedgers.forecasts import Floats, fit_garch, garch_variance, variance_path, variance_to_come
+from marketdata import History, InputError
+from marketdata.calendars import TRADING_DAYS
+from marketdata.errors import unknown
+from marketdata.estimators import ESTIMATORS, MOMENTS, Estimator, moments, variance
+from simulator import Hedger, LegRisk, Risk, state
+
+Forecast = Literal["ewma", "implied", "garch", "realised", Estimator]
+_EWMA, _IMPLIED, _GARCH, _REALISED, _BARS, _GIVEN = range(6)
+MAX_WINDOW = 100_000
+MIN_GARCH_DAYS = 250
+MIN_VOL = 1e-4  # a market that stood still, or a large negative spread
 
 
 @attrs.define(kw_only=True)
 class ExpectedVol(Hedger):
-    """Black-Scholes delta at a forecast of realised vol (Bennett).
+    """Black-Scholes delta at a forecast of realised vol, plus a `spread` (Bennett).
 
-    `forecast` is a vol, or "ewma": v = decay v + (1 - decay) 252 ln(S1/S0)^2 at each close,
-    starting from the first 1M ATM variance.
+    `forecast` is a vol, or:
+
+    - "ewma": v = decay v + (1 - decay) 252 ln(S1/S0)^2 at each close, from the first 1M ATM vol;
+    - "implied": each leg's own vol;
+    - an estimator of `marketdata.estimators` on the last `window` days (21), implied until then;
+    - "garch": GARCH(1,1), refitted monthly on the last `window` days (1,000) and averaged to each
+      leg's expiry; the EWMA until there are 250;
+    - "realised": what the closes go on to realise up to each leg's expiry. This is hindsight.
     """
 
     cached = True
 
-    forecast: float | Literal["ewma"] = "ewma"
+    forecast: float | Forecast = "ewma"
+    spread: float = 0.0
     decay: float = 0.94
+    window: int | None = None
 
-    _learns: bool = state(True)
-    _vol: float = state(math.nan)
+    _kind: int = state(_GIVEN)
     _close: float = state(math.nan, price=True)
+    _variance: float = state(math.nan)
+    _omega: float = state(0.0)  # the EWMA is a GARCH too
+    _alpha: float = state(0.0)
+    _beta: float = state(0.0)
+    _estimator: int = state(0)
+    _days: int = state(0)
+    _moments: Floats = state(np.zeros((21, MOMENTS)))  # a ring of the latest bars
+    _path: Floats = state(np.zeros((2, 2)))
 
     def __attrs_post_init__(self) -> None:
         if not 0 < self.decay < 1:
             raise ValueError("decay must lie between 0 and 1.")
-        if self.forecast != "ewma":
-            if not (isinstance(self.forecast, int | float) and 0 < self.forecast <= 5):
-                raise ValueError('forecast must be "ewma" or a decimal vol, such as 0.12.')
-            self._learns, self._vol = False, float(self.forecast)
+        if not abs(self.spread) < 0.5:
+            raise ValueError("spread must be a decimal vol: write 0.02 for two vol points.")
+        least = MIN_GARCH_DAYS if self.forecast == "garch" else 2
+        if self.window is not None and not least <= self.window <= MAX_WINDOW:
+            raise ValueError(f"window must be from {least} to {MAX_WINDOW:,} days.")
+        if self.window is not None and self.forecast not in ("garch", *ESTIMATORS):
+            raise ValueError(f"the forecast {self.forecast!r} has no window.")
+        self._alpha, self._beta = 1 - self.decay, self.decay
+        if not isinstance(self.forecast, str):
+            if not 0 < self.forecast <= 5:
+                raise ValueError(
+                    'forecast must be a name or a decimal vol, such as "ewma" or 0.12.'
+                )
+            self._variance = float(self.forecast) ** 2
+        elif self.forecast in ESTIMATORS:
+            self._kind, self._estimator = _BARS, ESTIMATORS.index(self.forecast)
+            self._moments = np.zeros((self.window or 21, MOMENTS))
+        elif self.forecast in get_args(Forecast):
+            self._kind = get_args(Forecast).index(self.forecast)
+        else:
+            raise unknown("forecast", self.forecast, get_args(Forecast))
+
+    @property
+    def hindsight(self) -> bool:
+        return self._kind == _REALISED
+
+    @property
+    def refit_every(self) -> str | None:
+        return "1M" if self._kind == _GARCH else None
+
+    def foresee(self, history: History) -> None:
+        self._path = variance_path(history)
+
+    def refit(self, history: History) -> None:
+        closes = history.tail((self.window or 1000) + 1).closes
+        if len(closes) > MIN_GARCH_DAYS and (fit := fit_garch(closes)):
+            self._omega, self._alpha, self._beta, self._variance = fit
+            self._close = math.nan  # the fit has counted today's close, which `observe` sees next
 
     def observe(self, risk: Risk) -> None:
-        if math.isnan(self._vol):
-            self._vol = risk.atm_vol
-        elif self._learns and risk.is_close and not math.isnan(self._close):
-            realised = 252 * math.log(risk.spot / self._close) ** 2
-            self._vol = math.sqrt(self.decay * self._vol**2 + (1 - self.decay) * realised)
+        moved = risk.is_close and not math.isnan(self._close)
+        if self._kind == _BARS and moved:
+            self._add_bar(risk)
+        elif self._kind == _EWMA or self._kind == _GARCH:
+            if math.isnan(self._variance):
+                self._variance = risk.atm_vol**2
+            elif moved:
+                shock = TRADING_DAYS * math.log(risk.spot / self._close) ** 2
+                self._variance = self._omega + self._alpha * shock + self._beta * self._variance
         if risk.is_close:
             self._close = risk.spot
 
+    def _add_bar(self, risk: Risk) -> None:
+        window = len(self._moments)
+        for i, each in enumerate(moments(self._close, risk.open, risk.high, risk.low, risk.spot)):
+            self._moments[self._days % window, i] = each
+        self._days += 1
+        means = np.zeros(MOMENTS)
+        for day in range(window):
+            for i in range(MOMENTS):
+                means[i] += self._moments[day, i] / window
+        self._variance = float(variance(self._estimator, window, means))
+
+    def _vol(self, risk: Risk, leg: LegRisk) -> float:
+        if self._kind == _IMPLIED or (self._kind == _BARS and self._days < len(self._moments)):
+            return leg.vol
+        if self._kind == _REALISED:
+            to_come = variance_to_come(self._path, risk.time, leg.time)
+            return leg.vol if math.isnan(to_come) else math.sqrt(max(to_come, 0.0))
+        if self._kind == _GARCH:
+            persistence = self._alpha + self._beta
+            return math.sqrt(garch_variance(self._variance, self._omega, persistence, leg.time))
+        if self._kind == _BARS and math.isnan(self._variance):
+            raise InputError(
+                "its forecast needs open, high and low ticks on every day of its window. Add "
+                'them, or use forecast = "close-to-close".'
+            )
+        return math.sqrt(self._variance)
+
     def delta(self, risk: Risk) -> float:
-        return risk.delta_at(self._vol)
+        total = 0.0
+        for leg in risk.legs:
+            total += risk.leg_delta(leg, max(self._vol(risk, leg) + self.spread, MIN_VOL))
+        return total

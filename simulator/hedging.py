@@ -34,12 +34,20 @@ class HedgingPlugin:
     cached: ClassVar[bool] = False
     """Keep the compiled code on disk. Safe if it calls nothing outside its file and hedgesim."""
 
+    @property
+    def hindsight(self) -> bool:
+        """Set it true to be handed the future in `foresee`. The hedger's label then says so."""
+        return False
+
+    def foresee(self, history: "History") -> None:
+        """Update state from every close of the run, once, before it starts. Needs `hindsight`."""
+
     def observe(self, risk: "Risk") -> None:
         """Update state. Called at every spot tick before any hedge, warm-up included."""
 
     def refit(self, history: "History") -> None:
-        """Update state from past closes, always in Python, at the run's first close and then
-        every `refit_every` (an attribute of the plugin; "1M" if it has none).
+        """Update state from past closes, always in Python, at the run's first close and then every
+        `refit_every` (an attribute of the plugin; "1M" if it has none, never if it is None).
         """
 
 
@@ -65,3 +73,10 @@ class Rule(HedgingPlugin):
     def target(self, risk: "Risk", delta: float) -> float:
         """The hedge to hold, given the model's delta. `risk.hedge` leaves it alone."""
         return -delta
+
+
+def honest_label(label: str, *plugins: HedgingPlugin) -> str:
+    """`label`, marked if any of `plugins` sees the future."""
+    if any(each.hindsight for each in plugins) and "hindsight" not in label.lower():
+        return f"{label} (hindsight)"
+    return label

@@ -73,7 +73,8 @@ class Risk(NamedTuple):
     date: float = 0.0  # the trading day, in days since 1970
     utc_offset: float = 0.0  # of the calendar's timezone, in seconds
     flags: float = 0.0  # behind `is_close` and `is_trade`
-    find_legs: Callable[[], Sequence[LegRisk]] = tuple  # behind `legs`
+    hedge_cost: float = 0.0  # the scenario's `hedge_bps`, as a decimal
+    find_legs: Callable[["Risk"], Sequence[LegRisk]] = lambda _: ()  # behind `legs`
 
     @property
     def is_close(self) -> bool:
@@ -87,22 +88,28 @@ class Risk(NamedTuple):
 
     @property
     def legs(self) -> Sequence[LegRisk]:
-        return self.find_legs()
+        """The open legs. They can be read only during the call that was handed this `Risk`."""
+        return self.find_legs(self)
+
+    def leg_delta(self, leg: LegRisk, vol: float) -> float:
+        """A leg's delta, times its quantity, at `vol`. Only an option's depends on that."""
+        if leg.sign == 0.0:
+            return leg.quantity * leg.delta
+        greeks = black_scholes(
+            leg.sign, self.spot, leg.strike, leg.time, float(vol), leg.rate, leg.yield_
+        )
+        # The formula's kernel would give a finite number for a vol that makes no sense.
+        return leg.quantity * greeks.delta if vol > 0.0 else math.nan
 
     def delta_at(self, vol: float) -> float:
-        """The book's delta with every option priced at `vol`."""
+        """The book's delta with every option priced at `vol`, which must be positive."""
         total = 0.0
         for leg in self.legs:
-            delta = leg.delta
-            if leg.sign != 0.0:
-                delta = black_scholes(
-                    leg.sign, self.spot, leg.strike, leg.time, float(vol), leg.rate, leg.yield_
-                ).delta
-            total += leg.quantity * delta
+            total += self.leg_delta(leg, vol)
         return total
 
 
-RISK_COLUMNS = Risk._fields[:-1]
+RISK_COLUMNS = Risk._fields[:-2]
 
 
 @kernel
@@ -157,6 +164,17 @@ def risk_at(_: Any, rows: Any, __: Any) -> Any:
 
 
 @intrinsic
+def column_of(_: Any, __: Any, ___: Any) -> Any:
+    """A compiled `Risk`'s field, by its place in `RISK_COLUMNS`."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        doubles = builder.bitcast(values[0], ir.DoubleType().as_pointer())
+        return builder.load(builder.gep(doubles, [builder.mul(values[1], values[1].type(WIDTH))]))
+
+    return types.float64(RISK, types.int64), generate
+
+
+@intrinsic
 def _engine_at(_: Any, __: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.inttoptr(values[0], context.get_value_type(Engine.numba_type))
@@ -167,6 +185,10 @@ def _engine_at(_: Any, __: Any) -> Any:
 def _compiled_legs(self: Any) -> Any:
     engine = _engine_at(int(self._engine))
     return engine.views[: gather_legs(engine, int(self._row))]
+
+
+def _compiled_hedge_cost(self: Any) -> Any:
+    return _engine_at(int(self._engine)).setup.hedge_cost
 
 
 def _typer_for(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -182,4 +204,6 @@ def _typer_for(function: Callable[..., Any]) -> Callable[..., Any]:
 overload_attribute(RiskType, "legs")(_typer_for(_compiled_legs))
 overload_attribute(RiskType, "is_close")(_typer_for(vars(Risk)["is_close"].fget))
 overload_attribute(RiskType, "is_trade")(_typer_for(vars(Risk)["is_trade"].fget))
+overload_attribute(RiskType, "hedge_cost")(_typer_for(_compiled_hedge_cost))
+overload_method(RiskType, "leg_delta")(_typer_for(Risk.leg_delta))
 overload_method(RiskType, "delta_at")(_typer_for(Risk.delta_at))

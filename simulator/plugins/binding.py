@@ -1,10 +1,9 @@
 """A model or rule bound to one run: its copies for each symbol, and hooks for the loop."""
 
+import contextvars
 import copy
-import ctypes
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Literal
 
 import attrs
@@ -14,40 +13,33 @@ from marketdata.compiled.structs import Array, address
 from marketdata.errors import InputError
 from marketdata.history import History
 from marketdata.tenors import parse_tenor
-from simulator.engine.state import WIDTH, Block, Engine
-from simulator.hedging import PRICE, HedgingPlugin
-from simulator.plugins.compiler import CompileError, compile_plugin, defines, records_of
-from simulator.risk import RISK_COLUMNS, LegRisk, Risk, gather_legs
+from simulator.engine.state import Engine
+from simulator.errors import PluginError
+from simulator.hedging import HedgingPlugin, state
+from simulator.plugins.compiler import METHODS, compile_plugin
+from simulator.plugins.interpreter import Interpreter, current_risk
+from simulator.plugins.layout import defines, layout_of, prices_of, same, small_part
+from simulator.plugins.translation import CompileError, Translation
 
-COMPILE_FROM = 1_000_000  # ticks: about where a second of compiling is repaid
-_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double)
-_SYMBOL, _STEP, _ROW = ((Block.dtype.names or ()).index(name) for name in ("symbol", "step", "row"))
+COMPILE_FROM = 1_000_000  # ticks: about where the time to compile is repaid
+_UNBUILT_FIELD = type(state(0))
 
 
-def risk_reader(engine: Engine) -> Callable[[], Risk]:
-    """A function that gives the `Risk` at the row where the loop stands."""
-    columns = np.frombuffer(engine.rows, float).data  # type: ignore[call-overload]
-    block = np.frombuffer(engine.block, np.int64).data  # type: ignore[call-overload]
-    end = len(RISK_COLUMNS) * WIDTH
-    rows = [columns[row:end:WIDTH].tolist for row in range(WIDTH)]
-    new, partial = tuple.__new__, functools.partial
+@attrs.frozen
+class Series:
+    """Many runs of the same plugins, all of whose ticks "auto" counts."""
 
-    def find_legs(step: int, row: int) -> Sequence[LegRisk]:
-        if block[_STEP] != step:
-            raise RuntimeError("the legs of a Risk can be read only while it is the current one")
-        return list(map(LegRisk._make, engine.views[: gather_legs(engine, row)].tolist()))
+    ticks: int
 
-    def read() -> Risk:
-        row = block[_ROW]
-        values = rows[row]()
-        values.append(partial(find_legs, block[_STEP], row))
-        return new(Risk, values)
 
-    return read
+SERIES: contextvars.ContextVar[Series | None] = contextvars.ContextVar("series", default=None)
 
 
 class Binding:
-    """Holds a plugin's state as records when it is compiled, and as instances when it is not."""
+    """Holds a plugin's state as records when it is compiled, and as instances when it is not.
+
+    `future` gives a symbol's whole history, and is called only for a plugin that has `hindsight`.
+    """
 
     def __init__(
         self,
@@ -56,97 +48,182 @@ class Binding:
         compile: bool | Literal["auto"],
         engine: Engine,
         ticks: int,
+        future: Callable[[int], History] | None = None,
     ) -> None:
         self.plugin, self.label, self.engine = plugin, label, engine
         self.notice: str | None = None
-        self.error: BaseException | None = None
-        self.records: Array | None = None
-        methods = tuple(m for m in ("observe", "due", "delta", "target") if defines(plugin, m))
+        self._instances: dict[int, Any] = {}
+        self._translation: Translation | None = None
+        _check_declarations(plugin)
+        period = getattr(plugin, "refit_every", "1M") if defines(plugin, "refit") else None
+        self.refit_every = None if period is None else parse_tenor(period)
+        if plugin.hindsight:
+            self._foresee(future)
+
+        methods = tuple(each for each in METHODS if defines(plugin, each))
+        ticks = (SERIES.get() or Series(ticks)).ticks
         worth_it = vars(type(plugin)).get("cached") or ticks >= COMPILE_FROM
-        if compile is True or (compile == "auto" and worth_it):
+        if not methods or compile is True or (compile == "auto" and worth_it):
             try:
-                records = records_of(plugin, len(engine.books))
-                self.hooks = compile_plugin(type(plugin), records.dtype, methods)
-                self.records = records
+                self._compile(methods)
+                return
             except CompileError as error:
                 if compile is True:
                     raise InputError(
                         f"{label} cannot be compiled: {error}. Mend it, or set compile = false."
                     ) from None
-                self.notice = f"{label} runs as plain Python, since it cannot be compiled: {error}."
-        if self.records is None:
-            self.instances = [copy.deepcopy(plugin) for _ in engine.books]
-            self._callbacks = {method: self._callback(method) for method in methods}
-            self.hooks = {
-                method: ctypes.cast(callback, ctypes.c_void_p).value or 0
-                for method, callback in self._callbacks.items()
-            }
-        self.refit_every = (
-            parse_tenor(getattr(plugin, "refit_every", "1M")) if defines(plugin, "refit") else None
-        )
-        self._refitted: dict[int, HedgingPlugin] = {}
+                self._note(f"{label} runs as plain Python, since it cannot be compiled: {error}.")
+        instances = [self._copy(symbol) for symbol in range(len(engine.books))]
+        self._interpreter = Interpreter(instances, methods, engine)
+        self.records = self._live = self._interpreter.links
+        self.hooks = self._interpreter.hooks
+
+    @property
+    def compiled(self) -> bool:
+        return self._translation is not None
 
     def addresses(self) -> Array:
-        """Where each symbol's record lies; zeros when interpreted."""
-        positions = np.arange(len(self.engine.books))
-        if self.records is None:
-            return 0 * positions
-        return address(self.records) + positions * self.records.itemsize
-
-    def instance(self, symbol: int) -> Any:
-        """The plugin as it stands in one symbol. `store` must follow any change to it."""
-        if self.records is None:
-            return self.instances[symbol]
-        if symbol not in self._refitted:
-            self._refitted[symbol] = copy.deepcopy(self.plugin)
-        plugin = self._refitted[symbol]
-        for name in self.records.dtype.names or ():
-            value = self.records[name][symbol]
-            if not np.array_equal(value, getattr(plugin, name), equal_nan=True):
-                object.__setattr__(plugin, name, value.copy() if value.ndim else value.item())
-        return plugin
-
-    def store(self, symbol: int, plugin: HedgingPlugin) -> None:
-        if self.records is not None:
-            for name in self.records.dtype.names or ():
-                self.records[name][symbol] = getattr(plugin, name)
+        """Where each symbol's record lies."""
+        return address(self._live) + np.arange(len(self._live)) * self._live.strides[0]
 
     def refit(self, symbol: int, history: History) -> None:
-        plugin = self.instance(symbol)
+        plugin = self._load(symbol)
         plugin.refit(history)
-        self.store(symbol, plugin)
+        self._store(symbol, plugin)
 
     def split(self, symbol: int, ratio: float) -> None:
-        plugin = self.instance(symbol)
-        for field in attrs.fields(type(plugin)) if attrs.has(type(plugin)) else ():
-            if field.metadata.get(PRICE):
-                object.__setattr__(plugin, field.name, getattr(plugin, field.name) / ratio)
-        self.store(symbol, plugin)
+        if prices := prices_of(self.plugin):
+            plugin = self._load(symbol)
+            for name in prices:
+                object.__setattr__(plugin, name, getattr(plugin, name) / ratio)
+            self._store(symbol, plugin)
+
+    def failure(self, method: str, where: str) -> BaseException:
+        """The error for the call of `method` at which the loop stopped. `where` is symbol and time.
+
+        An `InputError` from the plugin stays one: the fault is in the scenario.
+        """
+        cause, what = self._cause(method)
+        if cause is not None and not isinstance(cause, Exception):
+            return cause  # Ctrl-C, or an exit
+        if isinstance(cause, InputError):
+            return InputError(f"{self.label} stopped {where}: {cause}")
+        error = PluginError(f"{self.label}: {type(self.plugin).__name__}.{method} {what} {where}.")
+        if isinstance(cause, attrs.exceptions.FrozenError):
+            error = PluginError(f"{error} A plugin with state needs @attrs.define.")
+        error.__cause__ = cause
+        return error
 
     def cause_of_failure(self, method: str) -> BaseException | None:
-        """The plugin's own error. Compiled code has no traceback, so its call is run again."""
-        if self.records is not None:
-            more = [self.engine.status.argument] if method == "target" else []
-            plugin = self.instance(self.engine.block.symbol)
+        return self._cause(method)[0]
+
+    def _cause(self, method: str) -> tuple[BaseException | None, str]:
+        symbol, result = int(self.engine.block.symbol), self.engine.status.result
+        cause: BaseException | None = None
+        if self._translation is None:
+            cause = self._interpreter.take_error(symbol)
+        else:  # compiled code has no traceback, so the call is made again in Python
+            if self._translation.checkpoints:
+                pair = self.records[2 * symbol : 2 * symbol + 2].view(np.uint8).reshape(2, -1)
+                live, saved = pair[:, : small_part(self.records.dtype)]
+                live[:] = saved
+            more = [float(self.engine.status.argument)] if method == "target" else []
             try:
-                getattr(plugin, method)(risk_reader(self.engine)(), *more)
+                result = getattr(self._load(symbol), method)(current_risk(self.engine), *more)
+                if method == "observe" or math.isfinite(result):
+                    return None, "failed as compiled code but not as Python (set compile = false)"
             except Exception as error:
-                return error
-        return self.error
+                cause = error
+        if cause is None:
+            return None, f"gave no finite number ({result})"
+        if isinstance(cause, TypeError) and "must be real number" in str(cause):
+            in_plugin = cause.__traceback__ and cause.__traceback__.tb_next
+            if not in_plugin:
+                return None, f"returned a {str(cause).rpartition(' ')[2]}, not a number,"
+        return cause, f"raised {cause!r}"
 
-    def _callback(self, name: str) -> Any:
-        read, status = risk_reader(self.engine), self.engine.status
-        block = np.frombuffer(self.engine.block, np.int64).data  # type: ignore[call-overload]
-        methods = [getattr(instance, name) for instance in self.instances]
+    def _note(self, notice: str) -> None:
+        self.notice = f"{self.notice} {notice}" if self.notice else notice
 
-        def call() -> float:
+    def _foresee(self, future: Callable[[int], History] | None) -> None:
+        if future is None:
+            raise InputError(f"{self.label} needs hindsight, which this kind of run cannot give.")
+        self._note(f"{self.label} sees the future. It is a yardstick, and cannot be traded.")
+        for symbol in range(len(self.engine.books)):
+            history = future(symbol)
             try:
-                if name == "target":
-                    return float(methods[block[_SYMBOL]](read(), float(status.argument)))
-                result = methods[block[_SYMBOL]](read())
-                return 0.0 if name == "observe" else float(result)
-            except BaseException as error:  # nothing may unwind through compiled code
-                self.error = error
-                return math.nan
+                self._copy(symbol).foresee(history)
+            except InputError:
+                raise
+            except Exception as error:
+                raise PluginError(
+                    f"{self.label}: foresee raised {error!r} for {history.symbol}."
+                ) from error
 
-        return _CALLBACK(call)
+    def _compile(self, methods: tuple[str, ...]) -> None:
+        first = self._instances.get(0, self.plugin)
+        if any(layout_of(each) != layout_of(first) for each in self._instances.values()):
+            raise CompileError("its arrays differ in size from one symbol to the next")
+        self._translation, self.hooks = compile_plugin(first, methods)
+        # Each record is followed by its checkpoint.
+        self.records = np.zeros(2 * len(self.engine.books), self._translation.layout)
+        self._live = self.records[::2]
+        for name in self.records.dtype.names or ():
+            self.records[name] = getattr(first, name)
+        for symbol, instance in self._instances.items():
+            self._store(symbol, instance)
+
+    def _copy(self, symbol: int) -> Any:
+        if symbol not in self._instances:
+            try:
+                self._instances[symbol] = copy.deepcopy(self.plugin)
+            except Exception as error:
+                raise PluginError(
+                    f"{self.label} cannot be copied for the run: {error!r}. Open files and "
+                    "connections where they are used, not in its constructor."
+                ) from None
+        return self._instances[symbol]
+
+    def _load(self, symbol: int) -> Any:
+        """The plugin as it stands in one symbol. `_store` must follow any change to it."""
+        plugin = self._copy(symbol)
+        for name in self._compiled_fields():
+            value, held = self._live[name][symbol], getattr(plugin, name)
+            if value.ndim:
+                if not same(value, held):
+                    held[...] = value
+            elif not same(float(value), float(held)):
+                object.__setattr__(plugin, name, value.item())
+        return plugin
+
+    def _store(self, symbol: int, plugin: HedgingPlugin) -> None:
+        for name in self._compiled_fields():
+            value, column = np.asarray(getattr(plugin, name)), self._live[name]
+            fits = value.shape == column.shape[1:] and value.dtype.kind in "fiub"
+            if fits:
+                column[symbol] = value
+            if not (fits and same(np.asarray(column[symbol]), value)):
+                raise TypeError(
+                    f"self.{name} no longer fits its compiled field ({column.dtype}, shape "
+                    f"{column.shape[1:]}). Keep its type and shape, or set compile = false"
+                )
+        if self._translation and (constant := self._translation.changed(plugin)):
+            raise TypeError(
+                f"{constant} changed, but is fixed in compiled code. Keep it in a numeric field "
+                "of self, or set compile = false"
+            )
+
+    def _compiled_fields(self) -> tuple[str, ...]:
+        return (self.records.dtype.names or ()) if self.compiled else ()
+
+
+def _check_declarations(plugin: HedgingPlugin) -> None:
+    cls = type(plugin)
+    for name in dir(cls):
+        if isinstance(getattr(cls, name, None), _UNBUILT_FIELD):
+            raise InputError(
+                f"{cls.__name__}.{name} uses state(), which needs @attrs.define on the class. "
+                "In any other class, state is an ordinary attribute."
+            )
+    if defines(plugin, "foresee") and cls.hindsight is HedgingPlugin.hindsight:
+        raise InputError(f"{cls.__name__} has foresee, so it must declare hindsight = True.")
