@@ -1,20 +1,20 @@
 """Turn a table in the tick format into checked `Ticks`."""
 
-from collections.abc import Callable
+import re
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from marketdata.calendars import DAY, FIRST_YEAR, LAST_YEAR
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError, unknown
+from marketdata.readers.cells import is_missing
+from marketdata.readers.dates import NO_TIME, AmbiguousDate, ambiguity, is_date, parse_date
+from marketdata.readers.table import Table
 from marketdata.strikes import StrikeKind, parse_strike
 from marketdata.tenors import NO_TENOR, UNITS, Unit, parse_tenor
-from marketdata.ticks import Kind, Source, Stamp, Ticks
+from marketdata.ticks import Kind, Source, Ticks
 
 ValueUnit: TypeAlias = Literal["decimal", "percent"]
 
@@ -23,8 +23,8 @@ REQUIRED = ("time", "symbol", "kind", "value")
 MAX_RATE = 0.5
 MAX_TYPICAL_VOL = 2.0  # a file's median
 MAX_VOL = 5.0  # any quote but an absolute strike, where a wing near expiry can be higher
+PLACEHOLDERS = (-99.0, -99.99, -999.0, -999.99, -9999.0, -99999.0)  # vendors' marks for "missing"
 _KINDS = {kind.name.lower(): kind for kind in Kind}
-_EARLIEST, _LATEST = (pd.Timestamp(year, 1, 1).value for year in (FIRST_YEAR, LAST_YEAR + 1))
 
 
 class Units(NamedTuple):
@@ -32,153 +32,122 @@ class Units(NamedTuple):
     rate: ValueUnit | None = None
 
 
-def ticks_from_table(table: pa.Table, source: Source, lines: Array | int, units: Units) -> Ticks:
+def ticks_from_table(
+    table: pa.Table | pa.RecordBatch, source: Source, lines: Array | int, units: Units
+) -> Ticks:
     """`lines` holds each row's position in the source, or the first row's if they run on."""
-    table = table.rename_columns([name.strip().lower() for name in table.column_names])
-    if missing := [name for name in REQUIRED if name not in table.column_names]:
+    return read_tick_table(Table.of(table, source, lines), units)
+
+
+def is_tick_table(table: Table) -> bool:
+    """True too of a tick file that lacks a column, so that it is told which."""
+    return "kind" in table and sum(name in table for name in REQUIRED) >= len(REQUIRED) - 1
+
+
+def read_tick_table(table: Table, units: Units) -> Ticks:
+    if missing := [name for name in REQUIRED if name not in table]:
         raise InputError(
-            f"{source.name}: no column {missing[0]!r}. A tick file has the columns "
+            f"{table.source.name}: no column {missing[0]!r}. A tick file has the columns "
             "time, symbol, kind, value, tenor and strike."
         )
-    if isinstance(lines, int):
-        lines = np.arange(lines, lines + len(table))
-    return _Reader(table, source, lines).read(units)
+    table, value, percent = _with_values(table)
+    times = table.times("time")
+    if times.time.min() == NO_TIME:
+        raise table.fail(int(times.time.argmin()), "the time is missing.")
+    kind = table.parsed("kind", _parse_kind, np.uint8)
+    symbol, symbols = table.labels("symbol")
+    strike, strikes = _strikes(table)
+    quoted = "bid" in table or "ask" in table
+
+    def unsigned(values: Array, percent: Array | None) -> Array:
+        """A percent sign divides by 100, unless a stated unit is about to."""
+        if percent is None:
+            return values
+        stated = (kind == Kind.VOL) & (units.vol == "percent")
+        stated |= np.isin(kind, (Kind.RATE, Kind.YIELD)) & (units.rate == "percent")
+        return np.where(percent & ~stated, values / 100, values)
+
+    ticks = Ticks(
+        time=times.time,
+        stamp=times.stamp,
+        symbol=symbol,
+        kind=kind,
+        value=unsigned(value, percent),
+        tenor=_tenors(table),
+        strike=strike,
+        source=np.zeros(len(value), np.int32),
+        line=table.lines,
+        bid=unsigned(*table.figures("bid")) if quoted else None,
+        ask=unsigned(*table.figures("ask")) if quoted else None,
+        symbols=symbols,
+        strikes=strikes,
+        sources=(table.source,),
+        notices=table.notices,
+    )
+    return check(ticks, units)
 
 
-@attrs.define
-class _Reader:
-    table: pa.Table
-    source: Source
-    lines: Array
+def _with_values(table: Table) -> tuple[Table, Array, Array | None]:
+    """The rows that hold a value and whose bid is not above their ask."""
+    value, percent = table.figures("value")
+    empty = ~(value > max(PLACEHOLDERS))
+    empty[empty] = np.isnan(value[empty]) | np.isin(value[empty], PLACEHOLDERS)
+    skipped = {"no value": empty}
+    if "bid" in table and "ask" in table:
+        skipped["a bid above the ask"] = ~empty & (table.numbers("bid") > table.numbers("ask"))
+    notices = [
+        f"{table.source.name}: skipped {rows.sum():,} rows with {what}, the first at "
+        f"{table.source.counts} {table.lines[rows.argmax()]}."
+        for what, rows in skipped.items()
+        if rows.any()
+    ]
+    if notices:
+        kept = ~np.any(list(skipped.values()), axis=0)
+        table = attrs.evolve(table.take(kept), notices=(*table.notices, *notices))
+        value, percent = value[kept], None if percent is None else percent[kept]
+    if not len(value):
+        raise InputError(f"{table.source.name}: no ticks.")
+    return table, value, percent
 
-    def read(self, units: Units) -> Ticks:
-        value = self.numbers("value")
-        notices = []
-        if (empty := np.isnan(value)).any():
-            notices.append(
-                f"{self.source.name}: skipped {empty.sum():,} rows with no value, the first at "
-                f"{self.source.counts} {self.lines[empty.argmax()]}."
-            )
-            self.table, self.lines = self.table.filter(~empty), self.lines[~empty]
-            value = value[~empty]
-        if not len(value):
-            raise InputError(f"{self.source.name}: no ticks.")
-        time, stamp = self.times()
-        symbol, symbols = self.labels("symbol")
-        strike, strikes = self.labels("strike")
-        quoted = {"bid", "ask"} & set(self.table.column_names)
-        ticks = Ticks(
-            time=time,
-            stamp=stamp,
-            symbol=symbol,
-            kind=self.parsed("kind", _parse_kind, np.uint8),
-            value=value,
-            tenor=self.tenors(),
-            strike=strike,
-            source=np.zeros(len(value), np.int32),
-            line=self.lines,
-            bid=self.numbers("bid") if quoted else None,
-            ask=self.numbers("ask") if quoted else None,
-            symbols=symbols,
-            strikes=strikes,
-            sources=(self.source,),
-            notices=tuple(notices),
-        )
-        return check(ticks, units)
 
-    def fail(self, row: int, cause: object) -> InputError:
-        return InputError(f"{self.source.name} {self.source.counts} {self.lines[row]}: {cause}")
+def _strikes(table: Table) -> tuple[Array, tuple[str, ...]]:
+    codes, texts = table.labels("strike")
+    return codes, tuple("" if is_missing(text) else strike_text(text, table) for text in texts)
 
-    def labels(self, name: str) -> tuple[Array, tuple[str, ...]]:
-        """A text column as codes and distinct trimmed texts. A missing cell is ""."""
-        if name not in self.table.column_names or self.table[name].null_count == len(self.table):
-            return np.zeros(len(self.table), np.int32), ("",)
-        column = self.table[name]
-        if not pa.types.is_dictionary(column.type):
-            column = column.dictionary_encode()
-        column = column.combine_chunks()
-        texts = [str(text).strip() for text in column.dictionary.to_pylist()]
-        indices = column.indices.cast(pa.int32())
-        if indices.null_count:
-            indices = indices.fill_null(len(texts))
-            texts.append("")
-        codes = indices.to_numpy()
-        distinct, position = np.unique(np.array(texts, object), return_inverse=True)
-        return position.astype(np.int32).take(codes), tuple(distinct)
 
-    def parsed(self, name: str, parse: Callable[[str], int], dtype: Any) -> Array:
-        """A text column with each distinct text parsed once."""
-        codes, texts = self.labels(name)
-        values = np.zeros(len(texts), dtype)
-        for code, text in enumerate(texts):
-            try:
-                values[code] = parse(text)
-            except InputError as error:
-                if (rows := codes == code).any():
-                    raise self.fail(int(rows.argmax()), error) from None
-        return values.take(codes)
+def strike_text(text: str, table: Table) -> str:
+    """A strike without the file's thousands separators and decimal comma."""
+    if not text[:1].isdigit():
+        return text
+    text = text.translate(dict.fromkeys(map(ord, " '\u202f\u2019")))
+    mark = table.spelling.decimal or table.mark
+    if mark == "comma" and re.match(r"\d+(\.\d{3})*(,\d+)?(?![\d.,])", text):
+        return text.replace(".", "").replace(",", ".")
+    if mark == "point" and re.match(r"\d+(,\d{3})+(?![\d,])", text):
+        return text.replace(",", "")
+    return text
 
-    def tenors(self) -> Array:
-        tenor = self.parsed("tenor", lambda text: parse_tenor(text) if text else NO_TENOR, np.int32)
-        if "settle" in self.table.column_names:
-            morning = self.parsed("settle", _parse_settle, bool) & (tenor % UNITS == Unit.DATE)
-            tenor[morning] += Unit.MORNING_DATE - Unit.DATE
-        return tenor
 
-    def numbers(self, name: str) -> Array:
-        if name not in self.table.column_names:
-            return np.full(len(self.table), np.nan)
-        column = self.table[name]
-        if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
-            text = pc.utf8_trim_whitespace(column.cast(pa.string()))
-            column = pc.if_else(pc.equal(text, ""), None, text)
-        return self.cast(column, pa.float64(), "a number").to_numpy()
+def tenor_of(text: str, table: Table) -> int:
+    """A packed tenor, where an expiry date may be spelt as the table's other dates are."""
+    if is_missing(text):
+        return NO_TENOR
+    if not is_date(text):
+        return parse_tenor(text)
+    try:
+        return parse_tenor(parse_date(re.split(r"[ T]\d\d?:", text)[0], table.date_order))
+    except AmbiguousDate:
+        raise InputError(ambiguity(text)) from None
+    except ValueError:
+        return parse_tenor(text)  # which refuses it
 
-    def cast(self, column: pa.ChunkedArray, target: pa.DataType, what: str) -> pa.ChunkedArray:
-        """Cast, or bisect for the first cell that will not."""
-        try:
-            return column.cast(target)
-        except pa.ArrowInvalid:
-            low, high = 0, len(column)
-        while high - low > 1:
-            middle = (low + high) // 2
-            try:
-                column[low:middle].cast(target)
-                low = middle
-            except pa.ArrowInvalid:
-                high = middle
-        raise self.fail(low, f"cannot read {str(column[low])[:40]!r} as {what}.")
 
-    def times(self) -> tuple[Array, Array]:
-        column = self.table["time"]
-        if column.null_count:
-            raise self.fail(pc.index(column.is_null(), True).as_py(), "the time is missing.")
-        if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
-            zone = getattr(column.type, "tz", None)
-            time = self.instants(column, zone)
-            stamp = np.full(len(time), Stamp.UTC if zone else Stamp.LOCAL, np.uint8)
-        else:
-            time, stamp = self.text_times(pc.utf8_trim_whitespace(column.cast(pa.string())))
-        # pandas and spreadsheets keep a date as its midnight.
-        local = stamp == Stamp.LOCAL
-        if local.any() and not (time[local] % DAY).any():
-            stamp[local] = Stamp.DATE
-        if time.min() < _EARLIEST or time.max() >= _LATEST:
-            row = int(((time < _EARLIEST) | (time >= _LATEST)).argmax())
-            raise self.fail(row, f"the year is outside {FIRST_YEAR} to {LAST_YEAR}.")
-        return time, stamp
-
-    def text_times(self, text: pa.ChunkedArray) -> tuple[Array, Array]:
-        zoned = pc.match_substring_regex(text, r":\d\d(\.\d+)?(Z|[+-]\d\d(:?\d\d)?)$")
-        dated = pc.equal(pc.binary_length(text), 10).to_numpy()
-        utc = self.instants(pc.if_else(zoned, text, "1970-01-01T00:00Z"), "UTC")
-        naive = self.instants(pc.if_else(zoned, "1970-01-01", text), None)
-        stamp = np.select([zoned.to_numpy(), dated], [Stamp.UTC, Stamp.DATE], Stamp.LOCAL)
-        return utc + naive, stamp.astype(np.uint8)
-
-    def instants(self, column: pa.ChunkedArray, zone: str | None) -> Array:
-        what = "a time. Write 2024-03-08 or 2024-03-08T15:30:00Z"
-        return self.cast(column, pa.timestamp("ns", zone), what).cast(pa.int64()).to_numpy()
+def _tenors(table: Table) -> Array:
+    tenor = table.parsed("tenor", lambda text: tenor_of(text, table), np.int32)
+    if "settle" in table:
+        morning = table.parsed("settle", _parse_settle, bool) & (tenor % UNITS == Unit.DATE)
+        tenor[morning] += Unit.MORNING_DATE - Unit.DATE
+    return tenor
 
 
 def _parse_kind(text: str) -> int:
@@ -188,7 +157,7 @@ def _parse_kind(text: str) -> int:
 
 
 def _parse_settle(text: str) -> int:
-    if text.upper() not in ("AM", "PM", ""):
+    if text.upper() not in ("AM", "PM") and not is_missing(text):
         raise unknown("settle", text, ("AM", "PM"))
     return text.upper() == "AM"
 

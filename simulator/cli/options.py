@@ -7,6 +7,7 @@ import typer
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a results folder here.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+Quick = Annotated[bool, typer.Option("--quick", help="Skip the intervals and the report.")]
 
 _MARKET = "Market"
 Start = Annotated[

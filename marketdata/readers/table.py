@@ -1,0 +1,180 @@
+"""A table of cells that knows where each row came from, and reads its columns on request."""
+
+import functools
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.readers import cells, dates
+from marketdata.readers.cells import CellError
+from marketdata.readers.dates import DateOrder, Times
+from marketdata.readers.numbers import DecimalMark, Figures, parse_numbers
+from marketdata.ticks import Source
+
+Column = int | str  # a position, or a header in any case and spacing
+
+
+@attrs.frozen(kw_only=True)
+class Spelling:
+    """What a user may state about a file that does not show it."""
+
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+
+
+def key(name: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.lower())
+
+
+@attrs.frozen(eq=False, slots=False)
+class Table:
+    """Cells are text, or typed where the source is. Faults are reported with file and line."""
+
+    source: Source
+    names: tuple[str, ...]
+    columns: tuple[pa.ChunkedArray, ...]
+    lines: Array
+    groups: tuple[str, ...] = attrs.Factory(lambda self: ("",) * len(self.names), takes_self=True)
+    titles: tuple[str, ...] = ()
+    sheet: str = ""
+    spelling: Spelling = Spelling()
+    mark: DecimalMark | None = "point"  # what the first rows suggest
+    notices: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, table: pa.Table | pa.RecordBatch, source: Source, lines: Array | int) -> "Table":
+        """`lines` holds each row's position in the source, or the first row's if they run on."""
+        if isinstance(lines, int):
+            lines = np.arange(lines, lines + len(table))
+        names = tuple(map(cells.clean, table.column_names))
+        return cls(source, names, tuple(pa.table(table).columns), lines)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, name: str) -> bool:
+        return self.find(name) is not None
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these headers that the table has."""
+        keys = [key(name) for name in self.names]
+        for wanted in map(key, names):
+            if keys.count(wanted) > 1:
+                raise InputError(f"{self.source.name}: two columns are called {wanted!r}.")
+            if wanted in keys:
+                return keys.index(wanted)
+        return None
+
+    def label(self, column: int) -> str:
+        """All that the header rows say about a column."""
+        return f"{self.groups[column]} {self.names[column]}".strip()
+
+    def where(self, row: int) -> str:
+        return f"{self.source.name} {self.source.counts} {self.lines[row]}"
+
+    def fail(self, row: int, cause: object) -> InputError:
+        return InputError(f"{self.where(row)}: {cause}")
+
+    def take(self, rows: Array) -> "Table":
+        """The rows of a mask."""
+        columns = tuple(column.filter(rows) for column in self.columns)
+        return attrs.evolve(self, columns=columns, lines=self.lines[rows])
+
+    def sample(self, column: Column) -> list[str]:
+        """The first few cells that hold something."""
+        some = self._cells(column).drop_null()[:200].to_pylist()
+        texts = (cells.clean(str(each)) for each in some)
+        return [text for text in texts if not cells.is_missing(text)][:30]
+
+    def labels(self, column: Column) -> tuple[Array, tuple[str, ...]]:
+        """Codes and distinct trimmed texts. An empty cell, or an absent column's, is ""."""
+        return cells.labels(self._cells(column))
+
+    def texts(self, column: Column) -> Array:
+        """Trimmed text, a row at a time."""
+        codes, texts = self.labels(column)
+        return np.array(texts, object)[codes]
+
+    def parsed(self, column: Column, parse: Callable[[str], Any], dtype: Any) -> Array:
+        """Each distinct text through `parse`, whose `InputError` gains file and line."""
+        codes, texts = self.labels(column)
+        values, faults = np.zeros(len(texts), dtype), {}
+        for code, text in enumerate(texts):
+            try:
+                values[code] = parse(text)
+            except InputError as error:
+                faults[code] = error
+        if faults and (rows := np.isin(codes, list(faults))).any():
+            raise self.fail(int(rows.argmax()), faults[codes[rows.argmax()]])
+        return values.take(codes)
+
+    def figures(self, column: Column) -> Figures:
+        """Numbers as written, and which of them bear a percent sign."""
+        stated = self.spelling.decimal
+        try:
+            return parse_numbers(self._cells(column), stated or self.mark, stated is not None)
+        except CellError as error:
+            raise self._cell_fault(column, error) from None
+
+    def numbers(self, column: Column) -> Array:
+        """Floats, with NaN for what is missing. 5% is 0.05."""
+        values, percent = self.figures(column)
+        return values if percent is None else np.where(percent, values / 100, values)
+
+    def times(self, column: Column) -> Times:
+        """Nanoseconds since 1970 (`dates.NO_TIME` where missing), and the `Stamp` of each."""
+        try:
+            return dates.parse_times(self._cells(column), lambda: self.date_order)
+        except CellError as error:
+            raise self._cell_fault(column, error) from None
+
+    @functools.cached_property
+    def date_order(self) -> DateOrder | None:
+        """As stated, or as any column of dates proves it."""
+        if self.spelling.date_order:
+            return self.spelling.date_order
+        return dates.date_order(
+            text
+            for column in self.columns
+            if pa.types.is_string(column.type)
+            or pa.types.is_large_string(column.type)
+            or pa.types.is_dictionary(column.type)
+            if any(dates.is_numeric_date(str(each)) for each in column.drop_null()[:20])
+            for text in cells.encode(column)[1].to_pylist()
+        )
+
+    def _cells(self, column: Column) -> pa.ChunkedArray:
+        position = self.find(column) if isinstance(column, str) else column
+        if position is None:
+            return pa.chunked_array([pa.nulls(len(self), pa.string())])
+        if pa.types.is_nested(self.columns[position].type):
+            raise InputError(f"{self.source.name}: {self.names[position]!r} is no plain column.")
+        return self.columns[position]
+
+    def _cell_fault(self, column: Column, error: CellError) -> InputError:
+        name = column if isinstance(column, str) else self.label(column) or str(column + 1)
+        return InputError(f"{self.where(error.row)}: {error} (Column {name[:40]!r}.)")
+
+
+def from_frame(frame: pd.DataFrame, source: Source, first_row: int = 0) -> Table:
+    """An index with a name, or of dates, is a column too."""
+    named = [name for name in frame.index.names if name is not None]
+    if (named and not set(named) & set(frame.columns)) or (
+        isinstance(frame.index, pd.DatetimeIndex) and not named and "time" not in frame.columns
+    ):
+        frame = frame.reset_index(names=None if named else "time")
+    names: Sequence[str] = [
+        " ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns
+    ]
+    columns = [each.astype("str") if each.dtype == object else each for _, each in frame.items()]
+    table = pa.table([pa.array(each, from_pandas=True) for each in columns], names=names)
+    return Table.of(table, source, first_row)

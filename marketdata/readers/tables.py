@@ -1,0 +1,178 @@
+"""Read a table from any file: CSV, TSV, gzip or zip of those, Parquet, xlsx or xls.
+
+Every reader of users' files starts here, so that all of them take files as people save them.
+"""
+
+import os
+import re
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet
+
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.readers import delimited, files
+from marketdata.readers.cells import clean, is_missing
+from marketdata.readers.dates import is_date
+from marketdata.readers.heading import SAMPLE_ROWS, Heading, Row, find_heading, is_number
+from marketdata.readers.numbers import DecimalMark, decimal_mark
+from marketdata.readers.table import Spelling, Table
+from marketdata.ticks import Source
+
+# Given a file's header, the columns that are worth keeping in memory, or None for all.
+Pick: TypeAlias = Callable[[Table], Collection[int] | None]
+
+MAX_COLUMNS = 20_000
+_MAX_FOOTER_ROWS = 30
+_UNSTATED = Spelling()
+
+
+def read_table(
+    path: str | os.PathLike[str], *, sheet: str | None = None, spelling: Spelling = _UNSTATED
+) -> Table:
+    """The one table in a file."""
+    first, *others = read_tables(Path(path), sheet=sheet, spelling=spelling)
+    if others:
+        names = ", ".join(each.sheet for each in (first, *others))
+        raise InputError(f"{Path(path).name}: it has several sheets ({names}). Keep one.")
+    return first
+
+
+def read_tables(
+    path: Path,
+    *,
+    sheet: str | None = None,
+    spelling: Spelling = _UNSTATED,
+    pick: Pick = lambda header: None,
+) -> list[Table]:
+    """A table for each sheet that holds something; one for any other file."""
+    with files.reading(path):
+        match files.container(path):
+            case "parquet":
+                tables = [_parquet(path)]
+            case "workbook":
+                tables = _workbook(path, sheet)
+            case "text":
+                tables = [_delimited(path, spelling, pick)]
+    return [attrs.evolve(table, spelling=spelling) for table in tables]
+
+
+def _parquet(path: Path) -> Table:
+    try:
+        with pyarrow.parquet.ParquetFile(path) as file:
+            groups = map(file.metadata.row_group, range(file.num_row_groups))
+            unpacked = sum(group.total_byte_size for group in groups)
+            files.check_unpacked(path, max(unpacked, file.metadata.num_rows))
+            return Table.of(file.read(), Source(path.name, "row", str(path)), 1)
+    except pa.ArrowException as error:
+        raise InputError(f"{path.name}: cannot read it as Parquet: {error}") from None
+
+
+def _workbook(path: Path, wanted: str | None) -> list[Table]:
+    from marketdata.readers.workbooks import sheets
+
+    found = [each for each in sheets(path, wanted) if any(map(any, each[1]))]
+    if not found:
+        raise InputError(f"{path.name}: the workbook is empty.")
+    tables = []
+    for sheet, rows, first_line in found:
+        name = f"{path.name}[{sheet}]" if len(found) > 1 or wanted else path.name
+        sample = [[clean(cell) for cell in row] for row in rows[:SAMPLE_ROWS]]
+        heading = _heading(sample, name)
+        body = rows[heading.first :]
+        columns = tuple(
+            pa.chunked_array([[row[i] or None for row in body]], pa.string())
+            for i in range(len(heading.names))
+        )
+        lines = np.arange(len(body)) + first_line + heading.first
+        table = _table(Source(name, "row", str(path)), heading, columns, lines)
+        mark = _mark(sample[heading.first :]) or "point"
+        tables.append(_tidy(attrs.evolve(table, sheet=sheet, mark=mark)))
+    return tables
+
+
+def _delimited(path: Path, spelling: Spelling, pick: Pick) -> Table:
+    notices: list[str] = []
+    blocks = files.text_blocks(path, spelling.encoding, notices)
+    block = next(blocks, b"")
+    delimiter = delimited.find_delimiter(block, path.name) if block.strip() else ","
+    rows, starts = delimited.first_rows(block, delimiter, path.name)
+    heading = _heading(rows, path.name)
+    source, width = Source(path.name, "line", str(path)), len(heading.names)
+
+    header = _table(source, heading, (pa.chunked_array([], pa.string()),) * width, np.arange(0))
+    wanted = {0, *(pick(header) or range(width))}
+    line = starts[heading.first] if heading.first < len(starts) else starts[-1] + 1
+    splitter = delimited.Splitter(path.name, delimiter, width, wanted, line)
+    splitter.add(b"".join(block.split(b"\n", line - 1)[line - 1 :]) or b"\n")
+    for block in blocks:
+        splitter.add(block)
+    if splitter.short:
+        notices.append(
+            f"{path.name}: {len(splitter.short):,} rows have fewer cells than the header, the "
+            f"first at line {splitter.short[0]}. Their last cells are taken as empty."
+        )
+    table = _table(source, heading, *splitter.finish())
+    mark = _mark(rows[heading.first :]) or ("point" if delimiter == "," else None)
+    return _tidy(attrs.evolve(table, mark=mark, notices=tuple(notices)))
+
+
+def _heading(rows: Sequence[Row], name: str) -> Heading:
+    if not any(map(any, rows)):
+        raise InputError(f"{name}: the file is empty.")
+    if max(map(len, rows)) > MAX_COLUMNS:
+        raise InputError(f"{name}: a table may have at most {MAX_COLUMNS:,} columns.")
+    return find_heading(rows)
+
+
+def _table(
+    source: Source, heading: Heading, columns: tuple[pa.ChunkedArray, ...], lines: Array
+) -> Table:
+    return Table(source, heading.names, columns, lines, heading.groups, heading.titles)
+
+
+def _mark(rows: Sequence[Row]) -> DecimalMark | None:
+    return decimal_mark(pa.array([cell for row in rows for cell in row[:50]], pa.string()))
+
+
+def _tidy(table: Table) -> Table:
+    """Leave out empty rows and, with a notice, comments, repeated headers and footers."""
+    first = table.columns[0]
+    odd = pc.or_(pc.less(first, "$"), pc.equal(first, table.names[0])).fill_null(True).to_numpy()
+    empty, remarks = np.zeros((2, len(table)), bool)
+    if odd.any():
+        read = [i for i, each in enumerate(table.columns) if not pa.types.is_null(each.type)]
+        some = table.take(odd)
+        empty[odd] = np.all([_holds(some, i, lambda text: not text) for i in read], axis=0)
+        repeats = [_holds(some, i, table.names[i].__eq__) for i in read]
+        comments = _holds(some, 0, lambda text: text.startswith("#") and not is_missing(text))
+        remarks[odd] = np.all(repeats, axis=0) | comments
+    for row in np.flatnonzero(~empty)[:0:-1][:_MAX_FOOTER_ROWS]:
+        if not (remarks[row] or _is_footer([each[row].as_py() or "" for each in table.columns])):
+            break
+        remarks[row] = True
+    remarks &= ~empty
+    if remarks.any():
+        notice = (
+            f"{table.source.name}: skipped {remarks.sum():,} rows of comment, footer or repeated "
+            f"header, the first at {table.source.counts} {table.lines[remarks.argmax()]}."
+        )
+        table = attrs.evolve(table, notices=(*table.notices, notice))
+    return table.take(~(empty | remarks)) if (empty | remarks).any() else table
+
+
+def _holds(table: Table, column: int, test: Callable[[str], bool]) -> Array:
+    return table.parsed(column, test, bool)
+
+
+def _is_footer(row: Row) -> bool:
+    filled = [cell for cell in map(clean, row) if cell]
+    if not filled or re.fullmatch(r"(?i)(grand )?(totals?|sum|average):?", filled[0]):
+        return True
+    return len(filled) == 1 < len(row) and not (is_number(filled[0]) or is_date(filled[0]))

@@ -1,0 +1,74 @@
+"""The sheets of a workbook, as rows of text."""
+
+import datetime
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from marketdata.errors import InputError, unknown
+
+MAX_WORKBOOK_BYTES = 1 << 30  # unpacked
+MAX_SHEET_CELLS = 50_000_000  # rows times columns, empty cells included
+
+
+def sheets(path: Path, wanted: str | None) -> Iterator[tuple[str, list[list[str]], int]]:
+    """Name, rows and first row's number of the `wanted` sheet, or of every visible one."""
+    if zipfile.is_zipfile(path):
+        _check_size(path)
+    try:
+        with path.open("rb") as file:  # calamine would go by a path's suffix
+            book = CalamineWorkbook.from_filelike(file)
+        for name in _chosen(book, wanted, path):
+            sheet = book.get_sheet_by_name(name)
+            rows = [[_text(cell) for cell in row] for row in sheet.to_python()]
+            yield name, rows, (sheet.start or (0, 0))[0] + 1
+    except CalamineError as error:
+        raise InputError(
+            f"{path.name}: cannot open the workbook ({error}). Save it again, with no password."
+        ) from None
+
+
+def _chosen(book: CalamineWorkbook, wanted: str | None, path: Path) -> list[str]:
+    found = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    if wanted is None:
+        return [each.name for each in found if each.visible == SheetVisibleEnum.Visible]
+    named = [each.name for each in found if each.name.strip().lower() == wanted.strip().lower()]
+    if not named:
+        raise InputError(f"{path.name}: {unknown('sheet', wanted, (each.name for each in found))}")
+    return named
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell)
+
+
+def _check_size(path: Path) -> None:
+    """calamine lays out a whole sheet in memory, however few of its cells are filled."""
+    with zipfile.ZipFile(path) as archive:
+        if sum(each.file_size for each in archive.infolist()) > MAX_WORKBOOK_BYTES:
+            raise InputError(
+                f"{path.name}: a workbook may unpack to at most {MAX_WORKBOOK_BYTES >> 30} GiB. "
+                "Save its sheets as CSV."
+            )
+        for name in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                rows, columns = _extent(archive.read(name))
+                if rows * columns > MAX_SHEET_CELLS:
+                    raise InputError(
+                        f"{path.name}: a sheet spans {rows:,} rows and {columns:,} columns, over "
+                        f"the limit of {MAX_SHEET_CELLS:,} cells. Delete stray cells, or save it "
+                        "as CSV."
+                    )
+
+
+def _extent(xml: bytes) -> tuple[int, int]:
+    rows, widest = 0, (0, b"")
+    for cell in re.finditer(rb' r="([A-Z]+)(\d{1,10})"[^>/]*>', xml):  # not the empty <c .../>
+        rows, widest = max(rows, int(cell[2])), max(widest, (len(cell[1]), cell[1]))
+    return rows, sum((letter - 64) * 26**place for place, letter in enumerate(widest[1][:4][::-1]))
