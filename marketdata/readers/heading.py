@@ -45,8 +45,10 @@ def find_heading(rows: Sequence[Row]) -> Heading:
     main = max(reversed(candidates), key=filled.__getitem__, default=None)
     if numbered is not None and (main is None or filled[numbered] > filled[main]):
         main = numbered
+    first = next((i for i in data if filled[i] > 1), wide[0])
+    if main is None and first and worded[first - 1] and any(rows[first - 1][1:]):
+        main = first - 1  # a header that leaves most columns unnamed
     if main is None:
-        first = next((i for i in data if filled[i] > 1), wide[0])
         blank = ("",) * max(len(rows[i]) for i in [*body, first])
         return Heading(blank, blank, _titles(rows[:first]), first)
 
