@@ -34,6 +34,11 @@ def frame(*parts):
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
+def instants(ticks):
+    """Each tick's time on the default calendar."""
+    return pd.to_datetime(ticks["time"].str.replace(r"^.{10}$", r"\g<0>T21:00:00Z", regex=True))
+
+
 def weekdays(count, start=START):
     """ISO dates."""
     return list(pd.bdate_range(start, periods=count).strftime("%Y-%m-%d"))
