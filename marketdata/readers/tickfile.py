@@ -1,18 +1,18 @@
-"""Read the tick format from CSV, gzip, Parquet or a DataFrame."""
+"""Read ticks from files and DataFrames, in the tick format or in any layout that is recognised."""
 
-import os
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any
 
-import pandas as pd
+import attrs
 
+from marketdata.calendars import Calendar
 from marketdata.errors import InputError
-from marketdata.readers.columns import Units, ValueUnit, read_tick_table
-from marketdata.readers.table import from_frame
-from marketdata.readers.tables import read_table
-from marketdata.ticks import Source, Ticks, merge
-
-TickSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Ticks
+from marketdata.readers.account import digest
+from marketdata.readers.choices import Choices
+from marketdata.readers.columns import ValueUnit
+from marketdata.readers.gathering import Gathered
+from marketdata.readers.gathering import TickSource as TickSource
+from marketdata.ticks import Ticks, merge
 
 
 def read_ticks(
@@ -20,20 +20,28 @@ def read_ticks(
     *,
     vol_unit: ValueUnit | None = None,
     rate_unit: ValueUnit | None = None,
+    rate: float | None = None,
+    calendar: Calendar | None = None,
 ) -> Ticks:
-    """Read, check and merge tick files or DataFrames.
+    """Read, check and merge files, folders or DataFrames.
 
-    Vols and rates are decimals. Values that look like percent are refused unless a unit is given.
+    In the tick format vols and rates are decimals: values that look like percent are refused
+    unless a unit is given. Other layouts are read as `import_files` reads them, and what it
+    assumed is among the notices. `rate` and `calendar` serve to imply vols from option chains.
     """
-    several = sources if isinstance(sources, list | tuple) else [sources]
-    if not several:
-        raise InputError("no tick files were given.")
-    return merge([_read(source, Units(vol_unit, rate_unit)) for source in several])
+    calendar = calendar or Calendar()
+    choices = Choices(vol_unit=vol_unit, rate_unit=rate_unit, rate=rate, calendar=calendar)
+    gathered = Gathered(choices)
+    gathered.read(listed(sources))
+    ticks = joined(gathered)
+    return attrs.evolve(ticks, notices=(*digest(gathered), *ticks.notices))
 
 
-def _read(source: TickSource, units: Units) -> Ticks:
-    if isinstance(source, Ticks):
-        return source
-    if isinstance(source, pd.DataFrame):
-        return read_tick_table(from_frame(source, Source("DataFrame", "row")), units)
-    return read_tick_table(read_table(source), units)
+def listed(sources: Any) -> Sequence[TickSource]:
+    return sources if isinstance(sources, list | tuple) else [sources]
+
+
+def joined(gathered: Gathered) -> Ticks:
+    if not any(map(len, gathered.parts)):
+        raise InputError(" ".join(["no row could be used.", *digest(gathered)]))
+    return merge(gathered.parts)

@@ -23,6 +23,17 @@ Calendar = Annotated[
     str | None,
     typer.Option(help="weekdays (default), or an exchange such as XNYS.", rich_help_panel=_MARKET),
 ]
+CloseTime = Annotated[
+    str | None,
+    typer.Option(metavar="HH:MM", help="When weekdays close (21:00).", rich_help_panel=_MARKET),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="Of weekdays' hours (UTC).", rich_help_panel=_MARKET),
+]
+Clock = Annotated[
+    str | None, typer.Option(help="calendar (default) or business.", rich_help_panel=_MARKET)
+]
 VolUnit = Annotated[
     str | None,
     typer.Option(metavar="UNIT", help="Vols are decimal or percent.", rich_help_panel=_MARKET),

@@ -1,0 +1,175 @@
+"""Turn a desk's own files into a tick file, and account for every column and row."""
+
+import datetime
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.calendars import Calendar
+from marketdata.errors import InputError, unknown
+from marketdata.readers import account
+from marketdata.readers.choices import Choices, StrikeUnit
+from marketdata.readers.columns import ValueUnit
+from marketdata.readers.dates import DateOrder
+from marketdata.readers.files import expand
+from marketdata.readers.gathering import Gathered, TickSource
+from marketdata.readers.numbers import DecimalMark
+from marketdata.readers.reading import Dropped
+from marketdata.readers.tickfile import joined, listed
+from marketdata.readers.writing import check_target, write_ticks
+from marketdata.tape.placing import StrikeTable, Tally, settle_duplicates
+from marketdata.ticks import Kind, Ticks
+
+
+@attrs.frozen(eq=False, repr=False)
+class Imported:
+    """What `import_files` made of some files.
+
+    `columns` says what each was read as, `dropped` counts what was left out by reason, and `fits`
+    has a row for each smile fitted to an option chain.
+    """
+
+    ticks: Ticks
+    columns: pd.DataFrame
+    dropped: pd.DataFrame
+    fits: pd.DataFrame
+    notices: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Imported {repr(self.ticks)[1:]}"
+
+    @property
+    def contents(self) -> pd.DataFrame:
+        """For each symbol, its first and last date and how many ticks it has of each kind."""
+        ticks, width = self.ticks, len(Kind)
+        cells = ticks.symbol.astype(np.int64) * width + ticks.kind
+        counts = np.bincount(cells, minlength=len(ticks.symbols) * width).reshape(-1, width)
+        table = pd.DataFrame(counts, columns=[kind.name.lower() for kind in Kind])
+        span = pd.Series(ticks.time.view("M8[ns]")).groupby(ticks.symbol).agg(["min", "max"])
+        span = pd.DataFrame({"first": span["min"].dt.date, "last": span["max"].dt.date})
+        table = span.join(table.loc[:, counts.any(axis=0)])
+        return table.set_axis(
+            pd.Index([ticks.symbols[i] or "(all)" for i in table.index], name="symbol")
+        )
+
+
+def import_files(
+    files: TickSource | Sequence[TickSource],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    symbol: str | None = None,
+    date: datetime.date | str | None = None,
+    tenor: str | None = None,
+    index: str | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    vol_unit: ValueUnit | None = None,
+    rate_unit: ValueUnit | None = None,
+    strike_unit: StrikeUnit | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+    rate: float | None = None,
+    fit: Literal["spline", "svi"] = "spline",
+    calendar: Calendar | str = "weekdays",
+) -> Imported:
+    """Read files, folders or DataFrames of any recognised layout, and write the ticks to `out`.
+
+    No option is needed unless an error asks for it. `symbol`, `date`, `tenor` and `index` (that
+    holdings weigh in) supply what a file lacks; `symbol` also renames the only symbol, or picks
+    one of several. `columns` maps a header, or a position such as `"#3"`, to a header that is
+    understood: `{"Px": "close", "V1": "vol 1M ATM", "Junk": "ignore"}`. `rate`, `fit` and
+    `calendar` serve to imply vols from option chains.
+    """
+    choices = Choices(
+        symbol=symbol,
+        date=date,
+        tenor=tenor,
+        index=index,
+        sheet=sheet,
+        columns=columns or {},
+        vol_unit=vol_unit,
+        rate_unit=rate_unit,
+        strike_unit=strike_unit,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        rate=rate,
+        fit=fit,
+        calendar=Calendar(calendar) if isinstance(calendar, str) else calendar,
+    )
+    sources = listed(files)
+    if out is not None:
+        paths = (each for each in sources if isinstance(each, str | os.PathLike))
+        check_target(Path(out), [file for path in paths for file in expand(path)[0]])
+    gathered = Gathered(choices)
+    gathered.read(sources)
+    _check_map(gathered)
+    ticks = _in_order(_of_symbol(joined(gathered), gathered), gathered)
+    if out is not None:
+        write_ticks(ticks, Path(out))
+    notices = (*account.notices(gathered), *ticks.notices, *_lacks(ticks))
+    columns_read, dropped = account.column_table(gathered), account.dropped_table(gathered)
+    ticks = attrs.evolve(ticks, notices=(*account.digest(gathered), *ticks.notices))
+    return Imported(ticks, columns_read, dropped, gathered.fits, notices)
+
+
+def _check_map(gathered: Gathered) -> None:
+    for reading in gathered.readings:
+        for column in reading.mapped.keys() - reading.taken.keys():
+            if (meaning := reading.table.names[column]).lower() != "ignore":
+                raise reading.fail(
+                    f"{reading.headers[column]!r} cannot serve as {meaning!r} in this "
+                    f'{reading.layout}. Write date, symbol, close, "vol 1M ATM", "rate 3M", '
+                    "expiry, strike, type, bid, ask, spot, weight or ignore, for example."
+                )
+
+
+def _of_symbol(ticks: Ticks, gathered: Gathered) -> Ticks:
+    """Rename the only symbol, or keep one of several, unless `symbol` has named a file's."""
+    symbol = gathered.choices.symbol
+    present = [ticks.symbols[code] for code in np.flatnonzero(np.bincount(ticks.symbol))]
+    named = [name for name in present if name]
+    if symbol is None or named in ([], [symbol]) or any(each.named for each in gathered.readings):
+        return ticks
+    if len(named) == 1:
+        gathered.notices.append(f"{named[0]} is renamed {symbol}.")
+        return attrs.evolve(ticks, symbols=tuple(name and symbol for name in ticks.symbols))
+    if symbol not in named:
+        raise unknown("symbol", symbol, named)
+    others = np.array([name not in ("", symbol) for name in ticks.symbols])[ticks.symbol]
+    first = ticks.where(int(others.argmax()))
+    gathered.dropped.append(Dropped("ticks of other symbols", int(others.sum()), first))
+    return ticks.take(~others)
+
+
+def _in_order(ticks: Ticks, gathered: Gathered) -> Ticks:
+    """By time, with repeats counted once and conflicts refused. A chain alone is so already."""
+    if len(gathered.parts) == 1 and len(gathered.fits):
+        return ticks
+    ticks, tally = ticks.take(np.lexsort((ticks.time, ticks.symbol))), Tally()
+    try:
+        kept = settle_duplicates(ticks, StrikeTable.of(ticks), np.zeros(len(ticks), bool), tally)
+    except InputError as error:
+        sheets = any(each.table.source.name.endswith("]") for each in gathered.readings)
+        raise InputError(f"{error}{' --sheet reads one sheet alone.' * sheets}") from None
+    gathered.dropped += [Dropped("repeats of a value", *case) for case in tally.cases.values()]
+    ticks = ticks if kept is None else ticks.take(kept)
+    return ticks.take(np.argsort(ticks.time, kind="stable"))
+
+
+def _lacks(ticks: Ticks) -> Iterator[str]:
+    def having(*kinds: Kind) -> set[str]:
+        counts = np.bincount(ticks.symbol[np.isin(ticks.kind, kinds)])
+        return {ticks.symbols[code] for code in np.flatnonzero(counts)}
+
+    prices, vols = having(Kind.CLOSE, Kind.FIXING), having(Kind.VOL)
+    for symbols, what in ((vols - prices, "prices"), (set() if vols else prices, "vols")):
+        if symbols:
+            shown = ", ".join(sorted(symbols)[:5]) + ", ..." * (len(symbols) > 5)
+            yield f"There are no {what} for {shown}: a backtest needs a file of them too."

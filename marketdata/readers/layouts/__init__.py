@@ -1,0 +1,1 @@
+"""The kinds of layout in which desks keep their data."""

@@ -1,0 +1,232 @@
+"""The columns that say what a row is about: its time, symbol, tenor and strike."""
+
+import re
+
+import attrs
+import numpy as np
+
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.readers.cells import is_missing
+from marketdata.readers.columns import tenor_of
+from marketdata.readers.dates import Times, is_date
+from marketdata.readers.heading import is_number
+from marketdata.readers.meanings import Meaning, meaning_of, percent_strike, period
+from marketdata.readers.reading import (
+    EXPIRY,
+    SIDE,
+    STRIKE,
+    SYMBOL,
+    TIME,
+    Reading,
+    names,
+    parse_side,
+)
+from marketdata.readers.table import key
+from marketdata.tenors import NO_TENOR, parse_tenor
+
+Labels = tuple[Array, tuple[str, ...]]  # codes, and the texts that they stand for
+
+_EX_DATE = names("exdate exdividenddate exdivdate effectivedate")
+_PERIODS = {
+    "D": names("days dte daystoexpiry daystoexpiration daystomaturity tenordays maturitydays"),
+    "M": names("months tenormonths"),
+    "Y": names("years tenoryears maturityyears ttm tau t"),
+}
+_TENOR = (*names("tenor term"), *(name for each in _PERIODS.values() for name in each), *EXPIRY)
+_MONEYNESS = names("moneyness strikepct relativestrike")
+_DELTA = names("delta calldelta putdelta pillar")
+
+
+@attrs.frozen
+class Keys:
+    times: dict[int, Times]  # by column. Series pasted side by side have a date column each
+    symbol: Labels | None
+    tenor: Array | None  # packed
+    strike: Labels | None
+    wanted: Array  # the rows to use
+
+    def times_of(self, column: int) -> Times:
+        return self.times[max((i for i in self.times if i < column), default=min(self.times))]
+
+
+def read_keys(reading: Reading, spot: Array | None) -> Keys:
+    """`spot` is each row's, where the table has it."""
+    dated = _date_columns(reading)
+    times = {column: reading.times(column) for column in dated}
+    named = _symbol_column(reading)
+    symbol = None if named is None else reading.symbols(named)
+    tenor = _tenors(reading)
+    strike, wanted = _strikes(reading, spot)
+    if not times and tenor is None and strike is None:
+        raise unrecognised(reading)
+    return Keys(times or {0: reading.date()}, symbol, tenor, strike, wanted)
+
+
+def unrecognised(reading: Reading) -> InputError:
+    shown = ", ".join(name[:30] for name in reading.headers[:8])
+    return UnknownLayout(
+        f"{reading.table.source.name}: cannot tell the layout from its columns ({shown}"
+        f"{', ...' * (len(reading.headers) > 8)}). Import it with a column map, such as "
+        '--column Day=date --column Px=close --column "V1=vol 1M ATM".'
+    )
+
+
+class UnknownLayout(InputError):
+    """A table in which no layout was recognised, as opposed to a fault within one."""
+
+
+def _free(reading: Reading) -> list[int]:
+    ignored = {i for i in reading.mapped if reading.table.names[i].lower() == "ignore"}
+    return [i for i in range(len(reading.headers)) if i not in reading.taken and i not in ignored]
+
+
+def _date_columns(reading: Reading) -> list[int]:
+    table = reading.table
+
+    def holds_dates(column: int) -> bool:
+        sample = table.sample(column)
+        serial = not table.names[column] and column == 0
+        dates = sum(is_date(t) or (serial and bool(re.fullmatch(r"[2-6]\d{4}", t))) for t in sample)
+        return 2 * dates > len(sample) and key(table.names[column]) not in EXPIRY
+
+    named = [
+        i
+        for i in reading.find_all(TIME + _EX_DATE)
+        if holds_dates(i)
+        or re.match(r"\d{5}", "".join(table.sample(i)[:1]))
+        or i in reading.mapped
+        or (key(table.names[i]) in _EX_DATE and table.sample(i))
+    ]
+    first = named[0] if named else next(filter(holds_dates, _free(reading)), None)
+    if first is None:
+        return []
+    name = key(table.names[first])
+    alike = [i for i in _free(reading) if key(table.names[i]).rstrip("0123456789") in (name, "")]
+    return sorted({first, *filter(holds_dates, alike)})
+
+
+def _symbol_column(reading: Reading) -> int | None:
+    for column in reading.find_all((*SYMBOL, "name", "secid")):
+        numbered = all(map(is_number, reading.table.sample(column)))
+        if not numbered or key(reading.table.names[column]) in ("symbol", "ticker", "secid"):
+            return column
+    return None
+
+
+def _spelt_tenor(text: str) -> str:
+    meaning = meaning_of(text)
+    return meaning.tenor if meaning and meaning == Meaning(tenor=meaning.tenor) else ""
+
+
+def _tenors(reading: Reading) -> Array | None:
+    table = reading.table
+    spelt = (i for i in _free(reading) if (s := table.sample(i)) and all(map(_spelt_tenor, s)))
+    column = next(reading.find_all(_TENOR), None)
+    if column is None and (column := next(spelt, None)) is None:
+        return None
+    name = key(table.names[column])
+    sample = table.sample(column)
+    if not all(is_number(text) and not is_date(text) for text in sample):
+        reading.take(column, "tenor")
+        return table.parsed(column, lambda t: tenor_of(_spelt_tenor(t) or t, table), np.int32)
+    letter = next((letter for letter, each in _PERIODS.items() if name in each), None)
+    if letter is None:
+        header = reading.headers[column]
+        raise reading.fail(
+            f'the tenors in {header!r} have no unit. Import it with --column "{header}=days", or '
+            "months, or years."
+        )
+    reading.take(column, "tenor", _PERIODS[letter][0])
+    counts, codes = np.unique(table.numbers(column), return_inverse=True)
+    packed = np.full(len(counts), NO_TENOR, np.int32)
+    for code in np.flatnonzero(counts >= 0):
+        try:
+            packed[code] = parse_tenor(period(float(counts[code]), letter))
+        except InputError as error:
+            raise table.fail(int((codes == code).argmax()), error) from None
+    return packed[codes]
+
+
+def _spelt_strike(text: str) -> str:
+    if is_missing(text):
+        return ""
+    meaning = meaning_of(text)
+    if meaning and meaning.tenor.endswith("D") and not meaning.strike:
+        return meaning.tenor + ("P" if text.startswith("-") else "C")
+    return meaning.strike if meaning else ""
+
+
+def _strikes(reading: Reading, spot: Array | None) -> tuple[Labels | None, Array]:
+    table, wanted = reading.table, np.ones(len(reading.table), bool)
+    spelt = (i for i in _free(reading) if (s := table.sample(i)) and all(map(_spelt_strike, s)))
+    column = reading.find(STRIKE + _MONEYNESS + _DELTA)
+    if column is None:
+        column = next((i for i in spelt if i == 0 or not table.sample(i)[0].endswith("%")), None)
+    if column is None:
+        return None, wanted
+    name = key(table.names[column])
+    codes, texts = table.labels(column)
+    if not all(is_missing(text) or (is_number(text) and "%" not in text) for text in texts):
+        reading.take(column, "strike")
+        strikes = table.parsed(column, lambda text: _worded_strike(text, name in _DELTA), object)
+        return _labelled(strikes), wanted
+
+    numbers, typed = table.numbers(column), reading.find(SIDE)
+    sign = None if typed is None else table.parsed(typed, parse_side, np.int8)
+    if typed is not None:
+        reading.take(typed, "call or put")
+    unit = reading.choices.strike_unit or (
+        "delta" if name in _DELTA else "percent" if name in _MONEYNESS else "price"
+    )
+    reading.take(column, "strike", "percent of spot" if unit == "percent" else unit)
+    if unit == "delta":
+        numbers, wanted = _deltas(reading, numbers, sign, name)
+    elif unit == "percent" and (numbers <= 0).any():
+        row = int((numbers <= 0).argmax())
+        raise table.fail(row, "moneyness must be strike over spot, such as 0.95 or 95.")
+    elif sign is not None and len(np.unique(sign)) > 1:
+        if unit == "price" and spot is None:
+            raise reading.fail("choosing between calls' and puts' vols needs a column of spot.")
+        level = spot if unit == "price" else np.where(numbers < 5, 1, 100)
+        wanted = (sign > 0) == (numbers >= level)
+    reading.drop(~wanted, "vols in the money, where the other side covers the strike")
+    distinct, codes = np.unique(numbers, return_inverse=True)
+    return (codes, tuple(numbered_strike(each, unit) for each in distinct)), wanted
+
+
+def _worded_strike(text: str, delta: bool) -> str:
+    if delta and re.fullmatch(r"[-+]?\d*\.?\d+ ?%?", text):
+        number = float(text.rstrip("% "))
+        return numbered_strike(number * 100 if abs(number) < 1 else number, "delta")
+    if not (strike := _spelt_strike(text)) and not is_missing(text):
+        raise InputError(f"cannot read the strike {text[:40]!r}. Write ATM, 95%, 25DC or 25RR.")
+    return strike
+
+
+def _labelled(texts: Array) -> Labels:
+    distinct, codes = np.unique(texts, return_inverse=True)
+    return codes, tuple(distinct)
+
+
+def _deltas(reading: Reading, delta: Array, sign: Array | None, name: str) -> tuple[Array, Array]:
+    """Deltas in percent, negative for puts, and the rows that are not in the money twice over."""
+    if not (np.abs(delta) > 1).any():
+        delta = np.round(100 * delta, 8)
+    if sign is not None:
+        delta = np.abs(delta) * np.where(sign == 0, np.nan, sign)
+    elif name == "putdelta":
+        delta = -np.abs(delta)
+    elif not (delta < 0).any() and name != "calldelta":
+        reading.note("deltas are taken as calls' (--column HEADER=put_delta says otherwise).")
+    if not ((delta < 0).any() and (delta > 0).any()):
+        return delta, np.ones(len(delta), bool)
+    return delta, ~((np.abs(delta) > 50) | ((delta == -50) & (delta == 50).any()))
+
+
+def numbered_strike(number: float, unit: str) -> str:
+    if np.isnan(number):
+        return ""
+    if unit == "delta":
+        return f"{abs(number):g}{'DP' if number < 0 else 'DC'}"
+    return percent_strike(number) if unit == "percent" else f"{number:.12g}"

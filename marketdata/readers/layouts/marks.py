@@ -1,0 +1,236 @@
+"""Tables of prices, vols and rates: histories, wide and long surfaces, grids and FX quotes.
+
+They are one layout. A value's time, symbol, tenor and strike each come from its row, from its
+column's header, or from the file's name.
+"""
+
+import re
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.calendars import DAY, as_date, localize
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.readers.cells import is_missing
+from marketdata.readers.columns import PLACEHOLDERS, Units, check
+from marketdata.readers.dates import NO_TIME
+from marketdata.readers.layouts.keys import Keys, Labels, read_keys, unrecognised
+from marketdata.readers.layouts.series import (
+    BARS,
+    RATES,
+    Series,
+    find_series,
+    identity,
+    spot_column,
+)
+from marketdata.readers.layouts.units import find_units
+from marketdata.readers.reading import Dropped, Reading
+from marketdata.tenors import MAX_YEARS, NO_TENOR, parse_tenor
+from marketdata.ticks import Kind, Stamp, Ticks, merge
+
+
+def read_marks(reading: Reading) -> Ticks:
+    priced = spot_column(reading)
+    spot = None if priced is None else reading.table.numbers(priced)
+    keys = read_keys(reading, spot)
+    found = [each for each in find_series(reading, keys, spot) if _usable(reading, each, spot)]
+    values = [_values(reading, each) for each in found]
+    units = find_units(reading, found, values)
+    sides: dict[tuple[object, ...], dict[str, tuple[Series, Array, str]]] = {}
+    for series, value, unit in zip(found, values, units, strict=True):
+        decimals = _from_percent(reading, series, value) if unit == "percent" else value
+        side = series.meaning.side or "MID"
+        sides.setdefault(identity(series), {})[side] = series, decimals, unit
+    parts = [part for each in sides.values() if (part := _ticks(reading, keys, each)) is not None]
+    if not parts:
+        raise unrecognised(reading)
+    reading.layout = _name(keys, found)
+    ticks = merge(parts)
+    ticks = attrs.evolve(ticks, source=np.zeros_like(ticks.source), sources=ticks.sources[:1])
+    ticks = _without_applied_splits(reading, _with_fixings(reading, ticks))
+    return check(ticks, Units("decimal", "decimal"))
+
+
+def _name(keys: Keys, found: list[Series]) -> str:
+    strikes = {each.meaning.strike for each in found if each.meaning.kind == Kind.VOL}
+    if not strikes:
+        priced = any(each.meaning.kind == Kind.CLOSE for each in found)
+        return "price history" if priced else "history"
+    if keys.tenor is not None and keys.strike is not None:
+        return "long surface"
+    if keys.tenor is not None or keys.strike is not None:
+        return "grid of vols"
+    if any(strike.endswith("RR") for strike in strikes):
+        return "FX quotes"
+    return "vol index" if strikes == {"VAR"} else "wide surface"
+
+
+def _usable(reading: Reading, series: Series, spot: Array | None) -> bool:
+    meaning, header = series.meaning, reading.headers[series.column]
+    if re.fullmatch(r"\d+[DWMYB]", meaning.tenor):
+        try:
+            parse_tenor(meaning.tenor)
+        except InputError:
+            reading.note(f"tenors beyond {MAX_YEARS} years are left out.")
+            return False
+    if meaning.kind == Kind.FORWARD and spot is not None:
+        ratio = pd.Series(reading.table.numbers(series.column) / np.where(spot > 0, spot, np.nan))
+        if not ratio.dropna().between(0.5, 2).all():
+            reading.note(f"{header!r} is left out: it holds points, not outright forwards.")
+            return False
+    return True
+
+
+def _values(reading: Reading, series: Series) -> Array:
+    """As written, with NaN for what is missing or is another ticker's."""
+    table = reading.table
+    if series.meaning.kind == Kind.SPLIT and re.search(
+        "[:/]", "".join(table.sample(series.column))
+    ):
+        return table.parsed(series.column, _ratio, float)
+    values = table.figures(series.column).values
+    absent = np.isin(values, PLACEHOLDERS)
+    return np.where(absent if series.rows is None else absent | ~series.rows, np.nan, values)
+
+
+def _ratio(text: str) -> float:
+    """New shares for old, as `2:1` or `3/2`."""
+    if is_missing(text):
+        return np.nan
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)(?: ?[:/] ?([1-9]\d*(?:\.\d+)?))?", text)
+    if not match:
+        raise InputError(f"cannot read the split {text[:40]!r}. Write 2 or 2:1.")
+    return float(match[1]) / float(match[2] or 1)
+
+
+def _from_percent(reading: Reading, series: Series, values: Array) -> Array:
+    signed = reading.table.figures(series.column).percent
+    if signed is not None and (unsigned := ~signed & (np.abs(values) > 0)).any():
+        cause = f"{values[unsigned][0]:g} lacks the percent sign that others in its column have."
+        raise reading.table.fail(int(unsigned.argmax()), cause)
+    return np.round(values / 100, 14)  # 8.293 gives 0.08293, as if it had been written so
+
+
+def _ticks(
+    reading: Reading, keys: Keys, sides: dict[str, tuple[Series, Array, str]]
+) -> Ticks | None:
+    """One thing's ticks, from its mid, bid, ask and spread columns."""
+    series = next(iter(sides.values()))[0]
+    meaning, kind = series.meaning, series.meaning.kind
+    assert kind is not None
+    value, bid, ask, used = _quote({side: each[1] for side, each in sides.items()}, kind)
+    if value is None:
+        return None
+    for side in used:
+        words = (meaning.symbol, kind.name.lower(), meaning.tenor, meaning.strike)
+        text = " ".join(filter(None, words)) + ("" if side == "MID" else f", {side.lower()}")
+        reading.take(sides[side][0].column, text, sides[side][2])
+
+    count = len(value)
+    time, stamp, _ = keys.times_of(series.column)
+    symbol, symbols = _labels(meaning.symbol, keys.symbol, count)
+    strike, strikes = _labels(meaning.strike, keys.strike if kind == Kind.VOL else None, count)
+    termed = kind in (Kind.VOL, Kind.FORWARD, *RATES)
+    tenor = np.full(count, parse_tenor(meaning.tenor) if meaning.tenor else NO_TENOR, np.int32)
+    if termed and not meaning.tenor and keys.tenor is not None:
+        tenor = keys.tenor
+
+    kept = np.ones(count, bool) if series.rows is None else series.rows.copy()
+    kept &= ~(np.isnan(value) & (time == NO_TIME))  # below a series shorter than its neighbours
+    if kind == Kind.VOL:
+        kept &= keys.wanted
+    if kind in (Kind.DIVIDEND, Kind.SPLIT):  # most days have none
+        kept &= ~np.isnan(value) & (value != 0) & ((value != 1) | (kind == Kind.DIVIDEND))
+    signed = kind in RATES or np.array([name.endswith(("RR", "BF")) for name in strikes])[strike]
+    for reason, rows in {
+        "values with no date": time == NO_TIME,
+        "missing values": np.isnan(value),
+        "values with no symbol": _blank(symbol, symbols) & (kind not in RATES),
+        "vols with no tenor or strike": (kind == Kind.VOL)
+        & ((tenor == NO_TENOR) | _blank(strike, strikes)),
+        "prices and vols that are not positive": np.logical_not(signed) & (value <= 0),
+        "quotes with a bid above the ask": np.zeros(count, bool) if bid is None else bid > ask,
+    }.items():
+        reading.drop(rows & kept, reason)
+        kept &= ~rows
+    if not (kind == Kind.VOL or keys.tenor is keys.strike is None):  # repeated for every vol
+        columns = {"time": time, "symbol": symbol, "tenor": tenor, "value": value}
+        kept[kept] = ~pd.DataFrame(columns)[kept].duplicated().to_numpy()
+    if kind != Kind.VOL:
+        bid = ask = None
+    kinds, source = np.full(count, kind, np.uint8), np.zeros(count, np.int32)
+    return Ticks(
+        *(time, stamp, symbol, kinds, value, tenor, strike, source, reading.table.lines, bid, ask),
+        *(symbols, strikes, (reading.table.source,)),
+    ).take(kept)
+
+
+def _quote(
+    sides: dict[str, Array], kind: Kind
+) -> tuple[Array | None, Array | None, Array | None, list[str]]:
+    """Value, bid and ask, and the sides that went into them."""
+    mid = sides.get("MID")
+    if mid is not None and kind != Kind.VOL:
+        return mid, None, None, ["MID"]
+    if "BID" in sides and "ASK" in sides:
+        bid, ask = sides["BID"], sides["ASK"]
+        used = [side for side in sides if side != "SPREAD"]
+        return (bid + ask) / 2 if mid is None else mid, bid, ask, used
+    if mid is not None and "SPREAD" in sides:
+        return mid, mid - sides["SPREAD"] / 2, mid + sides["SPREAD"] / 2, ["MID", "SPREAD"]
+    return mid, None, None, ["MID"]
+
+
+def _labels(own: str, keyed: Labels | None, count: int) -> Labels:
+    if own or keyed is None:
+        return np.zeros(count, np.int32), (own,)
+    return keyed[0].astype(np.int32), keyed[1]
+
+
+def _blank(codes: Array, texts: tuple[str, ...]) -> Array:
+    return np.array([not text for text in texts])[codes]
+
+
+def _with_fixings(reading: Reading, ticks: Ticks) -> Ticks:
+    """Of several prices in one trading day the last is the close, and the others are fixings."""
+    rows = np.flatnonzero((ticks.kind == Kind.CLOSE) & (ticks.stamp != Stamp.DATE))
+    if not len(rows):
+        return ticks
+    time = ticks.time[rows]
+    years = (as_date(each // DAY).year for each in (time.min(), time.max()))
+    days, zone = reading.choices.calendar.days(*years)
+    time = np.where(ticks.stamp[rows] == Stamp.LOCAL, localize(time, zone), time)
+    day = np.searchsorted(days.table["close"], time)
+    last = pd.Series(time).groupby([ticks.symbol[rows], day]).transform("max").to_numpy() == time
+    if last.all():
+        return ticks
+    reading.note(
+        "prices are intraday: each is taken as known at its time, and a trading day's last as its "
+        "close (--calendar, --close-time and --timezone set the day)."
+    )
+    kind = ticks.kind.copy()
+    kind[rows[~last]] = Kind.FIXING
+    bars = np.isin(kind, BARS)
+    _count(reading, ticks, bars, "opens, highs and lows of bars shorter than a day")
+    return attrs.evolve(ticks, kind=kind).take(~bars)
+
+
+def _without_applied_splits(reading: Reading, ticks: Ticks) -> Ticks:
+    """Many vendors list a split beside closes that are adjusted for it. It must not count twice."""
+    applied = np.zeros(len(ticks), bool)
+    for row in np.flatnonzero(ticks.kind == Kind.SPLIT):
+        own = (ticks.kind == Kind.CLOSE) & (ticks.symbol == ticks.symbol[row])
+        closes = pd.Series(ticks.value[own], ticks.time[own]).sort_index()
+        before, after = closes[closes.index < ticks.time[row]], closes.loc[ticks.time[row] :]
+        if len(before) and len(after):
+            move = np.log(after.iloc[0] / before.iloc[-1])
+            applied[row] = abs(move) < abs(move + np.log(ticks.value[row]))
+    _count(reading, ticks, applied, "splits that the closes are already adjusted for")
+    return ticks.take(~applied) if applied.any() else ticks
+
+
+def _count(reading: Reading, ticks: Ticks, rows: Array, reason: str) -> None:
+    if rows.any():
+        reading.dropped.append(Dropped(reason, int(rows.sum()), ticks.where(int(rows.argmax()))))

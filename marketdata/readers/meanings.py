@@ -1,0 +1,232 @@
+"""What a header means: `EURUSDV1M Curncy`, `iv_95_3m`, `25D Put EUR Mid`, `RR25D3M` and the like."""
+
+import re
+
+import attrs
+
+from marketdata.readers.symbols import PAIR, VOL_INDICES, ticker
+from marketdata.ticks import Kind
+
+
+@attrs.frozen(kw_only=True)
+class Meaning:
+    """Whatever a header leaves open is empty, for the rest of the table to settle."""
+
+    kind: Kind | None = None
+    symbol: str = ""
+    tenor: str = ""
+    strike: str = ""  # as in the tick format
+    number: float | None = None  # with no unit: a strike, a delta or days
+    side: str = ""  # BID, ASK, MID or SPREAD
+    unit: str = ""  # percent or decimal
+    currency: str = ""  # that a call or put is on
+    word: str = ""  # the one that gave the kind
+    bare: bool = False  # a name and nothing else
+
+
+def _synonyms(**groups: str) -> dict[str, str]:
+    return {word: name for name, words in groups.items() for word in (name, *words.split())}
+
+
+_WORDS = _synonyms(
+    CLOSE="CLOSING CLOSES",
+    LAST="",
+    SETTLE="SETTLEMENT",
+    SPOT="UNDERLYING",
+    PRICE="PRICES PX LEVEL VALUE NAV",
+    ADJ="ADJUSTED",
+    FIXING="FIX",
+    OPEN="OPENING",
+    HIGH="",
+    LOW="",
+    IV="IVOL IMPVOL IMPL IMP VOLATILITY VOLS SIGMA BVOL",
+    VOL="",
+    RATE="RATES ZERO RISKFREE INTEREST DEPOSIT DEPO SOFR LIBOR ESTR SONIA EURIBOR OIS EFFR DGS DTB "
+    "TBILL",
+    RD="DOMESTIC",
+    RF="",
+    YIELD="YLD BORROW FOREIGN",
+    DIVIDEND="DIVIDENDS DIV DVD",
+    SPLIT="SPLITS",
+    FORWARD="FWD OUTRIGHT",
+    ATM="ATMF ATMV",
+    DN="DNS",
+    VAR="VARSWAP",
+    C="CALL CALLS",
+    P="PUT PUTS",
+    RR="REVERSAL",
+    BF="FLY BFLY BUTTERFLY STRANGLE",
+    DELTA="\u0394",
+    MNY="MONEYNESS",
+    D="DAY DAYS",
+    W="WK WEEK WEEKS",
+    M="MO MTH MONTH MONTHS",
+    Y="YR YEAR YEARS",
+    ON="OVERNIGHT",
+    BID="",
+    ASK="OFFER",
+    MID="",
+    SPREAD="",
+    PERCENT="PCT",
+    DECIMAL="",
+    # These say nothing.
+    _="IMPLIED INDEX STOCK RISK FREE THE OF AT MONEY DF DFLT BGN CMPN CURNCY COMDTY EQUITY STRIKE "
+    "SWAP FX CASH AMOUNT RATIO FACTOR COEFFICIENT DAILY EOD OFFICIAL MEAN EQY",
+    # These mark a column that is none of ours.
+    OTHER="VOLUME VOLUMES RETURN RETURNS RET CHANGE CHG PREV PREVIOUS REALISED REALIZED HIST "
+    "HISTORICAL HV RV SIZE COUNT TURNOVER TRADES SHARES CAP GAINS SKEW RANK POINTS PTS LOG VWAP "
+    "UNNAMED IGNORE PREMIUM WEIGHT AVG AVERAGE OI OPENINT",
+) | {"DC": "D C", "DP": "D P", "SW": "1 W", "B": "B", "F": "F", "%": "%"}
+_LONG_WORDS = "|".join(sorted((word for word in _WORDS if len(word) > 1), key=len, reverse=True))
+_PRICES = ("CLOSE", "LAST", "SETTLE", "SPOT", "PRICE", "ADJ")  # the best first
+_KINDS = {
+    "IV": Kind.VOL,
+    "VOL": Kind.VOL,
+    "YIELD": Kind.YIELD,
+    "DIVIDEND": Kind.DIVIDEND,
+    "SPLIT": Kind.SPLIT,
+    "FORWARD": Kind.FORWARD,
+    "RD": Kind.RATE,
+    "RF": Kind.RATE,
+    "RATE": Kind.RATE,
+    "OPEN": Kind.OPEN,
+    "HIGH": Kind.HIGH,
+    "LOW": Kind.LOW,
+    "FIXING": Kind.FIXING,
+    "ADJ": Kind.CLOSE,
+} | dict.fromkeys(_PRICES, Kind.CLOSE)
+_NUMBER = r"(\d+(?:\.\d+)?)"
+_USUAL_DELTAS = (5, 10, 15, 25, 35)
+
+
+def rank(meaning: Meaning) -> int:
+    """Of two columns for one thing, the lower serves: a close before an adjusted close."""
+    return _PRICES.index(meaning.word) if meaning.word in _PRICES else len(_PRICES)
+
+
+def meaning_of(header: str) -> Meaning | None:
+    """None for a header that is empty or names something else, such as a volume."""
+    text, symbol = header.upper().replace("O/N", "ON").replace("S&P 500", "SPX"), ""
+    text = re.sub(r"\b[A-Z]{2} EQUITY\b|(?<=\D)\.\d$", " ", text)
+    if pair := PAIR.search(text):
+        symbol, text = pair[1] + pair[2], text[: pair.start()] + _fx_code(text[pair.end() :])
+    text = re.sub(r"(?<=\d),(?=\d{1,2}(?!\d))", ".", re.sub(r"(?<=\d),(?=\d{3})", "", text))
+    words, others = [], []
+    for token in re.findall(r"[A-Z]+[-./][A-C]\b|(?:[^\W_]|%|\.(?=\d))+", text):
+        if (known := _lex(token)) is None:
+            others.append(token)
+        else:
+            words += known
+    currency = ""
+    if {"C", "P"} & set(words) and others and PAIR.fullmatch(others[-1] * 2):
+        currency = others.pop()
+    if "OTHER" in words or len(others) > 1 or not (words or others or symbol):
+        return None
+    if others and not symbol:
+        symbol = ticker(others[0])
+    meaning = _read(" ".join(word for word in words if word != "_"))
+    if meaning is None:
+        return None
+    bare = not words and not pair and symbol not in VOL_INDICES
+    return attrs.evolve(meaning, symbol=symbol, currency=currency, bare=bare)
+
+
+def _fx_code(rest: str) -> str:
+    """What follows the pair in a Bloomberg ticker: V1M, 25R1M, 25B1M, or 1M for a forward."""
+    for pattern, words in (
+        (r"^V(?=\d|ON)", " ATM "),
+        (r"^(\d\d?)R(?=\d|ON)", r" \1 RR "),
+        (r"^(\d\d?)B(?=\d|ON)", r" \1 BF "),
+        (r"^(?=\d+[WMY]( BGN| CMPN)? CURNCY)", " FORWARD "),
+    ):
+        rest = re.sub(pattern, words, rest)
+    return f" {rest}"
+
+
+def _lex(token: str) -> list[str] | None:
+    """A token as our own words and numbers, or None if it is a name."""
+    if token in VOL_INDICES or len(token) > 40:
+        return None
+    words = []
+    for piece in re.findall(r"\d*\.?\d+|%|[^\d%.]+", token):
+        if piece in _WORDS or piece[-1].isdigit():
+            words += _WORDS.get(piece, piece).split()
+        elif len(piece) > 4 and "".join(parts := re.findall(_LONG_WORDS, piece)) == piece:
+            words += [_WORDS[part] for part in parts]
+        elif piece[0] in "DWMY" and piece[1:] in _WORDS and words and words[-1][-1].isdigit():
+            words += [piece[0], *_WORDS[piece[1:]].split()]  # 1MATM, 25DRR
+        else:
+            return None
+    return words
+
+
+def _read(text: str) -> Meaning | None:
+    strike, text = _strike(text)
+    tenor = ""
+    if match := re.search(rf"{_NUMBER} ([DWMYB])\b|\bON\b", text):
+        tenor = period(float(match[1]), match[2]) if match[1] else "ON"
+        text = text.replace(match[0], "", 1)
+    words = text.split()
+    numbers = [float(word) for word in words if word[-1].isdigit()]
+    if len(numbers) > 1 or {"RR", "BF"} & set(words):
+        return None
+    word = next((word for word in _KINDS if word in words), "")
+    kind = Kind.VOL if strike and word not in ("VOL", "IV") else _KINDS.get(word)
+    if strike and word in ("OPEN", "HIGH", "LOW"):
+        return None
+    if "MNY" in words and numbers:
+        strike, kind = percent_strike(numbers.pop()) + "F" * (word == "FORWARD"), Kind.VOL
+    if kind in (Kind.RATE, Kind.YIELD) and numbers and not tenor:
+        number = numbers.pop()
+        tenor = period(number, "D" if number > 50 and number.is_integer() else "Y")
+    percent = "%" in words or "PERCENT" in words
+    return Meaning(
+        kind=kind,
+        tenor=tenor,
+        strike=strike,
+        number=numbers[0] if numbers else None,
+        side=next((side for side in ("SPREAD", "MID", "BID", "ASK") if side in words), ""),
+        unit="percent" if percent else "decimal" if "DECIMAL" in words else "",
+        word=word,
+    )
+
+
+def _strike(text: str) -> tuple[str, str]:
+    """The strike that the words name, and the other words."""
+    between = r"(?: (?:IV|VOL|DELTA|D))*"
+    found = [
+        (float(match["delta"]), match["side"], match[0])
+        for pattern in (
+            r"(?<![\d.])(?P<delta>\d*\.?\d+)(?: (?:D|DELTA))? (?P<side>RR|BF|C|P)\b",
+            rf"\b(?P<side>RR|BF|C|P){between} (?P<delta>\d*\.?\d+)\b(?! [WMY]\b)(?: (?:D|DELTA)\b)?",
+        )
+        if (match := re.search(pattern, text))
+    ]
+    if found:
+        delta, side, words = min(found, key=lambda each: each[0] not in _USUAL_DELTAS)
+        suffix = {"C": "DC", "P": "DP"}.get(side, side)
+        return f"{delta * 100 if delta < 1 else delta:g}{suffix}", text.replace(words, "", 1)
+    for pattern, strike in (
+        (rf"{_NUMBER} %(?: MNY)? F(?:ORWARD)?\b", "{:g}%F"),
+        (rf"{_NUMBER} %(?: MNY)?", "{:g}%"),
+        (rf"{_NUMBER} DELTA", "{:g}DC"),
+        (rf"DELTA {_NUMBER}\b(?! [DWMY]\b)", "{:g}DC"),
+    ):
+        if match := re.search(pattern, text):
+            return strike.format(float(match[1])), text.replace(match[0], "", 1)
+    word = next((word for word in ("DN", "ATM", "VAR") if word in text.split()), "")
+    return word, text
+
+
+def period(count: float, letter: str) -> str:
+    """A tenor for a number of days, weeks, months or years, to the nearest day."""
+    if letter == "Y" and not count.is_integer() and (12 * count).is_integer():
+        count, letter = 12 * count, "M"
+    if count.is_integer():
+        return f"{count:.0f}{letter}"
+    return f"{round(count * {'W': 7, 'M': 365 / 12, 'Y': 365}.get(letter, 1))}D"
+
+
+def percent_strike(moneyness: float) -> str:
+    """From 0.95 or 95."""
+    return f"{moneyness * 100 if moneyness < 5 else moneyness:g}%"

@@ -1,0 +1,76 @@
+"""Write ticks to a file, whole or not at all."""
+
+import gzip
+import os
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+
+import attrs
+import pyarrow as pa
+import pyarrow.parquet
+
+from marketdata.errors import InputError
+from marketdata.readers.cells import FORMULA_SIGNS
+from marketdata.readers.columns import is_tick_table
+from marketdata.readers.tables import read_table
+from marketdata.ticks import Stamp, Ticks
+
+_SUFFIXES = (".parquet", ".csv", ".csv.gz")
+
+
+def check_target(out: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a path that is an input, or that holds anything but an earlier tick file."""
+    if not out.name.lower().endswith(_SUFFIXES):
+        raise InputError(f"{out}: the output's name must end in {', '.join(_SUFFIXES)}.")
+    if not out.exists():
+        return
+    if any(each.exists() and out.samefile(each) for each in inputs):
+        raise InputError(f"{out} is one of the inputs, which are never changed. Choose another.")
+    if not (out.is_file() and (not out.stat().st_size or _holds_ticks(out))):
+        raise InputError(f"{out} exists and is not a tick file. Choose another name, or remove it.")
+
+
+def _holds_ticks(path: Path) -> bool:
+    try:
+        return "kind" in pyarrow.parquet.read_schema(path).names
+    except (pa.ArrowException, OSError):
+        try:
+            return is_tick_table(read_table(path))
+        except InputError:
+            return False
+
+
+def write_ticks(ticks: Ticks, out: Path) -> None:
+    staged = out.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        if out.name.lower().endswith(".parquet"):
+            _write_parquet(ticks, staged)
+        else:
+            _write_csv(ticks, staged, out.name.lower().endswith(".gz"))
+        os.replace(staged, out)
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror or error}.") from None
+    finally:
+        if staged.exists():
+            staged.unlink()
+
+
+def _write_parquet(ticks: Ticks, path: Path) -> None:
+    table = pa.Table.from_pandas(ticks.to_frame(), preserve_index=False).replace_schema_metadata()
+    if (ticks.stamp == Stamp.DATE).all():
+        table = table.set_column(0, "time", table["time"].cast(pa.date32()))
+    labels = [name for name in table.column_names if name not in ("value", "bid", "ask")]
+    pyarrow.parquet.write_table(table, path, use_dictionary=labels)
+
+
+def _write_csv(ticks: Ticks, path: Path, zipped: bool) -> None:
+    guarded = attrs.evolve(ticks, symbols=_guarded(ticks.symbols), strikes=_guarded(ticks.strikes))
+    with gzip.open(path, "wb", compresslevel=4) if zipped else path.open("wb") as file:
+        guarded.to_frame().to_csv(file, index=False, lineterminator="\n")
+
+
+def _guarded(texts: tuple[str, ...]) -> tuple[str, ...]:
+    """A spreadsheet would run these as formulas. Our reader takes the apostrophe off again."""
+    return tuple(f"'{text}" if text.startswith(FORMULA_SIGNS) else text for text in texts)

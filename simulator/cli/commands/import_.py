@@ -1,0 +1,125 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from marketdata.errors import InputError
+from simulator.cli import options, terminal
+
+if TYPE_CHECKING:
+    from marketdata.readers.importing import Imported
+
+_LACKS, _DOUBTS, _CHAINS = "What a file lacks", "Where a file is ambiguous", "Option chains"
+_SYMBOLS_SHOWN = 30
+
+
+def _option(panel: str, metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
+
+
+def import_(
+    files: Annotated[
+        list[Path], typer.Argument(help="CSV, TSV, gzip, Parquet or Excel files, or folders.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .parquet, .csv or .csv.gz. Without it, only look."),
+    ] = None,
+    json: options.Json = False,
+    symbol: Annotated[
+        str | None, _option(_LACKS, "NAME", "Its symbol. Also renames one, or picks one of many.")
+    ] = None,
+    date: Annotated[str | None, _option(_LACKS, "DAY", "Its date, as 2024-03-08.")] = None,
+    tenor: Annotated[str | None, _option(_LACKS, "PERIOD", "Its vols' tenor, as 1M.")] = None,
+    index: Annotated[str | None, _option(_LACKS, "NAME", "The index of its holdings.")] = None,
+    column: Annotated[
+        list[str] | None,
+        _option(_DOUBTS, "HEADER=MEANING", 'Such as Px=close or "#3=vol 1M ATM"; repeat it.'),
+    ] = None,
+    sheet: Annotated[str | None, _option(_DOUBTS, "NAME", "Read this sheet alone.")] = None,
+    date_order: Annotated[str | None, _option(_DOUBTS, "ORDER", "dmy, mdy or ymd.")] = None,
+    decimal: Annotated[str | None, _option(_DOUBTS, "MARK", "point or comma.")] = None,
+    encoding: Annotated[str | None, _option(_DOUBTS, "NAME", "Such as cp1250.")] = None,
+    vol_unit: Annotated[str | None, _option(_DOUBTS, "UNIT", "decimal or percent.")] = None,
+    rate_unit: Annotated[str | None, _option(_DOUBTS, "UNIT", "decimal or percent.")] = None,
+    strike_unit: Annotated[
+        str | None, _option(_DOUBTS, "UNIT", "percent (of spot), price or delta.")
+    ] = None,
+    rate: Annotated[
+        float | None, _option(_CHAINS, "DECIMAL", "The rate for put-call parity. Default: 0.")
+    ] = None,
+    fit: Annotated[str, _option(_CHAINS, "FORM", "spline or svi.")] = "spline",
+    calendar: options.Calendar = None,
+    close_time: options.CloseTime = None,
+    timezone: options.Timezone = None,
+    clock: options.Clock = None,
+) -> None:
+    """Turn your own files into a tick file, and say how they were read."""
+    from marketdata.calendars import Calendar
+    from marketdata.readers.importing import import_files
+
+    hours = options.given(name=calendar, close_time=close_time, timezone=timezone, clock=clock)
+    stated = options.given(
+        symbol=symbol,
+        date=date,
+        tenor=tenor,
+        index=index,
+        sheet=sheet,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        vol_unit=vol_unit,
+        rate_unit=rate_unit,
+        strike_unit=strike_unit,
+        rate=rate,
+        fit=fit,
+    )
+    with terminal.progress("Importing"):
+        imported = import_files(
+            files, out=out, columns=_column_map(column or []), calendar=Calendar(**hours), **stated
+        )
+    terminal.print_notices(imported.notices)
+    (_print_json if json else _print)(imported)
+    count = f"{len(imported.ticks):,} ticks"
+    terminal.note(f"Wrote {count} to {out}" if out else f"Read {count}. --out FILE writes them.")
+
+
+def _column_map(pairs: list[str]) -> dict[str, str]:
+    for pair in pairs:
+        if not all(pair.rpartition("=")):
+            raise InputError(f"cannot read --column {pair!r}. Write HEADER=MEANING, as Px=close.")
+    return dict(pair.rpartition("=")[::2] for pair in pairs)
+
+
+def _print(imported: "Imported") -> None:
+    from marketdata.readers.account import UNUSED
+
+    for (file, layout), columns in imported.columns.groupby(["file", "layout"], sort=False):
+        unused = columns["read_as"] == UNUSED
+        table = columns[~unused].set_index("column")[["read_as", "unit"]]
+        caption = f"Not used: {', '.join(columns['column'][unused])}." if unused.any() else ""
+        table = table.loc[:, (table != "").any()].rename(columns={"read_as": "read as"})
+        terminal.print_table(f"{file}: {layout}", table, caption)
+    if len(imported.dropped):
+        terminal.print_table("Left out", imported.dropped.set_index("reason"))
+    contents = imported.contents
+    more = len(contents) - _SYMBOLS_SHOWN
+    caption = f"And {more:,} more symbols." if more > 0 else ""
+    terminal.print_table("Ticks", contents.head(_SYMBOLS_SHOWN), caption)
+
+
+def _print_json(imported: "Imported") -> None:
+    terminal.print_json(
+        {
+            "format": 1,
+            "ticks": len(imported.ticks),
+            "symbols": imported.contents.to_dict("index"),
+            "columns": imported.columns.to_dict("records"),
+            "dropped": imported.dropped.to_dict("records"),
+            "notices": imported.notices,
+        }
+    )
+
+
+def register(app: typer.Typer) -> None:
+    app.command("import")(import_)
