@@ -39,7 +39,9 @@ _WORDS = _synonyms(
     OPEN="OPENING",
     HIGH="",
     LOW="",
-    IV="IVOL IMPVOL IMPL IMP VOLATILITY VOLS SIGMA BVOL",
+    IV="IVOL IMPVOL VOLATILITY VOLS SIGMA BVOL",
+    IMPLIED="IMPL IMP",
+    STRIKE="",
     VOL="",
     RATE="RATES ZERO RISKFREE INTEREST DEPOSIT DEPO SOFR LIBOR ESTR SONIA EURIBOR OIS EFFR DGS DTB "
     "TBILL",
@@ -70,7 +72,7 @@ _WORDS = _synonyms(
     PERCENT="PCT",
     DECIMAL="",
     # These say nothing.
-    _="IMPLIED INDEX STOCK RISK FREE THE OF AT MONEY DF DFLT BGN CMPN CURNCY COMDTY EQUITY STRIKE "
+    _="INDEX STOCK RISK FREE THE OF AT MONEY DF DFLT BGN CMPN CURNCY COMDTY EQUITY "
     "SWAP FX CASH AMOUNT RATIO FACTOR COEFFICIENT DAILY EOD OFFICIAL MEAN EQY",
     # These mark a column that is none of ours.
     OTHER="VOLUME VOLUMES RETURN RETURNS RET CHANGE CHG PREV PREVIOUS REALISED REALIZED HIST "
@@ -161,14 +163,14 @@ def _lex(token: str) -> list[str] | None:
 
 
 def _read(text: str) -> Meaning | None:
-    strike, text = _strike(text)
+    strike, text = _strike(text.replace("IMPLIED VOL", "IV"))
     tenor = ""
     if match := re.search(rf"{_NUMBER} ([DWMYB])\b|\bON\b", text):
         tenor = period(float(match[1]), match[2]) if match[1] else "ON"
         text = text.replace(match[0], "", 1)
     words = text.split()
     numbers = [float(word) for word in words if word[-1].isdigit()]
-    if len(numbers) > 1 or {"RR", "BF"} & set(words):
+    if len(numbers) > 1 or {"RR", "BF"} & set(words) or ("STRIKE" in words and not numbers and not strike.endswith(("%", "F", "VAR"))):
         return None
     word = next((word for word in _KINDS if word in words), "")
     kind = Kind.VOL if strike and word not in ("VOL", "IV") else _KINDS.get(word)

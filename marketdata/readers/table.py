@@ -91,9 +91,13 @@ class Table:
 
     def sample(self, column: Column) -> list[str]:
         """The first few cells that hold something."""
-        some = self._cells(column).drop_null()[:200].to_pylist()
-        texts = (cells.clean(str(each)) for each in some)
-        return [text for text in texts if not cells.is_missing(text)][:30]
+
+        def present(some: pa.Array) -> list[str]:
+            texts = (cells.clean(str(each)) for each in some.drop_null().to_pylist())
+            return [text for text in texts if not cells.is_missing(text)]
+
+        whole = self._cells(column)
+        return present(whole[:30]) or present(cells.encode(whole)[1][:30])
 
     def labels(self, column: Column) -> tuple[Array, tuple[str, ...]]:
         """Codes and distinct trimmed texts. An empty cell, or an absent column's, is ""."""

@@ -34,6 +34,10 @@ Timezone = Annotated[
 Clock = Annotated[
     str | None, typer.Option(help="calendar (default) or business.", rich_help_panel=_MARKET)
 ]
+Rate = Annotated[
+    float | None,
+    typer.Option(metavar="DECIMAL", help="Where the files give none.", rich_help_panel=_MARKET),
+]
 VolUnit = Annotated[
     str | None,
     typer.Option(metavar="UNIT", help="Vols are decimal or percent.", rich_help_panel=_MARKET),

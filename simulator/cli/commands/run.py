@@ -36,6 +36,10 @@ def run(
     start: options.Start = None,
     end: options.End = None,
     calendar: options.Calendar = None,
+    close_time: options.CloseTime = None,
+    timezone: options.Timezone = None,
+    clock: options.Clock = None,
+    rate: options.Rate = None,
     vol_unit: options.VolUnit = None,
     rate_unit: options.RateUnit = None,
 ) -> None:
@@ -45,7 +49,7 @@ def run(
     from simulator import runner
 
     market = options.given(
-        start=start, end=end, calendar=calendar, vol_unit=vol_unit, rate_unit=rate_unit
+        start=start, end=end, calendar=calendar, close_time=close_time, timezone=timezone, clock=clock, rate=rate, vol_unit=vol_unit, rate_unit=rate_unit
     )
     scenario = _scenario(
         files, market, options.given(name=strategy, symbol=symbol, tenor=tenor), hedger
