@@ -1,4 +1,4 @@
-"""What a header means: `EURUSDV1M Curncy`, `iv_95_3m`, `25D Put EUR Mid`, `RR25D3M` and the like."""
+"""What a header means: `EURUSDV1M Curncy`, `iv_95_3m`, `25D Put EUR Mid`, `RR25D3M`."""
 
 import re
 
@@ -149,7 +149,7 @@ def _lex(token: str) -> list[str] | None:
     """A token as our own words and numbers, or None if it is a name."""
     if token in VOL_INDICES or len(token) > 40:
         return None
-    words = []
+    words: list[str] = []
     for piece in re.findall(r"\d*\.?\d+|%|[^\d%.]+", token):
         if piece in _WORDS or piece[-1].isdigit():
             words += _WORDS.get(piece, piece).split()
@@ -170,7 +170,11 @@ def _read(text: str) -> Meaning | None:
         text = text.replace(match[0], "", 1)
     words = text.split()
     numbers = [float(word) for word in words if word[-1].isdigit()]
-    if len(numbers) > 1 or {"RR", "BF"} & set(words) or ("STRIKE" in words and not numbers and not strike.endswith(("%", "F", "VAR"))):
+    if (
+        len(numbers) > 1
+        or {"RR", "BF"} & set(words)
+        or ("STRIKE" in words and not numbers and not strike.endswith(("%", "F", "VAR")))
+    ):
         return None
     word = next((word for word in _KINDS if word in words), "")
     kind = Kind.VOL if strike and word not in ("VOL", "IV") else _KINDS.get(word)
@@ -200,7 +204,8 @@ def _strike(text: str) -> tuple[str, str]:
         (float(match["delta"]), match["side"], match[0])
         for pattern in (
             r"(?<![\d.])(?P<delta>\d*\.?\d+)(?: (?:D|DELTA))? (?P<side>RR|BF|C|P)\b",
-            rf"\b(?P<side>RR|BF|C|P){between} (?P<delta>\d*\.?\d+)\b(?! [WMY]\b)(?: (?:D|DELTA)\b)?",
+            rf"\b(?P<side>RR|BF|C|P){between} (?P<delta>\d*\.?\d+)\b(?! [WMY]\b)"
+            r"(?: (?:D|DELTA)\b)?",
         )
         if (match := re.search(pattern, text))
     ]

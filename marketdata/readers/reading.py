@@ -138,7 +138,11 @@ class Reading:
         codes, texts = self.table.labels(column)
         tickers = ["" if text != "NA" and is_missing(text) else ticker(text) for text in texts]
         for text, name in zip(texts, tickers, strict=True):
-            if name and name not in re.split(r"[ ^$.=]", text.upper().replace("/", "")) and name != text:
+            if (
+                name
+                and name not in re.split(r"[ ^$.=]", text.upper().replace("/", ""))
+                and name != text
+            ):
                 self.note(f"{text} is taken as {name}.")
         distinct, position = np.unique(np.array(tickers, object), return_inverse=True)
         return position.astype(np.int32)[codes], tuple(distinct)

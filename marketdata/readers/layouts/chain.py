@@ -261,7 +261,7 @@ def _mornings(
     for column in reading.find_all(_SETTLE):
         words = {text.upper() for text in reading.table.labels(column)[1]}
         flag = key(reading.table.names[column]) == "amsettlement"
-        if words <= {"AM", "PM", ""} and (words - {""} or flag) or (flag and words <= {"0", "1"}):
+        if any(words) and words <= ({"0", "1", ""} if flag else {"AM", "PM", ""}):
             reading.take(column, "AM or PM settlement")
             return reading.table.parsed(column, lambda text: text.upper() in ("AM", "1"), bool)
     if early := [name for name in roots if name.upper() in _MORNING_ROOTS]:

@@ -1,4 +1,4 @@
-"""Listed options' own tickers: OCC's `SPXW  180131C01200000`, Bloomberg's `SPY US 05/16/25 C350`."""
+"""Options' own tickers: OCC's `SPXW  180131C01200000`, Bloomberg's `SPY US 05/16/25 C350`."""
 
 import re
 from typing import NamedTuple

@@ -155,7 +155,7 @@ def _ticks(
     }.items():
         reading.drop(rows & kept, reason)
         kept &= ~rows
-    if not (kind == Kind.VOL or keys.tenor is keys.strike is None):  # repeated for every vol
+    if kind != Kind.VOL and (keys.tenor is not None or keys.strike):  # repeated for every vol
         columns = {"time": time, "symbol": symbol, "tenor": tenor, "value": value}
         kept[kept] = ~pd.DataFrame(columns)[kept].duplicated().to_numpy()
     if kind != Kind.VOL:

@@ -138,13 +138,13 @@ def _with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Serie
         if meaning.word == "VOL" and of_prices and not (termed or meaning.strike):
             if each.column not in reading.mapped and not reading.choices.tenor:
                 continue  # volume
-        elif vague and termed and meaning.number is not None:
-            kind = Kind.VOL
-        elif (kind is None or (vague and len(found) == 1)) and keys.strike is not None:
+        elif (vague and termed and meaning.number is not None) or (
+            keys.strike is not None and (kind is None or (vague and len(found) == 1))
+        ):
             kind = Kind.VOL
         elif kind is None and meaning.number is not None:
             kind = Kind.VOL if topic == Kind.VOL or reading.choices.tenor else None
-        elif vague and meaning.tenor or (kind is None and termed):
+        elif (vague and meaning.tenor) or (kind is None and termed):
             kind = Kind.VOL if of_vols else topic if topic in (Kind.VOL, Kind.RATE) else None
             if kind is None:
                 header = reading.headers[each.column]

@@ -49,7 +49,15 @@ def run(
     from simulator import runner
 
     market = options.given(
-        start=start, end=end, calendar=calendar, close_time=close_time, timezone=timezone, clock=clock, rate=rate, vol_unit=vol_unit, rate_unit=rate_unit
+        start=start,
+        end=end,
+        calendar=calendar,
+        close_time=close_time,
+        timezone=timezone,
+        clock=clock,
+        rate=rate,
+        vol_unit=vol_unit,
+        rate_unit=rate_unit,
     )
     scenario = _scenario(
         files, market, options.given(name=strategy, symbol=symbol, tenor=tenor), hedger
