@@ -1,0 +1,1 @@
+"""Seeded workloads that time the engine beside yardsticks doing the same work."""
