@@ -26,13 +26,20 @@ class Greeks(NamedTuple):
 def black(
     sign: float, spot: float, strike: float, x: float, time: float, vol: float, rt: float, qt: float
 ) -> Greeks:
-    """A call (`sign` 1) or put (-1) at x = ln(K/F), with discount factors exp(-rt) and exp(-qt).
+    """A call (`sign` 1) or put (-1) at x = ln(K/F), with discount factors exp(-rt) and exp(-qt)."""
+    return discounted_black(sign, spot, strike * exp(-rt), exp(-qt), x, time, vol)
+
+
+@inline
+def discounted_black(
+    sign: float, spot: float, bond: float, income: float, x: float, time: float, vol: float
+) -> Greeks:
+    """The same, given the strike's present value `bond`, and `income` = exp(-qt).
 
     Interest and variance may run on different clocks, so theta here is the variance part alone.
     With no time left the option is worth its payoff.
     """
-    income = exp(-qt)
-    stock, bond = spot * income, strike * exp(-rt)
+    stock = spot * income
     deviation = vol * math.sqrt(max(time, 0.0))
     # One division serves every Greek.
     scale = 1.0 / (max(deviation, 1e-30) * spot * vol)

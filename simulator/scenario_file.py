@@ -111,10 +111,11 @@ def _market(table: Any, folder: Path) -> Market:
 
 def _plugin(kind: str, table: Any, folder: Path, others: tuple[str, ...] = ()) -> Any:
     table = {"name": table} if isinstance(table, str) else table
-    if not isinstance(table, Mapping) or not isinstance(table.get("name"), str):
+    if not isinstance(table, Mapping) or not isinstance(table.get("name"), str | type):
         raise InputError(f'give the {kind} a name, as in name = "...".')
     with within("name"):
-        cls = find_plugin(kind, table["name"], folder)
+        name = table["name"]
+        cls = name if isinstance(name, type) else find_plugin(kind, name, folder)
     return from_table(cls, resolve_paths(cls, table, folder), ("name", *others))
 
 
@@ -126,7 +127,7 @@ def _hedging(table: Any, folder: Path) -> Hedging:
     with within("execution"):
         execution = from_table(Execution, table.get("execution", {}))
     with within("label"):
-        label = convert(table.get("label", table["name"]), str)
+        label = convert(table.get("label", getattr(table["name"], "__name__", table["name"])), str)
     with within("compile"):
         compile = table.get("compile", "auto")
         return Hedging(model, rebalance=rule, execution=execution, label=label, compile=compile)

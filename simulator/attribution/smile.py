@@ -7,7 +7,7 @@ price, each by how far it moved the leg's vol.
 
 from typing import NamedTuple
 
-from marketdata.black import black
+from marketdata.black import discounted_black
 from marketdata.compiled.jit import hook, inline, routine
 from marketdata.compiled.structs import Record
 from marketdata.compiled.vectormath import choose
@@ -129,9 +129,10 @@ def _predict(engine: Engine, leg: Holding, marks: Marks, work: SmileWork) -> Non
         return
     for i in range(padded(count)):
         j = i + 1
-        rt, qt = marks.rate[j] * marks.years[j], marks.yield_[j] * marks.years[j]
-        vol = work.predicted_vol[j]
-        value = black(sign, rows.spot[j], strike, marks.x[j], marks.time[j], vol, rt, qt).value
+        bond, income, vol = strike * marks.discount[j], marks.income[j], work.predicted_vol[j]
+        value = discounted_black(
+            sign, rows.spot[j], bond, income, marks.x[j], marks.time[j], vol
+        ).value
         work.predicted[j] = choose(marks.time[j] > 0.0, value, marks.value[j])
 
 

@@ -37,7 +37,11 @@ def tick_tables(count: int) -> Iterator[pa.Table]:
     for time, spot in fixings(count):
         kind = np.zeros(len(time), np.int8)
         if time[0] == OPENING:
-            time, spot, kind = np.r_[OPENING, time], np.r_[VOL, spot], np.r_[np.int8([2, 1]), kind[1:]]
+            time, spot, kind = (
+                np.r_[OPENING, time],
+                np.r_[VOL, spot],
+                np.r_[np.int8([2, 1]), kind[1:]],
+            )
         only_vol = pa.array(np.zeros(len(time), np.int8), mask=kind != 2)
         yield pa.table(
             {

@@ -25,7 +25,9 @@ def _bare_loop(time: Array, spot: Array, out: Array) -> float:
         deviation = VOL * math.sqrt(now_left)
         d1 = math.log(spot[i] / strike) / deviation + deviation / 2
         now_delta = math.erfc(d1 / math.sqrt(2.0)) - 1.0
-        now_value = spot[i] * now_delta - strike * (math.erfc((d1 - deviation) / math.sqrt(2.0)) - 1.0)
+        now_value = spot[i] * now_delta - strike * (
+            math.erfc((d1 - deviation) / math.sqrt(2.0)) - 1.0
+        )
         now_gamma = -2 * math.exp(-d1 * d1 / 2) / (math.sqrt(2 * math.pi) * spot[i] * deviation)
         move = spot[i] - spot[max(i - 1, 0)]
         pnl = now_value - value - delta * move if i else 0.0
@@ -61,9 +63,16 @@ def quantlib_loop(market: pd.DataFrame) -> float:
     """A Python loop over QuantLib's options: a rolling short 1M straddle, hedged at each close."""
     import QuantLib as ql
 
-    spot, vol, days, weekdays = ql.SimpleQuote(), ql.SimpleQuote(), ql.Actual365Fixed(), ql.WeekendsOnly()
+    spot, vol, days, weekdays = (
+        ql.SimpleQuote(),
+        ql.SimpleQuote(),
+        ql.Actual365Fixed(),
+        ql.WeekendsOnly(),
+    )
     flat = ql.YieldTermStructureHandle(ql.FlatForward(0, weekdays, 0.0, days))
-    surface = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(0, weekdays, ql.QuoteHandle(vol), days))
+    surface = ql.BlackVolTermStructureHandle(
+        ql.BlackConstantVol(0, weekdays, ql.QuoteHandle(vol), days)
+    )
     engine = ql.AnalyticEuropeanEngine(ql.BlackScholesProcess(ql.QuoteHandle(spot), flat, surface))
     legs, expiry = [], ql.Date.minDate()
     total = value = hedge = last = strike = units = 0.0
@@ -77,7 +86,9 @@ def quantlib_loop(market: pd.DataFrame) -> float:
             total += units * abs(close - strike)
             strike, units = close, -100 / close
             expiry = weekdays.adjust(today + ql.Period(1, ql.Months), ql.Following)
-            payoffs = (ql.PlainVanillaPayoff(kind, strike) for kind in (ql.Option.Call, ql.Option.Put))
+            payoffs = (
+                ql.PlainVanillaPayoff(kind, strike) for kind in (ql.Option.Call, ql.Option.Put)
+            )
             legs = [ql.VanillaOption(payoff, ql.EuropeanExercise(expiry)) for payoff in payoffs]
             for leg in legs:
                 leg.setPricingEngine(engine)

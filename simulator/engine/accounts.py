@@ -1,14 +1,25 @@
 """Each hedger's decisions and account over a block, on the book's one shared mark."""
 
 import math
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from marketdata.compiled.jit import call, call_back, inline, routine
 from marketdata.tape.chunk import CLOSE, SPOT
 from simulator.engine.positions import Family
-from simulator.engine.state import NONE, Account, Desk, Engine, Hook, padded
+from simulator.engine.state import NONE, Desk, Engine, Hook, Rows, padded, span
 from simulator.risk import risk_at
+
+Plugin: TypeAlias = tuple[int, int]  # whether it is compiled, and the address of its record
+
+
+class Hooks(NamedTuple):
+    observe: int
+    rule_observe: int
+    due: int
+    delta: int
+    target: int
 
 
 @routine
@@ -17,23 +28,11 @@ def run_account(engine: Engine, position: int, first: int, end: int) -> bool:
     block, rows, postings, desk = engine.block, engine.rows, engine.postings, engine.desks[position]
     index = block.symbol * len(engine.desks) + position
     account, count = engine.accounts[index], block.rows
-    flags, days = engine.chunk.flags[block.step :], engine.chunk.day[block.step :]
-    start_day, plain = engine.setup.start_day, not (desk.lag or desk.lag_to_close or desk.lot)
-    engine.status.desk = position
-
-    hedge = before = postings.hedge[0] = account.hedge
-    for i in range(max(first, 0), end):
-        if flags[i] & SPOT:
-            rows.hedge[i], block.row = hedge, i
-            target, failed = _decide(engine, desk, account, i, days[i] >= start_day)
-            if failed:
-                return False
-            if not plain:
-                target = _execute(engine, desk, index, target, flags[i] & CLOSE != 0)
-            if not math.isnan(target):
-                hedge = min(max(target, -desk.limit), desk.limit)
-        postings.hedge[i] = hedge
-    postings.hedge[count] = account.hedge = hedge
+    before = account.hedge
+    if not _hedge_rows(engine, desk, index, first, end):
+        engine.status.desk = position
+        return False
+    postings.hedge[count] = account.hedge
 
     cost, fixed, impact = engine.setup.hedge_cost, engine.setup.fixed_cost, engine.setup.impact
     postings.traded[0] = postings.hedge[0] - before
@@ -73,42 +72,87 @@ def _carry_forward(engine: Engine) -> None:
         postings.hedge_carry[i + 1] = postings.hedge[i] * carry
 
 
+@routine
+def _hedge_rows(engine: Engine, desk: Desk, index: int, first: int, end: int) -> bool:
+    """The one loop that cannot run in lanes, since each decision sees the hedge before it."""
+    block, rows, held, account = (
+        engine.block,
+        engine.rows,
+        engine.postings.hedge,
+        engine.accounts[index],
+    )
+    flags, days = engine.chunk.flags[block.step :], engine.chunk.day[block.step :]
+    # Read once: the compiler must assume that a call changes any memory.
+    model, rule = (desk.model_compiled, account.model), (desk.rule_compiled, account.rule)
+    hooks = Hooks(desk.observe, desk.rule_observe, desk.due, desk.delta, desk.target)
+    start_day, limit = engine.setup.start_day, desk.limit
+    queued = desk.lag or desk.lag_to_close or desk.lot != 0.0
+    bare = not (hooks.observe or hooks.rule_observe or hooks.due or hooks.target or queued)
+    hedge = held[0] = account.hedge
+    if bare and model[0] and days[0] >= start_day and limit == math.inf:  # a model at every tick
+        for i in span(first, end):
+            if flags[i] & SPOT:
+                rows.hedge[i] = hedge
+                delta, failed = _ask(engine, rows, Hook.DELTA, hooks.delta, (1, model[1]), i, 0.0)
+                if failed:
+                    return False
+                hedge = 0.0 - delta
+            held[i] = hedge
+    else:
+        for i in span(first, end):
+            if flags[i] & SPOT:
+                rows.hedge[i] = hedge
+                target, failed = _decide(engine, rows, hooks, model, rule, i, days[i] >= start_day)
+                if failed:
+                    return False
+                if queued:
+                    target = _execute(engine, desk, index, target, flags[i] & CLOSE != 0)
+                if not math.isnan(target):
+                    hedge = min(max(target, -limit), limit)
+            held[i] = hedge
+    account.hedge = hedge
+    return True
+
+
 @inline
 def _decide(
-    engine: Engine, desk: Desk, account: Account, row: int, live: bool
+    engine: Engine, rows: Rows, hooks: Hooks, model: Plugin, rule: Plugin, row: int, live: bool
 ) -> tuple[float, bool]:
     """The hedge to hold, or NaN to leave it alone; and whether a plugin failed."""
-    model, rule = (desk.model_compiled, account.model), (desk.rule_compiled, account.rule)
-    if desk.observe and _ask(engine, Hook.OBSERVE, desk.observe, model, row, 0.0)[1]:
+    if hooks.observe and _ask(engine, rows, Hook.OBSERVE, hooks.observe, model, row, 0.0)[1]:
         return math.nan, True
-    if desk.rule_observe and _ask(engine, Hook.RULE_OBSERVE, desk.rule_observe, rule, row, 0.0)[1]:
+    if (
+        hooks.rule_observe
+        and _ask(engine, rows, Hook.RULE_OBSERVE, hooks.rule_observe, rule, row, 0.0)[1]
+    ):
         return math.nan, True
     if not live:
         return math.nan, False
-    if desk.due:
-        due, failed = _ask(engine, Hook.DUE, desk.due, rule, row, 0.0)
+    if hooks.due:
+        due, failed = _ask(engine, rows, Hook.DUE, hooks.due, rule, row, 0.0)
         if failed or not due:
             return math.nan, failed
-    delta, failed = _ask(engine, Hook.DELTA, desk.delta, model, row, 0.0)
-    if desk.target and not failed:
-        return _ask(engine, Hook.TARGET, desk.target, rule, row, delta)
+    delta, failed = _ask(engine, rows, Hook.DELTA, hooks.delta, model, row, 0.0)
+    if hooks.target and not failed:
+        return _ask(engine, rows, Hook.TARGET, hooks.target, rule, row, delta)
     return 0.0 - delta, failed
 
 
 @inline
 def _ask(
-    engine: Engine, hook: Hook, address: int, plugin: tuple[int, int], row: int, delta: float
+    engine: Engine, rows: Rows, hook: Hook, address: int, plugin: Plugin, row: int, delta: float
 ) -> tuple[float, bool]:
     """Call a plugin's method. Each compiled one gets `delta`, in a register that it may ignore."""
     compiled, record = plugin
     if compiled:
-        result, failed = call(address, (record, risk_at(engine.rows, row), delta))
+        result, failed = call(address, (record, risk_at(rows, np.int64(row)), delta))
         result = 0.0 if hook.value <= Hook.RULE_OBSERVE.value else result
     else:
-        engine.status.argument = delta
+        engine.block.row, engine.status.argument = row, delta
         result, failed = call_back(address), False
     failed = failed or not math.isfinite(result)
     if failed:
+        engine.block.row = row
         engine.status.hook, engine.status.result, engine.status.argument = hook, result, delta
     return result, failed
 

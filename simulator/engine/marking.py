@@ -9,8 +9,8 @@ from marketdata.compiled.structs import Array
 from marketdata.compiled.vectormath import expm1
 from marketdata.tape.chunk import DIVIDEND
 from simulator.engine.positions import Exit, Holding
-from simulator.engine.posting import add_rows
-from simulator.engine.state import NONE, TRADED, Book, Engine, Marks, Rows, padded
+from simulator.engine.posting import add_rows, find_active
+from simulator.engine.state import NONE, TRADED, Book, Engine, Marks, Rows, padded, span
 
 
 @routine
@@ -38,8 +38,11 @@ def load_block(engine: Engine, symbol: int, count: int) -> None:
         _load_snapshot(engine, run)
 
     for i in range(padded(count)):
-        years = rows.years[i + 1] - rows.years[i]
         rows.move[i + 1] = rows.spot[i + 1] - rows.spot[i]
+        rows.interest[i + 1] = rows.income[i + 1] = 0.0
+    has_rates = block.market_runs > 1 or rows.rate[0] != 0.0 or rows.yield_[0] != 0.0
+    for i in range(padded(count) if has_rates else 0):
+        years = rows.years[i + 1] - rows.years[i]
         rows.interest[i + 1] = expm1(rows.rate[i] * years)
         rows.income[i + 1] = rows.spot[i] * expm1(rows.yield_[i] * years)
     for run in range(1, block.market_runs):
@@ -62,8 +65,7 @@ def _find_runs(rising: Array, starts: Array) -> int:
 
 @inline
 def rows_of(starts: Array, run: int) -> range:
-    # The bound tells LLVM that no index is negative.
-    return range(max(starts[run], 0), starts[run + 1])
+    return span(starts[run], starts[run + 1])
 
 
 @inline
@@ -95,9 +97,8 @@ def mark_book(engine: Engine, book: Book) -> bool:
         rows.units[i], rows.time_left[i] = 0.0, math.inf
     index, slot = book.first_trade, 0
     alone = index == NONE or engine.trades[index].next == NONE
-    if index == NONE:
-        _clear(engine.trade_flows, count)
-    elif not alone:
+    engine.block.active = 0
+    if not alone:
         _clear(engine.book_flows, count)
     while index != NONE:
         trade = engine.trades[index]
@@ -106,7 +107,7 @@ def mark_book(engine: Engine, book: Book) -> bool:
         for position in range(trade.first_leg, trade.end_leg):
             leg, marks = engine.legs[position], engine.marks[slot]
             if leg.exit == Exit.OPEN:
-                engine.slots[slot] = position
+                engine.slots[slot], engine.block.slot = position, slot
                 call(leg.mark_at, (engine, leg, marks))
                 _add_leg(engine, leg, marks, trade.units if slot == trade.first_slot else 0.0)
                 slot += 1
@@ -114,12 +115,14 @@ def mark_book(engine: Engine, book: Book) -> bool:
         if count:
             for lens in engine.lenses:
                 call(lens.book_at, (engine, trade, lens.columns, lens.work))
-            flows = engine.trade_flows
-            add_rows(flows, 0, len(flows), 1, count + 1, engine.trade_totals[index], 0)
+            find_active(engine, engine.trade_flows)
+            add_rows(engine, engine.trade_flows, 1, count + 1, engine.trade_totals[index])
             if not alone:
-                _add_flows(engine.book_flows, flows, count)
+                _add_flows(engine)
         index = trade.next
-    engine.block.legs = slot
+    engine.block.legs, engine.block.slot = slot, 0
+    if not alone:
+        find_active(engine, engine.book_flows)
     return alone
 
 
@@ -172,7 +175,8 @@ def _clear(flows: Array, count: int) -> None:
 
 
 @routine
-def _add_flows(total: Array, flows: Array, count: int) -> None:
-    for column in range(len(flows)):
-        for i in range(padded(count + 1)):
-            total[column, i] += flows[column, i]
+def _add_flows(engine: Engine) -> None:
+    for column in engine.active[: engine.block.active]:
+        total, flows = engine.book_flows[column], engine.trade_flows[column]
+        for i in range(padded(engine.block.rows + 1)):
+            total[i] += flows[i]

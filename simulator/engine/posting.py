@@ -2,7 +2,7 @@
 
 from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array, as_matrix
-from simulator.engine.state import LEVELS, Book, Engine
+from simulator.engine.state import LEVELS, Book, Engine, span
 
 # After the flows come these columns of the book, then those of each account.
 BOOK_EVENTS = ("option_costs", "option_value")
@@ -13,30 +13,48 @@ _BOOK_EVENTS, _BOOK_DAYS, _LEVELS = len(BOOK_EVENTS), len(BOOK_DAYS), len(LEVELS
 _ACCOUNT_EVENTS, _ACCOUNT_DAYS = len(ACCOUNT_EVENTS), len(ACCOUNT_DAYS)
 
 
-@routine
-def add_rows(
-    columns: Array, first: int, count: int, low: int, high: int, totals: Array, at: int
-) -> None:
-    """Add rows `low` to `high` of `count` columns into `totals[at:]`.
-
-    Row by row, so that no sum depends on where a block ends; three columns at once hide the wait.
-    """
-    low, last = max(low, 0), count - 1
-    for j in range(0, count, 3):
-        k, m = min(j + 1, last), min(j + 2, last)
-        a, b, c = columns[first + j], columns[first + k], columns[first + m]
-        x, y, z = totals[at + j], totals[at + k], totals[at + m]
-        for i in range(low, high):
-            x, y, z = x + a[i], y + b[i], z + c[i]
-        totals[at + j], totals[at + k], totals[at + m] = x, y, z
-
-
 @inline
+def _any(column: Array, low: int, high: int) -> bool:
+    found = False
+    for i in span(low, high):
+        found |= column[i] != 0.0
+    return found
+
+
+@routine
+def find_active(engine: Engine, flows: Array) -> None:
+    """List the flows that are worth adding up and writing out."""
+    count, rows, active = 0, engine.block.rows, engine.active
+    for column in range(len(flows)):
+        active[count] = column
+        count += _any(flows[column], 1, rows + 1)
+    engine.block.active = count
+
+
+@routine
+def add_rows(engine: Engine, flows: Array, low: int, high: int, totals: Array) -> None:
+    """Add rows `low` to `high` of the active flows into `totals`.
+
+    Row by row, so that no sum depends on where a block ends; four columns at once hide the wait.
+    """
+    active, last = engine.active, engine.block.active - 1
+    for n in range(0, last + 1, 4):
+        j, k = active[n], active[min(n + 1, last)]
+        m, p = active[min(n + 2, last)], active[min(n + 3, last)]
+        a, b, c, d = flows[j], flows[k], flows[m], flows[p]
+        w, x, y, z = totals[j], totals[k], totals[m], totals[p]
+        for i in span(low, high):
+            w, x, y, z = w + a[i], x + b[i], y + c[i], z + d[i]
+        totals[j], totals[k], totals[m], totals[p] = w, x, y, z
+
+
+@routine
 def _write(engine: Engine, source: Array, low: int, high: int, column: int) -> None:
-    step = engine.block.step
-    target, source = engine.events[column, step + low : step + high], source[low:high]
-    for i in range(len(target)):
-        target[i] = source[i]
+    """The table of events starts as zeros, and a page that stays so costs neither time nor memory."""
+    if _any(source, low, high):
+        target = engine.events[column, engine.block.step :]
+        for i in span(low, high):
+            target[i] = source[i]
 
 
 @inline
@@ -57,7 +75,7 @@ def post_book(engine: Engine, book: Book, flows: Array, first: int, end: int) ->
     for run in range(engine.block.day_runs if engine.setup.by_day else 1):
         row, low, high = _day(engine, book, run)
         day = engine.days[row]
-        add_rows(flows, 0, width, max(low, 1), high, day, 0)
+        add_rows(engine, flows, max(low, 1), high, day)
         day[width] += book.costs if run == 0 else 0.0
         last = min(high, end) - 1
         if last >= max(low, first):
@@ -65,7 +83,7 @@ def post_book(engine: Engine, book: Book, flows: Array, first: int, end: int) ->
             for level in range(_LEVELS):
                 day[width + 2 + level] = levels[level, last]
     if len(engine.events):
-        for column in range(width):
+        for column in engine.active[: engine.block.active]:
             _write(engine, flows[column], 1, count + 1, column)
         if book.costs:
             engine.events[width, engine.block.step] = book.costs
@@ -82,7 +100,7 @@ def post_account(engine: Engine, book: Book, desk: int, first: int, end: int) ->
         row, low, high = _day(engine, book, run)
         day = engine.days[row, at:]
         pnl, carry, traded, costs, turnover = day[0], day[1], day[2], day[3], day[4]
-        for i in range(max(low, 0), high):  # rows outside either range hold zeros
+        for i in span(low, high):  # rows outside either range hold zeros
             pnl, carry = pnl + postings.hedge_pnl[i], carry + postings.hedge_carry[i]
             traded, costs = traded + postings.traded[i], costs + postings.hedge_costs[i]
             turnover += postings.turnover[i]

@@ -8,6 +8,8 @@ step's trades. So a block books P&L on rows 1 to n, and takes hedging decisions 
 from enum import IntEnum
 from typing import Annotated, TypeAlias
 
+import numpy as np
+
 from marketdata.compiled.jit import inline
 from marketdata.compiled.structs import Array, Bundle, Ints, Matrix, Record
 from marketdata.tape.chunk import Chunk
@@ -27,6 +29,12 @@ Column: TypeAlias = Annotated[Array, WIDTH]
 def padded(rows: int) -> int:
     """Whole SIMD lanes: a few rows of waste cost less than a scalar tail."""
     return (rows + LANES - 1) & -LANES
+
+
+@inline
+def span(start: int, end: int) -> range:
+    """A range that LLVM knows to hold no negative index, so that its loop can vectorise."""
+    return range(np.uint64(start), np.uint64(end))
 
 
 @inline
@@ -102,9 +110,11 @@ class Block(Record):
     step: int  # of row 0
     rows: int  # n
     legs: int
+    slot: int  # of the leg being marked with the rest of its book; 0 for one alone
     row: int  # where a plugin is being called
     day_runs: int  # how many runs of one trading day it has
     market_runs: int  # and of one snapshot
+    active: int  # how many flows are not all zero
 
 
 class Marks(Record):
@@ -117,6 +127,9 @@ class Marks(Record):
     theta: Column  # without its interest part
     vanna: Column
     volga: Column
+    income: Column  # exp(-qT)
+    discount: Column  # exp(-rT)
+    forward: Column  # the value of a forward at the leg's strike
     x: Column  # ln(K/F)
     time: Column  # to expiry, on the run's clock
     years: Column  # to expiry, ACT/365
@@ -263,6 +276,7 @@ class Engine(Bundle):
     flows: Flows  # the top of `trade_flows`
     trade_flows: Matrix
     book_flows: Matrix
+    active: Ints  # which flows are not all zero: between marks, most are
     work: Matrix  # spare columns for a lens
     postings: Postings
 

@@ -62,6 +62,7 @@ def new_engine(layout: Layout, symbols: int, lag: int) -> Engine:
         flows=flows.reshape(-1)[: 2 * WIDTH].view((np.record, state.Flows.dtype))[0],
         trade_flows=flows,
         book_flows=_columns(len(flows)),
+        active=np.zeros(len(flows) + 1, np.int64),
         work=_columns(WORK_COLUMNS),
         postings=state.Postings.new(),
         trade_totals=np.zeros((256, len(flows))),

@@ -2,15 +2,14 @@
 
 import math
 
-from marketdata.black import black
+from marketdata.black import discounted_black
 from marketdata.compiled.jit import hook, inline, routine
-from marketdata.compiled.vectormath import log
+from marketdata.compiled.vectormath import exp, log
 from marketdata.deltas import resolve_strike
 from marketdata.surface import carry_to, marks_at, surface_x, vol_at
 from marketdata.tape.chunk import SPOT, Chunk
-from simulator.engine.marking import rows_of
 from simulator.engine.positions import Holding, Terms
-from simulator.engine.state import Engine, Marks, is_due, padded
+from simulator.engine.state import Engine, Marks, is_due, padded, span
 
 
 @hook
@@ -24,19 +23,58 @@ def strike_option(engine: Engine, leg: Holding, terms: Terms) -> None:
 
 @hook
 def mark_option(engine: Engine, leg: Holding, marks: Marks) -> None:
-    rows, count = engine.rows, engine.block.rows
+    rows, count, slot = engine.rows, engine.block.rows, engine.block.slot
     _fill_readings(engine, leg, marks)
     expires = fill_time_left(engine, leg, marks)
-    sign, strike = leg.sign, leg.strike
-    for i in range(padded(count + 1)):
-        rt, qt = marks.rate[i] * marks.years[i], marks.yield_[i] * marks.years[i]
-        x = marks.x[i] = log(strike / rows.spot[i]) - (rt - qt)
-        each = black(sign, rows.spot[i], strike, x, marks.time[i], marks.vol[i], rt, qt)
+    if slot and _is_twin(leg, engine.legs[engine.slots[slot - 1]]):
+        _mark_by_parity(marks, engine.marks[slot - 1], leg.sign, count)
+    else:
+        _mark_by_formula(engine, leg, marks)
+    if expires and leg.settles_on == SPOT and not math.isnan(rows.open[count]):
+        marks.value[count] = max(leg.sign * (rows.open[count] - leg.strike), 0.0)
+
+
+@routine
+def _mark_by_formula(engine: Engine, leg: Holding, marks: Marks) -> None:
+    rows, count, sign, strike = engine.rows, padded(engine.block.rows + 1), leg.sign, leg.strike
+    # Short loops, whose chains of dependent steps the processor can overlap.
+    for i in range(count):
+        growth = (marks.rate[i] - marks.yield_[i]) * marks.years[i]
+        marks.x[i] = log(strike / rows.spot[i]) - growth
+        marks.income[i] = marks.discount[i] = 1.0
+    has_rates = engine.block.market_runs > 1 or marks.rate[0] != 0.0 or marks.yield_[0] != 0.0
+    for i in range(count if has_rates else 0):
+        marks.income[i] = exp(-marks.yield_[i] * marks.years[i])
+        marks.discount[i] = exp(-marks.rate[i] * marks.years[i])
+    for i in range(count):
+        spot, bond, income = rows.spot[i], strike * marks.discount[i], marks.income[i]
+        each = discounted_black(sign, spot, bond, income, marks.x[i], marks.time[i], marks.vol[i])
         marks.value[i], marks.delta[i], marks.gamma[i] = each.value, each.delta, each.gamma
         marks.vega[i], marks.theta[i] = each.vega, each.theta
         marks.vanna[i], marks.volga[i] = each.vanna, each.volga
-    if expires and leg.settles_on == SPOT and not math.isnan(rows.open[count]):
-        marks.value[count] = max(sign * (rows.open[count] - strike), 0.0)
+        marks.forward[i] = spot * income - bond
+
+
+@inline
+def _is_twin(leg: Holding, other: Holding) -> bool:
+    """Whether they are the call and the put of one straddle."""
+    return (
+        leg.trade == other.trade
+        and leg.sign == -other.sign
+        and leg.strike == other.strike
+        and leg.expiry_time == other.expiry_time
+    )
+
+
+@routine
+def _mark_by_parity(marks: Marks, twin: Marks, sign: float, count: int) -> None:
+    for i in range(padded(count + 1)):
+        marks.value[i] = twin.value[i] + sign * twin.forward[i]
+        marks.delta[i] = twin.delta[i] + sign * twin.income[i]
+        marks.gamma[i], marks.vega[i], marks.theta[i] = twin.gamma[i], twin.vega[i], twin.theta[i]
+        marks.vanna[i], marks.volga[i], marks.x[i] = twin.vanna[i], twin.volga[i], twin.x[i]
+        marks.income[i], marks.discount[i] = twin.income[i], twin.discount[i]
+        marks.forward[i] = twin.forward[i]
 
 
 @inline
@@ -57,16 +95,16 @@ def fill_time_left(engine: Engine, leg: Holding, marks: Marks) -> bool:
 def _fill_readings(engine: Engine, leg: Holding, marks: Marks) -> None:
     """The leg's vol, rates and smile at each row. They change only with the snapshot."""
     chunk, block = engine.chunk, engine.block
-    each_row = chunk.conventions.sticky_moneyness
+    each_row, starts = chunk.conventions.sticky_moneyness, engine.market_runs
     for run in range(block.rows + 1 if each_row else block.market_runs):
-        span = range(run, run + 1) if each_row else rows_of(engine.market_runs, run)
-        step = block.step + span.start
+        low, high = (run, run + 1) if each_row else (starts[run], starts[run + 1])
+        step = block.step + low
         settling = is_due(chunk, step, leg.settles_from, leg.settles_on)
         if math.isnan(leg.vol) or (run and chunk.time[step] < leg.expiry_time and not settling):
             _read_market(chunk, step, leg)
         vol, slope, rate, yield_ = leg.vol, leg.slope, leg.rate, leg.yield_
         marked_x, atm, skew, curvature = leg.marked_x, leg.atm, leg.skew, leg.curvature
-        for i in span:
+        for i in span(low, high):
             marks.vol[i], marks.slope[i], marks.rate[i], marks.yield_[i] = vol, slope, rate, yield_
             marks.marked_x[i], marks.atm[i] = marked_x, atm
             marks.skew[i], marks.curvature[i] = skew, curvature
