@@ -4,6 +4,8 @@ from .calendars import Calendar as Calendar
 from .chains.implied import implied_vol as implied_vol
 from .chains.marks import chain_ticks as chain_ticks
 from .errors import InputError as InputError
+from .estimators import realised_vol as realised_vol
+from .estimators import rolling_vol as rolling_vol
 from .history import History as History
 from .market import Market as Market
 from .readers.tickfile import read_ticks as read_ticks

@@ -82,9 +82,11 @@ def black_scholes(
     >>> round(black_scholes(1.0, 60.0, 65.0, 0.25, 0.30, 0.08, 0.0).value, 4)
     2.1334
     """
-    x = log(strike / spot) - (rate - yield_) * time
+    left = choose(time < 0, 0.0, float(time))
+    sigma = choose(vol == 0, 1e-100, float(vol))  # `black` divides by it
+    x = log(strike / spot) - (rate - yield_) * left
     each = black(
-        float(sign), float(spot), float(strike), x, float(time), vol, rate * time, yield_ * time
+        float(sign), float(spot), float(strike), x, left, sigma, rate * left, yield_ * left
     )
     theta = each.theta + interest_theta(each.value, each.delta, spot, rate, yield_)
     return Greeks(each.value, each.delta, each.gamma, each.vega, theta, each.vanna, each.volga)

@@ -13,7 +13,7 @@ from marketdata.errors import InputError, unknown
 from marketdata.history import History
 from marketdata.sampling import Sample, sample
 from marketdata.strikes import parse_option_strike
-from marketdata.tenors import parse_tenor
+from marketdata.tenors import UNITS, Unit, parse_tenor
 from simulator.engine.positions import Family
 from simulator.engine.state import NONE
 from simulator.engine.striking import quote_order
@@ -104,6 +104,8 @@ class Context:
     def close(self, order: int | None = None, *, at: Literal["close", "tick"] = "close") -> None:
         """Close what an order opened, and cancel it. With no number, all orders so far."""
         replay = self._replay
+        if at not in ("close", "tick"):
+            raise unknown("at", str(at), ("close", "tick"))
         if order is None:
             for symbol in range(len(self.symbols)):
                 replay.orders.close(symbol, NONE, replay.now, at)
@@ -123,7 +125,9 @@ class Context:
             stamp = pd.Timestamp(when)
             time = (stamp if stamp.tz else stamp.tz_localize(self._replay.tape.timezone)).value
         else:
-            tenor = parse_tenor(when) if isinstance(when, str) else self._days_to(when)
+            tenor = parse_tenor(when)
+            if tenor % UNITS == Unit.DATE:  # a day off rolls forward, unlike an expiry
+                tenor = self._days_to(as_date(tenor // UNITS))
             time = int(days.table["close"][add_tenor(days, self._today(), tenor)])
         if time < now or (time == now and self._replay.firing_timers):
             raise InputError(f"the timer {when} is not in the future at {self.time}.")

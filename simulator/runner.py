@@ -121,6 +121,8 @@ def _trading_notices(replay: Replay, days: list[ledger.DayPiece]) -> Iterator[st
         (legs["exit"] == Exit.OPEN) & (legs["expiry_day"] < replay.tape.last_day)
     ]
     stranded = np.bincount(tickets["symbol"][engine.trades["order"][overdue]], minlength=count)
+    if idle := [replay.symbols[i] for i in np.flatnonzero(np.isnan(engine.books["spot"]))]:
+        yield f"Symbols with no spot: {', '.join(idle[:10])}{', ...' if idle[10:] else ''}."
     for what, cases in (
         ("Legs left at their last mark, with no close since they expired", stranded),
         ("Times that an order waited for a fresh vol mark", waits),

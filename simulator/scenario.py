@@ -11,7 +11,7 @@ from marketdata.fields import validate_choices
 from marketdata.market import Market
 from marketdata.tape.loading import Tape
 from simulator.attribution.lenses import LENSES
-from simulator.hedging import Hedger, Rule
+from simulator.hedging import Hedger, Rule, honest_label
 from simulator.plugins.registry import KINDS, find_plugin, name_of
 from simulator.settings import from_table
 from simulator.strategy import Strategy
@@ -110,6 +110,7 @@ class Hedging:
             raise InputError('compile must be true, false or "auto".')
         if type(self.model).delta is Hedger.delta:
             raise InputError(f"{type(self.model).__name__} needs a method delta(self, risk).")
+        object.__setattr__(self, "label", honest_label(self.label, self.model, self.rebalance))
 
 
 @attrs.frozen(kw_only=True)

@@ -42,7 +42,7 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
     try:
         return build_scenario(table, path.parent)
     except SettingError as error:
-        line = _line_of(text, error.keys)
+        line = _line_of(text, error.keys, error.cause)
         raise InputError(f"{path.name}{f' line {line}' if line else ''}: {error}") from None
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
@@ -133,7 +133,7 @@ def _hedging(table: Any, folder: Path) -> Hedging:
         return Hedging(model, rebalance=rule, execution=execution, label=label, compile=compile)
 
 
-def _line_of(text: str, keys: tuple[str | int, ...]) -> int | None:
+def _line_of(text: str, keys: tuple[str | int, ...], cause: str) -> int | None:
     """The line that holds the last of `keys` that can be found, looking for each after the last."""
     position, found, wanted = 0, False, list(keys)
     while wanted:
@@ -148,7 +148,23 @@ def _line_of(text: str, keys: tuple[str | int, ...]) -> int | None:
         if match is None:
             break
         position, found = position + match.end(), True
+        if skip and not headers:  # an item of an array of inline tables
+            items = [each.end() for each in re.finditer(r"\{", text[position:])]
+            position += items[int(skip)] if len(items) > int(skip) else 0
+    if found and text[position - 1] == "]":
+        position += _culprit(text[position:], cause)
     return text.count("\n", 0, position) + 1 if found else None
+
+
+def _culprit(body: str, cause: str) -> int:
+    """Where a table's body holds the key that `cause` opens with, or the value that it quotes."""
+    for line in re.finditer(r"^[ \t]*(?:\[|([\w-]+) *= *(.*))", body, re.MULTILINE):
+        if line[1] is None:  # the next table
+            break
+        value = line[2].partition("#")[0].strip().strip("\"'")
+        if cause.startswith(f"{line[1]} ") or f"'{value.lower()}'" in cause.lower():
+            return line.start()
+    return 0
 
 
 def scenario_table(scenario: Scenario) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 numba's own cache misses an edit to a callee in another file, and writes beside the source.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -86,6 +87,8 @@ class _Cache(caching.FunctionCache):
             found = super().load_overload(signature, context)
         except Exception:  # a damaged or unreadable cache only costs a compilation
             found = None
+            with contextlib.suppress(OSError):
+                self.flush()  # saving reads the index too
         if found is None:
             for listener in list(compile_listeners):
                 listener()

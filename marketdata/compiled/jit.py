@@ -9,7 +9,6 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, compiler
 from numba.core.registry import CPUDispatcher
@@ -126,14 +125,3 @@ def call(_: Any, address: Any, arguments: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [result, status.is_error])
 
     return types.Tuple([types.float64, types.boolean])(types.int64, arguments), generate
-
-
-@intrinsic
-def call_back(_: Any, address: Any) -> Any:
-    """Call the C function `double f(void)` at `address`, such as a ctypes callback."""
-
-    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        function_type = ir.FunctionType(ir.DoubleType(), [])
-        return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [])
-
-    return types.float64(types.int64), generate

@@ -8,6 +8,7 @@ from marketdata.calendars import DAY, Days, localize
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.strikes import parse_strike
+from marketdata.tenors import MAX_YEARS, UNITS, Unit, format_tenor
 from marketdata.ticks import Kind, Stamp, Ticks
 
 
@@ -43,6 +44,13 @@ def place(ticks: Ticks, days: Days, zone: str, tally: Tally) -> Ticks:
         time[dated] = day["close"] - (day["date"] - dates) * DAY
     if time.min() <= table["close"][0]:
         raise InputError(f"{ticks.where(int(time.argmin()))}: the calendar starts after this tick.")
+    if ticks.tenor.max() // UNITS > table["date"][-1]:
+        dated = ticks.tenor % UNITS >= Unit.DATE
+        for row in np.flatnonzero(dated & (ticks.tenor // UNITS > table["date"][-1]))[:1]:
+            raise InputError(
+                f"{ticks.where(row)}: the expiry {format_tenor(ticks.tenor[row])} is over the "
+                f"limit of {MAX_YEARS} years away. Mend or remove the row."
+            )
 
     closes = np.flatnonzero(kind == Kind.CLOSE)
     day = np.searchsorted(table["close"], time[closes])

@@ -1,17 +1,15 @@
 """Each hedger's decisions and account over a block, on the book's one shared mark."""
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from marketdata.compiled.jit import call, call_back, inline, routine
+from marketdata.compiled.jit import call, inline, routine
 from marketdata.tape.chunk import CLOSE, SPOT
 from simulator.engine.positions import Family
 from simulator.engine.state import NONE, Desk, Engine, Hook, Rows, padded, span
 from simulator.risk import risk_at
-
-Plugin: TypeAlias = tuple[int, int]  # whether it is compiled, and the address of its record
 
 
 class Hooks(NamedTuple):
@@ -83,17 +81,17 @@ def _hedge_rows(engine: Engine, desk: Desk, index: int, first: int, end: int) ->
     )
     flags, days = engine.chunk.flags[block.step :], engine.chunk.day[block.step :]
     # Read once: the compiler must assume that a call changes any memory.
-    model, rule = (desk.model_compiled, account.model), (desk.rule_compiled, account.rule)
+    model, rule = account.model, account.rule
     hooks = Hooks(desk.observe, desk.rule_observe, desk.due, desk.delta, desk.target)
     start_day, limit = engine.setup.start_day, desk.limit
     queued = desk.lag or desk.lag_to_close or desk.lot != 0.0
     bare = not (hooks.observe or hooks.rule_observe or hooks.due or hooks.target or queued)
     hedge = held[0] = account.hedge
-    if bare and model[0] and days[0] >= start_day and limit == math.inf:  # a model at every tick
+    if bare and days[0] >= start_day and limit == math.inf:  # a model at every tick
         for i in span(first, end):
             if flags[i] & SPOT:
                 rows.hedge[i] = hedge
-                delta, failed = _ask(engine, rows, Hook.DELTA, hooks.delta, (1, model[1]), i, 0.0)
+                delta, failed = _ask(engine, rows, Hook.DELTA, hooks.delta, model, i, 0.0)
                 if failed:
                     return False
                 hedge = 0.0 - delta
@@ -116,7 +114,7 @@ def _hedge_rows(engine: Engine, desk: Desk, index: int, first: int, end: int) ->
 
 @inline
 def _decide(
-    engine: Engine, rows: Rows, hooks: Hooks, model: Plugin, rule: Plugin, row: int, live: bool
+    engine: Engine, rows: Rows, hooks: Hooks, model: int, rule: int, row: int, live: bool
 ) -> tuple[float, bool]:
     """The hedge to hold, or NaN to leave it alone; and whether a plugin failed."""
     if hooks.observe and _ask(engine, rows, Hook.OBSERVE, hooks.observe, model, row, 0.0)[1]:
@@ -134,22 +132,19 @@ def _decide(
             return math.nan, failed
     delta, failed = _ask(engine, rows, Hook.DELTA, hooks.delta, model, row, 0.0)
     if hooks.target and not failed:
-        return _ask(engine, rows, Hook.TARGET, hooks.target, rule, row, delta)
+        target, failed = _ask(engine, rows, Hook.TARGET, hooks.target, rule, row, delta)
+        # Leaving the hedge alone is no order: queued, it would undo the fills ahead of it.
+        return (math.nan if target == rows.hedge[row] else target), failed
     return 0.0 - delta, failed
 
 
 @inline
 def _ask(
-    engine: Engine, rows: Rows, hook: Hook, address: int, plugin: Plugin, row: int, delta: float
+    engine: Engine, rows: Rows, hook: Hook, address: int, record: int, row: int, delta: float
 ) -> tuple[float, bool]:
-    """Call a plugin's method. Each compiled one gets `delta`, in a register that it may ignore."""
-    compiled, record = plugin
-    if compiled:
-        result, failed = call(address, (record, risk_at(rows, np.int64(row)), delta))
-        result = 0.0 if hook.value <= Hook.RULE_OBSERVE.value else result
-    else:
-        engine.block.row, engine.status.argument = row, delta
-        result, failed = call_back(address), False
+    """Call a plugin's method. Each gets `delta`, in a register that it may ignore."""
+    result, failed = call(address, (record, risk_at(rows, np.int64(row)), delta))
+    result = 0.0 if hook.value <= Hook.RULE_OBSERVE.value else result
     failed = failed or not math.isfinite(result)
     if failed:
         engine.block.row = row

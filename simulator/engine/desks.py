@@ -1,19 +1,22 @@
 """Seat a scenario's hedgers at an engine, and explain it when one fails."""
 
 import math
+from collections.abc import Callable
 
 import pandas as pd
 
 from marketdata.black import VOL_POINT
+from marketdata.history import History
 from simulator.engine.state import Engine, Hook
-from simulator.errors import PluginError
 from simulator.plugins.binding import Binding
 from simulator.scenario import Scenario
 
 BASIS_POINT = 1e-4
 
 
-def seat_hedgers(engine: Engine, scenario: Scenario, ticks: int) -> list[tuple[Binding, Binding]]:
+def seat_hedgers(
+    engine: Engine, scenario: Scenario, ticks: int, future: Callable[[int], History] | None = None
+) -> list[tuple[Binding, Binding]]:
     """Fill in the engine's costs, desks and accounts. Returns each desk's model and rule."""
     costs = scenario.costs
     engine.setup.hedge_cost = costs.hedge_bps * BASIS_POINT
@@ -22,17 +25,15 @@ def seat_hedgers(engine: Engine, scenario: Scenario, ticks: int) -> list[tuple[B
     engine.setup.impact = costs.hedge_impact_bps * BASIS_POINT / math.sqrt(costs.hedge_impact_units)
     bindings = []
     for position, hedging in enumerate(scenario.hedgers):
-        model = Binding(hedging.model, hedging.label, hedging.compile, engine, ticks)
+        model = Binding(hedging.model, hedging.label, hedging.compile, engine, ticks, future)
         rule_label = f"the rule of {hedging.label}"
-        rule = Binding(hedging.rebalance, rule_label, hedging.compile, engine, ticks)
+        rule = Binding(hedging.rebalance, rule_label, hedging.compile, engine, ticks, future)
         bindings.append((model, rule))
 
         desk, execution = engine.desks[position], hedging.execution
         desk["observe"], desk["delta"] = model.hooks.get("observe", 0), model.hooks["delta"]
         desk["rule_observe"] = rule.hooks.get("observe", 0)
         desk["due"], desk["target"] = rule.hooks.get("due", 0), rule.hooks.get("target", 0)
-        desk["model_compiled"] = model.records is not None
-        desk["rule_compiled"] = rule.records is not None
         desk["lag"], desk["lag_to_close"] = execution.ticks_of_lag, execution.lag == "close"
         desk["forward"], desk["lot"] = execution.instrument == "forward", execution.lot or 0.0
         desk["limit"] = execution.limit or math.inf
@@ -50,15 +51,6 @@ def plugin_failure(
     status, block = engine.status, engine.block
     hook, (model, rule) = Hook(status.hook), bindings[status.desk]
     binding = model if hook in (Hook.OBSERVE, Hook.DELTA) else rule
-    method = hook.name.lower().removeprefix("rule_")
-    cause = binding.cause_of_failure(method)
-    if cause is not None and not isinstance(cause, Exception):
-        return cause  # Ctrl-C, or an exit
     time = pd.Timestamp(engine.chunk.time[block.step + block.row], tz="UTC")
-    what = f"raised {cause!r}" if cause else f"gave no finite number ({status.result})"
-    error = PluginError(
-        f"{binding.label}: {type(binding.plugin).__name__}.{method} {what} "
-        f"for {symbols[block.symbol]} at {time.isoformat()}."
-    )
-    error.__cause__ = cause
-    return error
+    where = f"for {symbols[block.symbol]} at {time.isoformat()}"
+    return binding.failure(hook.name.lower().removeprefix("rule_"), where)

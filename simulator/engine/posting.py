@@ -50,7 +50,7 @@ def add_rows(engine: Engine, flows: Array, low: int, high: int, totals: Array) -
 
 @routine
 def _write(engine: Engine, source: Array, low: int, high: int, column: int) -> None:
-    """The table of events starts as zeros, and a page that stays so costs neither time nor memory."""
+    """The table of events starts as zeros, and a page that stays so costs nothing."""
     if _any(source, low, high):
         target = engine.events[column, engine.block.step :]
         for i in span(low, high):
@@ -105,7 +105,8 @@ def post_account(engine: Engine, book: Book, desk: int, first: int, end: int) ->
             traded, costs = traded + postings.traded[i], costs + postings.hedge_costs[i]
             turnover += postings.turnover[i]
         day[0], day[1], day[2], day[3], day[4] = pnl, carry, traded, costs, turnover
-        day[5] = postings.hedge[high - 1]
+        if high > first:  # a finished row may since have been restated for a split
+            day[5] = postings.hedge[high - 1]
     if len(engine.events):
         at = width + _BOOK_EVENTS + desk * _ACCOUNT_EVENTS
         _write(engine, postings.hedge_pnl, 1, count + 1, at)

@@ -18,6 +18,7 @@ from marketdata.history import History, Past
 from marketdata.panel import Panel
 from marketdata.tape.chunk import CLOSE, SPLIT, Chunk
 from marketdata.tape.loading import Tape
+from marketdata.tenors import MAX_YEARS
 from simulator.context import Context, position_of
 from simulator.engine import workspace
 from simulator.engine.desks import plugin_failure, seat_hedgers
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from simulator.results import Results
 
 _REFUSALS = {
-    Outcome.EXPIRED: "its expiry is not in the future",
+    Outcome.EXPIRED: f"its expiry is not in the future, or is over {MAX_YEARS} years away",
     Outcome.NO_STRIKE: "no strike has that delta, or the swap starts after it ends",
     Outcome.NO_SIZE: "it has no vega or gamma to be sized by",
     Outcome.NOT_LISTED: "the vol marks hold no listed strike and expiry to trade",
@@ -60,10 +61,12 @@ class Replay:
         lag = max(each.execution.ticks_of_lag for each in scenario.hedgers)
         self.engine = workspace.new_engine(self.layout, len(self.symbols), lag)
         self.engine.setup.start_day = tape.start_day
-        self.bindings = seat_hedgers(self.engine, scenario, len(tape))
+        self.bindings = seat_hedgers(
+            self.engine, scenario, len(tape), lambda symbol: tape.history(self.symbols[symbol])
+        )
         self.orders = workspace.OrderBook(self.engine)
         self.notices = {b.notice: None for pair in self.bindings for b in pair if b.notice}
-        self.now = 0
+        self.now = -NEVER
         self.reads_market = False  # whether the strategy's orders may depend on prices
         self.firing_timers = False
         self.started = False

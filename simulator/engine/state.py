@@ -188,8 +188,6 @@ class Desk(Record):
     due: int
     delta: int
     target: int
-    model_compiled: int
-    rule_compiled: int
     lag: int  # in spot ticks
     lag_to_close: int
     forward: int
@@ -200,7 +198,7 @@ class Desk(Record):
 class Account(Record):
     """One hedger in one symbol."""
 
-    model: int  # the addresses of its compiled plugins' records
+    model: int  # the addresses of its plugins' records
     rule: int
     hedge: float
     ticks: int

@@ -73,7 +73,7 @@ def quote_order(engine: Engine, symbol: int, order: int) -> int:
 
 @routine
 def set_expiry(chunk: Chunk, step: int, leg: Holding, tenor: int, monthly: int) -> bool:
-    """Returns whether the expiry is still to come."""
+    """Returns whether the expiry is still to come, and within the calendar."""
     today, morning = int(chunk.day[step]), tenor % UNITS == Unit.MORNING_DATE
     day = add_tenor(chunk.days, today, tenor)
     leg.expiry_day = day = max(nearest_monthly(chunk.days, today, day) if monthly else day, 1)
@@ -81,7 +81,8 @@ def set_expiry(chunk: Chunk, step: int, leg: Holding, tenor: int, monthly: int) 
     leg.expiry_years = (leg.expiry_time - chunk.days.table[0].close) * (1 / YEAR)
     leg.settles_from = leg.expiry_time if morning else _day_begins(chunk, day)
     leg.settles_on = SPOT if morning else CLOSE
-    return leg.expiry_time > chunk.time[step] and not is_due(
+    last = chunk.days.table[len(chunk.days.table) - 1].open
+    return chunk.time[step] < leg.expiry_time < last and not is_due(
         chunk, step, leg.settles_from, leg.settles_on
     )
 
