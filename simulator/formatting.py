@@ -1,34 +1,134 @@
 """Numbers and tables as text, the same in the terminal and in the report."""
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 MISSING = "n/a"
+HEADINGS = {
+    "pnl": "P&L",
+    "daily_mean": "daily mean",
+    "daily_std": "daily risk",
+    "best_day": "best day",
+    "worst_day": "worst day",
+    "sharpe": "Sharpe",
+    "sortino": "Sortino",
+    "max_drawdown": "drawdown",
+    "expected_shortfall": "shortfall",
+    "spot_beta": "spot beta",
+    "variance_saved": "variance saved",
+    "std_ratio": "risk ratio",
+}
+_SHARES = ("variance_saved",)  # columns shown as percentages
+_NOISE = 1e-12  # what rounding leaves of a zero
+_LISTED = 5
 
 
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """Every cell as text. A column of floats shares one precision, with four figures at its top."""
-    text = pd.DataFrame({i: _column(table.iloc[:, i]).to_numpy() for i in range(table.shape[1])})
-    levels = [
-        _column(table.index.get_level_values(i).to_series()) for i in range(table.index.nlevels)
-    ]
-    text.index = pd.MultiIndex.from_arrays(
-        [each.to_numpy() for each in levels], names=table.index.names
+def style_of(values: Any, figures: int = 4) -> str:
+    """One format for numbers of one unit: `figures` for the largest, and two for most."""
+    sizes = np.abs(np.asarray(values, float).ravel())
+    sizes = sizes[np.isfinite(sizes)]
+    top = sizes.max(initial=0.0)
+    if top < _NOISE:
+        return "z.2f"
+    if not 1e-5 <= top < 1e13:
+        return f"z.{figures - 1}e"
+    decimals = figures - 1 - math.floor(math.log10(top))
+    typical = 1 - math.floor(math.log10(np.median(sizes[sizes > 1e-9 * top])))
+    return f"z,.{max(decimals, min(typical, decimals + 2), 0)}f"
+
+
+def number(value: Any, style: str | None = None) -> str:
+    if pd.isna(value) or not math.isfinite(value):
+        return MISSING
+    return format(value, style or style_of(value))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], conjunction: str = "and") -> str:
+    """Such as "a, b and c". A long list ends with how many more there are."""
+    if len(names) > _LISTED + 1:
+        names = [*names[:_LISTED], f"{len(names) - _LISTED:,} others"]
+    return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def name_of(label: Any) -> str:
+    """A row's or column's label as text."""
+    if isinstance(label, tuple):
+        return " ".join(filter(None, map(name_of, label)))
+    return f"{label:g}" if isinstance(label, float) else str(label)
+
+
+def as_text(table: pd.DataFrame, *, one_unit: bool = False) -> pd.DataFrame:
+    """Every cell as text. Each column of floats shares a precision, or with `one_unit` all do."""
+    shared = style_of(table.select_dtypes("floating")) if one_unit else None
+    cells = {
+        i: _cells(column, "z,.1%" if name in _SHARES else shared)
+        for i, (name, column) in enumerate(table.items())
+    }
+    levels = [table.index.get_level_values(i).to_series() for i in range(table.index.nlevels)]
+    index = pd.MultiIndex.from_arrays(
+        [_cells(level, "g" if level.dtype.kind == "f" else "d") for level in levels],
+        names=[None if name is None else name_of(name) for name in table.index.names],
     )
-    text.columns = [
-        " ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in table.columns
-    ]
+    text = pd.DataFrame(cells, index=index, dtype=object)
+    text.columns = [HEADINGS.get(name, name_of(name)) for name in table.columns]
     return text
 
 
-def _column(column: pd.Series) -> pd.Series:
+def is_labelled(table: pd.DataFrame) -> bool:
+    """Whether the index says more than the order of the rows."""
+    return not isinstance(table.index, pd.RangeIndex) or table.index.name is not None
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Whether a column is read from the right: numbers, or text that starts with them."""
+    if column.dtype.kind in "fiu":
+        return True
+    texts = column.dropna().astype(str)
+    return column.dtype.kind == "O" and texts.str.match(rf"[-+]?\d|{MISSING}$|$").all()
+
+
+def _cells(column: pd.Series, style: str | None) -> list[str]:
     if column.dtype.kind == "f":
-        finite = np.abs(column[np.isfinite(column)])
-        top = finite.max() if len(finite) else 0.0
-        decimals = min(max(3 - math.floor(math.log10(top)), 0), 6) if top > 1e-9 else 2
-        return column.map(lambda value: MISSING if pd.isna(value) else f"{value:z,.{decimals}f}")
-    if column.dtype.kind == "M" and (column.dropna() == column.dropna().dt.normalize()).all():
-        column = column.dt.strftime("%Y-%m-%d")
-    return column.astype(object).map(lambda value: MISSING if pd.isna(value) else str(value))
+        style = style or style_of(column.astype(float))
+        return [number(value, style) for value in column]
+    if column.dtype.kind in "iu":
+        plain = style == "d" or column.name == "year"
+        return [number(value, "d" if plain else ",d") for value in column]
+    if column.dtype.kind == "M":
+        times = column.dropna()
+        if (times == times.dt.normalize()).all():
+            column = column.dt.strftime("%Y-%m-%d")
+        else:
+            column = column.dt.strftime("%Y-%m-%d %H:%M" + ":%S" * bool(times.dt.second.any()))
+    return [_cell(value) for value in column]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return number(value)
+    return MISSING if pd.isna(value) is True else str(value)
+
+
+def as_json(content: Any) -> Any:
+    """`content` as plain data for `json`. A number that is not finite becomes None."""
+    if isinstance(content, np.ndarray | np.number | np.bool_):
+        content = content.tolist()
+    if isinstance(content, Mapping):
+        return {str(key): as_json(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [as_json(each) for each in content]
+    if isinstance(content, float):
+        return content if math.isfinite(content) else None
+    if isinstance(content, str | int):
+        return content
+    return None if pd.isna(content) is True else str(content)

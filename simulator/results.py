@@ -2,20 +2,31 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from simulator.analysis import realised, slices
+from simulator.analysis.comparison import COLUMNS, Comparison, compare, is_hindsight
+from simulator.analysis.frontier import efficient
 from simulator.analysis.metrics import measures
+from simulator.analysis.outline import Outline
+from simulator.analysis.verdict import verdict
+from simulator.analysis.worst_days import worst_days
 from simulator.attribution.grouping import attribute
+from simulator.formatting import as_json
 from simulator.ledger import LedgerSource
+from simulator.report import charts, tables
 from simulator.sheet import Layout, expand, sum_by
+from simulator.storage import FORMAT, ResultsFolder, input_digests
+from simulator.study import Section
 
-FORMAT = 1
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 @attrs.define(eq=False, repr=False, slots=False, kw_only=True)
@@ -25,14 +36,21 @@ class Results:
     scenario: dict[str, Any]  # with every default filled in
     notices: list[str]
     assumptions: list[str]
+    quick: bool = False  # no intervals, and no report when saved
     _layout: Layout
     _days: Callable[[], pd.DataFrame]  # compact: see `sheet`
     _trades: Callable[[], pd.DataFrame]
     _trade_totals: Callable[[], pd.DataFrame]
     _ledger: LedgerSource
+    _sections: Callable[["Results"], Sequence[Section]] = lambda _: ()
 
     def __repr__(self) -> str:
         return repr(self.table)
+
+    def _repr_html_(self) -> str:
+        from simulator.report.page import notebook_html
+
+        return notebook_html(", ".join(tables.heading(self)), tables.overview(self), self.verdict)
 
     @property
     def hedgers(self) -> tuple[str, ...]:
@@ -54,6 +72,11 @@ class Results:
         return self._trades()
 
     @functools.cached_property
+    def sections(self) -> tuple[Section, ...]:
+        """Tables that the strategy adds, such as a dispersion trade's correlations."""
+        return tuple(self._sections(self))
+
+    @functools.cached_property
     def daily(self) -> pd.DataFrame:
         """A row for each trading day and hedger, summed over symbols."""
         days = self._day_table
@@ -71,9 +94,8 @@ class Results:
     @functools.cached_property
     def table(self) -> pd.DataFrame:
         """The hedgers side by side."""
-        return pd.DataFrame.from_dict(self._measures, orient="index", dtype=float).rename_axis(
-            "hedger"
-        )
+        table = pd.DataFrame.from_dict(self._measures, orient="index", dtype=float)
+        return table.rename_axis("hedger")
 
     def attribution(
         self, lens: str = "greeks", by: str | None = None, unit: str = "money"
@@ -85,37 +107,169 @@ class Results:
         return attribute(self, lens, by, unit)
 
     @functools.cached_property
+    def verdict(self) -> str:
+        """Which hedger is better, and whether the difference is real."""
+        return verdict(self)
+
+    @functools.cached_property
+    def comparison(self) -> pd.DataFrame:
+        """Each hedger against the baseline on risk, mean P&L and Sharpe, with 95% intervals."""
+        table = pd.DataFrame(self._comparison.rows, columns=COLUMNS)
+        return table.astype(dict.fromkeys(("estimate", "low", "high"), float))
+
+    @functools.cached_property
+    def confidence_set(self) -> pd.DataFrame:
+        """With three hedgers or more: those that cannot be ruled out as the least risky."""
+        p_values = pd.Series(self._comparison.p_values, dtype=float).rename_axis("hedger")
+        inside = p_values.index.isin(self._comparison.members)
+        return pd.DataFrame({"p_value": p_values, "in_set": inside})
+
+    @functools.cached_property
+    def by_year(self) -> pd.DataFrame:
+        """P&L, risk and rank by risk in each calendar year."""
+        return slices.by_year(self._closed_pnl)
+
+    @functools.cached_property
+    def by_regime(self) -> pd.DataFrame:
+        """The same in each third of the days, by the implied vol of the day before."""
+        vols = realised.by_symbol(self._day_table, self._day_table["atm_vol"])
+        return slices.by_regime(self._closed_pnl, vols.ffill().mean(axis=1))
+
+    @functools.cached_property
+    def without_largest_days(self) -> pd.DataFrame:
+        """Risk and rank on all days, and without the five largest."""
+        return slices.without_largest_days(self._closed_pnl)
+
+    @functools.cached_property
+    def frontier(self) -> pd.DataFrame:
+        """Costs against risk. A hedger is `efficient` unless another beats it on both."""
+        table = self.table[["costs", "daily_std"]]
+        risk = table["daily_std"].mask(table.index.map(is_hindsight).to_numpy(bool))
+        return table.assign(efficient=efficient(table["costs"], risk))
+
+    @functools.cached_property
+    def worst_days(self) -> pd.DataFrame:
+        """Ten of the hedgers' worst days, with what the market did and the causes of the loss."""
+        return worst_days(self)
+
+    @functools.cached_property
     def summary(self) -> dict[str, Any]:
         """What `--json` prints and `summary.json` holds."""
         lenses = {lens: self.attribution(lens).to_dict("index") for lens in self.lenses}
         dates = self.daily["date"]
-        return {
+        summary = {
             "format": FORMAT,
             "start": str(dates.iloc[0].date()),
             "end": str(dates.iloc[-1].date()),
-            "days": int(self.daily["close"].sum()) // len(self.hedgers),
+            "days": len(self._closed_pnl),
             "symbols": list(self._day_table["symbol"].cat.categories),
             "hedgers": {
                 label: each | {"attribution": {lens: lenses[lens][label] for lens in lenses}}
                 for label, each in self._measures.items()
             },
-            "assumptions": self.assumptions,
-            "notices": self.notices,
         }
+        if len(self.hedgers) > 1:
+            summary["comparison"] = self._comparison.rows
+        if self._comparison.p_values:
+            summary["confidence_set"] = self._comparison.members
+        if len(self.hedgers) > 1 and not self.quick:
+            for name in ("by_year", "by_regime", "without_largest_days", "frontier"):
+                summary[name] = getattr(self, name).reset_index().to_dict("records")
+        words = {"verdict": self.verdict, "assumptions": self.assumptions, "notices": self.notices}
+        return as_json(summary | words)
+
+    def plot_comparison(self) -> "Figure":
+        """Each hedger's daily risk over the baseline's, with its interval."""
+        return charts.comparison(self).figure()
+
+    def plot_pnl(self) -> "Figure":
+        return charts.pnl(self).figure()
+
+    def plot_drawdown(self) -> "Figure":
+        return charts.drawdown(self).figure()
+
+    def plot_attribution(self, lens: str = "greeks", *, hedger: str | None = None) -> "Figure":
+        """A lens's components over time, by default for the baseline."""
+        return charts.attribution(self).figure(lens, hedger)
+
+    def plot_attribution_totals(self, lens: str = "greeks") -> "Figure":
+        return charts.attribution_totals(self).figure(lens)
+
+    def plot_frontier(self) -> "Figure":
+        return charts.frontier(self).figure()
+
+    def plot_greeks(self, greek: str = "vega") -> "Figure":
+        """The options' "vega", "gamma", "theta" or "delta" in money, summed over symbols."""
+        return charts.greeks(self).figure(greek)
+
+    def plot_hedge(self) -> "Figure":
+        return charts.hedge(self).figure()
+
+    def plot_vol(self, symbol: str | None = None) -> "Figure":
+        """Implied against realised vol, by default for the first symbol."""
+        return charts.vol(self, symbol).figure()
+
+    def plot_skew(self, symbol: str | None = None) -> "Figure":
+        """Implied against realised skew, by default for the first symbol."""
+        return charts.skew(self, symbol).figure()
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a results folder. It appears whole or not at all."""
-        from simulator.storage import ResultsFolder
-
         with ResultsFolder(Path(folder)) as target:
             target.write_ledger(self._ledger())
             target.finish(self)
+
+    def to_csv(self, folder: str | os.PathLike[str]) -> None:
+        """Write summary.csv, trades.csv and ledger.csv into a folder."""
+        from simulator import export
+
+        export.to_csv(export.tables_of(self), Path(folder))
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write an xlsx workbook with the sheets summary, trades and ledger."""
+        from simulator import export
+
+        export.to_excel(export.tables_of(self), Path(path))
 
     @functools.cached_property
     def _day_table(self) -> pd.DataFrame:
         return self._days()
 
     @functools.cached_property
-    def _measures(self) -> dict[str, dict[str, Any]]:
+    def _inputs(self) -> dict[str, str]:
+        return input_digests(self.scenario)
+
+    @functools.cached_property
+    def _returns(self) -> pd.DataFrame:
+        return realised.spot_returns(self._day_table)
+
+    def _by_hedger(self, column: str) -> pd.DataFrame:
+        """A column of `daily`, with a row for each date and a column for each hedger."""
         count = len(self.hedgers)
-        return {label: measures(self.daily.iloc[i::count]) for i, label in enumerate(self.hedgers)}
+        return pd.DataFrame(
+            self.daily[column].to_numpy().reshape(-1, count),
+            pd.DatetimeIndex(self.daily["date"].iloc[::count]),
+            pd.Index(self.hedgers, name="hedger"),
+        )
+
+    @functools.cached_property
+    def _closed_pnl(self) -> pd.DataFrame:
+        return self._by_hedger("pnl")[self.daily["close"].to_numpy()[:: len(self.hedgers)]]
+
+    @functools.cached_property
+    def _measures(self) -> dict[str, dict[str, Any]]:
+        count, returns = len(self.hedgers), self._returns.mean(axis=1).to_numpy()
+        rows = [self.daily.iloc[i::count] for i in range(count)]
+        return {label: measures(rows[i], returns, rows[0]) for i, label in enumerate(self.hedgers)}
+
+    @functools.cached_property
+    def _comparison(self) -> Comparison:
+        return compare(self._closed_pnl, intervals=not self.quick)
+
+    @functools.cached_property
+    def _outline(self) -> pd.DataFrame | None:
+        """The run event by event, thinned; None where the days say as much."""
+        outline = Outline()
+        for piece in self._ledger() if self.scenario["output"]["ledger"] == "event" else ():
+            outline.add(piece)
+        return outline.table()

@@ -4,24 +4,32 @@ import hashlib
 import importlib.metadata
 import json
 import platform
+import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import attrs
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import tomli_w
 
 from marketdata.errors import InputError
+from simulator.analysis.outline import Outline
+from simulator.formatting import as_json, name_of
+from simulator.study import Section, Study
 
 if TYPE_CHECKING:
     from simulator.results import Results
 
+FORMAT = 1
 MANIFEST = "manifest.json"
 LEDGER = "ledger.parquet"
+REPORT = "report.html"
+_CSV_ROWS = 200_000  # a longer section is kept as Parquet alone
 _PACKAGES = ("hedgesim", "numba", "numpy", "pandas", "exchange_calendars")
 
 
@@ -34,7 +42,7 @@ def check_replaceable(folder: Path) -> None:
         own = set(json.loads((folder / MANIFEST).read_bytes())["files"]) if present else set()
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder} exists and is not a results folder. Choose another.") from None
-    if extra := sorted(present - own - {MANIFEST, ".DS_Store"}):
+    if extra := sorted(present - own - {MANIFEST, REPORT, ".DS_Store"}):
         raise InputError(
             f"{folder} holds {extra[0]}, which is no part of the results. Move it, or choose "
             "another folder."
@@ -61,15 +69,37 @@ class StagedFolder:
     def __exit__(self, *_: object) -> None:
         shutil.rmtree(self._staging, ignore_errors=True)
 
+    def write_text(self, name: str, text: str) -> None:
+        (self.path / name).write_text(text, encoding="utf-8", errors="replace", newline="\n")
+
     def write_json(self, name: str, content: Any) -> None:
-        (self.path / name).write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
+        self.write_text(name, json.dumps(as_json(content), indent=2) + "\n")
+
+    def write_sections(self, sections: Sequence[Section]) -> list[dict[str, Any]]:
+        """Write each table as Parquet and as CSV, and give the manifest's entries for them."""
+        entries = []
+        for section in sections:
+            from simulator.export import flat, write_csv
+
+            stem = re.sub(r"[^\w-]", "_", section.name, flags=re.ASCII)[:80] or "table"
+            while stem.lower() in {each.stem.lower() for each in self.path.iterdir()}:
+                stem += "_"
+            _storable(section.table).to_parquet(self.path / f"{stem}.parquet")
+            if len(section.table) <= _CSV_ROWS:
+                write_csv([flat(section.table)], self.path / f"{stem}.csv")
+            entry = attrs.asdict(section, filter=attrs.filters.exclude("table"))
+            entries.append(entry | {"file": f"{stem}.parquet"})
+        return entries
 
     def publish(self, manifest: dict[str, Any]) -> None:
         """Add a manifest that lists the files, and replace the folder."""
         versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
         versions["python"] = platform.python_version()
         files = sorted(each.name for each in self.path.iterdir())
-        self.write_json(MANIFEST, manifest | {"versions": versions, "files": files})
+        # A ledger can be gigabytes: its pages carry checksums of their own.
+        checksums = {n: digest(self.path / n) for n in files if n not in (LEDGER, REPORT)}
+        listing = {"versions": versions, "files": files, "checksums": checksums}
+        self.write_json(MANIFEST, {"format": FORMAT} | manifest | listing)
         check_replaceable(self.folder)
         self.folder.parent.mkdir(parents=True, exist_ok=True)
         old = self._staging / "old"
@@ -86,7 +116,10 @@ class StagedFolder:
 class ResultsFolder(StagedFolder):
     """The folder of one run. Its ledger can be written piece by piece while the run goes on."""
 
-    _writer: pq.ParquetWriter | None = None
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self._writer: pq.ParquetWriter | None = None
+        self._outline = Outline()
 
     def __exit__(self, *_: object) -> None:
         self._close_ledger()
@@ -98,19 +131,39 @@ class ResultsFolder(StagedFolder):
             if self._writer is None:
                 labels = ["event", "symbol", "hedger"]
                 self._writer = pq.ParquetWriter(
-                    self.path / LEDGER, table.schema, use_dictionary=labels
+                    self.path / LEDGER,
+                    table.schema,
+                    use_dictionary=labels,
+                    write_page_checksum=True,
                 )
             self._writer.write_table(table)
+            self._outline.add(piece)
 
     def finish(self, results: "Results") -> None:
         self._close_ledger()
         results.trades.to_parquet(self.path / "trades.parquet", index=False)
         results._trade_totals().to_parquet(self.path / "trade_totals.parquet", index=False)
         results._day_table.to_parquet(self.path / "days.parquet", index=False)
-        (self.path / "scenario.toml").write_text(tomli_w.dumps(results.scenario), encoding="utf-8")
+        results._outline = self._outline.table()
+        if results._outline is not None:
+            results._outline.to_parquet(self.path / "outline.parquet", index=False)
+        self.write_text("scenario.toml", tomli_w.dumps(results.scenario))
         self.write_json("summary.json", results.summary)
-        inputs = {str(path): _digest(path) for path in _inputs(results.scenario)}
-        self.publish({"format": results.summary["format"], "kind": "run", "sha256": inputs})
+        if not results.quick:
+            from simulator.report.run_page import run_page
+
+            self.write_text(REPORT, run_page(results))
+        manifest = {
+            "kind": "run",
+            "quick": results.quick,
+            "hedgers": results.hedgers,
+            "lenses": results.lenses,
+            "sections": self.write_sections(results.sections),
+            "sha256": results._inputs,
+        }
+        self.publish(manifest)
+        if isinstance(results._ledger, StoredLedger) and results._ledger.folder == self.folder:
+            results._ledger = StoredLedger(self.folder)
 
     def _close_ledger(self) -> None:
         if self._writer is not None:
@@ -118,20 +171,83 @@ class ResultsFolder(StagedFolder):
             self._writer = None
 
 
+class StoredLedger:
+    """Reads a folder's ledger piece by piece, for as long as it is the same file."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.resolve()
+        self._identity = self._identify()
+
+    def __call__(self) -> Iterator[pd.DataFrame]:
+        if self._identify() != self._identity:
+            raise InputError(
+                f"{self.folder} has been moved or replaced, and the ledger of these results with "
+                "it. Load the results again from where they are."
+            )
+        try:
+            yield from read_ledger(self.folder)
+        except (OSError, pa.ArrowException):
+            raise damaged(self.folder, f"{LEDGER} cannot be read") from None
+
+    def _identify(self) -> tuple[int, int] | None:
+        try:
+            status = (self.folder / LEDGER).stat()
+        except OSError:
+            return None
+        return status.st_mtime_ns, status.st_size
+
+
 def read_ledger(folder: Path) -> Iterator[pd.DataFrame]:
-    with pq.ParquetFile(folder / LEDGER) as file:
+    with pq.ParquetFile(folder / LEDGER, page_checksum_verification=True) as file:
         for group in range(file.num_row_groups):
             yield file.read_row_group(group).to_pandas()
 
 
-def _inputs(scenario: dict[str, Any]) -> Iterator[Path]:
-    """The tick files and plugin files that a scenario names."""
+def damaged(folder: Path, cause: str) -> InputError:
+    return InputError(f"{folder} is damaged: {cause}. Restore it from a copy, or run it again.")
+
+
+def save_study(study: Study, folder: Path) -> None:
+    from simulator.report.sections import study_page
+
+    with StagedFolder(folder) as target:
+        target.write_json("summary.json", study.summary)
+        target.write_text(REPORT, study_page(study))
+        words = attrs.asdict(study, recurse=False, filter=attrs.filters.exclude("summary"))
+        target.publish(words | {"kind": "study", "sections": target.write_sections(study.sections)})
+
+
+def _storable(table: pd.DataFrame) -> pd.DataFrame:
+    """Parquet wants one type in a column, and one among the columns' names: a mix becomes text."""
+
+    def uniform(values: Any) -> Any:
+        mixed = pd.api.types.infer_dtype(values, skipna=True) in ("mixed", "mixed-integer")
+        return (
+            values.map(lambda each: None if pd.isna(each) is True else str(each))
+            if mixed
+            else values
+        )
+
+    table = table.copy()
+    for position in range(table.shape[1]):
+        table.isetitem(position, uniform(table.iloc[:, position]))
+    if table.columns.nlevels == 1 and table.columns.dtype == object:
+        table.columns = table.columns.map(name_of)
+    if table.index.nlevels == 1:
+        table.index = uniform(table.index)
+    else:
+        table.index = table.index.set_levels([uniform(level) for level in table.index.levels])
+    return table
+
+
+def input_digests(scenario: dict[str, Any]) -> dict[str, str]:
+    """The SHA-256 of each tick file and plugin file that a scenario names."""
     plugins = [scenario["strategy"], *scenario["hedgers"]]
     plugins += [each["rebalance"] for each in scenario["hedgers"]]
     names = [*scenario["market"].get("files", ()), *(p["name"].rpartition(":")[0] for p in plugins)]
-    return (Path(name) for name in names if name and Path(name).is_file())
+    return {name: digest(Path(name)) for name in names if name and Path(name).is_file()}
 
 
-def _digest(path: Path) -> str:
+def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,25 +1,39 @@
 """The form in which studies, Monte Carlo runs and sweeps present their results."""
 
-from typing import Any, Literal
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import pandas as pd
+
+from marketdata.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+def _texts(texts: Iterable[str]) -> tuple[str, ...]:
+    return tuple(texts)
 
 
 @attrs.frozen
 class Chart:
     """How to draw a section's table: its index along x, and a series for each column.
 
-    With `x` and `series`, the table is long instead: `columns[0]` against the column `x`, with a
+    With `x`, that column goes along x. With `series` too, the table is long: `columns[0]` has a
     series for each value of the column `series`. Titles of axes carry their units.
     """
 
     kind: Literal["line", "bar", "scatter"]
     x_title: str
     y_title: str
-    columns: tuple[str, ...] = ()  # default: all
+    columns: tuple[str, ...] = attrs.field(default=(), converter=_texts)  # default: all numbers
     x: str | None = None
     series: str | None = None
+    log_x: bool = attrs.field(default=False, kw_only=True)
+    log_y: bool = attrs.field(default=False, kw_only=True)
 
 
 @attrs.frozen(eq=False)
@@ -33,17 +47,51 @@ class Section:
     chart: Chart | None = None
     printed: bool = True  # false for a long series, which is only drawn and saved
 
+    def plot(self) -> "Figure":
+        from simulator.report.figures import as_plotly
+        from simulator.report.sections import section_figure
+
+        if self.chart is None:
+            raise InputError(f"the section {self.name!r} has no chart.")
+        return as_plotly(section_figure(self.table, self.chart, []), self.title)
+
+
+def _sections(sections: Iterable[Section]) -> tuple[Section, ...]:
+    return tuple(sections)
+
 
 @attrs.frozen(eq=False)
 class Study:
     """Titled tables. `study["name"]` is the table of that section."""
 
     title: str
-    sections: tuple[Section, ...] = attrs.field(converter=tuple)
+    sections: tuple[Section, ...] = attrs.field(converter=_sections)
     verdict: str = attrs.field(default="", kw_only=True)
-    notices: tuple[str, ...] = attrs.field(default=(), converter=tuple, kw_only=True)
-    assumptions: tuple[str, ...] = attrs.field(default=(), converter=tuple, kw_only=True)
+    notices: tuple[str, ...] = attrs.field(default=(), converter=_texts, kw_only=True)
+    assumptions: tuple[str, ...] = attrs.field(default=(), converter=_texts, kw_only=True)
     summary: dict[str, Any] = attrs.field(factory=dict, kw_only=True)  # what --json prints
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return {section.name: section.table for section in self.sections}[name]
+
+    def plot(self, name: str) -> "Figure":
+        """The chart of a section."""
+        sections = {section.name: section for section in self.sections}
+        if name not in sections:
+            raise unknown("section", name, sections)
+        return sections[name].plot()
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write a folder of the tables, summary.json and report.html, whole or not at all."""
+        from simulator.storage import save_study
+
+        save_study(self, Path(folder))
+
+    def _repr_html_(self) -> str:
+        from simulator.report.blocks import Table
+        from simulator.report.page import notebook_html
+
+        printed = [
+            Table(each.title, each.note, each.table) for each in self.sections if each.printed
+        ]
+        return notebook_html(self.title, printed, self.verdict)

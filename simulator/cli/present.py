@@ -9,39 +9,67 @@ if TYPE_CHECKING:
     from simulator.results import Results
     from simulator.study import Study
 
-_HEADINGS = {
-    "pnl": "P&L",
-    "daily_std": "daily risk",
-    "sharpe": "Sharpe",
-    "max_drawdown": "drawdown",
-    "turnover": "turnover",
-    "costs": "costs",
-}
-
 
 def present_run(results: "Results", out: Path | None, as_json: bool) -> None:
+    """`out` is the folder that the results have been saved in."""
     terminal.print_notices(results.notices)
-    summary = results.summary
     if as_json:
-        terminal.print_json(summary)
-        return
-    terminal.say(
-        f"{results.scenario['strategy']['name']} on {', '.join(summary['symbols'][:5])}, "
-        f"{summary['start']} to {summary['end']}, {summary['days']:,} days"
-    )
-    terminal.print_table("Hedgers", results.table[list(_HEADINGS)].rename(columns=_HEADINGS))
-    for lens in results.lenses:
-        terminal.print_table(f"Attribution: {lens}", results.attribution(lens).T)
-    terminal.print_list("Assumptions", results.assumptions)
+        terminal.print_json(results.summary)
+    else:
+        _print_run(results)
     if out:
-        terminal.note(f"Results are in {out}")
+        _say_where(out)
+
+
+def _print_run(results: "Results") -> None:
+    from simulator.report import tables
+
+    terminal.say(", ".join(tables.heading(results)))
+    terminal.print_list("Assumptions", results.assumptions)
+    for section in results.sections:
+        if section.printed:
+            terminal.print_table(section.title, section.table, section.note)
+    if results.lenses:
+        _print_attribution(results)
+    for each in tables.overview(results):
+        terminal.print_table(each.title, each.table, each.note)
+    terminal.say()
+    terminal.say(results.verdict)
+
+
+def _print_attribution(results: "Results") -> None:
+    """The baseline's lenses side by side. Other hedgers differ only in hedge, carry and costs."""
+    import pandas as pd
+
+    from simulator.formatting import number, style_of
+    from simulator.report import tables
+
+    baseline = results.hedgers[0]
+    lenses = {lens: tables.attribution(results, lens).table[baseline] for lens in results.lenses}
+    style = style_of(pd.concat(lenses.values()))
+    columns = []
+    for lens, parts in lenses.items():
+        columns.append(pd.Series(parts.index, name=f"{lens} lens"))
+        columns.append(pd.Series([number(part, style) for part in parts], name="pnl"))
+    terminal.print_table(
+        f"Where the P&L of {baseline} came from", pd.concat(columns, axis=1).fillna("")
+    )
 
 
 def present_study(study: "Study", out: Path | None, as_json: bool) -> None:
+    """With `out`, the study is saved there first."""
     terminal.print_notices(study.notices)
+    if out:
+        study.save(out)
     if as_json:
         terminal.print_json(study.summary)
-        return
+    else:
+        _print_study(study)
+    if out:
+        _say_where(out)
+
+
+def _print_study(study: "Study") -> None:
     terminal.say(study.title)
     for section in study.sections:
         if section.printed:
@@ -50,3 +78,10 @@ def present_study(study: "Study", out: Path | None, as_json: bool) -> None:
     if study.verdict:
         terminal.say()
         terminal.say(study.verdict)
+
+
+def _say_where(out: Path) -> None:
+    from simulator.storage import REPORT
+
+    report = out / REPORT
+    terminal.note(f"Report: {report}" if report.exists() else f"Results: {out}")

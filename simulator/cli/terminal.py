@@ -40,11 +40,15 @@ def say(text: str = "", indent: str = "") -> None:
 
 
 def note(text: str) -> None:
+    with contextlib.suppress(OSError):  # keeps the order when both streams go to one pipe
+        sys.stdout.flush()
     print(plain(text), file=sys.stderr, flush=True)
 
 
 def print_json(content: Any) -> None:
-    print(json.dumps(content, indent=2, allow_nan=False, default=str))
+    from simulator.formatting import as_json
+
+    print(json.dumps(as_json(content), indent=2))
 
 
 def print_notices(notices: Iterable[str]) -> None:
@@ -60,18 +64,22 @@ def print_list(title: str, items: Iterable[str]) -> None:
             say(f"- {item}", indent="  ")
 
 
-def print_table(title: str, table: "pd.DataFrame", caption: str = "") -> None:
+def print_table(
+    title: str, table: "pd.DataFrame", caption: str = "", *, one_unit: bool = False
+) -> None:
     """A DataFrame with its index. One that is too wide is printed in parts, never cut."""
     from rich.cells import cell_len
 
-    from simulator.formatting import as_text
+    from simulator.formatting import as_text, is_labelled, is_numeric
 
-    text = as_text(table)
+    text = as_text(table, one_unit=one_unit)
     labels = text.index.nlevels
     text = text.reset_index(allow_duplicates=True, names=[name or "" for name in text.index.names])
+    if not is_labelled(table):
+        text, labels = text.iloc[:, 1:], 0
     columns = [[plain(name), *map(plain, cells)] for name, cells in text.items()]
     widths = [max(map(cell_len, column)) for column in columns]
-    right = [False] * labels + [dtype.kind in "fiu" for dtype in table.dtypes]
+    right = [False] * labels + [is_numeric(column) for _, column in table.items()]
 
     parts, used = [list(range(labels))], sum(widths[:labels]) + 2 * labels
     for i in range(labels, len(columns)):

@@ -1,0 +1,48 @@
+"""The days on which the hedgers lost most, and why."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from marketdata.black import VOL_POINT
+from simulator.analysis.realised import by_symbol
+from simulator.formatting import number, style_of
+from simulator.sheet import account_of
+
+if TYPE_CHECKING:
+    from simulator.results import Results
+
+_DAYS, _CAUSES = 10, 3
+_MINOR = 0.1  # of the largest cause
+_COLUMNS = ["date", "hedger", "pnl", "symbol", "spot_move", "vol_move", "causes"]
+
+
+def worst_days(results: "Results") -> pd.DataFrame:
+    """Every hedger's worst day comes in before any hedger's second worst, and so on.
+
+    A row is about the hedger that lost most that day, and the symbol in which it lost most.
+    `spot_move` is in percent and `vol_move` in points; `causes` come from the first lens.
+    """
+    pnl, days = results._by_hedger("pnl"), results._day_table
+    ranks = pnl.where(pnl < 0).rank(method="first").min(axis=1).dropna()
+    vol_moves = by_symbol(days, days["atm_vol"]).ffill().diff() / VOL_POINT
+    rows = []
+    for date in ranks.nsmallest(_DAYS).index:
+        position = int(pnl.loc[date].to_numpy().argmin())
+        day = days[days["date"] == date]
+        account = account_of(results._layout, day, position)
+        symbol = day["symbol"][account["pnl"].idxmin()]
+        moves = (100 * results._returns.at[date, symbol], vol_moves.at[date, symbol])
+        causes = _causes(account, results.lenses[0]) if results.lenses else ""
+        rows.append((date, results.hedgers[position], pnl.loc[date].min(), symbol, *moves, causes))
+    return pd.DataFrame(rows, columns=_COLUMNS).sort_values("pnl").set_index("date")
+
+
+def _causes(account: dict[str, Any], lens: str) -> str:
+    prefix = f"{lens}_"
+    parts = {name: each.sum() for name, each in account.items() if name.startswith(prefix)}
+    losses = pd.Series(parts).nsmallest(_CAUSES)
+    losses, style = losses[losses < _MINOR * losses.min()], style_of(losses.min())
+    return ", ".join(
+        f"{n.removeprefix(prefix)} {number(loss, style)}" for n, loss in losses.items()
+    )

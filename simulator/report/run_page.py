@@ -1,0 +1,52 @@
+"""The page of a run."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import tomli_w
+
+from simulator.analysis.slices import LARGEST
+from simulator.report import charts, tables
+from simulator.report.blocks import Part, Plot, Table, Text
+from simulator.report.page import render
+from simulator.report.sections import remarks, section_blocks
+
+if TYPE_CHECKING:
+    from simulator.results import Results
+
+
+def run_page(results: "Results") -> str:
+    seen = list(results.hedgers)
+    added = [block for each in results.sections for block in section_blocks(each, seen)]
+    totals = [tables.attribution(results, lens, folded=True) for lens in results.lenses]
+    scenario = Text("Scenario", [tomli_w.dumps(results.scenario)], code=True)
+    parts = [
+        Part("Hedgers", list(_hedgers(results))),
+        Part("P&L", [charts.pnl(results), charts.drawdown(results)]),
+        Part(
+            "Attribution",
+            [charts.attribution(results), charts.attribution_totals(results), *totals],
+        ),
+        Part("Cost against risk", [charts.frontier(results)]),
+        Part("Greeks and hedge", [charts.greeks(results), charts.hedge(results)]),
+        Part("Implied against realised", [charts.vol(results), charts.skew(results), *added]),
+        Part("Worst days", [tables.worst_days(results)]),
+        Part("Trades", [tables.trades(results)]),
+        Part("Data and assumptions", [*remarks(results.notices, results.assumptions), scenario]),
+    ]
+    return render(*tables.heading(results), results.verdict, parts, results.hedgers)
+
+
+def _hedgers(results: "Results") -> Iterator[Table | Plot]:
+    yield from tables.overview(results)
+    if len(results.hedgers) > 1:
+        yield charts.comparison(results)
+        if len(results._closed_pnl) > LARGEST + 1:
+            yield tables.without_largest_days(results)
+    yield tables.details(results)
+    if len(results.by_year) > len(results.hedgers):
+        note = "A better hedger should be better in most years."
+        yield from tables.by_group(results.by_year, "by year", note)
+    if len(results.by_regime) > len(results.hedgers):
+        note = "The days in thirds, by the one-month ATM vol of the day before."
+        yield from tables.by_group(results.by_regime, "by vol regime", note)

@@ -1,0 +1,79 @@
+"""Draw sections, and lay out the page of a study."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simulator.formatting import name_of
+from simulator.report import figures
+from simulator.report.blocks import Part, Plot, Table, Text
+from simulator.report.figures import Spec
+from simulator.report.page import render
+from simulator.study import Chart, Section, Study
+
+_MARKS = {"line": figures.line, "bar": figures.bars, "scatter": figures.points}
+_LEGEND = 24  # more series than this would crowd out the chart
+
+
+def section_figure(table: pd.DataFrame, chart: Chart, seen: list[str]) -> Spec:
+    """`seen` lists the series drawn so far, so that each name keeps its colour; it is added to."""
+    traces = []
+    for name, values, labels in _series(table, chart):
+        if name_of(name) not in seen:
+            seen.append(name_of(name))
+        trace = _MARKS[chart.kind](name, values, figures.colour(seen.index(name_of(name))))
+        if labels is not None and chart.kind == "scatter":
+            trace["hovertext"] = np.array([figures.text(label) for label in labels], object)
+        traces.append(trace)
+    x_axis, y_axis = ({"type": "log"} if log else {} for log in (chart.log_x, chart.log_y))
+    legend = 1 < len(traces) <= _LEGEND
+    return figures.figure(
+        traces, chart.x_title, chart.y_title, xaxis=x_axis, yaxis=y_axis, showlegend=legend
+    )
+
+
+def _series(table: pd.DataFrame, chart: Chart) -> Iterator[tuple[Any, pd.Series, pd.Index | None]]:
+    """Each series' name, its values against x, and the rows' own labels where x is a column."""
+
+    def column(name: str) -> pd.Index:
+        return pd.Index(table[name]) if name in table else table.index.get_level_values(name)
+
+    numbers = [n for n in table.select_dtypes("number") if n not in (chart.x, chart.series)]
+    names = chart.columns or numbers
+    x = table.index if chart.x is None else column(chart.x)
+    labels = None if chart.x is None or isinstance(table.index, pd.RangeIndex) else table.index
+    if chart.series is None:
+        yield from ((name, table[name].set_axis(x), labels) for name in names)
+        return
+    if chart.x is None and chart.series in x.names and x.nlevels > 1:
+        x = x.droplevel(chart.series)
+    values, groups = table[names[0]].set_axis(x), column(chart.series)
+    for group in groups.unique():
+        rows = np.asarray(groups == group)
+        yield group, values[rows], None if labels is None else labels[rows]
+
+
+def section_blocks(section: Section, seen: list[str]) -> Iterator[Table | Plot]:
+    note = section.note
+    if section.chart is not None and len(section.table):
+        yield Plot(section.title, note, {(): section_figure(section.table, section.chart, seen)})
+        if section.printed:
+            yield Table("", "", section.table)
+    else:
+        yield Table(section.title, note, section.table, folded=not section.printed)
+
+
+def remarks(notices: Sequence[str], assumptions: Sequence[str]) -> list[Text]:
+    return [
+        Text("Data notices", notices or ["Nothing in the data called for a notice."]),
+        *([Text("Assumptions", assumptions)] if assumptions else []),
+    ]
+
+
+def study_page(study: Study) -> str:
+    seen: list[str] = []
+    parts = [Part(each.title, list(section_blocks(each, seen))) for each in study.sections]
+    parts.append(Part("Data and assumptions", remarks(study.notices, study.assumptions)))
+    return render(study.title, "", study.verdict, parts)

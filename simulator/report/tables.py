@@ -1,0 +1,149 @@
+"""The tables of a run as people read them, in the terminal, the report and a notebook."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from simulator.analysis.slices import LARGEST, largest_days
+from simulator.formatting import MISSING, counted, listed, number, style_of
+from simulator.report.blocks import Table
+
+if TYPE_CHECKING:
+    from simulator.results import Results
+
+_HEADLINE = [
+    "pnl",
+    "daily_std",
+    "sharpe",
+    "max_drawdown",
+    "expected_shortfall",
+    "turnover",
+    "costs",
+]
+_METRICS = {
+    "std_ratio": "risk ratio",
+    "mean_difference": "extra P&L a day",
+    "sharpe_difference": "extra Sharpe",
+}
+
+
+def heading(results: "Results") -> tuple[str, str]:
+    """What was traded, and when."""
+    summary = results.summary
+    return (
+        f"{results.scenario['strategy']['name']} on {listed(summary['symbols'])}",
+        f"{summary['start']} to {summary['end']}, {counted(summary['days'], 'day')}",
+    )
+
+
+def overview(results: "Results") -> list[Table]:
+    """The hedgers, and with two or more their comparison."""
+    note = (
+        "In the quote currency, after costs. Daily risk is the standard deviation of daily P&L, "
+        "and shortfall the mean loss on the worst 5% of days."
+    )
+    hedgers = Table("Hedgers", note, results.table[_HEADLINE])
+    return [hedgers, comparison(results)] if len(results.hedgers) > 1 else [hedgers]
+
+
+def details(results: "Results") -> Table:
+    note = (
+        "Skew and excess kurtosis are those of daily P&L. Spot beta is the P&L left for a 1% rise "
+        "in spot, and variance saved is against the baseline."
+    )
+    return Table("More measures", note, results.table.drop(columns=_HEADLINE))
+
+
+def comparison(results: "Results") -> Table:
+    compared, columns = results._comparison, {}
+    for metric, name in _METRICS.items():
+        rows = compared.of(metric)
+        style = "z,.2f"
+        if metric == "mean_difference":
+            figures = [row[key] or 0.0 for row in rows for key in ("estimate", "low", "high")]
+            style = style_of(figures, figures=2)
+        elif metric == "std_ratio":
+            style = "z,.3f"
+        columns[name] = [_with_interval(row, style) for row in rows]
+    note = "A risk ratio below 1 is less risk."
+    if any(row["low"] is not None for row in compared.rows):
+        note += " In brackets: 95% intervals, from a paired stationary bootstrap of the days."
+    if compared.p_values:
+        note += f" The 95% confidence set for the lowest risk holds {listed(compared.members)}."
+    table = pd.DataFrame(columns, pd.Index(results.hedgers[1:], name="hedger"))
+    return Table(f"Against {results.hedgers[0]}", note, table)
+
+
+def _with_interval(row: dict[str, Any], style: str) -> str:
+    estimate, low, high = (number(row[key], style) for key in ("estimate", "low", "high"))
+    return estimate if low == MISSING else f"{estimate} ({low} to {high})"
+
+
+def without_largest_days(results: "Results") -> Table:
+    without = f"without {LARGEST} days"
+    names = {"daily_std_without": f"risk {without}", "rank_without": "new rank"}
+    dates = largest_days(results._closed_pnl).sort_values().strftime("%Y-%m-%d")
+    note = (
+        "A ranking that changes rests on a few days. Left out for every hedger are those with the "
+        f"largest P&L either way: {listed(list(dates))}."
+    )
+    table = results.without_largest_days.drop(columns=["std_ratio", "std_ratio_without"])
+    return Table("Without the five largest days", note, table.rename(columns=names), half=True)
+
+
+def by_group(table: pd.DataFrame, title: str, note: str) -> list[Table]:
+    """`by_year` or `by_regime` as two tables, risk and P&L, with the hedgers side by side."""
+    group = table.index.names[0]
+    days = table["days"].groupby(group, sort=False).first()
+    labels = table.index.unique("hedger")
+
+    def wide(name: str) -> pd.DataFrame:
+        values = pd.DataFrame(table[name].to_numpy().reshape(-1, len(labels)), days.index, labels)
+        return values.set_index(days, append=True)
+
+    return [
+        Table(f"Daily risk {title}", note, wide("daily_std"), one_unit=True),
+        Table(f"P&L {title}", "", wide("pnl"), one_unit=True, folded=True),
+    ]
+
+
+def attribution(results: "Results", lens: str, *, folded: bool = False) -> Table:
+    """Components down, hedgers across. Of those that booked nothing, only the residual stays."""
+    totals = results.attribution(lens).T.rename_axis(index="component", columns=None)
+    shown = totals[totals.any(axis=1) | (totals.index == "residual")]
+    return Table(f"Attribution: {lens}", "", shown, one_unit=True, folded=folded)
+
+
+def worst_days(results: "Results") -> Table:
+    table = results.worst_days.rename(
+        columns={"hedger": "lost most", "spot_move": "spot, %", "vol_move": "vol, points"}
+    )
+    note = "The hedger that lost most on each day, and the moves of spot and one-month ATM vol."
+    if len(results._returns.columns) == 1:
+        table = table.drop(columns="symbol")
+    else:
+        note += " The symbol is the one in which it lost most."
+    if results.lenses:
+        note += f" Causes are its largest losses in the {results.lenses[0]} lens."
+    return Table("Worst days", note, table)
+
+
+def trades(results: "Results") -> Table:
+    table = results.trades.set_index("trade")
+    idle = [name for name in ("tag", "symbol") if table[name].nunique() < 2]
+    table = table.drop(columns=[*idle, "delta", "gamma", "exit_spot"])
+    for name in ("time", "exit_time"):
+        table[name] = table[name].dt.strftime("%Y-%m-%d %H:%M").fillna("")
+    table = table.assign(vol=100 * table["vol"]).rename(
+        columns={
+            "time": "opened (UTC)",
+            "vol": "vol, %",
+            "exit_time": "closed (UTC)",
+            "exit_price": "exit price",
+        }
+    )
+    note = (
+        "A row for each leg, with its vega per point when traded. P&L is the leg's own, before "
+        "hedging, costs and financing; an open leg is at its last mid. All are in trades.parquet."
+    )
+    return Table("Trades", note, table)
