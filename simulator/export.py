@@ -64,7 +64,8 @@ def write_csv(pieces: Iterable[pd.DataFrame], path: Path) -> None:
         for position, piece in enumerate(pieces):
             columns = [_csv_column(column) for _, column in piece.items()]
             table = pa.Table.from_arrays(columns, [_inert(name) for name in piece.columns])
-            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(position == 0))
+            options = pyarrow.csv.WriteOptions(include_header=position == 0)
+            pyarrow.csv.write_csv(table, file, options)
 
 
 def _inert(value: Any) -> str:

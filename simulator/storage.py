@@ -143,7 +143,9 @@ class ResultsFolder(StagedFolder):
         self._close_ledger()
         results.trades.to_parquet(self.path / "trades.parquet", index=False)
         results._trade_totals().to_parquet(self.path / "trade_totals.parquet", index=False)
-        results._day_table.to_parquet(self.path / "days.parquet", index=False)
+        results._day_table.to_parquet(
+            self.path / "days.parquet", index=False, use_dictionary=["symbol"]
+        )
         results._outline = self._outline.table()
         if results._outline is not None:
             results._outline.to_parquet(self.path / "outline.parquet", index=False)
