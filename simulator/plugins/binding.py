@@ -25,6 +25,17 @@ COMPILE_FROM = 1_000_000  # ticks: about where the time to compile is repaid
 _UNBUILT_FIELD = type(state(0))
 
 
+class NotCompiled(InputError):
+    """`compile = true` was asked of a plugin that cannot be compiled."""
+
+    def __init__(self, label: str, reason: str) -> None:
+        super().__init__(label, reason)
+        self.label, self.reason = label, reason
+
+    def __str__(self) -> str:
+        return f"{self.label} cannot be compiled: {self.reason}. Mend it, or set compile = false."
+
+
 @attrs.frozen
 class Series:
     """Many runs of the same plugins, all of whose ticks "auto" counts."""
@@ -69,9 +80,7 @@ class Binding:
                 return
             except CompileError as error:
                 if compile is True:
-                    raise InputError(
-                        f"{label} cannot be compiled: {error}. Mend it, or set compile = false."
-                    ) from None
+                    raise NotCompiled(label, str(error)) from None
                 self._note(f"{label} runs as plain Python, since it cannot be compiled: {error}.")
         instances = [self._copy(symbol) for symbol in range(len(engine.books))]
         self._interpreter = Interpreter(instances, methods, engine)

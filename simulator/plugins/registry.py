@@ -1,11 +1,13 @@
 """Find plugins by entry point or as `file.py:Class`. Built-ins are found like anyone's."""
 
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
 import importlib.util
 import inspect
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -24,6 +26,7 @@ KINDS: dict[str, tuple[str, type]] = {
     "rule": ("hedgesim.rebalancing", Rule),
 }
 _FILE_MODULE = "_hedgesim_plugin_"
+_folders: list[str] = []  # of the plugin files loaded so far
 
 
 @attrs.frozen
@@ -38,40 +41,75 @@ class PluginInfo:
 
 
 @functools.cache
-def _entry_points(kind: str) -> dict[str, importlib.metadata.EntryPoint]:
-    return {each.name: each for each in _installed().select(group=KINDS[kind][0])}
+def _installed() -> list[importlib.metadata.EntryPoint]:
+    """Our groups' entry points, ours first. A package with damaged metadata is passed over."""
+    groups, found = {group for group, _ in KINDS.values()}, {}
+    for package in importlib.metadata.distributions():
+        with contextlib.suppress(ValueError, TypeError, OSError):
+            found |= {
+                (e.group, e.name, e.value): e for e in package.entry_points if e.group in groups
+            }
+    return sorted(found.values(), key=lambda entry: (_owner(entry) != "hedgesim", entry.value))
+
+
+def _owner(entry: importlib.metadata.EntryPoint) -> str:
+    return entry.dist.name if entry.dist else "an unknown package"
 
 
 @functools.cache
-def _installed() -> importlib.metadata.EntryPoints:
-    return importlib.metadata.entry_points()  # type: ignore[return-value]
+def _entry_points(kind: str) -> dict[str, importlib.metadata.EntryPoint]:
+    return {each.name: each for each in reversed(_installed()) if each.group == KINDS[kind][0]}
 
 
 def list_plugins() -> list[PluginInfo]:
     """Every installed strategy, hedger and rule. A broken one is listed with its error."""
-    found = []
+    return [
+        _describe(kind, entry)
+        for kind, (group, _) in KINDS.items()
+        for entry in sorted(_installed(), key=lambda entry: entry.name)
+        if entry.group == group
+    ]
+
+
+def _describe(kind: str, entry: importlib.metadata.EntryPoint) -> PluginInfo:
+    first = _entry_points(kind)[entry.name]
+    if first.value != entry.value:
+        error = f"{entry.value} cannot be used, since {_owner(first)} has taken its name."
+        return PluginInfo(kind, entry.name, error=error)
+    try:
+        cls = find_plugin(kind, entry.name)
+        summary = " ".join(inspect.cleandoc(cls.__doc__ or "").partition("\n\n")[0].split())
+        return PluginInfo(kind, entry.name, summary, parameters_of(cls))
+    except (InputError, PluginError) as error:
+        return PluginInfo(kind, entry.name, error=str(error))
+    except Exception as error:  # from its annotations or its defaults
+        return PluginInfo(kind, entry.name, error=f"its parameters cannot be read: {error!r}")
+
+
+def kind_of(plugin: Any) -> str:
+    """Which of `KINDS` a class, an instance, an installed name or `file.py:Class` is."""
+    if not isinstance(plugin, str):
+        cls = plugin if inspect.isclass(plugin) else type(plugin)
+    elif _names_a_file(plugin):
+        cls = _find_in_file(plugin, Path())
+    else:
+        kinds = [kind for kind in KINDS if plugin in _entry_points(kind)]
+        if not kinds:
+            raise unknown("plugin", plugin, (each.name for each in _installed()))
+        if len(kinds) > 1:
+            raise InputError(f"{plugin} is a {' and a '.join(kinds)}: name it as file.py:Class.")
+        return kinds[0]
     for kind in KINDS:
-        for name in sorted(_entry_points(kind)):
-            try:
-                cls = find_plugin(kind, name)
-                summary = (inspect.getdoc(cls) or "").partition("\n")[0]
-                found.append(PluginInfo(kind, name, summary, parameters_of(cls)))
-            except (InputError, PluginError) as error:
-                found.append(PluginInfo(kind, name, error=str(error)))
-    return found
+        if _is_a(kind, cls):
+            return kind
+    name = getattr(cls, "__name__", plugin)
+    raise InputError(f"{name} is not a subclass of simulator.Hedger, Rule or Strategy.")
 
 
 def find_plugin(kind: str, name: str, folder: Path = Path()) -> Any:
     """An installed plugin's class, or `file.py:Class` with the file found from `folder`."""
-    file, colon, member = name.rpartition(":")
-    if colon and file.endswith(".py"):
-        module = _load_file((folder / Path(file).expanduser()).resolve())
-        if not hasattr(module, member):
-            classes = (key for key, each in vars(module).items() if _is_a(kind, each))
-            raise unknown(f"class in {file}:", member, classes)
-        cls = getattr(module, member)
-    elif name.endswith(".py"):
-        raise InputError(f"name the class too, as in {name}:MyClass.")
+    if _names_a_file(name):
+        cls = _find_in_file(name, folder)
     elif name in _entry_points(kind):
         cls = _load_entry_point(_entry_points(kind)[name])
     else:
@@ -79,6 +117,25 @@ def find_plugin(kind: str, name: str, folder: Path = Path()) -> Any:
     if not _is_a(kind, cls):
         raise InputError(f"{name} is not a subclass of simulator.{KINDS[kind][1].__name__}.")
     return cls
+
+
+def _names_a_file(name: str) -> bool:
+    return name.endswith(".py") or name.rpartition(":")[0].endswith(".py")
+
+
+def _find_in_file(name: str, folder: Path) -> Any:
+    file, _, member = (name, "", "") if name.endswith(".py") else name.rpartition(":")
+    module = _load_file((folder / Path(file).expanduser()).resolve())
+    classes = [
+        key
+        for key, each in vars(module).items()
+        if any(_is_a(kind, each) for kind in KINDS) and each.__module__ == module.__name__
+    ]
+    if not member:
+        raise InputError(f"name the class too, as in {file}:{(classes or ['MyClass'])[0]}.")
+    if not hasattr(module, member):
+        raise unknown(f"class in {file}:", member, classes)
+    return getattr(module, member)
 
 
 def _is_a(kind: str, cls: Any) -> bool:
@@ -94,20 +151,27 @@ def name_of(kind: str, cls: type) -> str:
     return f"{file}:{cls.__name__}" if file else cls.__name__
 
 
+@contextlib.contextmanager
+def _loading(what: str) -> Iterator[None]:
+    """Someone else's code runs inside: it may print, raise or exit."""
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        raise PluginError(f"{what} failed to load: {error!r}") from error
+
+
 def _load_entry_point(entry: importlib.metadata.EntryPoint) -> Any:
-    package = entry.module.partition(".")[0]
-    if package in ("strategies", "hedgers"):
-        spec = importlib.util.find_spec(package)
-        origin = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
-        if origin and Path(origin).resolve().parents[1] != Path(__file__).resolve().parents[2]:
+    package = entry.value.partition(".")[0]
+    if package in ("strategies", "hedgers") and (spec := importlib.util.find_spec(package)):
+        origin = Path(spec.origin or next(iter(spec.submodule_search_locations or [""]))).resolve()
+        if origin != Path(__file__).resolve().parents[2] / package / "__init__.py":
             raise InputError(
                 f"{origin} hides hedgesim's own {package!r} package, so {entry.name} cannot be "
                 "loaded. Rename it, or use the hedgesim command, which is not affected."
             )
-    try:
+    with _loading(f"{entry.name} ({entry.value})"):
         return entry.load()
-    except Exception as error:
-        raise PluginError(f"{entry.name} ({entry.value}) failed to load: {error!r}") from error
 
 
 def _load_file(path: Path) -> ModuleType:
@@ -118,12 +182,28 @@ def _load_file(path: Path) -> ModuleType:
         raise InputError(f"{path}: {error.strerror}.") from None
     name = _FILE_MODULE + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
     if name not in sys.modules:
+        _offer_neighbours(path.parent)
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
-        sys.path.append(str(path.parent))  # last, so that its neighbours hide nothing
         try:
-            exec(compile(source, path, "exec"), vars(module))
-        except Exception as error:
+            with _loading(path.name):
+                exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+        except BaseException:
             del sys.modules[name]
-            raise PluginError(f"{path.name} failed to load: {error!r}") from error
+            raise
     return sys.modules[name]
+
+
+def _offer_neighbours(folder: Path) -> None:
+    """Let a file import its neighbours: after what is installed, before other plugins' folders."""
+    if str(folder) in sys.path and str(folder) not in _folders:
+        return
+    others = [each for each in _folders if each != str(folder) and each in sys.path]
+    for name, module in list(sys.modules.items()) if others else ():
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if file and str(Path(file).parent) in others and (folder / f"{name}.py").is_file():
+            del sys.modules[name]  # another plugin's neighbour of the same name
+    sys.path[:] = [each for each in sys.path if each not in _folders]
+    _folders[:] = [str(folder), *others]
+    sys.path += _folders
+    importlib.invalidate_caches()
