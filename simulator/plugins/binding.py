@@ -123,9 +123,6 @@ class Binding:
         error.__cause__ = cause
         return error
 
-    def cause_of_failure(self, method: str) -> BaseException | None:
-        return self._cause(method)[0]
-
     def _cause(self, method: str) -> tuple[BaseException | None, str]:
         symbol, result = int(self.engine.block.symbol), self.engine.status.result
         cause: BaseException | None = None

@@ -48,6 +48,7 @@ class Link(Record):
     error: int
     traceback: int
     at: int  # its own address
+    row: int  # of the block, at the latest call
     holder: int  # a list with the `Risk`
     renew: int  # a function that puts a copy there
     observe: int
@@ -74,7 +75,7 @@ def _refresh(link: Link, risk: Any) -> bool:
 
     Python refuses if the plugin has kept that tuple, which then stays as it is.
     """
-    link.risk = _list_item(link.holder, 0)
+    link.risk, link.row = _list_item(link.holder, 0), int(risk._row)
     for i in range(_COLUMNS):
         value = column_of(risk, i)
         if np.float64(value).view(np.int64) != np.float64(link.values[i]).view(np.int64):
@@ -135,14 +136,15 @@ def _hook_address(method: str) -> int:
 def current_risk(engine: Engine) -> Risk:
     """The `Risk` at the row where the loop stands."""
     values = [float(engine.rows[name][engine.block.row]) for name in RISK_COLUMNS]
-    return _risk_of(engine, int(engine.block.symbol), values)
+    return _risk_of(engine, int(engine.block.symbol), values, engine.block)
 
 
-def _risk_of(engine: Engine, symbol: int, values: list[float]) -> Risk:
+def _risk_of(engine: Engine, symbol: int, values: list[float], place: Any) -> Risk:
+    """`place` is a record that has the row at which the `Risk` stands."""
+
     def find_legs(risk: Risk) -> Sequence[LegRisk]:
-        block = engine.block
-        row = block["row"]
-        if block["symbol"] != symbol or engine.rows["timestamp"][row] != risk.timestamp:
+        row = place["row"]
+        if engine.block["symbol"] != symbol or engine.rows["timestamp"][row] != risk.timestamp:
             raise RuntimeError("the legs of an earlier Risk are gone: keep risk.legs itself")
         return list(map(LegRisk._make, engine.views[: gather_legs(engine, row)].tolist()))
 
@@ -162,7 +164,7 @@ class Interpreter:
         self.hooks = {method: _hook_address(method) for method in methods}
         self._alive = []
         for symbol, instance in enumerate(instances):
-            holder = [_risk_of(engine, symbol, [0.0] * _COLUMNS)]
+            holder = [_risk_of(engine, symbol, [0.0] * _COLUMNS, self.links[symbol])]
             objects: dict[str, Any] = {method: getattr(instance, method) for method in methods}
             objects |= {"holder": holder, "renew": functools.partial(_renew, holder)}
             self._alive.append(objects)
