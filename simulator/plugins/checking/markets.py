@@ -14,7 +14,8 @@ from simulator.orders import Leg, Order
 from simulator.strategy import Strategy
 
 FIRST_DAY = "2021-01-04"
-WARM_UP, DAYS = 260, 320  # long enough for a year's regression
+LIVE_DAYS = 60  # those before them are warm-up
+DAYS, BASKET_DAYS = 320, 860  # enough for a daily and for a monthly regression
 _WINGS = {"90%F": 0.04, "ATM": 0.0, "110%F": -0.02}
 _CLOSE = pd.Timedelta(hours=21)
 
@@ -87,7 +88,7 @@ def random_market(
             for name in symbols
         ]
     parts += [_symbol_ticks(times, *walk).assign(symbol=name) for name, walk in walks.items()]
-    start = times[WARM_UP * steps].date() if days > WARM_UP and not index else None
+    start = times[-LIVE_DAYS * steps].date() if days > LIVE_DAYS else None
     return Market(pd.concat(parts), start=start, rate=0.03, yield_=0.01)
 
 

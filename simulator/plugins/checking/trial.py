@@ -12,7 +12,7 @@ from marketdata.errors import InputError
 from marketdata.market import Market
 from simulator.engine.replay import Replay
 from simulator.hedging import Hedger, Rule
-from simulator.plugins.checking.markets import Book, random_market
+from simulator.plugins.checking.markets import BASKET_DAYS, Book, random_market
 from simulator.runner import run
 from simulator.scenario import Costs, Hedging, Output, Scenario
 from simulator.strategy import Strategy
@@ -64,11 +64,11 @@ class Trial:
             return random_market(("X", "Y"))
         if hasattr(self.plugin, "index"):
             members = tuple(getattr(self.plugin, "members", None) or _MEMBERS)
-            return random_market(members, self.plugin.index or "INDEX")
+            return random_market(members, self.plugin.index or "INDEX", BASKET_DAYS)
         try:
             return random_market(tuple(dict.fromkeys(self.plugin.symbols(["X"]))))
         except InputError:
-            return random_market(_MEMBERS, "INDEX")
+            return random_market(_MEMBERS, "INDEX", BASKET_DAYS)
 
 
 def difference(one: pd.DataFrame, other: pd.DataFrame, tolerance: float = 0.0) -> str | None:
