@@ -8,6 +8,8 @@ from .estimators import realised_vol as realised_vol
 from .estimators import rolling_vol as rolling_vol
 from .history import History as History
 from .market import Market as Market
+from .readers.importing import Imported as Imported
+from .readers.importing import import_files as import_files
 from .readers.tickfile import read_ticks as read_ticks
 from .tape.loading import Tape as Tape
 from .ticks import Ticks as Ticks

@@ -7,6 +7,7 @@ import pandas as pd
 
 from marketdata.black import VOL_POINT
 from marketdata.compiled.structs import Array
+from simulator.attribution.scaling import premium_figures
 from simulator.engine.positions import Exit, Family
 from simulator.engine.state import Engine
 from simulator.instruments.catalogue import INSTRUMENTS
@@ -53,6 +54,8 @@ def trade_table(
             "costs": legs["costs"],
         }
     )
+    if trades["elapsed"].any():  # which only the premium lens counts
+        table = table.assign(**premium_figures(legs, trades))
     return table.sort_values("trade", kind="stable", ignore_index=True)
 
 

@@ -10,13 +10,15 @@ from marketdata.calendars import DAY, Days, as_date, date_number, day_of
 from marketdata.errors import InputError, unknown
 from marketdata.history import History, Past
 from marketdata.market import Market
+from marketdata.readers.columns import Units
 from marketdata.readers.tickfile import read_ticks
 from marketdata.tape import notices
 from marketdata.tape.assembly import Assembler
 from marketdata.tape.chunk import Chunk
 from marketdata.tape.conventions import conventions_of
 from marketdata.tape.placing import Tally, place
-from marketdata.ticks import Kind, Source, Ticks
+from marketdata.tape.supply import RowGroup, Supply, row_groups
+from marketdata.ticks import Kind, Ticks, merge
 
 CHUNK_TICKS = 1 << 18
 
@@ -48,16 +50,15 @@ class Tape:
     days: Days
     timezone: str
     symbols: tuple[str, ...]
-    sources: tuple[Source, ...]
     start_day: int
     last_day: int
-    _ticks: Ticks
+    _supply: Supply
     _notices: list[str]
     chunk_ticks: int = CHUNK_TICKS
     _kept: dict[tuple[str, ...], Reel] = attrs.field(factory=dict, init=False)
 
     def __len__(self) -> int:
-        return len(self._ticks)
+        return len(self._supply)
 
     def __repr__(self) -> str:
         return f"<Tape of {len(self):,} ticks: {', '.join(self.symbols[:10])}>"
@@ -70,7 +71,8 @@ class Tape:
         for symbol in set(symbols) - set(self.symbols):
             raise unknown("symbol", symbol, self.symbols)
         assembler = Assembler(self.days, conventions_of(self.market), symbols, self.start_day)
-        return Reel(self.market, map(assembler.build, self._batches()), assembler, self._notices)
+        batches = self._supply.batches(self.chunk_ticks, assembler.tally)
+        return Reel(self.market, map(assembler.build, batches), assembler, self._notices)
 
     def prepare(self, symbols: Sequence[str] | None = None) -> "Tape":
         """Fit every surface of `symbols` (default all) now and keep them, for repeated runs."""
@@ -87,7 +89,8 @@ class Tape:
 
     def weights(self) -> pd.DataFrame:
         """The `weight` ticks, in order: `time`, `index`, `symbol` and `weight`."""
-        ticks = self._ticks.take(self._ticks.kind == Kind.WEIGHT)
+        batches = self._supply.batches(self.chunk_ticks, Tally())
+        ticks = merge([each.take(each.kind == Kind.WEIGHT) for each in batches])
         return pd.DataFrame(
             {
                 "time": pd.to_datetime(ticks.time, utc=True),
@@ -97,40 +100,52 @@ class Tape:
             }
         )
 
-    def _batches(self) -> Iterator[Ticks]:
-        """Whole trading days, so that no daily sum depends on where a chunk ends."""
-        time, first = self._ticks.time, 0
-        while first < len(time):
-            day = day_of(self.days, time[min(first + self.chunk_ticks, len(time)) - 1])
-            end = int(np.searchsorted(time, self.days.table["close"][day], side="right"))
-            yield self._ticks.take(slice(first, end))
-            first = end
-
 
 def load_tape(market: Market) -> Tape:
-    if market.model is None:
-        ticks = read_ticks(market.files, vol_unit=market.vol_unit, rate_unit=market.rate_unit)
-    else:
-        from marketdata.synthetic.ticks import model_ticks
-
-        ticks = model_ticks(market)
-    first, last = (as_date(time // DAY) for time in (ticks.time.min(), ticks.time.max()))
+    held, groups = _read(market)
+    written = [time for each in held for time in (each.time.min(), each.time.max())]
+    written += [time for group in groups for time in (group.first, group.last)]
+    first, last = as_date(min(written) // DAY), as_date(max(written) // DAY)
     days, zone = market.trading_calendar().days(first.year, last.year)
-    tally = Tally()
-    ticks = place(ticks, days, zone, tally)
+    tally = Tally(remarks=[notice for each in held for notice in each.notices])
+    held = [place(each, days, zone, tally) for each in held]
 
+    spans = [(each.time[0], each.time[-1]) for each in held] + [
+        group.span(zone) for group in groups
+    ]
+    start_day, last_day = day_of(days, np.min(spans)), day_of(days, np.max(spans))
     dates = days.table["date"]
-    start_day, last_day = day_of(days, ticks.time[0]), day_of(days, ticks.time[-1])
     if market.start:
         start_day = max(start_day, int(np.searchsorted(dates, date_number(market.start))))
     if market.end:
         last_day = min(last_day, int(np.searchsorted(dates, date_number(market.end), "right")) - 1)
-    ticks = ticks.take(slice(np.searchsorted(ticks.time, days.table["close"][last_day], "right")))
-    if start_day > last_day or ticks.time[-1] <= days.table["close"][start_day - 1]:
+    if start_day > last_day:
         raise InputError(
             f"the date range is empty: the files run from {first} to {last}, with no ticks from "
             f"{market.start or 'their start'} to {market.end or 'their end'}."
         )
-    symbols = tuple(filter(None, ticks.symbols))
-    found = [*ticks.notices, *tally.notices()]
-    return Tape(market, days, zone, symbols, ticks.sources, start_day, last_day, ticks, found)
+    parts: list[Ticks | RowGroup] = [*held, *groups]
+    symbols = tuple(sorted({name for each in parts for name in each.symbols} - {""}))
+    supply = Supply(days, zone, held, groups, Units(market.vol_unit, market.rate_unit), last_day)
+    return Tape(market, days, zone, symbols, start_day, last_day, supply, tally.notices())
+
+
+def _read(market: Market) -> tuple[list[Ticks], list[RowGroup]]:
+    """The ticks to hold in memory, and the parts of files that are too large for that."""
+    if market.model is not None:
+        from marketdata.synthetic.ticks import model_ticks
+
+        return [model_ticks(market)], []
+    streams = [row_groups(file) for file in market.files]
+    groups = [group for stream in streams for group in stream]
+    whole = [file for file, stream in zip(market.files, streams, strict=True) if not stream]
+    if groups and not whole:
+        return [], groups
+    ticks = read_ticks(
+        whole,
+        vol_unit=market.vol_unit,
+        rate_unit=market.rate_unit,
+        rate=market.rate,
+        calendar=market.trading_calendar(),
+    )
+    return [ticks], groups

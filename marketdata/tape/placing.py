@@ -17,6 +17,7 @@ class Tally:
     """Counts the rows that each notice is about, and keeps the first."""
 
     cases: dict[str, tuple[int, str]] = attrs.Factory(dict)
+    remarks: list[str] = attrs.Factory(list)  # notices that are already worded
 
     def add(self, notice: str, ticks: Ticks, rows: Array) -> None:
         if len(rows):
@@ -24,7 +25,7 @@ class Tally:
             self.cases[notice] = count + len(rows), first
 
     def notices(self) -> list[str]:
-        return [
+        return self.remarks + [
             f"{notice}: {count:,}, the first at {first}."
             for notice, (count, first) in self.cases.items()
         ]
@@ -67,10 +68,26 @@ def place(ticks: Ticks, days: Days, zone: str, tally: Tally) -> Ticks:
         ticks,
         closes[~day_off & (date < table["date"][day])],
     )
+    _note_second_closes(ticks, closes[~day_off], time, day[~day_off], tally)
     ticks = attrs.evolve(ticks, time=time, kind=kind, stamp=np.zeros(len(time), np.uint8))
-    if (time[1:] < time[:-1]).any():
-        return ticks.take(np.argsort(time, kind="stable"))
+    return in_order(ticks)
+
+
+def in_order(ticks: Ticks) -> Ticks:
+    if (ticks.time[1:] < ticks.time[:-1]).any():
+        return ticks.take(np.argsort(ticks.time, kind="stable"))
     return ticks
+
+
+def _note_second_closes(ticks: Ticks, closes: Array, time: Array, day: Array, tally: Tally) -> None:
+    key = day * len(ticks.symbols) + ticks.symbol[closes]
+    order = np.argsort(key, kind="stable")
+    again = (np.diff(key[order]) == 0) & (np.diff(time[closes[order]]) != 0)
+    notice = (
+        "Further closes on a day that has one (options settle on the first; give intraday prices "
+        "the kind `fixing`)"
+    )
+    tally.add(notice, ticks, closes[order[1:][again]])
 
 
 def _day_on_or_after(days: Days, dates: Array) -> Array:

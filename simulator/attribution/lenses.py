@@ -37,7 +37,9 @@ class LensDefinition:
 LENSES = {
     "greeks": LensDefinition(GreeksColumns, GreeksColumns, book_greeks, hedge="delta"),
     "premium": LensDefinition(PremiumColumns, PremiumWork, book_premium, hedge="hedge"),
-    "smile": LensDefinition(SmileColumns, SmileWork, book_smile, "hedge", memos=("gamma_theta",)),
+    "smile": LensDefinition(
+        SmileColumns, SmileWork, book_smile, "hedge", memos=("gamma_theta", "skew_theta")
+    ),
 }
 
 

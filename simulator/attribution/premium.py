@@ -83,6 +83,7 @@ def _accumulate(
         squared_returns += work.squared_return[i + 1]
         work.gamma_time[i + 1], work.squared_returns[i + 1] = gamma_time, squared_returns
     leg.gamma_time, leg.squared_returns = gamma_time, squared_returns
+    leg.elapsed = work.elapsed[count]
     for i in range(padded(count + 1)):
         realised = choose(work.elapsed[i] > 0.0, work.squared_returns[i] / work.elapsed[i], 0.0)
         work.vol_premium[i] = 0.5 * work.gamma_time[i] * (realised - traded)

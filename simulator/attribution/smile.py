@@ -35,6 +35,7 @@ class SmileColumns(Record):
     not_applicable: Column
     carry: Column
     gamma_theta: Column  # the theta that the same cash gamma would pay at the money
+    skew_theta: Column  # the rest of the leg's theta, interest apart
 
 
 class SmileWork(Record):
@@ -148,7 +149,8 @@ def _book_approximation(
         )
         cash_gamma = 0.5 * quantity * rows.spot[i] ** 2 * marks.gamma[i]
         spot_return, vol_return = rows.move[i + 1] * per_spot, _atm_move(work, i) / atm
-        gamma_theta = -cash_gamma * atm * atm * (marks.time[i] - marks.time[i + 1])
+        dt = marks.time[i] - marks.time[i + 1]
+        gamma_theta = -cash_gamma * atm * atm * dt
         theta = gamma_theta * weights.theta
         gamma = cash_gamma * weights.gamma * spot_return * spot_return
         vega = cash_gamma * weights.vega * vol_return
@@ -168,6 +170,7 @@ def _book_approximation(
         out.hedge[i + 1] += hedge
         out.carry[i + 1] += carry
         out.gamma_theta[i + 1] += gamma_theta
+        out.skew_theta[i + 1] += quantity * marks.theta[i] * dt - gamma_theta
 
 
 @routine

@@ -96,6 +96,7 @@ class Holding(Record):
     skew: float
     curvature: float
     # The premium lens's running sums.
+    elapsed: float
     gamma_time: float
     squared_returns: float
     # A swap's, with prices in the shares of its trade date.

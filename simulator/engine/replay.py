@@ -33,7 +33,8 @@ if TYPE_CHECKING:
     from simulator.results import Results
 
 _REFUSALS = {
-    Outcome.EXPIRED: f"its expiry is not in the future, or is over {MAX_YEARS} years away",
+    Outcome.EXPIRED: f"its expiry is not in the future, or is over {MAX_YEARS} years away. "
+    'An order with a dated expiry cannot be struck anew: it needs roll = "never"',
     Outcome.NO_STRIKE: "no strike has that delta, or the swap starts after it ends",
     Outcome.NO_SIZE: "it has no vega or gamma to be sized by",
     Outcome.NOT_LISTED: "the vol marks hold no listed strike and expiry to trade",

@@ -19,6 +19,8 @@ from simulator.engine.marking import load_block
 from simulator.engine.positions import Family, Holding, Sizing, Ticket, Trade
 from simulator.engine.state import NEVER, Engine, Outcome, is_due
 
+MAX_LEVERAGE = 1e12  # a leg's notional over the size asked for: beyond it, it was sized by noise
+
 
 @inline
 def _day_begins(chunk: Chunk, day: int) -> int:
@@ -123,13 +125,13 @@ def _size(engine: Engine, trade: Trade, ticket: Ticket, held: float) -> Outcome:
         measure = gross_theta
     elif ticket.sizing == Sizing.PER_VOL_POINT:
         measure = abs(scaling)
-    trade.units = 0.0
+    trade.units, by_greek = 0.0, ticket.sizing > Sizing.NOTIONAL
     for i in range(count):
         leg = engine.legs[trade.first_leg + i]
         leg.quantity *= abs(ticket.amount) / measure
         if ticket.sizing == Sizing.CASH_GAMMA:
             leg.quantity /= 0.5 * trade.spot**2 * engine.marks[i].gamma[0]
-        if not math.isfinite(leg.quantity):
+        if by_greek and not abs(leg.quantity) * trade.spot <= MAX_LEVERAGE * abs(ticket.amount):
             return Outcome.NO_SIZE
         if ticket.multiplier and leg.quantity:
             leg.quantity = np.rint(leg.quantity / ticket.multiplier) * ticket.multiplier

@@ -4,6 +4,7 @@ import math
 
 from marketdata.compiled.jit import call, inline, routine
 from marketdata.surface import has_fresh_vols
+from marketdata.tape.chunk import CLOSE, SPOT
 from simulator.engine.marking import keep_mark, load_block
 from simulator.engine.positions import Exit, Family, Holding
 from simulator.engine.state import NONE, Book, Engine, Marks, Outcome, is_due
@@ -96,9 +97,11 @@ def fill_orders(engine: Engine, symbol: int) -> Outcome:
                     done = True
                 elif has_fresh_vols(chunk, book.step):
                     outcome = _open_trade(engine, symbol, index)
-                    if outcome != Outcome.DONE:
+                    done = outcome == Outcome.DONE
+                    # A same-day option cannot be struck at the close, but can at the next tick.
+                    too_late = outcome == Outcome.EXPIRED and chunk.flags[book.step] & CLOSE != 0
+                    if not (done or (too_late and ticket.fills_on == SPOT)):
                         return outcome
-                    done = True
                 else:
                     ticket.waits += 1
             if not done:
