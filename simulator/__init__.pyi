@@ -6,6 +6,7 @@ from .errors import PluginError as PluginError
 from .hedging import Hedger as Hedger
 from .hedging import Rule as Rule
 from .hedging import state as state
+from .loading import load_results as load_results
 from .orders import Leg as Leg
 from .orders import Order as Order
 from .orders import Size as Size

@@ -19,7 +19,7 @@ from simulator.log import log
 from simulator.results import Results
 from simulator.scenario import Scenario
 from simulator.scenario_file import load_scenario, scenario_table
-from simulator.storage import ResultsFolder, read_ledger
+from simulator.storage import ResultsFolder, StoredLedger
 from simulator.trades import trade_table, trade_totals
 
 
@@ -27,12 +27,14 @@ def run(
     scenario: Scenario | str | os.PathLike[str] | Mapping[str, Any],
     *,
     out: str | os.PathLike[str] | None = None,
+    quick: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Results:
     """Replay a scenario, given as an object, a TOML file or a dict.
 
     With `out`, the ledger goes to that results folder as it is made, so memory stays flat.
-    `progress` is called now and then with the share that is done.
+    `quick` skips the intervals and the report. `progress` is called now and then with the share
+    that is done.
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
@@ -40,10 +42,11 @@ def run(
         tape = scenario.market if isinstance(scenario.market, Tape) else scenario.market.load()
         log("tape loaded", ticks=len(tape), symbols=len(tape.symbols))
         results = _replay(scenario, tape, folder, progress)
+        results.quick = quick
         log("replay finished", hedgers=len(results.hedgers))
         if folder is not None:
             if scenario.output.ledger == "event":
-                results._ledger = functools.partial(read_ledger, folder.folder)
+                results._ledger = StoredLedger(folder.folder)
             else:
                 folder.write_ledger(results._ledger())
             folder.finish(results)
@@ -92,6 +95,7 @@ def _replay(
         trades=functools.partial(trade_table, engine, symbols, replay.orders.orders, dates),
         trade_totals=functools.partial(trade_totals, engine, layout),
         ledger=rows,
+        sections=replay.sections,
     )
 
 
