@@ -10,7 +10,10 @@ from .loading import load_results as load_results
 from .orders import Leg as Leg
 from .orders import Order as Order
 from .orders import Size as Size
+from .plugins.checking.checks import check as check
+from .plugins.checking.checkup import CheckError as CheckError
 from .plugins.registry import list_plugins as list_plugins
+from .plugins.scaffold import new_plugin as new_plugin
 from .results import Results as Results
 from .risk import LegRisk as LegRisk
 from .risk import Risk as Risk
