@@ -1,0 +1,119 @@
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import random_ticks
+
+from marketdata import InputError
+from simulator import load_scenario, run
+
+SCENARIO = """\
+[market]
+files = ["ticks.csv"]
+start = 2024-01-03
+clock = "business"
+yield = 0.01
+
+[strategy]
+name = "structure"
+tenor = "1W"
+size = { vega = 2 }
+legs = [
+    { type = "call", strike = "105%", quantity = -1 },
+    { type = "put", strike = 95, quantity = 2 },
+]
+
+[costs]
+hedge_bps = 2.5
+
+[[hedgers]]
+name = "regression-beta"
+window = 20
+
+[[hedgers]]
+name = "regression-beta"
+label = "slow"
+window = 100
+rebalance = { name = "every-tick" }
+execution = { lag = 1 }
+
+[output]
+ledger = "close"
+"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    random_ticks(12, fixings=1).to_csv(tmp_path / "ticks.csv", index=False)
+    (tmp_path / "book.toml").write_text(SCENARIO)
+    return tmp_path / "book.toml"
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "line", "cause"),
+    [
+        ("[costs]", "[cots]", 16, "Did you mean 'costs'?"),
+        ("start =", "strat =", 3, "Did you mean 'start'?"),
+        ("2024-01-03", '"3 January"', 3, "expected a date"),
+        ('"business"', '"busines"', 4, "Did you mean 'business'?"),
+        ("0.01", "1.5", 5, "looks like percent"),
+        ('"structure"', '"strucure"', 8, "Did you mean 'structure'?"),
+        ('"1W"', '"a week"', 9, "cannot read the tenor"),
+        ("vega = 2", "vga = 2", 10, "Did you mean 'vega'?"),
+        ("vega = 2", "vega = 2, units = 1", 10, "exactly one of"),
+        ('"put"', '"putt"', 13, "Did you mean 'put'?"),
+        ("quantity = 2", 'quantity = "2"', 13, "expected a number"),
+        ("2.5", "-2.5", 17, "zero or more"),
+        ("2.5", "nan", 17, "expected a number"),
+        ("2.5", "2,5", 17, "not valid TOML"),
+        ("window = 100", "windw = 100", 26, "Did you mean 'window'?"),
+        ("window = 100", "window = 1.5", 26, "expected a whole number"),
+        ("window = 100", "window = 1", 26, "window must be"),
+        ('"every-tick"', '"every-tik"', 27, "Did you mean 'every-tick'?"),
+        ("lag = 1", "lag = -1", 28, "lag must be"),
+        ('"close"', '"daily"', 31, "Choices: close, event, totals"),
+    ],
+)
+def test_a_mistake_is_named_with_its_file_and_line(path, right, wrong, line, cause):
+    path.write_text(SCENARIO.replace(right, wrong))
+    with pytest.raises(InputError, match=rf"^book\.toml.* line {line}\b") as refusal:
+        load_scenario(path)
+    assert cause in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no [market] table"),
+        (SCENARIO.partition("[[hedgers]]")[0], "no [[hedgers]] table"),
+        (SCENARIO.partition("[[hedgers]]")[0] + '[hedgers]\nname = "none"', "double brackets"),
+        (SCENARIO.replace('label = "slow"', ""), "two hedgers are called 'regression-beta'"),
+        ("x = " + "[" * 5000, "nest at most"),
+        ("#" * 2**21, "at most 1,048,576 bytes"),
+    ],
+    ids=["empty", "no hedger", "single brackets", "one label twice", "deep", "large"],
+)
+def test_a_file_of_the_wrong_shape_is_refused(path, text, cause):
+    path.write_text(text)
+    with pytest.raises(InputError, match=rf"^book\.toml.*{re.escape(cause)}"):
+        load_scenario(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows_reads_the_same(path, encoding):
+    expected = load_scenario(path)
+    path.write_text("# Zürich\n" + SCENARIO, encoding=encoding, newline="\r\n")
+    assert load_scenario(path).strategy == expected.strategy
+
+
+def test_paths_are_relative_to_the_scenario_file(path):
+    assert Path.cwd() != path.parent
+    assert list(load_scenario(path).market.files) == [path.parent / "ticks.csv"]
+
+
+def test_the_saved_scenario_repeats_the_run(path, tmp_path):
+    first = run(path, out=tmp_path / "results")
+    again = run(tmp_path / "results" / "scenario.toml")
+    assert again.scenario == first.scenario
+    pd.testing.assert_frame_equal(again.ledger, first.ledger, check_exact=True)
