@@ -1,23 +1,88 @@
-"""Sum a lens's components over a run."""
+"""Sum a lens's components over a run, or by trade, symbol, month or year."""
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
-from marketdata.errors import unknown
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError, unknown
+from simulator.attribution.by_trade import lives_of, scaling_factors, trade_columns
+from simulator.sheet import Columns, account_of, sum_by
 
 if TYPE_CHECKING:
     from simulator.results import Results
 
+GROUPINGS = ("trade", "symbol", "month", "year")
+UNITS = ("money", "vol-points")
+
 
 def attribute(results: "Results", lens: str, by: str | None, unit: str) -> pd.DataFrame:
+    """A row for each hedger, or each hedger and group. In money, a row adds up to its `pnl`."""
     if lens not in results.lenses:
         raise unknown("lens", lens, results.lenses)
-    if by is not None:
-        raise unknown("grouping", by, ())
-    if unit != "money":
-        raise unknown("unit", unit, ["money"])
-    names = [name for name in results.daily.columns if name.startswith(f"{lens}_")]
-    totals = results.daily.groupby("hedger")[names].sum()
-    totals.index = totals.index.astype(str)
-    return totals.rename(columns=lambda name: name.removeprefix(f"{lens}_"))
+    columns, groups, divisor = _grouped(results, by, unit)
+    prefix, tables = f"{lens}_", {}
+    for position, hedger in enumerate(results.hedgers):
+        account = account_of(results._layout, columns, position)
+        parts = {n.removeprefix(prefix): v for n, v in account.items() if n.startswith(prefix)}
+        tables[hedger] = _in_units(pd.DataFrame(parts, groups), divisor)
+    table = pd.concat(tables, names=["hedger"])
+    return table.droplevel(1) if by is None else table
+
+
+def theta_split(results: "Results", by: str | None = None, unit: str = "money") -> pd.DataFrame:
+    """The options' time decay, interest apart: `gamma_theta` is what their gamma would cost at the
+    ATM vol, and `skew_theta` the rest. Beside them is the vol `slide`. No hedger changes these.
+    """
+    if "smile" not in results.lenses:
+        raise InputError('this needs the smile lens: add "smile" to the output\'s lenses.')
+    columns, groups, divisor = _grouped(results, by, unit)
+    parts = {name: columns[f"smile_{name}"] for name in ("gamma_theta", "skew_theta", "slide")}
+    return _in_units(pd.DataFrame(parts, groups), divisor)
+
+
+def _grouped(results: "Results", by: str | None, unit: str) -> tuple[Columns, pd.Index, Array]:
+    """The compact columns summed by group, the groups, and the money in one unit of each."""
+    if by is not None and by not in GROUPINGS:
+        raise unknown("grouping", str(by), GROUPINGS)
+    if unit not in UNITS:
+        raise unknown("unit", str(unit), UNITS)
+    if by == "trade":
+        columns = trade_columns(results)
+        groups = pd.Index(columns["trade"], name="trade")
+    else:
+        codes, groups = _group_days(results._day_table, by)
+        columns = sum_by(results._layout, results._day_table, codes, len(groups))
+    if unit == "money":
+        return columns, groups, np.ones(len(groups))
+
+    scaling = np.bincount(results.trades["trade"], np.abs(scaling_factors(results)), len(groups))
+    if not scaling.any():
+        raise InputError("this run held no option for any time, so it has no vol points.")
+    if by == "trade":
+        return columns, groups, scaling
+    # A trade earns its scaling factor evenly over its days.
+    lives = lives_of(results)
+    trade, row = lives.trade[lives.held], lives.row[lives.held]
+    daily = scaling[trade] / np.bincount(trade)[trade]
+    return columns, groups, np.bincount(codes[row], daily, len(groups))
+
+
+def _group_days(days: pd.DataFrame, by: str | None) -> tuple[Array, pd.Index]:
+    if by is None:
+        return np.zeros(len(days), np.intp), pd.Index(["total"])
+    if by == "symbol":
+        symbols = days["symbol"].cat
+        return symbols.codes.to_numpy(), pd.Index(symbols.categories, name=by)
+    periods = days["date"].to_numpy().astype("M8[M]" if by == "month" else "M8[Y]")
+    periods, codes = np.unique(periods, return_inverse=True)
+    names = periods.astype(str)
+    return codes, pd.Index(names if by == "month" else names.astype(int), name=by)
+
+
+def _in_units(table: pd.DataFrame, divisor: Array) -> pd.DataFrame:
+    """Money that a group made with no option to measure it by, such as a last day's costs, has no
+    value in vol points.
+    """
+    return table.div(np.where(divisor > 0, divisor, np.nan), axis=0).mask(table == 0, 0.0)
