@@ -1,0 +1,1 @@
+"""Many simulated paths through the one engine."""

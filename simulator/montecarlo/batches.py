@@ -1,0 +1,158 @@
+"""An engine that replays one list of orders over batch after batch of paths."""
+
+import copy
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+from numba import types
+
+from marketdata.compiled.jit import address_of
+from marketdata.compiled.structs import Array, address
+from marketdata.synthetic.model import Paths
+from marketdata.synthetic.ticks import Simulation
+from marketdata.tape.chunk import CLOSE, Chunk
+from marketdata.tape.loading import Tape
+from marketdata.ticks import Ticks
+from simulator.engine.loop import advance
+from simulator.engine.replay import Replay
+from simulator.engine.state import Engine
+from simulator.montecarlo.kernel import Batch, replay_paths
+from simulator.scenario import Scenario
+
+_CHANGING = ("books", "tickets", "accounts", "queues", "trades", "legs", "trade_totals")
+_LINE = 64  # bytes
+
+
+def whole_tape(simulation: Simulation, ticks: Ticks, **conventions: Any) -> Tape:
+    """A tape of simulated ticks that is read as one chunk."""
+    market = attrs.evolve(simulation.market, model=None, files=[ticks], **conventions)
+    return attrs.evolve(market.load(), chunk_ticks=len(ticks))
+
+
+def can_batch(pilot: Replay) -> bool:
+    """Whether a finished run needed Python for nothing that depends on the path."""
+    plugins = (each for pair in pilot.bindings for each in pair)
+    return not pilot.reads_market and all(
+        each.compiled and each.refit_every is None and not each.plugin.hindsight for each in plugins
+    )
+
+
+@functools.cache
+def _advance_at() -> int:
+    return address_of(advance, types.int64(Engine.numba_type, types.int64, types.boolean))
+
+
+class Batcher:
+    """Belongs to one thread. `pilot` has run the strategy over one path, and gives its orders."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        simulation: Simulation,
+        pilot: Replay,
+        cash: Array,
+        discounts: Array,
+    ) -> None:
+        self._simulation, self._replay = simulation, Replay(scenario, pilot.tape)
+        self._rows = [simulation.sampler.symbols.index(each) for each in pilot.symbols]
+        self._engine = engine = self._replay.engine
+        engine.setup.by_day = 0
+        self._enter_orders(pilot)
+        for name in ("marks", "slots", "views"):  # as large as the pilot needed
+            if len(grown := getattr(pilot.engine, name)) > len(getattr(engine, name)):
+                setattr(engine, name, _aligned(grown.nbytes).view(grown.dtype))
+        for name, count in (("trades", "trades"), ("trade_totals", "trades"), ("legs", "legs")):
+            setattr(
+                engine,
+                name,
+                np.zeros_like(getattr(pilot.engine, name)[: pilot.engine.status[count]]),
+            )
+        state = self._gather_state()
+        self._batch = Batch(
+            state=state,
+            fresh=state.copy(),
+            spots=np.zeros((0, 0)),
+            bounds=np.zeros(0, np.int64),
+            discounts=discounts,
+            cash=cash,
+        )
+        if simulation.flat:
+            chunk = copy.copy(pilot.engine.chunk)
+            chunk.spot = chunk.spot.copy()
+            self._load(chunk)
+
+    def replay(self, paths: Paths) -> tuple[Array, Array, list[int]]:
+        """A row a path of the day columns' totals and of discounted cash; and the paths that
+        stopped short, by a fault or for want of room.
+        """
+        engine, batch, count = self._engine, self._batch, len(paths.spots)
+        if self._simulation.flat:
+            every = self._rows == list(range(paths.spots.shape[1]))
+            spots = paths.spots if every else paths.spots.take(self._rows, axis=1)
+            batch.spots = spots.reshape(-1, spots.shape[2])
+        else:
+            ticks = self._simulation.side_by_side(paths, self._replay.symbols)
+            (chunk,) = whole_tape(self._simulation, ticks).reel(ticks.symbols).chunks
+            batch.bounds, chunk.bounds = chunk.bounds, chunk.bounds[: len(self._rows) + 1].copy()
+            self._load(chunk)
+        engine.days = np.zeros((count, len(self._replay.layout.day_columns)))
+        batch.present = np.zeros((count, len(batch.cash)))
+        stopped = [-1]
+        while (path := replay_paths(engine, batch, _advance_at(), stopped[-1] + 1)) < count:
+            stopped.append(path)
+            engine.events[:] = 0.0
+        return engine.days, batch.present, stopped[1:]
+
+    def _load(self, chunk: Chunk) -> None:
+        shape = len(self._replay.layout.event_columns), len(chunk.time)
+        self._engine.chunk = chunk
+        self._engine.events = np.zeros(shape if len(self._batch.discounts) else (0, 0))
+
+    def _enter_orders(self, pilot: Replay) -> None:
+        """All at once: a ticket waits until it is due."""
+        book = self._replay.orders
+        for order, ticket in zip(pilot.orders.orders, pilot.engine.tickets, strict=False):
+            if order is None:
+                at = "close" if ticket["fills_on"] == CLOSE else "tick"
+                book.close(ticket["symbol"], ticket["target"], ticket["due"], at)
+            else:
+                book.open(ticket["symbol"], order, ticket["due"])
+        self._engine.tickets = self._engine.tickets[: len(book.orders)]
+
+    def _gather_state(self) -> Array:
+        """Move all that a run changes into one piece of memory, which one copy then resets."""
+        engine, bindings = self._engine, self._replay.bindings
+        tables = [np.atleast_1d(getattr(engine, name)) for name in ("status", *_CHANGING)]
+        tables += [binding.records for pair in bindings for binding in pair]
+        memory = _aligned(sum(map(_padded_size, tables)))
+        moved = _moved_into(memory, tables)
+        engine.status = next(moved)[0]
+        for name in _CHANGING:
+            setattr(engine, name, next(moved))
+        for position, pair in enumerate(bindings):
+            accounts = engine.accounts[position :: len(bindings)]
+            for role, binding in zip(("model", "rule"), pair, strict=True):
+                accounts[role] += address(next(moved)) - address(binding.records)
+        return memory.view(np.int64)
+
+
+def _padded_size(table: Array) -> int:
+    return table.nbytes + -table.nbytes % _LINE
+
+
+def _aligned(size: int) -> Array:
+    """Zeroed bytes that begin a cache line."""
+    memory = np.zeros(size + _LINE, np.uint8)
+    return memory[-address(memory) % _LINE :][:size]
+
+
+def _moved_into(memory: Array, tables: list[Array]) -> Iterator[Array]:
+    offset = 0
+    for table in tables:
+        moved: Array = np.ndarray(table.shape, table.dtype, memory, offset)
+        moved[...] = table
+        offset += _padded_size(table)
+        yield moved

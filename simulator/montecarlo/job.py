@@ -1,0 +1,161 @@
+"""A Monte Carlo run, cut into batches of paths that any worker can replay."""
+
+import functools
+import threading
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from marketdata.calendars import YEAR
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.market import Market
+from marketdata.synthetic.model import MAX_DAYS
+from marketdata.synthetic.ticks import Simulation
+from marketdata.tape.loading import Tape
+from simulator.engine.replay import Replay
+from simulator.errors import PluginError
+from simulator.montecarlo.batches import Batcher, can_batch, whole_tape
+from simulator.plugins.binding import SERIES, Series
+from simulator.scenario import Scenario
+from simulator.sheet import Layout, account_of
+
+_BATCH_TICKS = 1 << 16  # keeps a batch's prices in a core's own cache
+_PYTHON_PATHS = 64  # in a batch that goes path by path
+_RUN_TICKS = 2000  # starting a run from Python costs about as much as this many interpreted ticks
+
+
+class Totals(NamedTuple):
+    """What is kept of a batch."""
+
+    paths: Array  # by measure (P&L, discounted P&L, costs), hedger and path
+    means: Array  # by hedger and component of the lenses
+    squares: Array  # summed, about those means
+
+
+class PathJob:
+    """Task n replays the nth batch. Batches depend on the scenario alone, never on the workers."""
+
+    def __init__(self, scenario: Scenario, paths: int) -> None:
+        assert isinstance(scenario.market, Market)
+        self.paths, self.simulation = paths, Simulation(scenario.market)
+        # Discounting reads each event.
+        output = attrs.evolve(scenario.output, ledger="event" if scenario.market.rate else "totals")
+        self.scenario = attrs.evolve(scenario, output=output)
+        self._series = SERIES.get() or Series(paths * (self.simulation.size + _RUN_TICKS))
+        self._thread = threading.local()
+
+        self.pilot = self._start(self._tape(0))
+        self._totals_of(self.pilot, 0)
+        self.batched = can_batch(self.pilot)
+        size = max(_BATCH_TICKS // self.simulation.size, 1)
+        self.size = size if self.batched else min(size, _PYTHON_PATHS)
+        self.tasks = range(-(-paths // self.size))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PathJob, (self.scenario, self.paths)
+
+    @property
+    def scenarios(self) -> Sequence[Scenario]:
+        return [self.scenario]
+
+    @functools.cached_property
+    def components(self) -> list[str]:
+        """`<lens>_<component>`, in the order of a batch's means."""
+        layout = self.pilot.layout
+        return list(account_of(layout, dict.fromkeys(layout.day_columns, 0.0), 0))[2:]
+
+    def notices(self) -> list[str]:
+        """What the first path gave notice of."""
+        found = [*self.pilot.reel.notices(), *self.pilot.notices]
+        if not (self.pilot.engine.status.trades or self.pilot.reads_market):
+            found.append("The strategy made no trade.")
+        elif self.pilot.engine.books["legs"].any():
+            found.append("Positions still open at the end of a path count at their mid.")
+        return found
+
+    def __call__(self, task: int) -> Totals:
+        first = task * self.size
+        count = min(self.size, self.paths - first)
+        if self.batched:
+            days, present, left = self._batcher().replay(self.simulation.draw(first, count))
+        else:
+            days = np.zeros((count, len(self.pilot.layout.day_columns)))
+            present, left = np.zeros((count, len(self._cash))), list(range(count))
+        for row in left:
+            days[row], present[row] = self._totals_of(
+                self._start(self._tape(first + row)), first + row
+            )
+        return self._reduce(days, present)
+
+    def _tape(self, path: int) -> Tape:
+        simulation = self.simulation
+        ticks = simulation.ticks(simulation.draw(path, 1), mark_once=simulation.flat)
+        lasting = {"stale_days": MAX_DAYS} if simulation.flat else {}
+        return whole_tape(simulation, ticks, **lasting)
+
+    def _start(self, tape: Tape) -> Replay:
+        return self._in_series(Replay, self.scenario, tape)
+
+    def _batcher(self) -> Batcher:
+        if not hasattr(self._thread, "batcher"):
+            self._thread.batcher = self._in_series(
+                Batcher, self.scenario, self.simulation, self.pilot, self._cash, self._discounts
+            )
+        return self._thread.batcher
+
+    def _in_series(self, make: Any, *arguments: Any) -> Any:
+        token = SERIES.set(self._series)
+        try:
+            return make(*arguments)
+        finally:
+            SERIES.reset(token)
+
+    @functools.cached_property
+    def _plain(self) -> Layout:
+        return Layout((), self.pilot.layout.hedgers)
+
+    @functools.cached_property
+    def _cash(self) -> Array:
+        """Where the parts of P&L lie among an event's columns."""
+        columns = self.pilot.layout.event_columns
+        return np.array([i for i, name in enumerate(columns) if name in self._plain.additive])
+
+    @functools.cached_property
+    def _discounts(self) -> Array:
+        """From each instant back to the run's first. Empty with no interest."""
+        times, rate, tape = self.simulation.grid.times, self.simulation.market.rate, self.pilot.tape
+        if not rate:
+            return np.zeros(0)
+        start = times[times > tape.days.table["close"][tape.start_day - 1]][0]
+        return np.exp(-rate * (times - start) / YEAR)
+
+    def _totals_of(self, replay: Replay, path: int) -> tuple[Array, Array]:
+        """Play one path with Python at hand. Gives what `Batcher.replay` gives for a path."""
+        try:
+            (chunk,) = replay.play()
+        except (InputError, PluginError) as error:
+            raise type(error)(f"path {path}: {error}") from error.__cause__
+        present = np.zeros(len(self._cash))
+        if len(self._discounts):
+            discounts = self._discounts[np.searchsorted(self.simulation.grid.times, chunk.time)]
+            present = (replay.engine.events[self._cash] * discounts).sum(axis=1)
+        return replay.engine.days.sum(axis=0), present
+
+    def _reduce(self, days: Array, present: Array) -> Totals:
+        layout, components = self.pilot.layout, self.components
+        columns = dict(zip(layout.day_columns, days.T, strict=True))
+        cash = dict(zip((layout.event_columns[i] for i in self._cash), present.T, strict=True))
+        paths = np.empty((3, len(layout.hedgers), len(days)))
+        means, squares = np.empty((2, len(layout.hedgers), len(components)))
+        for position in range(len(layout.hedgers)):
+            account = account_of(layout, columns, position)
+            worth = account_of(self._plain, cash, position) if len(self._discounts) else account
+            paths[:, position] = account["pnl"], worth["pnl"], account["costs"]
+            if components:
+                parts = np.array([account[name] for name in components])
+                means[position] = parts.mean(axis=1)
+                squares[position] = parts.var(axis=1) * len(days)
+        return Totals(paths, means, squares)

@@ -1,0 +1,61 @@
+"""Replay path after path without returning to Python."""
+
+from marketdata.compiled.jit import call, inline, kernel
+from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix
+from simulator.engine.state import NEVER, Engine
+
+
+class Batch(Bundle):
+    """Paths that either share one chunk's steps and bring their `spots`, or lie side by side."""
+
+    state: Ints  # the memory of every table that a run changes
+    fresh: Ints  # and what it holds before a run
+    spots: Matrix  # a row for each path and symbol, or none
+    bounds: Ints  # the first step of each path and symbol, or none
+    discounts: Floats  # at each instant of a path, or none
+    cash: Ints  # the columns of the engine's events that make up P&L
+    present: Matrix  # a row for each path: those columns, discounted and summed
+
+
+@kernel
+def replay_paths(engine: Engine, batch: Batch, advance_at: int, first: int) -> int:
+    """Sum each path from `first` into its row of `engine.days`. Returns the first not finished.
+
+    The event loop is reached by its address, so that it is not compiled a second time.
+    """
+    chunk, symbols = engine.chunk, len(engine.books)
+    for path in range(first, len(engine.days)):
+        _copy(batch.state, batch.fresh)
+        if len(batch.bounds):
+            _copy(chunk.bounds, batch.bounds[path * symbols :])
+        for symbol in range(symbols):
+            book, lead_in = engine.books[symbol], chunk.bounds[symbol]
+            book.step, book.day_row = lead_in, path
+            if len(batch.spots):
+                steps = chunk.spot[lead_in + 1 : chunk.bounds[symbol + 1]]
+                _copy(steps, batch.spots[path * symbols + symbol])
+        outcome_bits, _ = call(advance_at, (engine, NEVER - 1, True))
+        if outcome_bits != 0.0:  # only `Outcome.DONE` is all zeros
+            return path
+        if len(batch.discounts):
+            _discount(engine, batch, batch.present[path])
+    return len(engine.days)
+
+
+@inline
+def _copy(target: Array, source: Array) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@inline
+def _discount(engine: Engine, batch: Batch, present: Array) -> None:
+    bounds = engine.chunk.bounds
+    for symbol in range(len(engine.books)):
+        for column in range(len(batch.cash)):
+            flows = engine.events[batch.cash[column], bounds[symbol] + 1 : bounds[symbol + 1]]
+            total = 0.0
+            for i in range(len(flows)):
+                total += flows[i] * batch.discounts[i]
+                flows[i] = 0.0  # the engine writes a cost only where there is one
+            present[column] += total

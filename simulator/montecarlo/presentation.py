@@ -1,0 +1,120 @@
+"""A Monte Carlo run as a study."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from simulator.formatting import as_json, number
+from simulator.scenario_file import scenario_table
+from simulator.study import Chart, Section, Study
+
+if TYPE_CHECKING:
+    from simulator.montecarlo.distribution import Distribution
+
+FORMAT = 1
+_BINS = 80
+
+
+def plain_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows for JSON, with None for what is missing."""
+    return as_json(table.to_dict("records"))
+
+
+def study_of(found: "Distribution", model: Mapping[str, Any]) -> Study:
+    pnl, seed = found.pnl, model.get("seed", 0)
+    scenario = scenario_table(found.scenario)
+    extremes = pd.DataFrame({"worst_path": pnl.idxmin(), "best_path": pnl.idxmax()})
+    hedgers = dict(zip(pnl.columns, plain_rows(found.table.join(extremes)), strict=True))
+    for label, each in hedgers.items():
+        each["quantiles"] = found.quantiles.loc[label].to_dict()
+        for key, errors in (("attribution", False), ("attribution_error", True)):
+            each[key] = {
+                lens: found.attribution(lens, errors=errors).loc[label].to_dict()
+                for lens in found.scenario.output.lenses
+            }
+    return Study(
+        f"{scenario['strategy']['name']} on {len(pnl):,} {model['name']} paths, seed {seed}",
+        list(_sections(found, pnl, extremes)),
+        verdict=" ".join(_verdicts(found.comparison)),
+        notices=found.notices,
+        assumptions=found.assumptions,
+        summary={
+            "format": FORMAT,
+            "paths": len(pnl),
+            "seed": seed,
+            "hedgers": hedgers,
+            "comparison": plain_rows(found.comparison),
+            "scenario": scenario,
+            "assumptions": found.assumptions,
+            "notices": found.notices,
+        },
+    )
+
+
+def _sections(
+    found: "Distribution", pnl: pd.DataFrame, extremes: pd.DataFrame
+) -> Iterator[Section]:
+    table = found.table
+    moments = table[["mean", "mean_error", "std", "std_error", "skew", "kurtosis", "costs"]]
+    yield Section("hedgers", "Total P&L of a path", "Errors are standard errors.", moments)
+    if not pnl.equals(found.discounted):
+        note = "Each event's P&L is discounted at the market's rate."
+        discounted = table[["discounted_mean", "discounted_std"]]
+        yield Section("discounted", "Discounted to the start", note, discounted)
+    yield Section(
+        "distribution",
+        "Distribution of total P&L",
+        "The outer bins also hold what lies beyond them.",
+        _histogram(pnl),
+        Chart("line", "total P&L", "% of paths"),
+        printed=False,
+    )
+    yield Section("quantiles", "Quantiles of total P&L", "", found.quantiles)
+    yield Section(
+        "tails",
+        "Tails",
+        "Expected shortfall is the mean loss on the worst 5% of paths. "
+        "Replay a path with its full ledger by adding --path N.",
+        table[["expected_shortfall", "shortfall_error"]].join(extremes.astype(str)),
+    )
+    if len(found.comparison):
+        yield Section(
+            "comparison",
+            f"Against {pnl.columns[0]}, path by path",
+            "Low and high bound a 95% interval. A ratio below 1 is less risk.",
+            found.comparison.drop(columns="baseline").set_index(["hedger", "metric"]),
+        )
+    for lens in found.scenario.output.lenses:
+        means = found.attribution(lens).T.rename_axis("component")
+        note = (
+            f"No standard error is above {found.attribution(lens, errors=True).max(axis=None):.2g}."
+        )
+        chart = Chart("bar", "component", "mean P&L")
+        yield Section(f"attribution_{lens}", f"Mean attribution: {lens}", note, means, chart)
+
+
+def _histogram(pnl: pd.DataFrame) -> pd.DataFrame:
+    low, high = np.quantile(pnl.to_numpy(), (0.001, 0.999))
+    edges = np.histogram_bin_edges([], _BINS, (low, max(high, low + 1e-9 * max(abs(low), 1))))
+    shares = {
+        label: 100 * np.histogram(column.clip(edges[0], edges[-1]), edges)[0] / len(column)
+        for label, column in pnl.items()
+    }
+    return pd.DataFrame(shares, pd.Index((edges[1:] + edges[:-1]) / 2, name="total P&L"))
+
+
+def _verdicts(comparison: pd.DataFrame) -> Iterator[str]:
+    for (label, baseline), rows in comparison.groupby(["hedger", "baseline"], sort=False):
+        findings = [_finding(*row) for row in rows[["metric", "estimate", "low", "high"]].values]
+        yield f"Against {baseline}, {label} has {' and '.join(reversed(findings))}."
+
+
+def _finding(metric: str, estimate: float, low: float, high: float) -> str:
+    is_risk = metric == "std_ratio"
+    gap = estimate - is_risk
+    if low <= is_risk <= high or abs(gap) < 1e-12:
+        return f"no clear difference in {'risk' if is_risk else 'mean'}"
+    more = "more" if gap > 0 else "less"
+    return f"{abs(gap):.1%} {more} risk" if is_risk else f"{number(abs(gap))} {more} P&L a path"

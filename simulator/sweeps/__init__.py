@@ -1,0 +1,1 @@
+"""A grid over a scenario's keys."""
