@@ -1,0 +1,1 @@
+"""Published studies, each a function that returns a `Study`."""
