@@ -1,5 +1,6 @@
 """A symbol's closes up to now, with the market as it stood at each."""
 
+import copy
 import datetime
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -38,9 +39,23 @@ class History:
     def __init__(self, past: Past, position: int, symbol: str, until: int = 2**63 - 1) -> None:
         self.symbol = symbol
         self._chunks, self._position, self._until = list(past.chunks), position, until
+        self._since = -(2**63)
 
     def __len__(self) -> int:
         return sum(len(steps) for _, steps in self._steps(CLOSE))
+
+    def tail(self, count: int) -> "History":
+        """The last `count` closes, which cost no more to read however long the past is."""
+        times = self._column(lambda chunk, steps: chunk.time[steps])
+        recent = copy.copy(self)
+        if count < len(times):
+            recent._since = int(times[-max(count, 0) - 1])
+        return recent
+
+    @property
+    def clock(self) -> pd.Series:
+        """The run's clock at each close, in years, as `Risk.time` has it."""
+        return pd.Series(self._column(lambda chunk, steps: chunk.clock[steps]), self._dates())
 
     @property
     def closes(self) -> pd.Series:
@@ -111,7 +126,8 @@ class History:
     def _steps(self, flags: int) -> Iterator[tuple[Chunk, Array]]:
         for chunk in self._chunks:
             first, end = chunk.bounds[self._position : self._position + 2]
-            end = first + np.searchsorted(chunk.time[first:end], self._until, side="right")
+            span = (self._since, self._until)
+            first, end = first + np.searchsorted(chunk.time[first:end], span, side="right")
             yield chunk, first + np.flatnonzero(chunk.flags[first:end] & flags)
 
     def _column(self, read: Callable[[Chunk, Array], Any], flags: int = CLOSE) -> Array:

@@ -27,8 +27,9 @@ class Market:
     """Ticks, and the conventions that turn them into a market.
 
     `files` holds paths, DataFrames or `Ticks`; `model` describes a simulated market instead.
-    Ticks before `start` only warm up hedgers and
-    signals. `rate` and `yield_` serve where the files give none.
+    Ticks before `start` only warm up hedgers and signals. `rate` and `yield_` serve where the
+    files give none. `delta`, `premium_adjusted`, `atm` and `strangle` say how vols are quoted; by
+    default, as is usual for the currency pair that a symbol names.
     """
 
     files: tuple[Any, ...] = attrs.field(default=(), converter=_sources, kw_only=False)
@@ -39,7 +40,7 @@ class Market:
     close_time: str | None = None
     timezone: str | None = None
     clock: Literal["calendar", "business"] = attrs.field(default=attrs.Factory(_clock, True))
-    smile: Literal["spline", "quadratic"] = "spline"
+    smile: Literal["spline", "quadratic", "svi"] = "spline"
     short_end: Literal["delta", "flat"] = "delta"
     sticky: Literal["strike", "moneyness"] = "strike"
     stale_days: int = 5
@@ -47,6 +48,10 @@ class Market:
     yield_: float | None = None
     assumed_skew: float = -0.68
     assumed_convexity: float = 0.5
+    delta: Literal["usual", "spot", "forward"] = "usual"
+    premium_adjusted: bool | None = None
+    atm: Literal["usual", "forward", "delta-neutral"] = "usual"
+    strangle: Literal["usual", "market", "smile"] = "usual"
     vol_unit: ValueUnit | None = None
     rate_unit: ValueUnit | None = None
 
@@ -56,6 +61,8 @@ class Market:
             raise InputError(
                 f"the date range is empty: start {self.start} is after end {self.end}."
             )
+        if self.premium_adjusted not in (None, True, False):
+            raise InputError("premium_adjusted must be true or false.")
         if self.stale_days < 0:
             raise InputError("stale_days must not be negative.")
         for name, value in (("rate", self.rate), ("yield", self.yield_)):

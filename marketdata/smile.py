@@ -8,6 +8,7 @@ import numpy as np
 from marketdata.black import black
 from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array
+from marketdata.svi import Svi, svi_at
 from marketdata.tape.chunk import Conventions, Form, Smile
 
 FLOOR = 0.1  # of the ATM vol
@@ -26,7 +27,13 @@ class VolPoint(NamedTuple):
 @routine
 def smile_at(smile: Smile, knots: Array, x: float) -> VolPoint:
     edge = min(max(x, smile.low), smile.high)
-    point = _spline(smile, knots, edge) if smile.form == Form.SPLINE else _parabola(smile, edge)
+    if smile.form == Form.SPLINE:
+        point = _spline(smile, knots, edge)
+    elif smile.form == Form.QUADRATIC:
+        point = _parabola(smile, edge)
+    else:
+        svi = smile.svi
+        point = VolPoint(*svi_at(Svi(svi[0], svi[1], svi[2], svi[3], svi[4]), edge))
     if x != edge:
         point = continue_wing(point, x - edge)
     if point.vol < FLOOR * smile.atm:

@@ -3,11 +3,14 @@
 import math
 from typing import NamedTuple
 
-from marketdata.calendars import YEAR
+from marketdata.calendars import DAY, YEAR
 from marketdata.compiled.jit import inline, routine
 from marketdata.smile import VolPoint, smile_at
 from marketdata.tape.chunk import Chunk, Smile, Snapshot
 from marketdata.ticks import Kind
+
+# A forward this near differs from spot mostly by noise, so its carry is not extrapolated.
+_NEAR_FORWARD = 14 * DAY
 
 
 class Carry(NamedTuple):
@@ -43,13 +46,16 @@ def carry_to(chunk: Chunk, snapshot: Snapshot, expiry: int) -> Carry:
         return Carry(snapshot.rate, snapshot.yield_, years)
     rate = curve_at(chunk, snapshot, Kind.RATE.value, expiry)
     growth = curve_at(chunk, snapshot, Kind.FORWARD.value, expiry)
-    if not math.isnan(growth):
-        return Carry(rate, rate - growth, years)
     yield_ = curve_at(chunk, snapshot, Kind.YIELD.value, expiry)
+    if not math.isnan(growth):
+        last = chunk.points[snapshot.end_point - 1].maturity  # forwards sort last
+        if last < expiry and last - snapshot.time < _NEAR_FORWARD:
+            growth += (rate - yield_ - growth) * (expiry - last) / (expiry - snapshot.time)
+        return Carry(rate, rate - growth, years)
     dividends = 0.0
     for i in range(snapshot.first_point, snapshot.end_point):
         point = chunk.points[i]
-        if point.kind == Kind.DIVIDEND and point.maturity <= expiry:
+        if point.kind == Kind.DIVIDEND and chunk.days.table[point.day].open <= expiry:
             wait = (point.maturity - snapshot.time) / YEAR
             dividends += point.value * math.exp((yield_ - rate) * wait)
     if dividends > 0.0:

@@ -7,6 +7,7 @@ from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array
 
 SVI_QUOTES = 5  # as many as it has parameters
+_REACH = 1.3  # standard deviations, about 10 delta
 
 
 class Svi(NamedTuple):
@@ -42,11 +43,15 @@ def svi_at(svi: Svi, x: float) -> tuple[float, float, float]:
 
 
 @routine
-def fit_svi(points: Array) -> Svi:
-    """Fit records of `x` (rising), `vol` and `weight`, the weight of a squared error in vol^2.
+def fit_svi(points: Array, time: float) -> Svi:
+    """Fit records of `x` (rising), `vol` and `weight`, that of a squared error in vol.
 
-    Given the centre and the width the rest is linear, so Nelder and Mead's search is over two.
+    Five parameters cannot follow the far wings too, so `weight` is made to fade there. Given the
+    centre and the width the rest is linear, so Nelder and Mead's search is over those two.
     """
+    for point in points:
+        reach = point.x / (point.vol * math.sqrt(time) * _REACH)
+        point.weight /= point.vol**2 * (1.0 + reach**8)
     best = _Trial(math.inf, 0.5, 0.0)
     for i in range(5):
         for j in range(3):
@@ -94,7 +99,9 @@ def _solve(points: Array, place: float, log_width: float) -> tuple[Svi, float]:
     span = points[len(points) - 1].x - points[0].x
     centre, width = points[0].x + place * span, math.exp(log_width) * span
     total = a = b = v = aa = ab = bb = av = bv = 0.0  # a and b multiply left and right
+    lowest = math.inf
     for point in points:
+        lowest = min(lowest, point.vol)
         left, right = _wings(point.x - centre, width)
         w, variance = point.weight, point.vol * point.vol
         total, a, b, v = total + w, a + w * left, b + w * right, v + w * variance
@@ -107,8 +114,9 @@ def _solve(points: Array, place: float, log_width: float) -> tuple[Svi, float]:
     if not (left >= 0.0 and right >= 0.0 and determinant > 0.0):
         left, right = max(av / aa, 0.0), max(bv / bb, 0.0)
         left, right = (left, 0.0) if left * av > right * bv else (0.0, right)
-    # Variance stays positive, even between the quotes.
-    level = max((v - left * a - right * b) / total, 1e-8 - width * math.sqrt(left * right))
+    # No vol, between the quotes or beyond them, is under half the lowest.
+    floor = 0.25 * lowest**2 - width * math.sqrt(left * right)
+    level = max((v - left * a - right * b) / total, floor)
     error = 0.0
     for point in points:
         a, b = _wings(point.x - centre, width)

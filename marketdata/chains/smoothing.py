@@ -48,17 +48,13 @@ def fit_splines(nodes: Array, bounds: Array, times: Array) -> None:
 
 @kernel
 def fit_svis(nodes: Array, bounds: Array, times: Array) -> None:
-    """Refit the expiries that have enough quotes, with the weights that `fit_splines` left.
-
-    Five parameters cannot follow the far wings too, so weights fade beyond 10 and 90 delta.
-    """
+    """Refit the expiries that have enough quotes, with the weights that `fit_splines` left."""
     for i in range(len(times)):
         smile = nodes[bounds[i] : bounds[i + 1]]
         if len(smile) >= SVI_QUOTES:
             for node in smile:
-                reach = _d1(node.x, node.vol, times[i]) / CORE
-                node.weight /= node.vol**4 * (1.0 + reach**8)
-            svi = fit_svi(smile)
+                node.weight /= node.vol**2
+            svi = fit_svi(smile, times[i])
             for node in smile:
                 node.fitted = svi_at(svi, node.x)[0]
 

@@ -8,11 +8,15 @@ import numpy as np
 from marketdata.calendars import Days
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
+from marketdata.fx import MARKET_STRANGLE, usual_quoting
+from marketdata.strikes import StrikeKind
 from marketdata.tape.builder import build_chunk
-from marketdata.tape.chunk import Chunk, Conventions, Knot, Point, Smile, Snapshot, Used
+from marketdata.tape.chunk import Chunk, Conventions, Form, Knot, Point, Smile, Snapshot, Used
 from marketdata.tape.copying import copy_snapshots
 from marketdata.tape.feed import Cursor, Feed, Findings, Outcome
+from marketdata.tape.fitting import strangles_address, svi_address
 from marketdata.tape.placing import StrikeTable, Tally, settle_duplicates
+from marketdata.tape.splits import align_splits
 from marketdata.ticks import Kind, Ticks, recode
 
 _STEP_COLUMNS: dict[str, Any] = {
@@ -30,6 +34,12 @@ _CAUSES = {
     Outcome.UNPAIRED: "a risk reversal needs the butterfly of its delta and an ATM vol, "
     "and together they must give positive vols.",
     Outcome.NO_SPOT: "this quote needs a spot, but no close or fixing comes at or before it.",
+    Outcome.NO_DELTA: "no strike has one of the deltas quoted for this tenor. Check the vols, and "
+    "the market's delta and premium_adjusted.",
+    Outcome.NO_STRANGLE: "no smile prices the butterflies of this tenor as market strangles. Check "
+    'them, or set strangle = "smile".',
+    Outcome.DIVIDENDS: "the dividends announced by now add up to the whole spot or more. "
+    "A dividend is cash per share, in the unit of the price.",
 }
 
 
@@ -74,19 +84,22 @@ class Assembler:
     ) -> None:
         self.days, self.conventions, self.symbols = days, conventions, symbols
         self.start_day = start_day
+        usual = np.array([usual_quoting(symbol) for symbol in symbols], np.int64)
+        self.quoting = usual & conventions.usual_quoting | conventions.quoting
         self.tally = Tally()
         self.findings = Findings.table(len(symbols))
         self.last = empty_chunk(days, conventions, -1, 0, 0)
 
     def build(self, ticks: Ticks) -> Chunk:
         """`ticks` are placed, and later than all before."""
-        ticks, shared = self._by_symbol(ticks)
+        ticks, shared = align_splits(*self._by_symbol(ticks), self.last, self.tally)
         strikes = StrikeTable.of(ticks)
         if (rows := settle_duplicates(ticks, strikes, shared, self.tally)) is not None:
             ticks, shared = ticks.take(rows), shared[rows]
         feed = Feed(
             previous=self.last,
             cursor=Cursor.new(),
+            quoting=self.quoting,
             bounds=np.searchsorted(ticks.symbol, np.arange(len(self.symbols) + 1, dtype=np.int32)),
             time=ticks.time,
             kind=ticks.kind,
@@ -100,6 +113,10 @@ class Assembler:
             ask=np.zeros(0) if ticks.ask is None else ticks.ask,
         )
         feed.cursor.start_day = self.start_day
+        if self.conventions.form == Form.SVI:
+            feed.cursor.svi_at = svi_address()
+        if (self.quoting & MARKET_STRANGLE).any() and StrikeKind.BUTTERFLY in strikes.kinds:
+            feed.cursor.strangles_at = strangles_address()
         count = len(self.symbols)
         # Untouched pages cost nothing, so be generous.
         room = 2 * int(np.count_nonzero(ticks.kind > Kind.CLOSE)) + 64 * count + 1024

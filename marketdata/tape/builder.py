@@ -9,7 +9,6 @@ from marketdata.tape.chunk import (
     BAR,
     CLOSE,
     CURVES,
-    DIVIDEND,
     SPLIT,
     SPOT,
     VOLS,
@@ -18,9 +17,9 @@ from marketdata.tape.chunk import (
 )
 from marketdata.tape.copying import copy_snapshot, has_room
 from marketdata.tape.curves import open_curves, update_curves
+from marketdata.tape.dividends import pay_dividends
 from marketdata.tape.feed import Feed, Findings, Outcome
 from marketdata.tape.marks import mark_vols
-from marketdata.tenors import NO_TENOR
 from marketdata.ticks import Kind
 
 
@@ -61,6 +60,7 @@ def _lead_in(chunk: Chunk, feed: Feed) -> bool:
     chunk.time[step], chunk.clock[step], chunk.day[step] = first.close, first.clock, 0
     chunk.spot[step], chunk.snapshot[step] = math.nan, index
     snapshot.time, snapshot.marked = first.close, index
+    snapshot.quoting = feed.quoting[symbol]
     snapshot.spot = snapshot.atm_vol = snapshot.skew = snapshot.convexity = math.nan
     snapshot.open = snapshot.high = snapshot.low = math.nan
     open_curves(chunk, snapshot)
@@ -88,6 +88,8 @@ def _build_symbol(chunk: Chunk, feed: Feed) -> Outcome:
                 spot = feed.value[tick]
             flags |= _flag(kind)
             tick += 1
+        if flags & SPOT and 0 < chunk.snapshots[index].ex_day <= day:
+            flags |= CURVES
         chunk.time[step], chunk.clock[step] = time, clock_at(days, day, time)
         chunk.spot[step], chunk.day[step] = spot, day
         chunk.snapshot[step], chunk.flags[step] = index, flags
@@ -144,6 +146,7 @@ def _take_snapshot(chunk: Chunk, feed: Feed, step: int) -> Outcome:
     snapshot = chunk.snapshots[index]
     if snapshot.day != chunk.day[step]:
         snapshot.open = snapshot.high = snapshot.low = math.nan
+        snapshot.paid = 0.0
     snapshot.time, snapshot.clock = chunk.time[step], chunk.clock[step]
     snapshot.day, snapshot.spot = chunk.day[step], chunk.spot[step]
     snapshot.dividend, snapshot.split = 0.0, 1.0
@@ -157,31 +160,19 @@ def _take_snapshot(chunk: Chunk, feed: Feed, step: int) -> Outcome:
             snapshot.low = value
         elif kind == Kind.SPLIT:
             snapshot.split = value
-        elif kind == Kind.DIVIDEND and feed.tenor[tick] == NO_TENOR:
-            snapshot.dividend = value
         elif kind == Kind.FORWARD and math.isnan(snapshot.spot):
             cursor.culprit = tick
             return Outcome.NO_SPOT
 
     if chunk.flags[step] & CURVES or snapshot.rolls:
-        _pay_known_dividend(chunk, snapshot)
         update_curves(chunk, feed, snapshot)
-        chunk.flags[step] |= CURVES | (DIVIDEND if snapshot.dividend else 0)
+        chunk.flags[step] |= CURVES
+        if pay_dividends(chunk, feed, snapshot, step) != Outcome.DONE:
+            return Outcome.DIVIDENDS
     if chunk.flags[step] & VOLS:
         cursor.first_new_knot = chunk.used.knots
         return mark_vols(chunk, feed, index)
     return Outcome.DONE
-
-
-@routine
-def _pay_known_dividend(chunk: Chunk, snapshot: Snapshot) -> None:
-    """An announced dividend goes ex on its date. A tick on that date restates it."""
-    due = 0.0
-    for i in range(snapshot.first_point, snapshot.end_point):
-        point = chunk.points[i]
-        if point.kind == Kind.DIVIDEND and point.maturity <= snapshot.time:
-            due += point.value
-    snapshot.dividend = snapshot.dividend or due
 
 
 @routine
@@ -191,6 +182,7 @@ def _split(chunk: Chunk, index: int, ratio: float) -> int:
     index = copy_snapshot(chunk, chunk, index)
     marks = chunk.snapshots[chunk.snapshots[index].marked]
     marks.spot /= ratio
+    chunk.snapshots[index].paid /= ratio
     for i in range(marks.first_smile, marks.end_smile):
         chunk.smiles[i].spot /= ratio
         chunk.smiles[i].split *= ratio

@@ -26,6 +26,7 @@ class Form(IntEnum):
 
     SPLINE = 0
     QUADRATIC = 1
+    SVI = 2
 
 
 class Origin(IntEnum):
@@ -49,6 +50,7 @@ class Knot(Record):
     vol: float
     curvature: float  # of the spline
     pivot: float  # working space of the spline fit
+    weight: float  # and of the other fits
 
 
 class Smile(Record):
@@ -70,6 +72,7 @@ class Smile(Record):
     curvature: float
     low: float
     high: float
+    svi: Annotated[Array, 5]  # the fields of `Svi`
 
 
 class Point(Record):
@@ -77,7 +80,7 @@ class Point(Record):
 
     kind: int
     tenor: int
-    day: int  # when it was quoted
+    day: int  # when it was quoted, or when a dividend goes ex
     maturity: int
     value: float
 
@@ -104,6 +107,9 @@ class Snapshot(Record):
     high: float
     low: float
     dividend: float  # going ex at `time`
+    paid: float  # the dividend of `day` so far
+    ex_day: int  # of the next known dividend, or 0
+    quoting: int  # see `fx`
     split: float
 
 
@@ -116,6 +122,8 @@ class Conventions(Record):
     yield_: float
     assumed_skew: float
     assumed_convexity: float
+    quoting: int  # see `fx`
+    usual_quoting: int  # the flags that are left to each symbol
 
 
 class Used(Record):

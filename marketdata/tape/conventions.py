@@ -1,5 +1,12 @@
 """A market's settings, as kernels read them."""
 
+from marketdata.fx import (
+    LONG_SPOT_DELTA,
+    MARKET_STRANGLE,
+    NEUTRAL_ATM,
+    PREMIUM_ADJUSTED,
+    SPOT_DELTA,
+)
 from marketdata.market import Market
 from marketdata.tape.chunk import Conventions, Form
 
@@ -13,4 +20,14 @@ def conventions_of(market: Market) -> Conventions:
     conventions.rate, conventions.yield_ = market.rate or 0.0, market.yield_ or 0.0
     conventions.assumed_skew = market.assumed_skew
     conventions.assumed_convexity = market.assumed_convexity
+    conventions.usual_quoting = -1
+    for flags, choice, when in (
+        (SPOT_DELTA | LONG_SPOT_DELTA, market.delta, "spot"),
+        (PREMIUM_ADJUSTED, market.premium_adjusted, True),
+        (NEUTRAL_ATM, market.atm, "delta-neutral"),
+        (MARKET_STRANGLE, market.strangle, "market"),
+    ):
+        if choice not in (None, "usual"):
+            conventions.usual_quoting &= ~flags
+            conventions.quoting |= flags if choice == when else 0
     return conventions

@@ -28,8 +28,6 @@ def update_curves(chunk: Chunk, feed: Feed, snapshot: Snapshot) -> None:
     snapshot.first_point = snapshot.end_point = chunk.used.points
     for i in range(first, end):
         point = chunk.points[i]
-        if point.kind == Kind.DIVIDEND and point.maturity <= snapshot.time:
-            continue
         if point.kind == Kind.FORWARD and (
             point.maturity <= snapshot.time
             or snapshot.day - point.day > chunk.conventions.stale_days
@@ -64,12 +62,23 @@ def _apply(chunk: Chunk, feed: Feed, snapshot: Snapshot, tick: int) -> None:
             snapshot.yield_origin = origin
         _remove(chunk, snapshot, kind, tenor, origin > held)
         _append(chunk, snapshot, kind, tenor, value)
-    elif kind == Kind.FORWARD or (kind == Kind.DIVIDEND and tenor != NO_TENOR):
+    elif kind == Kind.FORWARD:
         years = (_maturity(chunk, snapshot, tenor) - snapshot.time) / YEAR
         _remove(chunk, snapshot, kind, tenor, False)
         if years > 0.0:
-            growth = math.log(value / snapshot.spot) / years
-            _append(chunk, snapshot, kind, tenor, growth if kind == Kind.FORWARD else value)
+            _append(chunk, snapshot, kind, tenor, math.log(value / snapshot.spot) / years)
+    elif kind == Kind.DIVIDEND and tenor != NO_TENOR:
+        ex_day, findings = (
+            add_tenor(chunk.days, snapshot.day, tenor),
+            feed.findings[feed.cursor.symbol],
+        )
+        if ex_day < snapshot.day:
+            findings.late_day = findings.late_day or snapshot.day
+            findings.late += 1
+            return
+        _remove(chunk, snapshot, kind, tenor, False)
+        _append(chunk, snapshot, kind, tenor, value)
+        chunk.points[snapshot.end_point - 1].day = ex_day
 
 
 @routine

@@ -14,6 +14,9 @@ class Outcome(IntEnum):
     NO_SMILE = 3
     UNPAIRED = 4
     NO_SPOT = 5
+    NO_DELTA = 6
+    NO_STRANGLE = 7
+    DIVIDENDS = 8
 
 
 class Findings(Record):
@@ -35,6 +38,8 @@ class Findings(Record):
     expired_day: int
     unused: int
     unused_day: int
+    late: int
+    late_day: int
     assumed: int
 
 
@@ -45,6 +50,8 @@ class Cursor(Record):
     first_new_knot: int  # knots from here on are this instant's
     start_day: int  # findings count from here
     culprit: int  # the tick that an outcome is about
+    svi_at: int  # addresses from `fitting`, or 0
+    strangles_at: int
 
 
 class Feed(Bundle):
@@ -53,6 +60,7 @@ class Feed(Bundle):
     previous: Chunk
     cursor: Cursor
     findings: Annotated[Array, Findings]
+    quoting: Ints  # by symbol
     bounds: Ints
     time: Ints
     kind: Bytes

@@ -4,6 +4,7 @@ import math
 
 from marketdata.calendars import add_tenor, expiry_instant
 from marketdata.compiled.jit import routine
+from marketdata.compiled.structs import Array
 from marketdata.strikes import StrikeKind
 from marketdata.surface import vol_at
 from marketdata.tape.chunk import Chunk, Smile, Snapshot
@@ -78,12 +79,13 @@ def _mark_tenor(
     smile.first_knot = smile.end_knot = chunk.used.knots
     for tick in range(first, end):
         kind = feed.strike_kinds[feed.strike[tick]]
-        if kind == StrikeKind.VARIANCE and tick > first:  # it sorts last
+        number = feed.strike_numbers[feed.strike[tick]]
+        if _is_covered(chunk.knots, smile, kind, number):
             findings.unused_day = findings.unused_day or snapshot.day
             findings.unused += 1
             continue
         knot = chunk.knots[smile.end_knot]
-        knot.strike_kind, knot.strike = kind, feed.strike_numbers[feed.strike[tick]]
+        knot.strike_kind, knot.strike = kind, number
         knot.quote, knot.day = feed.value[tick], snapshot.day
         knot.bid = feed.bid[tick] if len(feed.bid) else math.nan
         knot.ask = feed.ask[tick] if len(feed.ask) else math.nan
@@ -93,10 +95,22 @@ def _mark_tenor(
             carried = _carry_quotes(chunk, chunk.smiles[i], smile)
             findings.carried_day = findings.carried_day or (snapshot.day if carried else 0)
             findings.carried += carried
-    outcome = draw_smile(chunk, snapshot, smile)
+    outcome = draw_smile(chunk, feed.cursor, snapshot, smile)
     chunk.used.knots = smile.end_knot
     snapshot.end_smile += 1
     return outcome
+
+
+@routine
+def _is_covered(knots: Array, smile: Smile, kind: int, number: float) -> bool:
+    """Whether a quote on several options adds nothing to the quotes that sort before it."""
+    if kind == StrikeKind.VARIANCE:
+        return smile.end_knot > smile.first_knot
+    return (
+        kind >= StrikeKind.RISK_REVERSAL
+        and find_quote(knots, smile, StrikeKind.CALL_DELTA.value, number) >= 0
+        and find_quote(knots, smile, StrikeKind.PUT_DELTA.value, number) >= 0
+    )
 
 
 @routine

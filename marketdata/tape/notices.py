@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from marketdata.calendars import as_date
+from marketdata.fx import describe, usual_quoting
 from marketdata.market import Market
 from marketdata.tape.assembly import Assembler
 from marketdata.tape.chunk import Origin
@@ -18,6 +19,7 @@ _FINDINGS = {
     "carried": "vol quotes carried over from the tenor's previous mark",
     "expired": "vol quotes left out because they had expired",
     "unused": "vol quotes left out because other quotes cover their expiry",
+    "late": "dividends left out because they were announced after their ex-date",
 }
 
 
@@ -51,6 +53,9 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
         f"Smile: {market.smile}, sticky {market.sticky} between marks; before the first tenor it "
         f"is read at equal {short_end} (short_end = {market.short_end})."
     )
+    stated = (assembler.quoting != 0) | [usual_quoting(symbol) != 0 for symbol in symbols]
+    for quoting in np.unique(assembler.quoting[stated]):
+        yield f"{_names(symbols[stated & (assembler.quoting == quoting)])}: {describe(quoting)}."
     if len(assumed := symbols[assembler.findings["assumed"] > 0]):
         yield (
             f"Results are approximate: {_names(assumed)} has variance-swap marks but no smile. "

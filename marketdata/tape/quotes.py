@@ -2,14 +2,18 @@
 
 import math
 
-from marketdata.compiled.jit import routine
+from marketdata.compiled.jit import call, routine
 from marketdata.compiled.structs import Array
-from marketdata.deltas import delta_to_x
+from marketdata.deltas import delta_to_x, neutral_x
+from marketdata.fx import MARKET_STRANGLE, NEUTRAL_ATM
 from marketdata.smile import assume_smile, fit_smile
 from marketdata.strikes import StrikeKind
 from marketdata.surface import carry_to
+from marketdata.svi import SVI_QUOTES
 from marketdata.tape.chunk import Chunk, Smile, Snapshot
-from marketdata.tape.feed import Outcome
+from marketdata.tape.feed import Cursor, Outcome
+
+_STRANGLE_MISS = 1e-4  # of vol: a least-squares smile may come no nearer
 
 
 @routine
@@ -22,51 +26,74 @@ def find_quote(knots: Array, smile: Smile, kind: int, number: float) -> int:
 
 
 @routine
-def draw_smile(chunk: Chunk, snapshot: Snapshot, smile: Smile) -> Outcome:
+def find_atm(knots: Array, smile: Smile) -> int:
+    """The knot that risk reversals and butterflies are quoted around, or -1."""
+    neutral = find_quote(knots, smile, StrikeKind.DELTA_NEUTRAL.value, 0.5)
+    return neutral if neutral >= 0 else find_quote(knots, smile, StrikeKind.ATM.value, 0.0)
+
+
+@routine
+def draw_smile(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile) -> Outcome:
     """Place each quote of `smile` at its x, and fit."""
     knots, time = chunk.knots, smile.expiry_clock - snapshot.clock
     if knots[smile.first_knot].strike_kind == StrikeKind.VARIANCE:
         assume_smile(smile, knots, chunk.conventions, knots[smile.first_knot].quote, time)
         return Outcome.DONE if smile.atm > 0.0 else Outcome.NO_SMILE
 
-    carry = carry_to(chunk, snapshot, smile.expiry_time)
-    growth = (carry.rate - carry.yield_) * carry.years
+    carry, quoting = carry_to(chunk, snapshot, smile.expiry_time), snapshot.quoting
+    growth, atm = (carry.rate - carry.yield_) * carry.years, find_atm(knots, smile)
     for i in range(smile.first_knot, smile.end_knot):
-        knot = knots[i]
+        knot, kind = knots[i], knots[i].strike_kind
         knot.vol = knot.quote
-        if knot.strike_kind == StrikeKind.ATM:
+        if kind == StrikeKind.DELTA_NEUTRAL or (i == atm and quoting & NEUTRAL_ATM):
+            knot.x = neutral_x(knot.vol * math.sqrt(time), quoting)
+        elif kind == StrikeKind.ATM:
             knot.x = 0.0
-        elif knot.strike_kind == StrikeKind.OF_FORWARD:
+        elif kind == StrikeKind.OF_FORWARD:
             knot.x = math.log(knot.strike)
-        elif knot.strike_kind == StrikeKind.OF_SPOT:
+        elif kind == StrikeKind.OF_SPOT:
             knot.x = math.log(knot.strike) - growth
-        elif knot.strike_kind == StrikeKind.ABSOLUTE:
+        elif kind == StrikeKind.ABSOLUTE:
             knot.x = math.log(knot.strike / snapshot.spot) - growth
-        elif not _place_by_delta(knots, smile, i, time):
-            return Outcome.UNPAIRED
+        else:
+            # A risk reversal's knot stands for the call of its delta, a butterfly's for the put.
+            is_call = kind in (StrikeKind.CALL_DELTA.value, StrikeKind.RISK_REVERSAL.value)
+            sign = 1.0 if is_call else -1.0
+            if kind >= StrikeKind.RISK_REVERSAL:
+                knot.vol = _wing_vol(knots, smile, atm, knot.strike, sign)
+            if not knot.vol > 0.0:
+                return Outcome.UNPAIRED
+            knot.x = delta_to_x(sign, knot.strike, knot.vol * math.sqrt(time), quoting, carry)
+            if math.isnan(knot.x):
+                return Outcome.NO_DELTA
         if math.isnan(knot.x):
             return Outcome.NO_SPOT
     if not _sort(knots, smile):
         return Outcome.SAME_STRIKE
-    fit_smile(smile, knots, chunk.conventions)
+    fit_knots(chunk, cursor, smile, time)
+    if cursor.strangles_at and quoting & MARKET_STRANGLE:
+        miss, _ = call(cursor.strangles_at, (chunk, cursor, snapshot, smile))
+        if not miss < _STRANGLE_MISS:
+            return Outcome.NO_STRANGLE
     return Outcome.DONE if smile.atm > 0.0 else Outcome.NO_SMILE
 
 
 @routine
-def _place_by_delta(knots: Array, smile: Smile, index: int, time: float) -> bool:
-    """A risk reversal's knot stands for the call of its delta, and a butterfly's for the put."""
-    knot = knots[index]
-    is_call = knot.strike_kind in (StrikeKind.CALL_DELTA.value, StrikeKind.RISK_REVERSAL.value)
-    sign = 1.0 if is_call else -1.0
-    if knot.strike_kind >= StrikeKind.RISK_REVERSAL:
-        atm = find_quote(knots, smile, StrikeKind.ATM.value, 0.0)
-        reversal = find_quote(knots, smile, StrikeKind.RISK_REVERSAL.value, knot.strike)
-        fly = find_quote(knots, smile, StrikeKind.BUTTERFLY.value, knot.strike)
-        if atm < 0 or reversal < 0 or fly < 0:
-            return False
-        knot.vol = knots[atm].quote + knots[fly].quote + sign * knots[reversal].quote / 2
-    knot.x = delta_to_x(sign, knot.strike, knot.vol * math.sqrt(time))
-    return knot.vol > 0.0
+def fit_knots(chunk: Chunk, cursor: Cursor, smile: Smile, time: float) -> None:
+    if cursor.svi_at and smile.end_knot - smile.first_knot >= SVI_QUOTES:
+        call(cursor.svi_at, (chunk, smile, time))
+    else:
+        fit_smile(smile, chunk.knots, chunk.conventions)
+
+
+@routine
+def _wing_vol(knots: Array, smile: Smile, atm: int, delta: float, sign: float) -> float:
+    """The call's or put's vol, were the butterfly the smile's own. NaN if a quote is missing."""
+    reversal = find_quote(knots, smile, StrikeKind.RISK_REVERSAL.value, delta)
+    fly = find_quote(knots, smile, StrikeKind.BUTTERFLY.value, delta)
+    if atm < 0 or reversal < 0 or fly < 0:
+        return math.nan
+    return knots[atm].quote + knots[fly].quote + sign * knots[reversal].quote / 2
 
 
 @routine
