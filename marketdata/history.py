@@ -58,6 +58,16 @@ class History:
         return pd.Series(self._column(lambda chunk, steps: chunk.clock[steps]), self._dates())
 
     @property
+    def mark_ages(self) -> pd.Series:
+        """Trading days from the vol marks in force to each close: 0 on a day that has its own."""
+
+        def age(chunk: Chunk, steps: Array) -> Array:
+            marked = chunk.snapshots["marked"][chunk.snapshot[steps]]
+            return chunk.day[steps] - chunk.snapshots["day"][marked]
+
+        return pd.Series(self._column(age), self._dates(), name="mark_age")
+
+    @property
     def closes(self) -> pd.Series:
         """Closes in today's shares: earlier ones are adjusted for splits."""
         return self.bars["close"]

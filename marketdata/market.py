@@ -63,8 +63,13 @@ class Market:
             )
         if self.premium_adjusted not in (None, True, False):
             raise InputError("premium_adjusted must be true or false.")
-        if self.stale_days < 0:
-            raise InputError("stale_days must not be negative.")
+        if not 0 <= self.stale_days <= 100_000:
+            raise InputError("stale_days must be from 0 to 100,000.")
+        if not (abs(self.assumed_skew) <= 5 and 0 <= self.assumed_convexity <= 10):
+            raise InputError(
+                "assumed_skew must be from -5 to 5 and assumed_convexity from 0 to 10. They are "
+                "decimals, such as -0.68 and 0.5."
+            )
         for name, value in (("rate", self.rate), ("yield", self.yield_)):
             if value is not None and not abs(value) <= MAX_RATE and self.rate_unit != "decimal":
                 raise InputError(

@@ -85,6 +85,11 @@ def fit_smile(smile: Smile, knots: Array, conventions: Conventions) -> None:
     smile.form, smile.low, smile.high = Form.QUADRATIC, -math.inf, math.inf
     if count <= 3 or conventions.form == Form.QUADRATIC:
         _fit_parabola(smile, knots)
+        if smile.curvature > 0.0 and smile.atm > 0.0:
+            # Past here vol would outgrow |x|, and options would gain value as they near expiry.
+            reach = math.sqrt(2 * smile.atm / smile.curvature)
+            smile.low = min(-reach, knots[smile.first_knot].x)
+            smile.high = max(reach, knots[smile.end_knot - 1].x)
         return
     _fit_spline(smile, knots)
     smile.form, smile.atm = Form.SPLINE, 0.0

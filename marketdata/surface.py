@@ -72,7 +72,8 @@ def moneyness(chunk: Chunk, snapshot: Snapshot, strike: float, expiry: int) -> f
 
 @inline
 def _read(chunk: Chunk, marks: Snapshot, smile: Smile, x: float) -> VolPoint:
-    if smile.spot != marks.spot and not chunk.conventions.sticky_moneyness:
+    moved = abs(smile.spot - marks.spot) > 0.0  # both are NaN before the first spot
+    if moved and not chunk.conventions.sticky_moneyness:
         x += math.log(marks.spot / smile.spot)  # an older smile keeps its strikes
     return smile_at(smile, chunk.knots, x)
 

@@ -8,6 +8,7 @@ from marketdata.compiled.structs import Array
 
 SVI_QUOTES = 5  # as many as it has parameters
 _REACH = 1.3  # standard deviations, about 10 delta
+_FADE = 300.0  # at most, or a wing would be free to run off
 
 
 class Svi(NamedTuple):
@@ -51,7 +52,7 @@ def fit_svi(points: Array, time: float) -> Svi:
     """
     for point in points:
         reach = point.x / (point.vol * math.sqrt(time) * _REACH)
-        point.weight /= point.vol**2 * (1.0 + reach**8)
+        point.weight /= point.vol**2 * min(1.0 + reach**8, _FADE)
     best = _Trial(math.inf, 0.5, 0.0)
     for i in range(5):
         for j in range(3):

@@ -66,9 +66,11 @@ def _prepare(smile: Array, time: float) -> float:
     for node in smile:
         if abs(node.x) < nearest:
             scale, nearest = node.vol * math.sqrt(time), abs(node.x)
-    for node in smile:
+    for i, node in enumerate(smile):
         node.u, node.y = math.asinh(node.x / scale), log(node.vol)
-        node.weight, node.fitted = (node.vol / node.spread) ** 2, node.vol
+        # One quote far tighter than those beside it must not outweigh them all.
+        beside = min(smile[i - 1].spread if i else math.inf, smile[(i + 1) % len(smile)].spread)
+        node.weight, node.fitted = (node.vol / max(node.spread, 0.7 * beside)) ** 2, node.vol
     return scale
 
 

@@ -36,8 +36,6 @@ _CAUSES = {
     Outcome.NO_SPOT: "this quote needs a spot, but no close or fixing comes at or before it.",
     Outcome.NO_DELTA: "no strike has one of the deltas quoted for this tenor. Check the vols, and "
     "the market's delta and premium_adjusted.",
-    Outcome.NO_STRANGLE: "no smile prices the butterflies of this tenor as market strangles. Check "
-    'them, or set strangle = "smile".',
     Outcome.DIVIDENDS: "the dividends announced by now add up to the whole spot or more. "
     "A dividend is cash per share, in the unit of the price.",
 }

@@ -42,6 +42,7 @@ def update_curves(chunk: Chunk, feed: Feed, snapshot: Snapshot) -> None:
         if point.kind == Kind.RATE or point.kind == Kind.YIELD:  # their tenors count from today
             point.maturity = _maturity(chunk, snapshot, point.tenor)
     _sort(chunk, snapshot)
+    _drop_matured(chunk, snapshot)
     chunk.used.points = snapshot.end_point
     snapshot.rolls = snapshot.end_point - snapshot.first_point > 2
     snapshot.rate = curve_at(chunk, snapshot, Kind.RATE.value, -(2**63 - 1))
@@ -101,6 +102,19 @@ def _remove(chunk: Chunk, snapshot: Snapshot, kind: int, tenor: int, whole_curve
     for i in range(snapshot.first_point, snapshot.end_point):
         point = chunk.points[i]
         if point.kind != kind or not (whole_curve or point.tenor == tenor):
+            chunk.points[kept] = point
+            kept += 1
+    snapshot.end_point = kept
+
+
+@routine
+def _drop_matured(chunk: Chunk, snapshot: Snapshot) -> None:
+    """A rate to a date that has passed gives way, unless it is the last of its curve."""
+    kept = snapshot.first_point
+    for i in range(snapshot.first_point, snapshot.end_point):
+        point = chunk.points[i]
+        last = i + 1 == snapshot.end_point or chunk.points[i + 1].kind != point.kind
+        if last or point.maturity > snapshot.time or point.kind == Kind.DIVIDEND:
             chunk.points[kept] = point
             kept += 1
     snapshot.end_point = kept

@@ -15,7 +15,7 @@ class Outcome(IntEnum):
     UNPAIRED = 4
     NO_SPOT = 5
     NO_DELTA = 6
-    NO_STRANGLE = 7
+    NO_STRANGLE = 7  # not fatal: the butterflies were read as smile strangles
     DIVIDENDS = 8
 
 
@@ -38,6 +38,10 @@ class Findings(Record):
     expired_day: int
     unused: int
     unused_day: int
+    lapsed: int
+    lapsed_day: int
+    strangles: int
+    strangles_day: int
     late: int
     late_day: int
     assumed: int

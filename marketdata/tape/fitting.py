@@ -54,7 +54,7 @@ def _match_strangles(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Sm
             if knots[i].strike_kind == StrikeKind.BUTTERFLY:
                 miss = knots[i].weight = _strangle_miss(chunk, snapshot, smile, knots[i])
                 worst = worst if abs(miss) <= worst else abs(miss)
-        if not worst > 1e-12:
+        if not 1e-12 < worst < 1.0:
             break
         for i in range(smile.first_knot, smile.end_knot):
             knot = knots[i]

@@ -41,13 +41,14 @@ def mark_vols(chunk: Chunk, feed: Feed, index: int) -> Outcome:
     fresh = snapshot.end_smile
     for i in range(old.first_smile, old.end_smile):
         smile = chunk.smiles[i]
-        holds = (
-            smile.expiry_clock > snapshot.clock
-            and snapshot.day - smile.day <= chunk.conventions.stale_days
-        )
+        holds = smile.expiry_clock > snapshot.clock
         for j in range(snapshot.first_smile, fresh):
             holds = holds and chunk.smiles[j].tenor != smile.tenor
-        if holds:
+        if holds and snapshot.day - smile.day > chunk.conventions.stale_days:
+            if snapshot.day >= feed.cursor.start_day:
+                findings.lapsed_day = findings.lapsed_day or snapshot.day
+                findings.lapsed += 1
+        elif holds:
             chunk.smiles[snapshot.end_smile] = smile
             snapshot.end_smile += 1
     _arrange(chunk, feed, snapshot)
@@ -96,6 +97,10 @@ def _mark_tenor(
             findings.carried_day = findings.carried_day or (snapshot.day if carried else 0)
             findings.carried += carried
     outcome = draw_smile(chunk, feed.cursor, snapshot, smile)
+    if outcome == Outcome.NO_STRANGLE:
+        findings.strangles_day = findings.strangles_day or snapshot.day
+        findings.strangles += 1
+        outcome = Outcome.DONE
     chunk.used.knots = smile.end_knot
     snapshot.end_smile += 1
     return outcome

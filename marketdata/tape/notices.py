@@ -19,6 +19,8 @@ _FINDINGS = {
     "carried": "vol quotes carried over from the tenor's previous mark",
     "expired": "vol quotes left out because they had expired",
     "unused": "vol quotes left out because other quotes cover their expiry",
+    "lapsed": "tenors dropped from the surface, with no mark for over {stale_days} trading days",
+    "strangles": "tenors whose butterflies no smile prices as market strangles, read as smile ones",
     "late": "dividends left out because they were announced after their ex-date",
 }
 

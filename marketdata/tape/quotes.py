@@ -39,7 +39,18 @@ def draw_smile(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile) -
     if knots[smile.first_knot].strike_kind == StrikeKind.VARIANCE:
         assume_smile(smile, knots, chunk.conventions, knots[smile.first_knot].quote, time)
         return Outcome.DONE if smile.atm > 0.0 else Outcome.NO_SMILE
+    outcome = _draw_as_quoted(chunk, cursor, snapshot, smile)
+    if outcome == Outcome.DONE and cursor.strangles_at and snapshot.quoting & MARKET_STRANGLE:
+        miss, _ = call(cursor.strangles_at, (chunk, cursor, snapshot, smile))
+        if not miss < _STRANGLE_MISS:
+            _draw_as_quoted(chunk, cursor, snapshot, smile)
+            return Outcome.NO_STRANGLE
+    return outcome
 
+
+@routine
+def _draw_as_quoted(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile) -> Outcome:
+    knots, time = chunk.knots, smile.expiry_clock - snapshot.clock
     carry, quoting = carry_to(chunk, snapshot, smile.expiry_time), snapshot.quoting
     growth, atm = (carry.rate - carry.yield_) * carry.years, find_atm(knots, smile)
     for i in range(smile.first_knot, smile.end_knot):
@@ -71,10 +82,6 @@ def draw_smile(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile) -
     if not _sort(knots, smile):
         return Outcome.SAME_STRIKE
     fit_knots(chunk, cursor, smile, time)
-    if cursor.strangles_at and quoting & MARKET_STRANGLE:
-        miss, _ = call(cursor.strangles_at, (chunk, cursor, snapshot, smile))
-        if not miss < _STRANGLE_MISS:
-            return Outcome.NO_STRANGLE
     return Outcome.DONE if smile.atm > 0.0 else Outcome.NO_SMILE
 
 

@@ -1,0 +1,184 @@
+import attrs
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import close, daily, fixing, frame, random_ticks, simulate, straddle, tick, weekdays
+
+from marketdata import InputError, Market
+from simulator import Costs, Hedging, Leg, Order
+
+DAYS = weekdays(100)
+EX = DAYS[3]
+SHORT_HEDGE = Order("X", [Leg("call", 100)], "1M")
+
+
+def announce(day, amount=2.0, ex=EX):
+    return tick(day, "dividend", amount, ex)
+
+
+def forwards(*ticks, tenor=DAYS[20], **market):
+    return list(Market(frame(*ticks), **market).load().history("X").options(tenor)["forward"])
+
+
+def paid(*ticks):
+    """The dividend that each event brought a share, found from the hedge's P&L."""
+    ledger = simulate(frame(*ticks), SHORT_HEDGE).ledger
+    held = ledger["hedge"].shift()
+    assert (held[1:] < 0).all()
+    income = (ledger["pnl"] - ledger["option_value"].diff()) / held - ledger["spot"].diff()
+    return {
+        str(time)[:16]: each
+        for time, each in zip(ledger["time"], income.round(9), strict=True)
+        if abs(each) > 0
+    }
+
+
+FALLING = daily([100, 100, 100, 98, 98, 98])
+
+
+@pytest.mark.parametrize(
+    "dividends",
+    [
+        [tick(EX, "dividend", 2)],
+        [tick(EX, "dividend", 2)] * 2,
+        [announce(DAYS[1])],
+        [announce(DAYS[1]), announce(DAYS[1], 1, DAYS[10])],
+        [announce(EX)],
+        [announce(day) for day in DAYS[:4]],
+        [announce(DAYS[0], 1.5), announce(DAYS[1])],
+        [announce(DAYS[1], 1.5), tick(EX, "dividend", 2)],
+    ],
+    ids=[
+        "plain",
+        "repeated",
+        "announced",
+        "one of two",
+        "on the day",
+        "daily",
+        "revised",
+        "restated",
+    ],
+)
+def test_a_short_hedge_pays_a_dividend_once(dividends):
+    assert paid(FALLING, dividends) == {f"{EX} 21:00": 2}
+
+
+def test_an_announced_dividend_goes_ex_with_the_first_price_of_its_day():
+    early = [tick(f"{EX}T06:00:00Z", "rate", 0), fixing(f"{EX}T14:30:00Z", 98)]
+    ticks = (FALLING, early, announce(DAYS[1]), tick(EX, "dividend", 2))
+    assert paid(*ticks) == {f"{EX} 14:30": 2}
+
+
+def test_a_dividend_of_zero_cancels_its_announcement():
+    assert paid(FALLING, announce(DAYS[1]), tick(EX, "dividend", 0)) == {}
+
+
+def test_a_dividend_whose_day_has_no_close_is_paid_at_the_next():
+    assert paid(FALLING[FALLING["time"] != EX], announce(DAYS[1])) == {f"{DAYS[4]} 21:00": 2}
+
+
+def test_a_dividend_enters_the_forward_only_once_known_and_only_beyond_its_date():
+    assert forwards(FALLING, announce(DAYS[1])) == pytest.approx([100, 98, 98, 98, 98, 98])
+    assert forwards(FALLING, announce(DAYS[0]), tenor=DAYS[2])[:2] == pytest.approx([100, 100])
+
+
+def test_known_dividends_earn_interest_from_their_dates():
+    ticks = (FALLING, announce(DAYS[0]), announce(DAYS[0], 1, DAYS[10]))
+    expected = np.dot([100, -2, -1], np.exp(0.05 * np.array([28, 25, 14]) / 365))
+    assert forwards(*ticks, rate=0.05)[0] == pytest.approx(expected)
+
+
+def test_a_quoted_forward_does_not_count_a_dividend_twice():
+    quoted = [tick(day, "forward", 98, DAYS[20]) for day in DAYS[:6]]
+    assert forwards(FALLING, announce(DAYS[0]), quoted) == pytest.approx([98] * 6)
+
+
+def test_a_forward_quoted_before_the_ex_date_does_not_fall_with_spot():
+    ticks = (FALLING, tick(DAYS[2], "forward", 98, DAYS[20]), tick(EX, "dividend", 2))
+    assert forwards(*ticks)[3] == pytest.approx(98 * (100 / 98) ** (1 / 26))  # a day's carry
+
+
+def test_a_quoted_forward_is_no_income_on_the_hedge():
+    assert paid(FALLING, tick(DAYS[0], "forward", 97, DAYS[20])) == {}
+
+
+def test_going_ex_as_announced_leaves_a_hedged_book_as_it_was():
+    with_dividend = simulate(frame(FALLING, announce(DAYS[0])), SHORT_HEDGE).daily["pnl"]
+    without = simulate(daily([98] * 6), SHORT_HEDGE).daily["pnl"]
+    assert list(with_dividend) == pytest.approx(list(without), abs=1e-12)
+
+
+def test_a_dividend_announced_after_its_date_is_left_out_and_said():
+    notices = simulate(frame(FALLING, announce(DAYS[4])), SHORT_HEDGE).notices
+    assert "announced after their ex-date: 1" in " ".join(notices)
+
+
+def test_dividends_above_the_spot_are_refused():
+    with pytest.raises(InputError, match="add up to the whole spot"):
+        forwards(FALLING, announce(DAYS[0], 150))
+
+
+def split(ticks, day, ratio):
+    """The same market with a split, dated `day`, from that day's first price."""
+    ticks = ticks.copy()
+    per_share = ticks["kind"].isin(["close", "fixing", "dividend", "forward"])
+    ticks.loc[per_share & (ticks["time"] >= day), "value"] /= ratio
+    return frame(ticks, tick(day, "split", ratio))
+
+
+HEDGERS = [
+    "sticky-strike",
+    "implied-delta",
+    "expected-vol",
+    "regression-beta",
+    Hedging("sticky-strike", label="ticks", rebalance="every-tick"),
+]
+
+
+@pytest.mark.parametrize(("ratio", "fixings"), [(4, 0), (0.1, 0), (1.5, 2)])
+def test_a_split_changes_no_pnl_and_no_attribution(ratio, fixings):
+    ticks = frame(
+        random_ticks(80, fixings=fixings, rates=True),
+        announce(DAYS[60], 1, DAYS[72]),
+        tick(DAYS[69], "forward", 101, "3M"),
+    )
+    ticks = ticks[~((ticks["kind"] == "vol") & ticks["time"].isin(DAYS[70:72]))]
+    costs = Costs(hedge_bps=2, option_vol_points=0.5)
+    plain, after = (
+        simulate(each, "short-straddle", HEDGERS, costs=costs).ledger
+        for each in (ticks, split(ticks, DAYS[70], ratio))
+    )
+    money = [name for name in plain if name.split("_")[0] in ("pnl", "greeks", "premium", "smile")]
+    pd.testing.assert_frame_equal(after[money], plain[money], atol=1e-9, rtol=0)
+    assert after["hedge"].iloc[-1] == pytest.approx(ratio * plain["hedge"].iloc[-1])
+
+
+def test_a_split_is_no_realised_variance():
+    ticks, swap = random_ticks(30), Order("X", [Leg("variance-swap")], "1M")
+    plain, after = (simulate(each, swap).daily["pnl"] for each in (ticks, split(ticks, EX, 2)))
+    assert list(after) == pytest.approx(list(plain))
+
+
+def test_a_split_adjusts_the_history():
+    ticks = frame(random_ticks(10), tick(DAYS[1], "dividend", 1), tick(DAYS[1], "high", 120))
+    plain, after = (Market(each).load().history("X") for each in (ticks, split(ticks, EX, 2)))
+    pd.testing.assert_frame_equal(after.bars, plain.bars / 2)
+
+
+def test_marks_by_absolute_strike_follow_a_split():
+    quotes = [tick(DAYS[0], "vol", v, "1M", k) for k, v in ((90, 0.3), (100, 0.2), (110, 0.18))]
+    ticks = frame(close(DAYS[0], 100), quotes, tick(DAYS[1], "split", 2), close(DAYS[1], 51))
+    history = Market(ticks).load().history("X")
+    assert history.vols("2024-02-02", 45).iloc[1] == pytest.approx(0.3)
+
+
+def test_a_split_that_the_price_does_not_follow_is_reported():
+    notices = simulate(frame(daily([100] * 6), tick(EX, "split", 2)), straddle()).notices
+    assert "the price does not follow" in " ".join(notices)
+
+
+def test_chunk_size_changes_nothing_across_dividends_and_splits():
+    ticks = frame(random_ticks(12, fixings=1), announce(DAYS[0], 1, DAYS[6]))
+    tape = Market(split(ticks, EX, 3)).load()
+    whole, daily_ = (simulate(each).ledger for each in (tape, attrs.evolve(tape, chunk_ticks=1)))
+    pd.testing.assert_frame_equal(daily_, whole, check_exact=True)
