@@ -22,7 +22,7 @@ HEADINGS = {
     "variance_saved": "variance saved",
     "std_ratio": "risk ratio",
 }
-_SHARES = ("variance_saved",)  # columns shown as percentages
+_STYLES = {"variance_saved": "z,.1%", "sharpe": "z,.2f", "sortino": "z,.2f", "kurtosis": "z,.1f"}
 _NOISE = 1e-12  # what rounding leaves of a zero
 _LISTED = 5
 
@@ -69,7 +69,7 @@ def as_text(table: pd.DataFrame, *, one_unit: bool = False) -> pd.DataFrame:
     """Every cell as text. Each column of floats shares a precision, or with `one_unit` all do."""
     shared = style_of(table.select_dtypes("floating")) if one_unit else None
     cells = {
-        i: _cells(column, "z,.1%" if name in _SHARES else shared)
+        i: _cells(column, shared or _STYLES.get(name))
         for i, (name, column) in enumerate(table.items())
     }
     levels = [table.index.get_level_values(i).to_series() for i in range(table.index.nlevels)]

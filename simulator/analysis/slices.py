@@ -41,7 +41,7 @@ def without_largest_days(pnl: pd.DataFrame) -> pd.DataFrame:
     """Risk and rank on all days, and with the same five days left out for every hedger."""
     kept = ["daily_std", "std_ratio", "rank"]
     trimmed = _measure(pnl.drop(largest_days(pnl)))
-    return _measure(pnl)[kept].join(trimmed[kept], rsuffix="_without")
+    return _measure(pnl)[kept].join(trimmed[kept].add_suffix("_without"))
 
 
 def _stack(parts: dict[Any, pd.DataFrame], name: str) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from simulator.sheet import account_of
 if TYPE_CHECKING:
     from simulator.results import Results
 
-_DAYS, _CAUSES = 10, 3
+_DAYS, _CAUSES = 10, 4
 _MINOR = 0.1  # of the largest cause
 _COLUMNS = ["date", "hedger", "pnl", "symbol", "spot_move", "vol_move", "causes"]
 
@@ -26,23 +26,23 @@ def worst_days(results: "Results") -> pd.DataFrame:
     pnl, days = results._by_hedger("pnl"), results._day_table
     ranks = pnl.where(pnl < 0).rank(method="first").min(axis=1).dropna()
     vol_moves = by_symbol(days, days["atm_vol"]).ffill().diff() / VOL_POINT
-    rows = []
+    rows, style = [], style_of(pnl.min().min(), figures=3)
     for date in ranks.nsmallest(_DAYS).index:
         position = int(pnl.loc[date].to_numpy().argmin())
         day = days[days["date"] == date]
         account = account_of(results._layout, day, position)
         symbol = day["symbol"][account["pnl"].idxmin()]
         moves = (100 * results._returns.at[date, symbol], vol_moves.at[date, symbol])
-        causes = _causes(account, results.lenses[0]) if results.lenses else ""
+        causes = _causes(account, results.lenses[0], style) if results.lenses else ""
         rows.append((date, results.hedgers[position], pnl.loc[date].min(), symbol, *moves, causes))
     return pd.DataFrame(rows, columns=_COLUMNS).sort_values("pnl").set_index("date")
 
 
-def _causes(account: dict[str, Any], lens: str) -> str:
+def _causes(account: dict[str, Any], lens: str, style: str) -> str:
     prefix = f"{lens}_"
     parts = {name: each.sum() for name, each in account.items() if name.startswith(prefix)}
-    losses = pd.Series(parts).nsmallest(_CAUSES)
-    losses, style = losses[losses < _MINOR * losses.min()], style_of(losses.min())
+    sizes = pd.Series(parts).abs().nlargest(_CAUSES)
     return ", ".join(
-        f"{n.removeprefix(prefix)} {number(loss, style)}" for n, loss in losses.items()
+        f"{name.removeprefix(prefix)} {number(parts[name], style)}"
+        for name in sizes.index[sizes >= _MINOR * sizes.max()]
     )

@@ -1,5 +1,6 @@
 """Print a run's results or a study."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,8 @@ def present_run(results: "Results", out: Path | None, as_json: bool) -> None:
         _print_run(results)
     if out:
         _say_where(out)
+    elif not as_json and sys.stdout.isatty():
+        terminal.note("Add --out DIR for the report, with charts, and the ledger.")
 
 
 def _print_run(results: "Results") -> None:

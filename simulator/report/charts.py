@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 
 MONEY = "quote currency"
 _SYMBOLS = 30  # offered in a menu
+_LENSES = {
+    "greeks": "The greeks lens expands each move in the Greeks held before it.",
+    "premium": "The premium lens asks how much came from realised vol against the vol traded.",
+    "smile": "The smile lens separates spot and ATM vol from re-marks of skew and convexity.",
+}
 _REALISED = "#c0392b"
 # Apart from the hedgers' colours, so that no component is taken for a hedger.
 _COMPONENTS = (
@@ -51,7 +56,7 @@ def comparison(results: "Results") -> Plot:
     return Plot("Risk against the baseline", note, {(): spec} if rows else {}, half=True)
 
 
-def _hedger_lines(results: "Results", name: str, daily: pd.DataFrame, y_title: str) -> Spec:
+def _hedger_lines(results: "Results", name: str | None, daily: pd.DataFrame, y_title: str) -> Spec:
     """Event by event where the run has an outline of `name`, and else day by day."""
     outline, series = results._outline if name else None, dict(daily.items())
     if outline is not None:
@@ -102,8 +107,9 @@ def attribution(results: "Results") -> Plot:
             views[lens, label] = figure(traces, "date", f"cumulative P&L ({MONEY})")
     note = (
         "The thin lines add up to the thick one, the hedger's P&L. The dotted residual is what the "
-        "lens leaves unexplained. Click a name in the legend to hide its line."
+        "lens leaves unexplained. "
     )
+    note += " ".join(_LENSES.get(lens, "") for lens in results.lenses)
     return Plot("Attribution over time", note, views, ("lens", "hedger"))
 
 
@@ -140,7 +146,7 @@ def frontier(results: "Results") -> Plot:
     )
     if not table["costs"].any():
         note += " This run has no costs: add a [costs] table to see the trade-off."
-    return Plot("Cost against risk", note, {(): spec} if risk.notna().any() else {})
+    return Plot("Cost against risk", note, {(): spec} if risk.notna().any() else {}, half=True)
 
 
 def _held(results: "Results", values: pd.Series) -> pd.Series:
@@ -167,17 +173,22 @@ def greeks(results: "Results") -> Plot:
 
 
 def hedge(results: "Results") -> Plot:
-    days, labels = results._day_table, results.hedgers
-    note = "What each hedger holds. Where the lines part, so does the next move's P&L."
-    if len(results._returns.columns) == 1:
-        held = {label: _held(results, days[f"{i}.hedge"]) for i, label in enumerate(labels)}
-        spec = _hedger_lines(
-            results, "hedge", pd.DataFrame(held), "hedge (units of the underlying)"
+    days, alone = results._day_table, len(results._returns.columns) == 1
+    price, unit = (1.0, "units of the underlying") if alone else (days["spot"], MONEY)
+    held = pd.DataFrame(
+        {
+            label: _held(results, days[f"{i}.hedge"] * price)
+            for i, label in enumerate(results.hedgers)
+        }
+    )
+    views = {("held",): _hedger_lines(results, "hedge" if alone else None, held, f"hedge ({unit})")}
+    if len(results.hedgers) > 1:
+        extra = held.sub(held.iloc[:, 0], axis=0)
+        views[("less the baseline's",)] = _hedger_lines(
+            results, None, extra, f"difference ({unit})"
         )
-    else:
-        held = {n: _held(results, days[f"{i}.hedge"] * days["spot"]) for i, n in enumerate(labels)}
-        spec = _hedger_lines(results, "", pd.DataFrame(held), f"net hedge ({MONEY})")
-    return Plot("Hedge", note, {(): spec})
+    note = "What each hedger holds. Where the lines part, so does the next move's P&L."
+    return Plot("Hedge", note if alone else f"{note} Symbols are netted.", views, ("hedge",))
 
 
 def _symbols(results: "Results", symbol: str | None) -> list[str]:

@@ -24,7 +24,12 @@ _FIGURES = 7  # significant, of the largest value in a series
 
 
 def render(
-    title: str, subtitle: str, verdict: str, parts: Sequence[Part], hedgers: Sequence[str] = ()
+    title: str,
+    subtitle: str,
+    verdict: str,
+    caveats: Sequence[str],
+    parts: Sequence[Part],
+    hedgers: Sequence[str] = (),
 ) -> str:
     """The page. A label among `hedgers` carries its colour wherever a table shows it."""
     parts = [part for part in parts if part.blocks]
@@ -33,6 +38,7 @@ def render(
         title=title,
         subtitle=subtitle,
         verdict=verdict,
+        caveats=caveats,
         parts=parts,
         plots=plots,
         colours={label: figures.colour(i) for i, label in enumerate(hedgers)},

@@ -9,7 +9,7 @@ from simulator.analysis.slices import LARGEST
 from simulator.report import charts, tables
 from simulator.report.blocks import Part, Plot, Table, Text
 from simulator.report.page import render
-from simulator.report.sections import remarks, section_blocks
+from simulator.report.sections import list_caveats, remarks, section_blocks
 
 if TYPE_CHECKING:
     from simulator.results import Results
@@ -27,14 +27,15 @@ def run_page(results: "Results") -> str:
             "Attribution",
             [charts.attribution(results), charts.attribution_totals(results), *totals],
         ),
-        Part("Cost against risk", [charts.frontier(results)]),
+        Part("Cost against risk", [charts.frontier(results), tables.frontier(results)]),
         Part("Greeks and hedge", [charts.greeks(results), charts.hedge(results)]),
         Part("Implied against realised", [charts.vol(results), charts.skew(results), *added]),
         Part("Worst days", [tables.worst_days(results)]),
         Part("Trades", [tables.trades(results)]),
         Part("Data and assumptions", [*remarks(results.notices, results.assumptions), scenario]),
     ]
-    return render(*tables.heading(results), results.verdict, parts, results.hedgers)
+    caveats = list_caveats(results.notices, results.assumptions)
+    return render(*tables.heading(results), results.verdict, caveats, parts, results.hedgers)
 
 
 def _hedgers(results: "Results") -> Iterator[Table | Plot]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simulator.formatting import name_of
+from simulator.formatting import counted, name_of
 from simulator.report import figures
 from simulator.report.blocks import Part, Plot, Table, Text
 from simulator.report.figures import Spec
@@ -72,8 +72,17 @@ def remarks(notices: Sequence[str], assumptions: Sequence[str]) -> list[Text]:
     ]
 
 
+def list_caveats(notices: Sequence[str], assumptions: Sequence[str]) -> list[str]:
+    """What a reader of the verdict must know before the foot of the page."""
+    caveats = [
+        each.split(". ")[0].rstrip(".") + "." for each in assumptions if "approximate" in each
+    ]
+    return [*caveats, f"The data has {counted(len(notices), 'notice')}."] if notices else caveats
+
+
 def study_page(study: Study) -> str:
     seen: list[str] = []
     parts = [Part(each.title, list(section_blocks(each, seen))) for each in study.sections]
     parts.append(Part("Data and assumptions", remarks(study.notices, study.assumptions)))
-    return render(study.title, "", study.verdict, parts)
+    caveats = list_caveats(study.notices, study.assumptions)
+    return render(study.title, "", study.verdict, caveats, parts)

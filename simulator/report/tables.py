@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from simulator.analysis.comparison import MIN_DAYS
 from simulator.analysis.slices import LARGEST, largest_days
 from simulator.formatting import MISSING, counted, listed, number, style_of
 from simulator.report.blocks import Table
@@ -70,6 +71,12 @@ def comparison(results: "Results") -> Table:
         note += " In brackets: 95% intervals, from a paired stationary bootstrap of the days."
     if compared.p_values:
         note += f" The 95% confidence set for the lowest risk holds {listed(compared.members)}."
+    if not results.quick and len(results._closed_pnl) >= MIN_DAYS:
+        ranks = results.without_largest_days[["rank", "rank_without"]].dropna()
+        order = listed(list(ranks["rank_without"].sort_values(kind="stable").index))
+        same = ranks["rank"].equals(ranks["rank_without"])
+        note += " Without the five largest days, the ranking by risk "
+        note += "holds." if same else f"becomes {order}."
     table = pd.DataFrame(columns, pd.Index(results.hedgers[1:], name="hedger"))
     return Table(f"Against {results.hedgers[0]}", note, table)
 
@@ -111,7 +118,16 @@ def attribution(results: "Results", lens: str, *, folded: bool = False) -> Table
     """Components down, hedgers across. Of those that booked nothing, only the residual stays."""
     totals = results.attribution(lens).T.rename_axis(index="component", columns=None)
     shown = totals[totals.any(axis=1) | (totals.index == "residual")]
-    return Table(f"Attribution: {lens}", "", shown, one_unit=True, folded=folded)
+    return Table(
+        f"The {lens} lens in figures", "In the quote currency.", shown, one_unit=True, folded=folded
+    )
+
+
+def frontier(results: "Results") -> Table:
+    table = results.frontier.rename(columns={"efficient": "on the frontier"})
+    table.insert(0, "turnover", results.table["turnover"])
+    note = "Turnover is the value of the hedge traded. Costs include those of the options."
+    return Table("The same in figures", note, table, half=True)
 
 
 def worst_days(results: "Results") -> Table:
@@ -124,7 +140,7 @@ def worst_days(results: "Results") -> Table:
     else:
         note += " The symbol is the one in which it lost most."
     if results.lenses:
-        note += f" Causes are its largest losses in the {results.lenses[0]} lens."
+        note += f" Causes are its largest components in the {results.lenses[0]} lens."
     return Table("Worst days", note, table)
 
 
@@ -134,6 +150,9 @@ def trades(results: "Results") -> Table:
     table = table.drop(columns=[*idle, "delta", "gamma", "exit_spot"])
     for name in ("time", "exit_time"):
         table[name] = table[name].dt.strftime("%Y-%m-%d %H:%M").fillna("")
+    for names, figures in ((["strike", "spot"], 6), (["price", "exit_price"], 5)):
+        style = style_of(table[names], figures)
+        table[names] = table[names].map(number, style=style)
     table = table.assign(vol=100 * table["vol"]).rename(
         columns={
             "time": "opened (UTC)",
