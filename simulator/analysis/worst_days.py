@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from simulator.results import Results
 
 _DAYS, _CAUSES = 10, 4
+_SLIGHT = 0.01  # of the worst loss
 _MINOR = 0.1  # of the largest cause
 _COLUMNS = ["date", "hedger", "pnl", "symbol", "spot_move", "vol_move", "causes"]
 
@@ -24,7 +25,9 @@ def worst_days(results: "Results") -> pd.DataFrame:
     `spot_move` is in percent and `vol_move` in points; `causes` come from the first lens.
     """
     pnl, days = results._by_hedger("pnl"), results._day_table
-    ranks = pnl.where(pnl < 0).rank(method="first").min(axis=1).dropna()
+    ranks = (
+        pnl.where(pnl < min(_SLIGHT * pnl.min().min(), 0)).rank(method="first").min(axis=1).dropna()
+    )
     vol_moves = by_symbol(days, days["atm_vol"]).ffill().diff() / VOL_POINT
     rows, style = [], style_of(pnl.min().min(), figures=3)
     for date in ranks.nsmallest(_DAYS).index:

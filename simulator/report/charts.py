@@ -45,7 +45,7 @@ def comparison(results: "Results") -> Plot:
         traces,
         "daily risk (baseline = 1)",
         "hedger",
-        yaxis={"type": "category", "autorange": "reversed"},
+        yaxis={"type": "category", "range": [len(traces) - 0.5, -0.5]},
         shapes=[par | {"line": {"color": GREY, "dash": "dot"}}],
         showlegend=False,
     )

@@ -21,6 +21,10 @@ _HEADLINE = [
     "turnover",
     "costs",
 ]
+_TRADES = [
+    *("time", "type", "strike", "expiry", "quantity", "spot", "vol", "price", "vega"),
+    *("status", "exit_time", "exit_price", "pnl", "costs"),
+]
 _METRICS = {
     "std_ratio": "risk ratio",
     "mean_difference": "extra P&L a day",
@@ -146,8 +150,7 @@ def worst_days(results: "Results") -> Table:
 
 def trades(results: "Results") -> Table:
     table = results.trades.set_index("trade")
-    idle = [name for name in ("tag", "symbol") if table[name].nunique() < 2]
-    table = table.drop(columns=[*idle, "delta", "gamma", "exit_spot"])
+    table = table[[*(n for n in ("symbol", "tag") if table[n].nunique() > 1), *_TRADES]]
     for name in ("time", "exit_time"):
         table[name] = table[name].dt.strftime("%Y-%m-%d %H:%M").fillna("")
     for names, figures in ((["strike", "spot"], 6), (["price", "exit_price"], 5)):

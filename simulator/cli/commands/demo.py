@@ -11,7 +11,7 @@ from simulator.cli.present import present_run
 _FOLDER = Path("hedgesim-demo")
 
 
-def demo(out: options.Out = None, json: options.Json = False) -> None:
+def demo(out: options.Out = None, json: options.Json = False, quick: options.Quick = False) -> None:
     """Compare four hedgers on a short S&P 500 straddle, 2014 to 2018. Needs no files.
 
     Without --out, its results and report go to ./hedgesim-demo.
@@ -19,9 +19,10 @@ def demo(out: options.Out = None, json: options.Json = False) -> None:
     from simulator.demo import demo_scenario
     from simulator.runner import run
 
-    out = out or _own_folder()
+    if out is None and not quick:
+        out = _own_folder()
     with terminal.progress("Replaying") as progress:
-        results = run(demo_scenario(), out=out, progress=progress)
+        results = run(demo_scenario(), out=out, quick=quick, progress=progress)
     present_run(results, out, json)
 
 

@@ -127,6 +127,7 @@ def test_the_summary_compares_each_hedger_with_the_first():
 
 def test_april_2025_leaves_the_ranking_on_spy_unclear(data):
     results = run(load_scenario(data.parent / "scenarios" / "spy-short-straddle.toml"))
-    assert "Five days decide the lead" in results.verdict
+    assert "It is unclear whether beta-1.58 or regression-beta does." in results.verdict
+    assert results.confidence_set["in_set"].sum() > 1
     ratios = results.comparison.query("metric == 'std_ratio'").set_index("hedger")
     assert ratios.at["regression-beta", "low"] < 1 < ratios.at["regression-beta", "high"]

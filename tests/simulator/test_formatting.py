@@ -1,0 +1,65 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import random_ticks, simulate
+
+from simulator import Hedging
+from simulator.cli.present import present_run
+from simulator.formatting import as_text, listed
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([12.3456, -1.0], ["12.35", "-1.00"]),
+        ([1234567.8, 25000.0], ["1,234,568", "25,000"]),
+        ([0.00123456, -1e-20], ["0.001235", "0.000000"]),
+        ([1.2341e-8, 2e-9], ["1.234e-08", "2.000e-09"]),
+        ([3e15, 1e15], ["3.000e+15", "1.000e+15"]),
+        ([1200.0, 0.31, 0.42], ["1,200.00", "0.31", "0.42"]),
+        ([-1e-16, 0.0], ["0.00", "0.00"]),
+        ([np.nan, np.inf, 1.0], ["n/a", "n/a", "1.000"]),
+        ([12000, 5], ["12,000", "5"]),
+        ([True, False], ["yes", "no"]),
+        (["a", None, 0.123456], ["a", "n/a", "0.1235"]),
+        (pd.to_datetime(["2024-01-02", None]), ["2024-01-02", "n/a"]),
+    ],
+)
+def test_a_column_reads_well_at_any_scale(values, expected):
+    assert as_text(pd.DataFrame({"x": values}))["x"].tolist() == expected
+
+
+def test_names_are_listed_as_people_write_them():
+    assert [listed(list("abc")[:n]) for n in (1, 2, 3)] == ["a", "a and b", "a, b and c"]
+    assert listed(list("abcdefgh"), "or") == "a, b, c, d, e or 3 others"
+
+
+@pytest.mark.parametrize("width", [60, 100])
+def test_a_run_prints_within_the_terminal_and_ends_with_the_verdict(width, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(width))
+    label = "\x1b[2J[bold]"
+    results = simulate(random_ticks(30), hedgers=["none", Hedging("sticky-strike", label=label)])
+    present_run(results, None, False)
+    out = capsys.readouterr().out
+    assert max(map(len, out.splitlines())) <= width
+    assert "\x1b" not in out
+    assert " ".join(out.split()).endswith(results.verdict.replace("\x1b", "\\x1b"))
+    assert all(f"{lens} lens" in out for lens in results.lenses)
+
+
+def test_the_demo_says_where_its_report_is(hedgesim, tmp_path):
+    code, out, err = hedgesim("demo")
+    report = tmp_path / "hedgesim-demo" / "report.html"
+    assert (code, err.splitlines()[-1]) == (0, f"Report: {report}")
+    assert "Results are approximate" in report.read_text().split("</header>")[0]
+    assert "regression-beta cuts daily risk by" in out
+    assert len(out.splitlines()) < 60
+
+
+def test_the_demo_leaves_a_users_folder_of_its_name_alone(hedgesim, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    (tmp_path / "hedgesim-demo").mkdir()
+    (tmp_path / "hedgesim-demo" / "mine.txt").touch()
+    report = hedgesim("demo").err.splitlines()[-1].removeprefix("Report: ")
+    assert [str(each) for each in tmp_path.glob("*/report.html")] == [report]
+    assert [each.name for each in (tmp_path / "hedgesim-demo").iterdir()] == ["mine.txt"]
