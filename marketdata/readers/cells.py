@@ -1,6 +1,7 @@
 """What the parsers of cells share: distinct texts, marks of a missing value, and their error."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pyarrow as pa
@@ -31,7 +32,7 @@ def is_missing(text: str) -> bool:
 def clean(text: str) -> str:
     """A cell without the padding and the guards that spreadsheets put around text."""
     if not text.isascii():
-        text = text.translate(_INVISIBLE).replace("\xa0", " ")
+        text = unicodedata.normalize("NFKC", text.translate(_INVISIBLE))
     text = text.strip()
     if len(text) > 1 and text.endswith('"') and text.startswith(('="', '"')):
         return text.removeprefix("=")[1:-1].strip()
@@ -55,8 +56,14 @@ def encode(column: pa.ChunkedArray) -> tuple[Array, pa.Array]:
 def labels(column: pa.ChunkedArray) -> tuple[Array, tuple[str, ...]]:
     """As `encode`, with the texts cleaned and sorted."""
     codes, texts = encode(column)
-    cleaned = np.array([clean(text) for text in texts.to_pylist()], object)
-    distinct, position = np.unique(cleaned, return_inverse=True)
+    return recoded(codes, [clean(text) for text in texts.to_pylist()])
+
+
+def recoded(codes: Array, texts: list[str]) -> tuple[Array, tuple[str, ...]]:
+    """Codes into `texts` as codes into the distinct ones among them."""
+    distinct, position = np.unique(np.array(texts, object), return_inverse=True)
+    if list(distinct) == texts:
+        return codes, tuple(texts)
     return position.astype(np.int32).take(codes), tuple(distinct)
 
 

@@ -55,7 +55,7 @@ def read_tick_table(table: Table, units: Units) -> Ticks:
     if times.time.min() == NO_TIME:
         raise table.fail(int(times.time.argmin()), "the time is missing.")
     kind = table.parsed("kind", _parse_kind, np.uint8)
-    symbol, symbols = table.labels("symbol")
+    symbol, symbols = table.tickers("symbol")
     strike, strikes = _strikes(table)
     quoted = "bid" in table or "ask" in table
 
@@ -177,7 +177,6 @@ def check(ticks: Ticks, units: Units) -> Ticks:
                 if column is not None
             }
             ticks = attrs.evolve(ticks, **changes)
-    _refuse(ticks, np.isinf(ticks.value), "{kind} {value} is not a finite number.")
     _refuse(ticks, ~(rates | vols) & (ticks.kind < Kind.DIVIDEND) & (ticks.value <= 0), _POSITIVE)
     _refuse(ticks, (ticks.kind == Kind.DIVIDEND) & (ticks.value < 0), "{kind} {value} is negative.")
     if "" in ticks.symbols:

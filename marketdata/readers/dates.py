@@ -112,8 +112,8 @@ def is_date(text: str) -> bool:
 def parse_date(text: str, order: DateOrder | None = None) -> datetime.date:
     """Raises `ValueError` for what is no date, and `AmbiguousDate` where it needs an order."""
     text = _WEEKDAY.sub("", text.lower())
-    if re.fullmatch(r"\d{8}", text):
-        return datetime.date(int(text[:4]), int(text[4:6]), int(text[6:]))
+    if re.fullmatch(r"\d{8}(\.0)?", text):
+        return datetime.date(int(text[:4]), int(text[4:6]), int(text[6:8]))
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", text))
     words = [part for part in parts if not part.isdigit()]
     if len(parts) != 3 or len(words) > 1 or (words and words[0] not in _MONTHS):

@@ -152,8 +152,10 @@ def _check_lines(path: Path, block: bytes, lines_before: int) -> None:
             )
         start = end + 1
     if b"\0" in block:
+        line = lines_before + block.count(b"\n", 0, block.index(b"\0")) + 1
         raise InputError(
-            f"{path.name}: not a table. Give CSV, TSV, gzip of those, Parquet, xlsx or xls."
+            f"{path.name} line {line}: a NUL byte, so this is no text table. Give CSV, TSV, gzip "
+            "of those, Parquet, xlsx or xls."
         )
 
 
@@ -178,7 +180,9 @@ def _transcoded(path: Path, encoding: str | None, notices: list[str]) -> Iterabl
             encoding, marked = _code_page(block), True
             decoder = _decoder(encoding, errors="replace")
             text = decoder.decode(block)
-            notices.append(f"{path.name}: not UTF-8; read as {encoding} (--encoding sets another).")
+            notices.append(
+                f"{path.name}: not valid UTF-8; read as {encoding} (--encoding sets another)."
+            )
         yield text.replace("\ufeff", "").encode()
 
 
@@ -206,6 +210,9 @@ def _code_page(block: bytes) -> str:
     import charset_normalizer
 
     sample = b"\n".join(line for line in block.splitlines() if not line.isascii())[: 1 << 16]
+    as_utf8 = sample.decode(errors="replace")
+    if sum(not char.isascii() for char in as_utf8) > 4 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a stray byte
     if b"\x80" * 4 not in sample.translate(bytes(min(byte, 128) for byte in range(256))):
         return "cp1252"
     pages = ["cp1252", "cp1251", "cp1253", "cp932", "gb18030", "cp950", "cp949"]

@@ -10,7 +10,7 @@ from marketdata.readers.dates import is_date
 Row: TypeAlias = Sequence[str]
 
 SAMPLE_ROWS = 100
-_NUMBER = re.compile(r"[-+(\u2212$€£ ]*[.,]?\d[\d.,' \u202f]*([eE][-+]?\d+)?[%)$€£ ]*")
+_NUMBER = re.compile(r"[-+(\u2212$€£ ]*[.,]?\d[\d.,' \u202f]*([eE][-+]?\d+)?[-%)$€£ ]*")
 
 
 class Heading(NamedTuple):
@@ -77,13 +77,20 @@ def _heads_a_grid(rows: Sequence[Row], index: int, data: list[int]) -> bool:
     row, below = rows[index], [rows[i] for i in data if i > index][:3]
     if index not in data or not below or sum(map(bool, row)) < 2 + bool(row[0]):
         return False
+    if not row[0] and index and any(rows[index - 1][1:]):  # data with no date, under its header
+        return False
     if any(sum(map(bool, rows[i])) >= sum(map(bool, row)) for i in data if i < index):
         return False
-    corner, shapes = _shape(row[0]), {_shape(each[0]) for each in below}
-    worded = sum(bool(cell) and _is_word(cell) for cell in row)
-    return worded > max(sum(bool(c) and _is_word(c) for c in each) for each in below) or (
-        corner in ("", "word") and shapes != {corner}
-    )
+    for column, cell in enumerate(row):
+        shapes = {_shape(each[column]) for each in below if column < len(each)}
+        keyed = shapes <= {"date", "tenor"} or (column == 0 and _shape(cell) not in shapes)
+        if _shape(cell) in ("", "word") and shapes and keyed and (cell or column == 0):
+            return True
+    return _words(row) > 1 + max(map(_words, below))
+
+
+def _words(row: Row) -> int:
+    return sum(bool(cell) and _is_word(cell) for cell in row)
 
 
 def _padded(row: Row, width: int) -> tuple[str, ...]:

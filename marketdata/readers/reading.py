@@ -12,7 +12,7 @@ from marketdata.calendars import DAY, date_number
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.readers import dates
-from marketdata.readers.cells import is_missing
+from marketdata.readers.cells import is_missing, recoded
 from marketdata.readers.choices import Choices
 from marketdata.readers.dates import NO_TIME, DateOrder, Times
 from marketdata.readers.symbols import symbol_in_name, ticker
@@ -135,7 +135,7 @@ class Reading:
     def symbols(self, column: int) -> tuple[Array, tuple[str, ...]]:
         """A column of tickers, as codes and names."""
         self.take(column, "symbol")
-        codes, texts = self.table.labels(column)
+        codes, texts = self.table.tickers(column)
         tickers = ["" if text != "NA" and is_missing(text) else ticker(text) for text in texts]
         for text, name in zip(texts, tickers, strict=True):
             if (
@@ -144,8 +144,7 @@ class Reading:
                 and name != text
             ):
                 self.note(f"{text} is taken as {name}.")
-        distinct, position = np.unique(np.array(tickers, object), return_inverse=True)
-        return position.astype(np.int32)[codes], tuple(distinct)
+        return recoded(codes, tickers)
 
     def named_after(self) -> str | None:
         """The symbol in the file's name, or else in its titles, its sheet's or its folder's."""

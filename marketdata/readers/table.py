@@ -103,6 +103,12 @@ class Table:
         """Codes and distinct trimmed texts. An empty cell, or an absent column's, is ""."""
         return cells.labels(self._cells(column))
 
+    def tickers(self, column: Column) -> tuple[Array, tuple[str, ...]]:
+        """As `labels`, where `spx` is `SPX` if the column has both."""
+        codes, texts = self.labels(column)
+        known = set(texts)
+        return cells.recoded(codes, [t.upper() if t.upper() in known else t for t in texts])
+
     def texts(self, column: Column) -> Array:
         """Trimmed text, a row at a time."""
         codes, texts = self.labels(column)
@@ -125,7 +131,10 @@ class Table:
         """Numbers as written, and which of them bear a percent sign."""
         stated = self.spelling.decimal
         try:
-            return parse_numbers(self._cells(column), stated or self.mark, stated is not None)
+            figures = parse_numbers(self._cells(column), stated or self.mark, stated is not None)
+            if (infinite := np.isinf(figures.values)).any():
+                raise CellError(int(infinite.argmax()), "this is not a finite number.")
+            return figures
         except CellError as error:
             raise self._cell_fault(column, error) from None
 

@@ -8,7 +8,9 @@ import pandas as pd
 
 from marketdata.calendars import DAY, localize
 from marketdata.compiled.structs import Array
+from marketdata.readers.cells import recoded
 from marketdata.readers.dates import NO_TIME, is_date
+from marketdata.readers.heading import is_number
 from marketdata.readers.layouts.contracts import Contracts, holds_contracts, read_contracts
 from marketdata.readers.reading import (
     EXPIRY,
@@ -202,13 +204,14 @@ def _snapshot_times(reading: Reading, time: Array, stamp: Array, kept: Array) ->
 
 def _symbols(reading: Reading, contracts: Contracts | None) -> tuple[Array, tuple[str, ...]]:
     for column in reading.find_all(SYMBOL + _ROOT):
-        if not all(text[0].isdigit() for text in reading.table.sample(column)):
+        sample = reading.table.sample(column)
+        priced = key(reading.table.names[column]) == "underlying" and any(map(is_number, sample))
+        if sample and not priced and not holds_contracts(reading.table, column):
             return reading.symbols(column)
     if contracts is None:
         return np.zeros(len(reading.table), np.int32), (reading.symbol(),)
     underlyings = [ticker(root).rstrip("0123456789") for root in contracts.roots]
-    distinct, position = np.unique(np.array(underlyings, object), return_inverse=True)
-    return position[contracts.root], tuple(distinct)
+    return recoded(contracts.root, underlyings)
 
 
 def _expiries(reading: Reading, contracts: Contracts | None) -> Array:
@@ -298,9 +301,7 @@ def _other_products(
 def _spots(reading: Reading) -> Array:
     table = reading.table
     priced = (
-        i
-        for i in reading.find_all((*_SPOT, "underlying"))
-        if all(text[0].isdigit() for text in table.sample(i))
+        i for i in reading.find_all((*_SPOT, "underlying")) if any(map(is_number, table.sample(i)))
     )
     bid, ask = reading.find(_SPOT_BID), reading.find(_SPOT_ASK)
     if (column := next(priced, None)) is not None:

@@ -66,7 +66,7 @@ def read_keys(reading: Reading, spot: Array | None) -> Keys:
 def unrecognised(reading: Reading) -> InputError:
     shown = ", ".join(name[:30] for name in reading.headers[:8])
     return UnknownLayout(
-        f"{reading.table.source.name}: cannot tell the layout from its columns ({shown}"
+        f"{reading.table.source.name}: found no prices, vols or rates by date in its columns ({shown}"
         f"{', ...' * (len(reading.headers) > 8)}). Import it with a column map, such as "
         '--column Day=date --column Px=close --column "V1=vol 1M ATM".'
     )
@@ -86,7 +86,9 @@ def _date_columns(reading: Reading) -> list[int]:
 
     def holds_dates(column: int) -> bool:
         sample = table.sample(column)
-        serial = not table.names[column] and column == 0
+        serial = key(table.names[column]) in TIME or (
+            not table.names[column] and (column == 0 or not table.sample(column - 1))
+        )
         dates = sum(is_date(t) or (serial and bool(re.fullmatch(r"[2-6]\d{4}", t))) for t in sample)
         return 2 * dates > len(sample) and key(table.names[column]) not in EXPIRY
 

@@ -1,0 +1,163 @@
+"""One made-up chain, priced at a flat vol, in the layouts of several vendors."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+from marketdata import InputError, read_ticks
+from marketdata.readers.importing import import_files
+
+SPOT, VOL, DAYS = 100.0, 0.2, 37
+TODAY, EXPIRY = pd.Timestamp("2024-03-13"), pd.Timestamp("2024-04-19")
+STRIKES = np.arange(88.0, 113.0, 2.0)
+
+
+def price(sign, strike):
+    deviation = VOL * np.sqrt(DAYS / 365)
+    d = np.log(SPOT / strike) / deviation + deviation / 2
+    return sign * (SPOT * norm.cdf(sign * d) - strike * norm.cdf(sign * (d - deviation)))
+
+
+def cells(sign, strike):
+    mid, letter = price(sign, strike), "C" if sign > 0 else "P"
+    return {
+        **{"day": TODAY, "expiry": EXPIRY, "k": strike, "spot": SPOT, "letter": letter},
+        **{"mid": mid, "bid": mid - 0.005, "ask": mid + 0.005, "thousandths": int(1000 * strike)},
+        **{"word": "call" if sign > 0 else "put", "occ": f"240419{letter}{1000 * strike:08.0f}"},
+    }
+
+
+def long(header, row):
+    rows = (row.format(**cells(sign, strike)) for strike in STRIKES for sign in (1, -1))
+    return "\n".join([header, *rows, ""])
+
+
+def side_by_side(header, row):
+    rows = (row.format(c=cells(1, strike), p=cells(-1, strike), k=strike) for strike in STRIKES)
+    return "\n".join([header, *rows, ""])
+
+
+PLAIN = long(
+    "date,symbol,expiry,type,strike,bid,ask,spot",
+    "{day:%F},ABC,{expiry:%F},{letter},{k},{bid},{ask},{spot}",
+)
+LAYOUTS = {
+    "plain": PLAIN,
+    "ask before bid": long(
+        "symbol,date,stock_price_close,option_symbol,option_expiration,strike,call/put,ask,bid,iv",
+        "ABC,{day:%m/%d/%Y},{spot},ABC   {occ},{expiry:%m/%d/%Y},{k},{letter},{ask},{bid},-1",
+    ),
+    "two snapshots in a row": long(
+        "underlying_symbol,quote_date,root,expiration,strike,option_type,close,bid_1545,ask_1545,"
+        "bid_eod,ask_eod,underlying_bid_eod,underlying_ask_eod",
+        "^ABC,{day:%F},ABC,{expiry:%F},{k},{letter},0,1,2,{bid},{ask},99.5,100.5",
+    ),
+    "strikes in thousandths": long(
+        "secid,date,exdate,cp_flag,strike_price,best_bid,best_offer,ticker,am_settlement",
+        "7,{day:%Y%m%d},{expiry:%Y%m%d},{letter},{thousandths},{bid},{ask},ABC,0",
+    ),
+    "settlement prices": long(
+        "Symbol,Date,Expiry,Option Type,Strike Price,Close,Settle Price,No. of contracts,Underlying",
+        "ABC,{day:%d-%b-%y},{expiry:%d-%b-%y},{letter}E,{k},1,{mid},5,{spot}",
+    ),
+    "tickers alone": long(
+        "contractSymbol,lastTradeDate,bid,ask", "ABC{occ},2024-01-02,{bid},{ask}"
+    ),
+    "a terminal's tickers": long(
+        ",Closing Price as of 3/13/2024", "ABC US 04/19/24 {letter}{k:g} Equity,{mid}"
+    ),
+    "side by side, with prefixes": side_by_side(
+        "[QUOTE_DATE], [UNDERLYING_LAST], [EXPIRE_DATE], [C_BID], [C_ASK], [C_IV], [STRIKE], "
+        "[P_BID], [P_ASK]",
+        "2024-03-13, 100, 2024-04-19, {c[bid]}, {c[ask]}, , {k}, {p[bid]}, {p[ask]}",
+    ),
+    "side by side, with suffixes": side_by_side(
+        "expiry,strike,bid_put,ask_put,bid_call,ask_call",
+        "2024-04-19,{k},{p[bid]},{p[ask]},{c[bid]},{c[ask]}",
+    ),
+    "side by side, under two headings": side_by_side(
+        ",,Puts,,Calls,\nExpiry,Strike,Bid,Ask,Bid,Ask",
+        "2024-04-19,{k},{p[bid]},{p[ask]},{c[bid]},{c[ask]}",
+    ),
+    "side by side, as an exchange's page": side_by_side(
+        '\nABC Inc,Last: 100,Change: 1\n"Date: March 13, 2024 at 4:15 PM EDT",Bid: 99,Ask: 101\n'
+        "Expiration Date,Calls,Last Sale,Bid,Ask,Strike,Puts,Last Sale,Bid,Ask",
+        "Fri Apr 19 2024,ABC{c[occ]},0,{c[bid]},{c[ask]},{k},ABC{p[occ]},0,{p[bid]},{p[ask]}",
+    ),
+}
+
+
+def vols(ticks):
+    frame = ticks.to_frame()
+    return frame[frame["kind"] == "vol"]
+
+
+def assert_flat(ticks):
+    frame = vols(ticks)
+    assert sorted(frame["strike"].astype(float)) == list(STRIKES)
+    assert frame["value"].to_numpy() == pytest.approx(VOL, abs=1e-6)
+    assert {*zip(frame["time"], frame["symbol"], frame["tenor"], strict=True)} == {
+        (TODAY, "ABC", "2024-04-19")
+    }
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_back_the_vol(layout, save):
+    assert_flat(import_files(save("ABC_2024-03-13.csv", LAYOUTS[layout])).ticks)
+
+
+def test_calls_and_puts_in_two_files_make_one_chain(save):
+    header, *rows = PLAIN.splitlines(keepends=True)
+    save("chain/calls.csv", header + "".join(rows[::2]))
+    assert_flat(read_ticks(save("chain/puts.csv", header + "".join(rows[1::2])).parent))
+
+
+def test_a_column_map_covers_a_chain(save):
+    text = PLAIN.replace("expiry,type,strike,bid,ask,spot", "Verfall,Art,Basis,Geld,Brief,Kurs")
+    names = {"Verfall": "expiry", "Art": "type", "Basis": "strike", "Geld": "bid", "Brief": "ask"}
+    assert_flat(import_files(save("kette.csv", text), columns=names | {"Kurs": "spot"}).ticks)
+
+
+def test_unlabelled_puts_on_the_left_are_refused(save):
+    text = side_by_side(
+        "Expiry,Bid,Ask,Strike,Bid,Ask", "2024-04-19,{p[bid]},{p[ask]},{k},{c[bid]},{c[ask]}"
+    )
+    with pytest.raises(InputError, match="rise with the strike, as puts' do"):
+        import_files(save("ABC_2024-03-13.csv", text))
+
+
+def test_roots_tell_morning_settlement_and_other_products_apart(save):
+    header = "date,underlying,root,expiry,type,strike,bid,ask"
+    text = "".join(
+        long(header, "{day:%F},SPX," + root + ",{expiry:%F},{word},{k},{bid},{ask}")
+        for root in ("SPX", "SPXW", "BSZ")
+    )
+    result = import_files(save("chain.csv", text))
+    settle = vols(result.ticks)["settle"].value_counts().to_dict()
+    assert settle == {"AM": len(STRIKES), "": len(STRIKES)}
+    dropped = dict(zip(result.dropped["reason"], result.dropped["count"], strict=True))
+    assert dropped["rows of another product, under the root BSZ"] == 2 * len(STRIKES)
+
+
+def test_every_row_is_a_vol_or_is_counted(save):
+    extra = ("C,120,2.10,2.00", "C,125,0,0", "C,130,-999,-999", "F,0,99,101", "P,,1,2")
+    text = PLAIN + "".join(f"2024-03-13,ABC,2024-04-19,{row},100\n" for row in extra)
+    result = import_files(save("chain.csv", text))
+    assert_flat(result.ticks)
+    assert result.dropped["count"].sum() == len(STRIKES) + len(extra)
+
+
+def test_a_zone_in_a_header_places_intraday_quotes(save):
+    text = long(
+        "fetched_at_et,quote_ts,spot,expiry,type,strike,bid,ask",
+        "2024-03-13 15:15:00,2024-03-13T15:00:00,{spot},{expiry:%F},{letter},{k},{bid},{ask}",
+    )
+    times = import_files(save("ABC.csv", text)).ticks.to_frame()["time"]
+    assert set(times) == {pd.Timestamp("2024-03-13 19:00Z")}
+
+
+def test_a_file_of_closes_overrules_a_chains_spot(save, lines):
+    closes = save("ABC.csv", "Date,Close\n2024-03-13,100.25\n")
+    ticks = import_files([save("chain.csv", PLAIN), closes]).ticks
+    assert {line for line in lines(ticks) if "close" in line} == {"2024-03-13 ABC close 100.25"}
