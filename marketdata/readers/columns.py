@@ -24,6 +24,7 @@ MAX_RATE = 0.5
 MAX_TYPICAL_VOL = 2.0  # a file's median
 MAX_VOL = 5.0  # any quote but an absolute strike, where a wing near expiry can be higher
 PLACEHOLDERS = (-99.0, -99.99, -999.0, -999.99, -9999.0, -99999.0)  # vendors' marks for "missing"
+_ALSO_CALLED = {"time": ("date", "timestamp", "datetime"), "symbol": ("ticker",)}
 _KINDS = {kind.name.lower(): kind for kind in Kind}
 
 
@@ -41,15 +42,24 @@ def ticks_from_table(
 
 def is_tick_table(table: Table) -> bool:
     """True too of a tick file that lacks a column, so that it is told which."""
-    return "kind" in table and sum(name in table for name in REQUIRED) >= len(REQUIRED) - 1
+    if "kind" in table:
+        return sum(find_column(table, name) is not None for name in REQUIRED) >= len(REQUIRED) - 1
+    samples = map(table.sample, range(len(table.names)) if "value" in table else ())
+    return any(sample and all(text.lower() in _KINDS for text in sample) for sample in samples)
+
+
+def find_column(table: Table, name: str) -> int | None:
+    return table.find(name, *_ALSO_CALLED.get(name, ()))
 
 
 def read_tick_table(table: Table, units: Units) -> Ticks:
-    if missing := [name for name in REQUIRED if name not in table]:
+    if missing := [name for name in REQUIRED if find_column(table, name) is None]:
         raise InputError(
             f"{table.source.name}: no column {missing[0]!r}. A tick file has the columns "
             "time, symbol, kind, value, tenor and strike."
         )
+    proper = {find_column(table, name): name for name in _ALSO_CALLED}
+    table = attrs.evolve(table, names=tuple(proper.get(*each) for each in enumerate(table.names)))
     table, value, percent = _with_values(table)
     times = table.times("time")
     if times.time.min() == NO_TIME:

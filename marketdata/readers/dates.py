@@ -127,7 +127,7 @@ def parse_date(text: str, order: DateOrder | None = None) -> datetime.date:
             raise AmbiguousDate(text)
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
-    if len(year) not in (2, 4):
+    if len(year) not in (2, 4) or len(day) > 2 or (len(month) > 2 and not words):
         raise ValueError(text)
     century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
     return datetime.date(century + int(year), _MONTHS.get(month) or int(month), int(day))

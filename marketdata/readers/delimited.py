@@ -15,11 +15,10 @@ import pyarrow.csv
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.readers.cells import clean
-from marketdata.readers.files import MAX_LINE_BYTES
+from marketdata.readers.files import MAX_LINE_BYTES, count_byte
 from marketdata.readers.heading import SAMPLE_ROWS, is_comment
 
 _DELIMITERS = "\t;|,"  # in a tie the comma loses: it may be a decimal mark
-_SAMPLE_BYTES = 4 * MAX_LINE_BYTES
 
 
 def find_delimiter(block: bytes, name: str) -> str:
@@ -45,9 +44,8 @@ def first_rows(block: bytes, delimiter: str, name: str) -> tuple[list[list[str]]
 
 
 def _first_lines(block: bytes) -> list[str]:
-    lines = itertools.islice(io.BytesIO(block[:_SAMPLE_BYTES].lstrip(b"\n")), SAMPLE_ROWS)
-    blank = min(len(block[:_SAMPLE_BYTES]) - len(block[:_SAMPLE_BYTES].lstrip(b"\n")), SAMPLE_ROWS)
-    return ["\n"] * blank + [line.decode(errors="replace") for line in lines]
+    lines = itertools.islice(io.BytesIO(block), SAMPLE_ROWS)
+    return [line.decode(errors="replace") for line in lines]
 
 
 def _rows(
@@ -82,7 +80,7 @@ class Splitter:
     _lines: list[Array] = attrs.Factory(list)
 
     def add(self, block: bytes) -> None:
-        count = block.count(b"\n") + (not block.endswith(b"\n"))
+        count = count_byte(block, "\n") + (not block.endswith(b"\n"))
         part = self._regular(block)
         if part is not None and len(part) == count:
             lines = np.arange(self.line, self.line + count)
@@ -99,7 +97,7 @@ class Splitter:
         return tuple(columns), np.concatenate(self._lines)
 
     def _regular(self, block: bytes) -> pa.Table | None:
-        if self.delimiter == " " or (b'"' in block and block.count(b'"') % 2):
+        if self.delimiter == " " or (b'"' in block and count_byte(block, '"') % 2):
             return None
         names = [str(i) for i in range(self.width)]
         try:

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Literal, cast
 
+import numpy as np
+
 from marketdata.errors import InputError
 
 MAX_FILE_BYTES = 8 << 30
@@ -128,17 +130,22 @@ def text_blocks(path: Path, encoding: str | None, notices: list[str]) -> Iterato
             block = block.replace(b"\r", b"\n")
         _check_lines(path, block, lines)
         end = block.rfind(b"\n") + 1
-        if b'"' in block and block.count(b'"', 0, end) % 2:  # a quoted cell runs over the end
+        if b'"' in block and count_byte(block[:end], '"') % 2:  # a quoted cell runs over the end
             opening = block.rfind(b"\n", 0, block.rfind(b'"', 0, end)) + 1
             end = opening if len(block) - opening < MAX_LINE_BYTES else end
         if len(block) < BLOCK_BYTES // 4:  # the last block keeps its unfinished line
             end = 0
         rest = block[end:] + held
         if end:
-            lines += block.count(b"\n", 0, end)
+            lines += count_byte(block, "\n") - block.count(b"\n", end)
             yield block[:end]
     if rest := rest.replace(b"\r", b"\n").rstrip(b"\x1a"):
         yield rest
+
+
+def count_byte(block: bytes, character: str) -> int:
+    """Several times as fast as `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 
 
 def _check_lines(path: Path, block: bytes, lines_before: int) -> None:

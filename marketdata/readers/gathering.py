@@ -13,13 +13,13 @@ from marketdata.compiled.structs import Array
 from marketdata.errors import InputError, unknown
 from marketdata.readers import dates, files
 from marketdata.readers.choices import Choices
-from marketdata.readers.columns import Units, is_tick_table, read_tick_table
+from marketdata.readers.columns import Units, find_column, is_tick_table, read_tick_table
 from marketdata.readers.layouts.chain import is_chain, needed_columns, read_chain
 from marketdata.readers.layouts.holdings import is_holdings, read_holdings
 from marketdata.readers.layouts.keys import UnknownLayout
 from marketdata.readers.layouts.marks import read_marks
 from marketdata.readers.reading import Dropped, Reading
-from marketdata.readers.table import Table, from_frame, key
+from marketdata.readers.table import Table, from_frame
 from marketdata.readers.tables import read_tables
 from marketdata.ticks import Kind, Source, Ticks, merge
 
@@ -130,8 +130,8 @@ class Gathered:
         if is_tick_table(table):
             reading.layout = TICK_FILE
             self.parts.append(read_tick_table(table, self.choices.units))
-            for column, name in enumerate(map(key, table.names)):
-                if name in _TICK_COLUMNS:
+            for name in _TICK_COLUMNS:
+                if (column := find_column(table, name)) is not None:
                     reading.take(column, name)
         elif not len(table):
             raise UnknownLayout(f"{table.source.name}: there are no rows below the header.")

@@ -99,10 +99,17 @@ def _padded(row: Row, width: int) -> tuple[str, ...]:
 
 def _needs(above: Row, header: Sequence[Row], width: int) -> bool:
     """Whether the row above belongs to the header: it tells repeated names apart, or is full."""
-    columns = list(zip(*(_spread(row, width) for row in header), strict=True))
-    named = [each for i, each in enumerate(columns) if _padded(header[-1], width)[i]]
-    repeated = len(set(named)) < len(named)
-    return (repeated and any(above[1:])) or (width > 1 and all(_padded(above, width)[1:]))
+    if any(":" in cell for cell in above):  # as in "Last: 101.5"
+        return False
+
+    def distinct(rows: Sequence[Row]) -> int:
+        columns = zip(*(_spread(row, width) for row in rows), strict=True)
+        return len(
+            {each for each, name in zip(columns, _padded(header[-1], width), strict=True) if name}
+        )
+
+    full = width > 1 and all(_padded(above, width)[1:])
+    return full or distinct([above, *header]) > distinct(header)
 
 
 def _spread(row: Row, width: int) -> list[str]:

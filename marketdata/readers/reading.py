@@ -15,7 +15,7 @@ from marketdata.readers import dates
 from marketdata.readers.cells import is_missing, recoded
 from marketdata.readers.choices import Choices
 from marketdata.readers.dates import NO_TIME, DateOrder, Times
-from marketdata.readers.symbols import symbol_in_name, ticker
+from marketdata.readers.symbols import PAIR, symbol_in_name, ticker
 from marketdata.readers.table import Table, key
 from marketdata.ticks import Stamp
 
@@ -155,6 +155,7 @@ class Reading:
             (of_sheet if self.table.source.name.endswith("]") else None)
             or (ticker(tickers[0]) if tickers else None)
             or symbol_in_name(path.name)
+            or (symbol_in_name(self.titles) if PAIR.search(self.titles) else None)
             or of_sheet
             or (symbol_in_name(path.parent.name) if dates.dates_in(path.name) else None)
         )

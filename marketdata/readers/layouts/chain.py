@@ -103,7 +103,12 @@ def needed_columns(reading: Reading) -> Collection[int] | None:
     """From the header alone: a chain's Greeks and sizes are never split out of the file."""
     if not is_chain(reading):
         return None
-    return [i for i, name in enumerate(reading.table.names) if not _UNNEEDED.fullmatch(key(name))]
+    quoted = [own for own in _own_columns(reading).values() if "bid" in own and "ask" in own]
+    spare = {own.get(role) for own in quoted for role in ("price", "volume")}
+    headers = enumerate(map(key, reading.table.names))
+    return [
+        i for i, name in headers if name in _SETTLE or not (i in spare or _UNNEEDED.fullmatch(name))
+    ]
 
 
 def read_chain(reading: Reading) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The columns that say what a row is about: its time, symbol, tenor and strike."""
 
 import re
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -66,7 +67,8 @@ def read_keys(reading: Reading, spot: Array | None) -> Keys:
 def unrecognised(reading: Reading) -> InputError:
     shown = ", ".join(name[:30] for name in reading.headers[:8])
     return UnknownLayout(
-        f"{reading.table.source.name}: found no prices, vols or rates by date in its columns ({shown}"
+        f"{reading.table.source.name}: found no dated prices, vols or rates in its columns "
+        f"({shown}"
         f"{', ...' * (len(reading.headers) > 8)}). Import it with a column map, such as "
         '--column Day=date --column Px=close --column "V1=vol 1M ATM".'
     )
@@ -79,6 +81,15 @@ class UnknownLayout(InputError):
 def _free(reading: Reading) -> list[int]:
     ignored = {i for i in reading.mapped if reading.table.names[i].lower() == "ignore"}
     return [i for i in range(len(reading.headers)) if i not in reading.taken and i not in ignored]
+
+
+def _leading(reading: Reading) -> Iterator[int]:
+    """The free columns up to the first of values. Further right, 1.2M is a volume."""
+    for column in _free(reading):
+        if sample := reading.table.sample(column):
+            yield column
+            if reading.table.names[column] and any(map(is_number, sample)):
+                return
 
 
 def _date_columns(reading: Reading) -> list[int]:
@@ -123,7 +134,7 @@ def _spelt_tenor(text: str) -> str:
 
 def _tenors(reading: Reading) -> Array | None:
     table = reading.table
-    spelt = (i for i in _free(reading) if (s := table.sample(i)) and all(map(_spelt_tenor, s)))
+    spelt = (i for i in _leading(reading) if all(map(_spelt_tenor, table.sample(i))))
     column = next(reading.find_all(_TENOR), None)
     if column is None and (column := next(spelt, None)) is None:
         return None
@@ -161,7 +172,7 @@ def _spelt_strike(text: str) -> str:
 
 def _strikes(reading: Reading, spot: Array | None) -> tuple[Labels | None, Array]:
     table, wanted = reading.table, np.ones(len(reading.table), bool)
-    spelt = (i for i in _free(reading) if (s := table.sample(i)) and all(map(_spelt_strike, s)))
+    spelt = (i for i in _leading(reading) if all(map(_spelt_strike, table.sample(i))))
     column = reading.find(STRIKE + _MONEYNESS + _DELTA)
     if column is None:
         column = next((i for i in spelt if i == 0 or not table.sample(i)[0].endswith("%")), None)

@@ -30,6 +30,8 @@ from marketdata.readers.reading import Dropped, Reading
 from marketdata.tenors import MAX_YEARS, NO_TENOR, parse_tenor
 from marketdata.ticks import Kind, Stamp, Ticks, merge
 
+_MAX_NEGATIVE_SHARE = 0.2  # beyond it, a column holds returns rather than a few bad prices
+
 
 def read_marks(reading: Reading) -> Ticks:
     priced = spot_column(reading)
@@ -143,6 +145,10 @@ def _ticks(
         kept &= keys.wanted
     if kind in (Kind.DIVIDEND, Kind.SPLIT):  # most days have none
         kept &= ~np.isnan(value) & (value != 0) & ((value != 1) | (kind == Kind.DIVIDEND))
+    if kind == Kind.CLOSE and (value < 0).sum() > _MAX_NEGATIVE_SHARE * count:
+        header = reading.headers[series.column]
+        cause = f"{header!r} is often negative, so it holds no prices. Leave it out with --column"
+        raise reading.table.fail(int((value < 0).argmax()), f'{cause} "{header}=ignore".')
     signed = kind in RATES or np.array([name.endswith(("RR", "BF")) for name in strikes])[strike]
     for reason, rows in {
         "values with no date": time == NO_TIME,

@@ -22,10 +22,11 @@ from marketdata.ticks import Kind
 BARS = (Kind.OPEN, Kind.HIGH, Kind.LOW)
 RATES = (Kind.RATE, Kind.YIELD)
 _TOPICS = {
-    Kind.VOL: r"(?<![a-z])(vols?|iv|ivol|atm|volatilit[a-z]+|surface|smile)(?![a-z])",
+    Kind.VOL: r"(?<![a-z])((implied)?vols?|iv|ivol|atm|volatilit[a-z]+|surface|smile)(?![a-z])",
     Kind.RATE: r"(?<![a-z])(rates?|yields?|treasury|sofr|libor|ois|zero|depo[a-z]*)(?![a-z])",
     Kind.DIVIDEND: r"dividend",
     Kind.SPLIT: r"split",
+    Kind.WEIGHT: r"weights",
 }
 
 
@@ -52,7 +53,10 @@ def spot_column(reading: Reading) -> int | None:
 
 def find_series(reading: Reading, keys: Keys, spot: Array | None) -> list[Series]:
     found = list(_understood(reading, keys))
-    found = _with_kinds(reading, keys, _names_as_prices(reading, keys, found))
+    found = _names_as_prices(reading, keys, found)
+    if keys.tenor is None and keys.strike is None:
+        found = _as_captioned(reading, found)
+    found = _with_kinds(reading, keys, found)
     found = _with_symbols(reading, keys, found)
     found = _with_tenors(reading, keys, _with_strikes(reading, keys, found, spot))
     return _best(reading, _with_conventions(reading, keys, found))
@@ -68,10 +72,11 @@ def _understood(reading: Reading, keys: Keys) -> Iterator[Series]:
     free = [i for i in range(len(table.names)) if i not in reading.taken and _numeric(reading, i)]
     free = [i for i in free if not all(is_date(t) and not t.isdigit() for t in table.sample(i))]
     nameless = [i for i in free if not table.label(i)]
-    if len(free) > 1 and nameless == free and not reading.mapped:
+    others = [i for i in range(len(table.names)) if i not in reading.taken and table.sample(i)]
+    if nameless == free != [] and len(others) > 1 and not any(table.names):
         raise reading.fail(
-            "it has several columns of numbers and no header. Import it with a column map, such "
-            'as --column "#2=close".'
+            "it has several columns and no header. Import it with a column map, such as "
+            '--column "#2=close".'
         )
     for column in free:
         label = table.label(column)
@@ -118,13 +123,47 @@ def _names_as_prices(reading: Reading, keys: Keys, found: list[Series]) -> list[
     ]
 
 
+def _captions(reading: Reading) -> list[str]:
+    """What speaks of the table as a whole: its titles, its sheet's name and its file's."""
+    stem = Path(reading.table.source.path or "").name.partition(".")[0]
+    several = reading.table.source.name.endswith("]")
+    titles = [re.sub(r"(?i)^(security|ticker)\W+", "", each) for each in reading.table.titles]
+    return [*titles, reading.table.sheet, *[stem] * (not several)]
+
+
 def _topic(reading: Reading) -> Kind | None:
-    """What the names of the file and sheet and the titles say that it holds."""
-    name = Path(reading.table.source.path or "").name
-    text = f"{name} {reading.table.sheet} {reading.titles}".lower()
-    text = re.sub(r"(exchange|fx|spot)[-_ ]rates?", "", text)
+    text = re.sub(r"(exchange|fx|spot)[-_ ]?rates?", "", " ".join(_captions(reading)).lower())
     topics = [kind for kind, pattern in _TOPICS.items() if re.search(pattern, text)]
     return topics[0] if len(topics) == 1 else None
+
+
+def _as_captioned(reading: Reading, found: list[Series]) -> list[Series]:
+    """`PX_LAST` of `EURUSDV1M`, and a column a ticker in `vols_3m.csv`, hold vols, not prices."""
+    meanings = [each.meaning for each in found]
+    if reading.mapped or not found or any(each.symbol in VOL_INDICES for each in meanings):
+        return found
+    named = (meaning_of(caption) for caption in _captions(reading))
+    vol = next((each for each in named if each and each.kind == Kind.VOL and each.tenor), None)
+    if all(
+        each == Meaning(symbol=each.symbol, bare=each.bare) and each.symbol for each in meanings
+    ):
+        if _topic(reading) == Kind.WEIGHT:
+            raise reading.fail("weights need the columns date, ticker and weight.")
+        if _topic(reading) == Kind.VOL:
+            return [each.but(kind=Kind.VOL, tenor=vol.tenor if vol else "") for each in found]
+    plain = (each.kind in (None, Kind.CLOSE, *BARS) and each.word != "SPOT" for each in meanings)
+    if (
+        vol
+        and all(plain)
+        and not any(each.symbol or each.tenor or each.number for each in meanings)
+    ):
+        closes = [each for each in found if each.meaning.kind not in BARS]
+        own = vol.symbol if is_pair(vol.symbol) else ""
+        return [
+            each.but(kind=Kind.VOL, symbol=own, tenor=vol.tenor, strike=vol.strike)
+            for each in closes
+        ]
+    return found
 
 
 def _with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Series]:
@@ -154,7 +193,7 @@ def _with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Serie
                 )
         elif kind is None and not meaning.symbol and not meaning.side:
             alone = len(found) == 1 or topic in (Kind.DIVIDEND, Kind.SPLIT)
-            kind = (topic or Kind.CLOSE) if alone and not meaning.unit else None
+            kind = (topic or Kind.CLOSE) if alone and topic != Kind.WEIGHT else None
         elif kind is None:
             kind = Kind.CLOSE
         if kind is not None:

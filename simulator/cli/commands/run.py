@@ -17,6 +17,7 @@ def run(
     files: Annotated[list[Path], typer.Argument(help="A scenario (.toml), or market data files.")],
     out: options.Out = None,
     json: options.Json = False,
+    quick: options.Quick = False,
     strategy: Annotated[
         str | None, typer.Option(help="Default: short-straddle.", rich_help_panel=_QUICK_LOOK)
     ] = None,
@@ -65,7 +66,7 @@ def run(
     if out is None:  # nobody would read the events
         scenario = attrs.evolve(scenario, output=attrs.evolve(scenario.output, ledger="totals"))
     with terminal.progress("Replaying") as progress:
-        results = runner.run(scenario, out=out, progress=progress)
+        results = runner.run(scenario, out=out, quick=quick, progress=progress)
     present_run(results, out, json)
 
 

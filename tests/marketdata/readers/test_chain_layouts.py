@@ -58,7 +58,8 @@ LAYOUTS = {
         "7,{day:%Y%m%d},{expiry:%Y%m%d},{letter},{thousandths},{bid},{ask},ABC,0",
     ),
     "settlement prices": long(
-        "Symbol,Date,Expiry,Option Type,Strike Price,Close,Settle Price,No. of contracts,Underlying",
+        "Symbol,Date,Expiry,Option Type,Strike Price,Close,Settle Price,No. of contracts,"
+        "Underlying",
         "ABC,{day:%d-%b-%y},{expiry:%d-%b-%y},{letter}E,{k},1,{mid},5,{spot}",
     ),
     "tickers alone": long(
@@ -95,7 +96,7 @@ def vols(ticks):
 
 def assert_flat(ticks):
     frame = vols(ticks)
-    assert sorted(frame["strike"].astype(float)) == list(STRIKES)
+    assert sorted(map(float, frame["strike"])) == list(STRIKES)
     assert frame["value"].to_numpy() == pytest.approx(VOL, abs=1e-6)
     assert {*zip(frame["time"], frame["symbol"], frame["tenor"], strict=True)} == {
         (TODAY, "ABC", "2024-04-19")

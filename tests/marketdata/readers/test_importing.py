@@ -99,7 +99,6 @@ def test_symbol_picks_one_of_several_or_renames_the_only_one(imported):
         (["fx-atm-terminal-export.xlsx"], "fx-atm", 69_132),
         (["spy-smile.xlsx"], "spy-smile", 2_300),
         (["eurusd-surface-workbooks", "eurusd-spot-2023.xlsx"], "eurusd-smile", 1_000),
-        (["VIX_History.csv", "VIX3M_History.csv"], "spx-vix", 13_000),
     ],
 )
 def test_real_files_agree_with_the_tick_files_made_from_them(raw, clean, shared, data):
@@ -129,6 +128,15 @@ def test_each_row_of_a_real_chain_or_surface_is_a_vol_or_is_counted(name, rows, 
     result = import_files(data / "raw" / name)
     assert result.contents["vol"].sum() + result.dropped["count"].sum() == rows
     assert len(result.contents) == symbols
+
+
+@pytest.mark.parametrize(("name", "tenor"), [("VIX", "30D"), ("VIX3M", "93D")])
+def test_a_real_vol_index_gives_variance_marks(name, tenor, data):
+    path = data / "raw" / f"{name}_History.csv"
+    ours, theirs = import_files(path).ticks.to_frame(), pd.read_csv(path)
+    assert list(ours["time"]) == list(pd.to_datetime(theirs["DATE"], format="%m/%d/%Y"))
+    np.testing.assert_allclose(ours["value"], theirs["CLOSE"] / 100, rtol=1e-12)
+    assert {*zip(ours.symbol, ours.tenor, ours.strike, strict=True)} == {("SPX", tenor, "VAR")}
 
 
 def test_real_holdings_give_their_shares_weights(data):

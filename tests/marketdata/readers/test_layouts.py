@@ -113,6 +113,16 @@ LAYOUTS = {
         f"Security,NDX Index\nStart Date,{DAY}\nPeriod,D\n\nDate,PX_LAST\n{DAY},18000",
         ["NDX close 18000"],
     ),
+    "a vol's own history": (
+        "EURUSDV1M.csv",
+        f"Date,PX_HIGH,PX_LAST\n{DAY},7,6",
+        ["EURUSD vol 0.06 1M ATM"],
+    ),
+    "vols, a column a ticker": (
+        "implied_vols_3m.csv",
+        f"Date,ABC,XYZ\n{DAY},0.2,0.3",
+        ["ABC vol 0.2 3M ATM", "XYZ vol 0.3 3M ATM"],
+    ),
     "a vol index": (
         "VIX9D_History.csv",
         "DATE,OPEN,HIGH,LOW,CLOSE\n03/13/2024,13,14,12,13.5",
@@ -160,7 +170,8 @@ LAYOUTS = {
     ),
     "FX quotes, a row a tenor": (
         "quotes.csv",
-        f"date,pair,tenor,spot,atm,rr25\n{DAY},EUR/USD,O/N,1.1,9,0\n{DAY},EUR/USD,1 week,1.1,7,-0.2",
+        f"date,pair,tenor,spot,atm,rr25\n"
+        f"{DAY},EUR/USD,O/N,1.1,9,0\n{DAY},EUR/USD,1 week,1.1,7,-0.2",
         [
             *("EURUSD close 1.1", "EURUSD vol 0.09 1B ATM", "EURUSD vol 0 1B 25RR"),
             *("EURUSD vol 0.07 1W ATM", "EURUSD vol -0.002 1W 25RR"),
@@ -305,9 +316,23 @@ def test_a_column_map_that_does_not_apply_is_refused(columns, message, imported)
         imported("ABC.csv", f"Date,Close,X\n{DAY},1,2\n", columns=columns)
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("daily.csv", f"Date,ABC\n{DAY},0.01\n2024-03-14,-0.02", "line 3: 'ABC' is often negative"),
+        ("weights.csv", f"Date,ABC,XYZ\n{DAY},0.4,0.6", "weights need the columns"),
+        ("ABC.csv", f"{DAY},ABC,vol,0.2", "several columns and no header"),
+        ("ABC.csv", f"time,symbol,type,value\n{DAY},ABC,dividend,0.2", "no column 'kind'"),
+    ],
+)
+def test_what_only_looks_like_prices_is_refused(name, text, message, imported):
+    with pytest.raises(InputError, match=message):
+        imported(name, text + "\n")
+
+
 def test_two_columns_for_one_thing_are_refused(imported):
-    with pytest.raises(InputError, match="'ATM 1Y' and 'IV 12M'|conflicts"):
-        imported("ABC.csv", f"Date,ATM 1Y,IV 12M\n{DAY},20,21\n")
+    with pytest.raises(InputError, match="'ATM 1Y' and 'IV 1 year' seem"):
+        imported("ABC.csv", f"Date,ATM 1Y,IV 1 year\n{DAY},20,21\n")
 
 
 def test_a_terminals_workbook_is_read_sheet_by_sheet(workbook, lines):

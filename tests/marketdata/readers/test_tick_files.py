@@ -57,6 +57,7 @@ SAVED = {
     "semicolons and decimal commas": GERMAN,
     "German strikes": GERMAN.replace("18000", "18.000"),
     "declared delimiter": "sep=|\n" + CLEAN.replace(",", "|"),
+    "other headers": CLEAN.replace("time,symbol", "Date,Ticker"),
     "capitals": CLEAN.upper(),
     "one symbol in lower case": CLEAN.replace("DAXÉ", "daxé", 1),
     "padding": CLEAN.replace(",", " , "),
