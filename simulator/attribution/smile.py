@@ -134,7 +134,8 @@ def _predict(engine: Engine, leg: Holding, marks: Marks, work: SmileWork) -> Non
         value = discounted_black(
             sign, rows.spot[j], bond, income, marks.x[j], marks.time[j], vol
         ).value
-        work.predicted[j] = choose(marks.time[j] > 0.0, value, marks.value[j])
+        repriced = (marks.time[j] > 0.0) & (vol != marks.vol[j])
+        work.predicted[j] = choose(repriced, value, marks.value[j])
 
 
 @routine

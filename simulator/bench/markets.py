@@ -14,6 +14,7 @@ from marketdata.compiled.structs import Array
 
 SEED = 7
 VOL = 0.2
+STEPS = 63  # of a Monte Carlo path
 OPENING = pd.Timestamp("2024-01-02T21:00Z").value
 EXPIRY = pd.Timestamp("2025-01-02T21:00Z").value  # "1Y" from the opening close
 _SPAN = 180 * DAY
@@ -32,25 +33,24 @@ def fixings(count: int) -> Iterator[tuple[Array, Array]]:
         yield OPENING + spacing * index, np.exp(levels)
 
 
-def tick_tables(count: int) -> Iterator[pa.Table]:
-    """`fixings` in the tick format. The first is a close, with one vol mark for the whole run."""
+def tick_tables(count: int, skew: float = 0.0) -> Iterator[pa.Table]:
+    """`fixings` in the tick format. The first is a close, with one smile for the whole run."""
+    smile = {"95%": VOL - 0.055 * skew, "ATM": VOL, "105%": VOL + 0.045 * skew} if skew else {"ATM": VOL}
     for time, spot in fixings(count):
-        kind = np.zeros(len(time), np.int8)
-        if time[0] == OPENING:
-            time, spot, kind = (
-                np.r_[OPENING, time],
-                np.r_[VOL, spot],
-                np.r_[np.int8([2, 1]), kind[1:]],
-            )
-        only_vol = pa.array(np.zeros(len(time), np.int8), mask=kind != 2)
+        kind, quotes = np.zeros(len(time), np.int8), len(smile) * (time[0] == OPENING)
+        if quotes:
+            time, spot = np.r_[[OPENING] * quotes, time], np.r_[list(smile.values()), spot]
+            kind = np.r_[np.int8([2] * quotes + [1]), kind[1:]]
+        strike = pa.array(np.minimum(np.arange(len(time)), len(smile) - 1), pa.int8(), mask=kind != 2)
+        tenor = pa.array(np.zeros(len(time), np.int8), mask=kind != 2)
         yield pa.table(
             {
                 "time": pa.array(time, pa.timestamp("ns", "UTC")),
                 "symbol": pa.DictionaryArray.from_arrays(np.zeros(len(time), np.int8), ["X"]),
                 "kind": pa.DictionaryArray.from_arrays(kind, ["fixing", "close", "vol"]),
                 "value": spot,
-                "tenor": pa.DictionaryArray.from_arrays(only_vol, ["1Y"]),
-                "strike": pa.DictionaryArray.from_arrays(only_vol, ["ATM"]),
+                "tenor": pa.DictionaryArray.from_arrays(tenor, ["1Y"]),
+                "strike": pa.DictionaryArray.from_arrays(strike, list(smile)),
             }
         )
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import YEAR
+from marketdata.calendars import TRADING_DAYS, YEAR
 from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
-from simulator.bench.markets import EXPIRY, VOL
+from simulator.bench.markets import EXPIRY, SEED, STEPS, VOL
 
 
 def bare_loop(time: Array, spot: Array) -> float:
@@ -57,6 +57,20 @@ def plain_numpy(time: Array, spot: Array) -> float:
     pnl = np.diff(value) - delta_pnl
     columns = value, -delta, -np.diff(delta), pnl, delta_pnl, -delta_pnl, gamma_pnl, theta_pnl
     return float((*columns, pnl - gamma_pnl - theta_pnl)[3].sum())
+
+
+def numpy_paths(paths: int) -> Array:
+    """Each path's P&L of a short call hedged daily. It needs deltas alone, and no marks."""
+    from scipy.special import ndtr
+
+    step = VOL / math.sqrt(TRADING_DAYS)
+    shocks = np.random.default_rng(SEED).standard_normal((paths, STEPS))
+    logs = np.zeros((paths, STEPS + 1))
+    np.cumsum(step * shocks - step**2 / 2, axis=1, out=logs[:, 1:])
+    spots, deviation = 100 * np.exp(logs), step * np.sqrt(np.arange(STEPS, 0, -1))
+    deltas = ndtr(logs[:, :-1] / deviation + deviation / 2)
+    premium = 100 * (2 * ndtr(deviation[0] / 2) - 1)
+    return premium + (deltas * np.diff(spots)).sum(axis=1) - np.maximum(spots[:, -1] - 100, 0)
 
 
 def quantlib_loop(market: pd.DataFrame) -> float:

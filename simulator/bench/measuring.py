@@ -1,0 +1,182 @@
+"""Run workloads, each contender in a fresh process, and compare saved results."""
+
+import importlib.metadata
+import json
+import math
+import multiprocessing
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from marketdata.errors import InputError, unknown
+from simulator.bench.workloads import WORKLOADS, Contender, Setting, Workload
+from simulator.plugins.registry import find_plugin
+
+FORMAT = 1
+AGREEMENT = 1e-8  # between checksums of the same work
+_MAX_BYTES = 1 << 20  # of a saved result
+
+
+def bench(
+    workloads: Sequence[str] = (),
+    *,
+    hedger: str = "sticky-strike",
+    scale: float = 1.0,
+    peer_python: str | None = None,
+    announce: Callable[[str], None] = lambda _: None,
+) -> dict[str, Any]:
+    """Time the named workloads (by default all but `startup` and `stream`) at `scale` times their
+    size. `peer_python` is an interpreter that has NautilusTrader or pfhedge, if this one has not.
+    """
+    for name in set(workloads) - WORKLOADS.keys():
+        raise unknown("workload", name, WORKLOADS)
+    if not 0 < scale <= 10:
+        raise InputError("the scale must be above 0 and at most 10.")
+    find_plugin("hedger", hedger)
+    rows = []
+    for name in workloads or [name for name, each in WORKLOADS.items() if each.default]:
+        announce(name)
+        with tempfile.TemporaryDirectory(prefix="hedgesim-bench-") as folder:
+            size = max(round(WORKLOADS[name].size * scale), 2)
+            rows += _contest(name, Setting(size, Path(folder), hedger), peer_python or sys.executable)
+    return {"format": FORMAT, "machine": _machine(), "hedger": hedger, "results": rows}
+
+
+def _contest(name: str, setting: Setting, peer_python: str) -> list[dict[str, Any]]:
+    workload = WORKLOADS[name]
+    if workload.prepare:
+        workload.prepare(setting)
+    rows: dict[str, dict[str, Any]] = {}
+    for position, contender in enumerate(workload.contenders):
+        own = attrs.evolve(setting, size=max(round(setting.size * contender.share), 2))
+        if isinstance(contender.build, str):
+            found = _peer(contender.build, own.size, peer_python)
+        else:
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                found = process.submit(_measure, name, position, own).result()
+        row = rows[contender.name] = {"workload": name, "contender": contender.name} | found
+        if "seconds" in row:
+            events = own.size * workload.events
+            row |= {"events": events, "events_per_second": events / row["seconds"]}
+            row["ns_per_event"] = 1e9 * row["seconds"] / events
+            _judge(workload, contender, rows, own_hedger=setting.hedger != "sticky-strike")
+    return list(rows.values())
+
+
+def _judge(
+    workload: Workload, contender: Contender, rows: Mapping[str, dict[str, Any]], own_hedger: bool
+) -> None:
+    row, first = rows[contender.name], rows[workload.contenders[0].name]
+    if contender.yardstick and "seconds" in rows[contender.yardstick]:
+        ratio = row["ns_per_event"] / rows[contender.yardstick]["ns_per_event"]
+        row |= {"yardstick": contender.yardstick, "ratio": ratio}
+        if contender.target:
+            row |= {"target": contender.target, "met": ratio <= contender.target}
+    if contender.same_work and not own_hedger and row is not first and first.get("checksum"):
+        row["agrees"] = agree(row["checksum"], first["checksum"])
+
+
+def agree(checksum: float, other: float) -> bool:
+    return math.isclose(checksum, other, rel_tol=AGREEMENT, abs_tol=AGREEMENT)
+
+
+def _measure(name: str, position: int, setting: Setting) -> dict[str, Any]:
+    """The best of several rounds. What the first takes beyond that is compiling or loading."""
+    contender = WORKLOADS[name].contenders[position]
+    assert not isinstance(contender.build, str)
+    start = time.perf_counter()
+    try:
+        work = contender.build(setting)
+    except ModuleNotFoundError as error:
+        return {"skipped": f"{error.name} is not installed"}
+    setup, times, checksum = time.perf_counter() - start, [], None
+    _forget_peak()
+    for _ in range(1 + contender.rounds):
+        start = time.perf_counter()
+        checksum = work()
+        times.append(time.perf_counter() - start)
+    return {
+        "seconds": min(times),
+        "setup_seconds": setup,
+        "compile_or_load_seconds": times[0] - min(times),
+        "peak_megabytes": None if checksum is None else _peak_megabytes(),
+        "checksum": checksum,
+    }
+
+
+def _forget_peak() -> None:
+    """Leave out of the peak what only making the data needed. Linux alone can."""
+    if os.access("/proc/self/clear_refs", os.W_OK):
+        Path("/proc/self/clear_refs").write_text("5")
+
+
+def _peak_megabytes() -> float | None:
+    if sys.platform == "win32":
+        return None
+    if (status := Path("/proc/self/status")).exists():
+        return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) * 1024 / 1e6
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # bytes on macOS
+
+
+def _peer(name: str, size: int, python: str) -> dict[str, Any]:
+    command = [python, "-P", str(Path(__file__).with_name("peers.py")), name, str(size)]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+    except OSError as error:
+        raise InputError(f"cannot start {python}: {error.strerror}.") from None
+    if done.returncode:
+        missing = "ModuleNotFoundError" in done.stderr
+        return {"skipped": "not installed" if missing else done.stderr.strip().rpartition("\n")[2]}
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def _machine() -> dict[str, Any]:
+    import llvmlite.binding
+
+    packages = {name: importlib.metadata.version(name) for name in ("hedgesim", "numba", "numpy")}
+    system = {"system": platform.system(), "python": platform.python_version()}
+    return {"cpu": llvmlite.binding.get_host_cpu_name(), "cores": os.cpu_count()} | system | packages
+
+
+def compare(before: Path, after: Path) -> pd.DataFrame:
+    """Two saved results side by side. Ratios to a yardstick hold up best between machines."""
+    both = _load(before).join(_load(after), how="inner", lsuffix="_before", rsuffix="_after")
+    if both.empty:
+        raise InputError(f"{before.name} and {after.name} have no workload in common.")
+    table = both[["ns_per_event_before", "ns_per_event_after", "ratio_before", "ratio_after"]]
+    table.insert(2, "speed_up", both["ns_per_event_before"] / both["ns_per_event_after"])
+    sums = both[["checksum_before", "checksum_after"]].itertuples(index=False)
+    checks = ["" if pd.isna(old) else "same" if agree(old, new) else "DIFFERS" for old, new in sums]
+    return table.assign(checksum=checks).assign(
+        checksum=lambda rows: rows["checksum"].mask(both["events_before"] != both["events_after"], "other size")
+    )
+
+
+def _load(path: Path) -> pd.DataFrame:
+    try:
+        with path.open("rb") as file:
+            saved = json.loads(file.read(_MAX_BYTES))
+        if saved["format"] > FORMAT:
+            raise InputError(f"{path.name} comes from a newer hedgesim. Upgrade to read it.")
+        table = pd.DataFrame(saved["results"]).set_index(["workload", "contender"])
+        table = table.reindex(columns=["events", "ns_per_event", "ratio", "checksum"]).astype(float)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path.name} is not the output of hedgesim bench --json.") from None
+    return table.dropna(subset="ns_per_event")

@@ -1,0 +1,253 @@
+"""The named workloads: who does the work, how much there is, and the targets between them."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+import pyarrow as pa
+
+from marketdata.compiled.structs import Array
+from marketdata.market import Market
+from simulator.attribution.lenses import LENSES
+from simulator.bench import markets, yardsticks
+from simulator.demo import HEDGERS
+from simulator.runner import run
+from simulator.scenario import Scenario
+from simulator.scenario_file import load_scenario
+
+Work = Callable[[], float | None]  # does it once, and gives a checksum
+
+
+@attrs.frozen
+class Setting:
+    """What a contender is built from."""
+
+    size: int
+    folder: Path  # shared by a workload's contenders
+    hedger: str = "sticky-strike"
+
+
+@attrs.frozen
+class Contender:
+    """One way to do a workload. It aims to take at most `target` times as long as `yardstick`."""
+
+    name: str
+    build: Callable[[Setting], Work] | str  # a text names a peer
+    yardstick: str | None = None
+    target: float | None = None
+    same_work: bool = True  # so its checksum must equal that of the workload's first contender
+    share: float = 1.0  # of the workload's size
+    rounds: int = 5
+
+
+@attrs.frozen
+class Workload:
+    description: str
+    size: int
+    contenders: Sequence[Contender]
+    events: int = 1  # for each unit of size
+    prepare: Callable[[Setting], None] | None = None  # writes the files that contenders read
+    default: bool = True
+
+
+def _arrays(setting: Setting) -> list[Array]:
+    return [np.concatenate(each) for each in zip(*markets.fixings(setting.size), strict=True)]
+
+
+def _bare_loop(setting: Setting) -> Work:
+    return partial(yardsticks.bare_loop, *_arrays(setting))
+
+
+def _numpy(setting: Setting) -> Work:
+    return partial(yardsticks.plain_numpy, *_arrays(setting))
+
+
+def _straddle(source: Any, hedgers: list[dict[str, Any]], ledger: str, lenses: Sequence[str]) -> Any:
+    return load_scenario(
+        {
+            "market": {"files": [source]},
+            "strategy": {"name": "short-straddle", "tenor": "1Y", "size": {"units": 1}},
+            "hedgers": [each | {"rebalance": "every-tick"} for each in hedgers],
+            "output": {"ledger": ledger, "lenses": list(lenses)},
+        }
+    )
+
+
+def _total(scenario: Any) -> float:
+    """The first hedger's P&L."""
+    return float(run(scenario).daily["pnl"].iloc[:: len(scenario.hedgers)].sum())
+
+
+def _on_ticks(
+    setting: Setting,
+    ledger: str = "event",
+    lenses: Sequence[str] = ("greeks",),
+    compile: bool = True,
+    skew: float = 0.0,
+    family: int = 0,
+) -> Work:
+    """The replay of a tape that is already in memory, as the bare loop's arrays are."""
+    sepp = [{"name": "sepp", "lambda": 1 + i / 10, "label": str(i)} for i in range(family)]
+    hedgers = [each | {"compile": compile} for each in sepp or [{"name": setting.hedger}]]
+    frame = pa.concat_tables(markets.tick_tables(setting.size, skew)).to_pandas()
+    scenario = _straddle(frame, hedgers, ledger, lenses)
+    return partial(_total, attrs.evolve(scenario, market=scenario.market.load().prepare()))
+
+
+def _write_fixings(setting: Setting) -> None:
+    markets.write_fixings(setting.folder / "ticks.parquet", setting.size)
+
+
+def _write_two_sizes(setting: Setting) -> None:
+    _write_fixings(setting)
+    markets.write_fixings(setting.folder / "tenth.parquet", max(setting.size // 10, 2))
+
+
+def _from_parquet(setting: Setting, ledger: str = "totals", file: str = "ticks.parquet") -> Work:
+    hedger = {"name": setting.hedger, "compile": True}
+    scenario = _straddle(setting.folder / file, [hedger], ledger, ["greeks"])
+    if ledger == "totals":
+        return partial(_total, scenario)
+    return lambda: float(run(scenario).ledger["pnl"].sum())
+
+
+def _quantlib(setting: Setting) -> Work:
+    import QuantLib  # noqa: F401  # without it, this contender is skipped
+
+    return partial(yardsticks.quantlib_loop, markets.daily(setting.size))
+
+
+def _daily(setting: Setting) -> Work:
+    tape = Market(markets.daily_ticks(markets.daily(setting.size))).load().prepare()
+    scenario = Scenario(tape, "short-straddle", HEDGERS)
+    return lambda: float(run(scenario).ledger["pnl"].to_numpy()[:: len(HEDGERS)].sum())
+
+
+def _numpy_paths(setting: Setting) -> Work:
+    return lambda: float(yardsticks.numpy_paths(setting.size).std())
+
+
+def _monte_carlo(setting: Setting, threads: int) -> Work:
+    from simulator.montecarlo.distribution import monte_carlo
+
+    legs, tenor = [{"type": "call", "quantity": -1}], f"{markets.STEPS}B"
+    model = {"name": "gbm", "vol": markets.VOL, "days": markets.STEPS, "seed": markets.SEED}
+    scenario = load_scenario(
+        {
+            "market": {"model": model},
+            "strategy": {"name": "structure", "tenor": tenor, "roll": "never", "legs": legs},
+            "hedgers": [{"name": setting.hedger, "compile": True}],
+            "output": {"ledger": "totals", "lenses": []},
+        }
+    )
+    return lambda: float(monte_carlo(scenario, paths=setting.size, workers=threads).pnl.to_numpy().std())
+
+
+def _write_daily(setting: Setting) -> None:
+    markets.daily_ticks(markets.daily(setting.size)).to_csv(setting.folder / "daily.csv", index=False)
+
+
+def _process(setting: Setting, arguments: Sequence[str], cold: bool = False) -> Work:
+    def start() -> None:
+        with tempfile.TemporaryDirectory() as empty:
+            environment = os.environ | ({"HEDGESIM_CACHE": empty} if cold else {})
+            command = [sys.executable, *arguments]
+            subprocess.run(command, cwd=setting.folder, env=environment, check=True, capture_output=True)
+
+    return start
+
+
+def _command(name: str, target: float, *options: str, cold: bool = False) -> Contender:
+    build = partial(_process, arguments=["-m", "simulator", "run", "daily.csv", *options], cold=cold)
+    return Contender(name, build, "import", target, same_work=False, rounds=0 if cold else 5)
+
+
+_BARE = Contender("bare loop", _bare_loop)
+_SKEWED = partial(_on_ticks, skew=-0.3)
+_FAMILY = partial(_SKEWED, ledger="totals", lenses=tuple(LENSES))
+
+WORKLOADS = {
+    "ticks": Workload(
+        "A straddle hedged at every tick, with the greeks lens in a ledger of every event.",
+        10_000_000,
+        [_BARE, Contender("hedgesim", _on_ticks, "bare loop", 1.0), Contender("NumPy", _numpy, "bare loop")],
+    ),
+    "parquet": Workload(
+        "The same from a Parquet file, reading included, totals only.",
+        10_000_000,
+        [_BARE, Contender("hedgesim", _from_parquet, "bare loop", 3.0)],
+        prepare=_write_fixings,
+    ),
+    "interpreted": Workload(
+        "The same with the hedger in plain Python, totals only. NautilusTrader does no work: it "
+        "hands quotes to an idle strategy.",
+        2_000_000,
+        [
+            _BARE,
+            Contender("hedgesim", partial(_on_ticks, ledger="totals", compile=False), "bare loop", 40.0),
+            Contender("NautilusTrader", "nautilus", "hedgesim", same_work=False, share=0.1),
+        ],
+    ),
+    "lenses": Workload(
+        "The straddle on a skewed smile, with a ledger of every event.",
+        4_000_000,
+        [
+            Contender("greeks", _SKEWED),
+            Contender("all three", partial(_SKEWED, lenses=tuple(LENSES)), "greeks", 2.5),
+        ],
+    ),
+    "hedgers": Workload(
+        "Compiled hedgers of Sepp's family on a skewed smile, with all lenses, totals only.",
+        4_000_000,
+        [Contender("one", partial(_FAMILY, family=1)), Contender("ten", partial(_FAMILY, family=10), "one", 3.0)],
+    ),
+    "daily": Workload(
+        "20 years of a rolling straddle. QuantLib has one hedger and no attribution; hedgesim has "
+        "four hedgers and all lenses, from a prepared tape to the ledger's DataFrame.",
+        20,
+        [Contender("QuantLib", _quantlib), Contender("hedgesim", _daily, "QuantLib", 0.2, rounds=50)],
+        events=252,
+    ),
+    "monte-carlo": Workload(
+        "A short call hedged daily on paths of 63 steps, drawing included. Each draws its own "
+        "paths, so the checksum, the P&L's standard deviation, agrees only within its error.",
+        20_000,
+        [
+            Contender("NumPy", _numpy_paths, rounds=20),
+            Contender("hedgesim", partial(_monte_carlo, threads=1), "NumPy", 0.5, False, rounds=20),
+            Contender("two threads", partial(_monte_carlo, threads=2), "hedgesim", 1 / 1.7, False, rounds=20),
+            Contender("pfhedge", "pfhedge", "NumPy", same_work=False),
+        ],
+        events=markets.STEPS,
+    ),
+    "startup": Workload(
+        "The whole process of `hedgesim run` on 20 daily years, against importing numba and pandas.",
+        20,
+        [
+            Contender("import", partial(_process, arguments=["-c", "import numba, pandas"])),
+            _command("quick", 3.0, "--quick"),
+            _command("with report", 7.0, "--out", "results"),
+            _command("first run", 60.0, "--quick", cold=True),
+        ],
+        events=252,
+        prepare=_write_daily,
+        default=False,
+    ),
+    "stream": Workload(
+        "The straddle from a Parquet file of 100 million ticks, and of a tenth, with a ledger per close.",
+        100_000_000,
+        [
+            Contender("a tenth", partial(_from_parquet, ledger="close", file="tenth.parquet"), share=0.1),
+            Contender("whole", partial(_from_parquet, ledger="close"), "a tenth", 1.1, False, rounds=2),
+        ],
+        prepare=_write_two_sizes,
+        default=False,
+    ),
+}
