@@ -1,4 +1,4 @@
-"""The workloads of `hedgesim bench`, under pytest-benchmark. Each group's first row is its yardstick.
+"""The workloads of `hedgesim bench`, under pytest-benchmark. Each group has a yardstick.
 
 HEDGESIM_BENCH_SCALE multiplies their sizes.
 """

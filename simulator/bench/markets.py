@@ -35,13 +35,19 @@ def fixings(count: int) -> Iterator[tuple[Array, Array]]:
 
 def tick_tables(count: int, skew: float = 0.0) -> Iterator[pa.Table]:
     """`fixings` in the tick format. The first is a close, with one smile for the whole run."""
-    smile = {"95%": VOL - 0.055 * skew, "ATM": VOL, "105%": VOL + 0.045 * skew} if skew else {"ATM": VOL}
+    smile = (
+        {"95%": VOL - 0.055 * skew, "ATM": VOL, "105%": VOL + 0.045 * skew}
+        if skew
+        else {"ATM": VOL}
+    )
     for time, spot in fixings(count):
         kind, quotes = np.zeros(len(time), np.int8), len(smile) * (time[0] == OPENING)
         if quotes:
             time, spot = np.r_[[OPENING] * quotes, time], np.r_[list(smile.values()), spot]
             kind = np.r_[np.int8([2] * quotes + [1]), kind[1:]]
-        strike = pa.array(np.minimum(np.arange(len(time)), len(smile) - 1), pa.int8(), mask=kind != 2)
+        strike = pa.array(
+            np.minimum(np.arange(len(time)), len(smile) - 1), pa.int8(), mask=kind != 2
+        )
         tenor = pa.array(np.zeros(len(time), np.int8), mask=kind != 2)
         yield pa.table(
             {

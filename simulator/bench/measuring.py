@@ -49,7 +49,9 @@ def bench(
         announce(name)
         with tempfile.TemporaryDirectory(prefix="hedgesim-bench-") as folder:
             size = max(round(WORKLOADS[name].size * scale), 2)
-            rows += _contest(name, Setting(size, Path(folder), hedger), peer_python or sys.executable)
+            rows += _contest(
+                name, Setting(size, Path(folder), hedger), peer_python or sys.executable
+            )
     return {"format": FORMAT, "machine": _machine(), "hedger": hedger, "results": rows}
 
 
@@ -148,7 +150,9 @@ def _machine() -> dict[str, Any]:
 
     packages = {name: importlib.metadata.version(name) for name in ("hedgesim", "numba", "numpy")}
     system = {"system": platform.system(), "python": platform.python_version()}
-    return {"cpu": llvmlite.binding.get_host_cpu_name(), "cores": os.cpu_count()} | system | packages
+    return (
+        {"cpu": llvmlite.binding.get_host_cpu_name(), "cores": os.cpu_count()} | system | packages
+    )
 
 
 def compare(before: Path, after: Path) -> pd.DataFrame:
@@ -161,7 +165,9 @@ def compare(before: Path, after: Path) -> pd.DataFrame:
     sums = both[["checksum_before", "checksum_after"]].itertuples(index=False)
     checks = ["" if pd.isna(old) else "same" if agree(old, new) else "DIFFERS" for old, new in sums]
     return table.assign(checksum=checks).assign(
-        checksum=lambda rows: rows["checksum"].mask(both["events_before"] != both["events_after"], "other size")
+        checksum=lambda rows: rows["checksum"].mask(
+            both["events_before"] != both["events_after"], "other size"
+        )
     )
 
 

@@ -22,7 +22,9 @@ def nautilus(ticks: int) -> Callable[[], Timed]:
 
     pair = TestInstrumentProvider.default_fx_ccy("EUR/USD")
     price, size = Price(1.1, 5), Quantity(1e6, 0)
-    quotes = [QuoteTick(pair.id, price, price, size, size, i * 10**6, i * 10**6) for i in range(ticks)]
+    quotes = [
+        QuoteTick(pair.id, price, price, size, size, i * 10**6, i * 10**6) for i in range(ticks)
+    ]
 
     class Idle(Strategy):
         seen = 0
@@ -34,7 +36,9 @@ def nautilus(ticks: int) -> Callable[[], Timed]:
             self.seen += 1
 
     def ready() -> Timed:
-        config = BacktestEngineConfig(logging=LoggingConfig(bypass_logging=True), run_analysis=False)
+        config = BacktestEngineConfig(
+            logging=LoggingConfig(bypass_logging=True), run_analysis=False
+        )
         engine, strategy = BacktestEngine(config), Idle()
         balance = [Money(1e6, currencies.USD)]
         engine.add_venue(pair.id.venue, enums.OmsType.NETTING, enums.AccountType.MARGIN, balance)

@@ -69,7 +69,9 @@ def _numpy(setting: Setting) -> Work:
     return partial(yardsticks.plain_numpy, *_arrays(setting))
 
 
-def _straddle(source: Any, hedgers: list[dict[str, Any]], ledger: str, lenses: Sequence[str]) -> Any:
+def _straddle(
+    source: Any, hedgers: list[dict[str, Any]], ledger: str, lenses: Sequence[str]
+) -> Any:
     return load_scenario(
         {
             "market": {"files": [source]},
@@ -147,11 +149,15 @@ def _monte_carlo(setting: Setting, threads: int) -> Work:
             "output": {"ledger": "totals", "lenses": []},
         }
     )
-    return lambda: float(monte_carlo(scenario, paths=setting.size, workers=threads).pnl.to_numpy().std())
+    return lambda: float(
+        monte_carlo(scenario, paths=setting.size, workers=threads).pnl.to_numpy().std()
+    )
 
 
 def _write_daily(setting: Setting) -> None:
-    markets.daily_ticks(markets.daily(setting.size)).to_csv(setting.folder / "daily.csv", index=False)
+    markets.daily_ticks(markets.daily(setting.size)).to_csv(
+        setting.folder / "daily.csv", index=False
+    )
 
 
 def _process(setting: Setting, arguments: Sequence[str], cold: bool = False) -> Work:
@@ -159,13 +165,17 @@ def _process(setting: Setting, arguments: Sequence[str], cold: bool = False) -> 
         with tempfile.TemporaryDirectory() as empty:
             environment = os.environ | ({"HEDGESIM_CACHE": empty} if cold else {})
             command = [sys.executable, *arguments]
-            subprocess.run(command, cwd=setting.folder, env=environment, check=True, capture_output=True)
+            subprocess.run(
+                command, cwd=setting.folder, env=environment, check=True, capture_output=True
+            )
 
     return start
 
 
 def _command(name: str, target: float, *options: str, cold: bool = False) -> Contender:
-    build = partial(_process, arguments=["-m", "simulator", "run", "daily.csv", *options], cold=cold)
+    build = partial(
+        _process, arguments=["-m", "simulator", "run", "daily.csv", *options], cold=cold
+    )
     return Contender(name, build, "import", target, same_work=False, rounds=0 if cold else 5)
 
 
@@ -177,7 +187,11 @@ WORKLOADS = {
     "ticks": Workload(
         "A straddle hedged at every tick, with the greeks lens in a ledger of every event.",
         10_000_000,
-        [_BARE, Contender("hedgesim", _on_ticks, "bare loop", 1.0), Contender("NumPy", _numpy, "bare loop")],
+        [
+            _BARE,
+            Contender("hedgesim", _on_ticks, "bare loop", 1.0),
+            Contender("NumPy", _numpy, "bare loop"),
+        ],
     ),
     "parquet": Workload(
         "The same from a Parquet file, reading included, totals only.",
@@ -191,7 +205,9 @@ WORKLOADS = {
         2_000_000,
         [
             _BARE,
-            Contender("hedgesim", partial(_on_ticks, ledger="totals", compile=False), "bare loop", 40.0),
+            Contender(
+                "hedgesim", partial(_on_ticks, ledger="totals", compile=False), "bare loop", 40.0
+            ),
             Contender("NautilusTrader", "nautilus", "hedgesim", same_work=False, share=0.1),
         ],
     ),
@@ -206,13 +222,19 @@ WORKLOADS = {
     "hedgers": Workload(
         "Compiled hedgers of Sepp's family on a skewed smile, with all lenses, totals only.",
         4_000_000,
-        [Contender("one", partial(_FAMILY, family=1)), Contender("ten", partial(_FAMILY, family=10), "one", 3.0)],
+        [
+            Contender("one", partial(_FAMILY, family=1)),
+            Contender("ten", partial(_FAMILY, family=10), "one", 3.0),
+        ],
     ),
     "daily": Workload(
         "20 years of a rolling straddle. QuantLib has one hedger and no attribution; hedgesim has "
         "four hedgers and all lenses, from a prepared tape to the ledger's DataFrame.",
         20,
-        [Contender("QuantLib", _quantlib), Contender("hedgesim", _daily, "QuantLib", 0.2, rounds=50)],
+        [
+            Contender("QuantLib", _quantlib),
+            Contender("hedgesim", _daily, "QuantLib", 0.2, rounds=50),
+        ],
         events=252,
     ),
     "monte-carlo": Workload(
@@ -222,13 +244,20 @@ WORKLOADS = {
         [
             Contender("NumPy", _numpy_paths, rounds=20),
             Contender("hedgesim", partial(_monte_carlo, threads=1), "NumPy", 0.5, False, rounds=20),
-            Contender("two threads", partial(_monte_carlo, threads=2), "hedgesim", 1 / 1.7, False, rounds=20),
+            Contender(
+                "two threads",
+                partial(_monte_carlo, threads=2),
+                "hedgesim",
+                1 / 1.7,
+                False,
+                rounds=20,
+            ),
             Contender("pfhedge", "pfhedge", "NumPy", same_work=False),
         ],
         events=markets.STEPS,
     ),
     "startup": Workload(
-        "The whole process of `hedgesim run` on 20 daily years, against importing numba and pandas.",
+        "The whole process of `hedgesim run` on 20 daily years, beside importing numba and pandas.",
         20,
         [
             Contender("import", partial(_process, arguments=["-c", "import numba, pandas"])),
@@ -241,11 +270,15 @@ WORKLOADS = {
         default=False,
     ),
     "stream": Workload(
-        "The straddle from a Parquet file of 100 million ticks, and of a tenth, with a ledger per close.",
+        "The straddle from a Parquet file of 100 million ticks, and of a tenth; a ledger per close.",
         100_000_000,
         [
-            Contender("a tenth", partial(_from_parquet, ledger="close", file="tenth.parquet"), share=0.1),
-            Contender("whole", partial(_from_parquet, ledger="close"), "a tenth", 1.1, False, rounds=2),
+            Contender(
+                "a tenth", partial(_from_parquet, ledger="close", file="tenth.parquet"), share=0.1
+            ),
+            Contender(
+                "whole", partial(_from_parquet, ledger="close"), "a tenth", 1.1, False, rounds=2
+            ),
         ],
         prepare=_write_two_sizes,
         default=False,

@@ -29,7 +29,8 @@ def bench(
     ] = "sticky-strike",
     scale: Annotated[float, typer.Option(help="Multiply every workload's size.")] = 1.0,
     peer_python: Annotated[
-        str | None, typer.Option(metavar="PATH", help="A Python that has NautilusTrader or pfhedge.")
+        str | None,
+        typer.Option(metavar="PATH", help="A Python that has NautilusTrader or pfhedge."),
     ] = None,
     compare: Annotated[
         tuple[Path, Path] | None,
@@ -46,7 +47,9 @@ def bench(
 
             terminal.print_json(as_json(table.reset_index().to_dict("records")))
         else:
-            terminal.print_table("Before and after", table.rename(columns=lambda n: n.replace("_", " ")))
+            terminal.print_table(
+                "Before and after", table.rename(columns=lambda n: n.replace("_", " "))
+            )
         return
     result = measuring.bench(
         workloads or (),
