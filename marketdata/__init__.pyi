@@ -3,6 +3,8 @@ from .black import black_scholes as black_scholes
 from .calendars import Calendar as Calendar
 from .chains.implied import implied_vol as implied_vol
 from .chains.marks import chain_ticks as chain_ticks
+from .correlation import implied_correlation as implied_correlation
+from .correlation import realised_correlation as realised_correlation
 from .errors import InputError as InputError
 from .estimators import realised_vol as realised_vol
 from .estimators import rolling_vol as rolling_vol
@@ -12,4 +14,11 @@ from .readers.importing import Imported as Imported
 from .readers.importing import import_files as import_files
 from .readers.tickfile import read_ticks as read_ticks
 from .tape.loading import Tape as Tape
+from .term import forward_vol as forward_vol
+from .term import implied_jump as implied_jump
+from .term import normalised_skew as normalised_skew
+from .term import normalised_term_structure as normalised_term_structure
+from .term import term_structure as term_structure
+from .term import vol_cone as vol_cone
 from .ticks import Ticks as Ticks
+from .vix import listed_variance as listed_variance

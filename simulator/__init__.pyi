@@ -1,3 +1,4 @@
+from .analysis.stress import stress as stress
 from .context import Context as Context
 from .context import Position as Position
 from .context import Quote as Quote
@@ -25,6 +26,8 @@ from .scenario import Output as Output
 from .scenario import Scenario as Scenario
 from .scenario_file import load_scenario as load_scenario
 from .strategy import Strategy as Strategy
+from .studies.dispersion import dispersion_study as dispersion_study
+from .studies.term import term_study as term_study
 from .study import Chart as Chart
 from .study import Section as Section
 from .study import Study as Study

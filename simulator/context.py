@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from marketdata.calendars import add_tenor, as_date, date_number, day_of, nearest_monthly
 from marketdata.compiled.structs import Array
@@ -101,6 +102,19 @@ class Context:
         """Enter an order. Returns its number, for `close`."""
         return self._replay.orders.open(self._position(order.symbol), order, self._replay.now)
 
+    def open_each(self, order: Order, factors: ArrayLike) -> range:
+        """Enter an order on many symbols at once, in place of its own. Returns their numbers.
+
+        `factors` scale its size for each of `symbols`; one with a factor of 0 is not traded.
+        """
+        scales = np.asarray(factors, float)
+        if scales.shape != (len(self.symbols),) or not np.isfinite(scales).all():
+            raise InputError(f"give a finite factor for each of the {len(self.symbols)} symbols.")
+        if not len(symbols := np.flatnonzero(scales)):
+            return range(0)
+        amounts = order.size.rule[1] * scales[symbols]
+        return self._replay.orders.open_each(symbols, order, amounts, self._replay.now)
+
     def close(self, order: int | None = None, *, at: Literal["close", "tick"] = "close") -> None:
         """Close what an order opened, and cancel it. With no number, all orders so far."""
         replay = self._replay
@@ -110,11 +124,11 @@ class Context:
             for symbol in range(len(self.symbols)):
                 replay.orders.close(symbol, NONE, replay.now, at)
         else:
-            replay.orders.close(self._position(self._order(order).symbol), order, replay.now, at)
+            replay.orders.close(self._symbol_of(order), order, replay.now, at)
 
     def cancel(self, order: int) -> None:
         """Withdraw an order that is still waiting, and stop it repeating. What it opened stays."""
-        self._order(order)
+        self._symbol_of(order)
         self._replay.reads_market = True  # a ticket cannot say when it was withdrawn
         self._replay.engine.tickets[order]["cancelled"] = 1
 
@@ -194,7 +208,8 @@ class Context:
     def pnl(self, order: int) -> float:
         """What an order's open trade has made at mid, less its costs. Hedges are not counted."""
         engine, total = self._replay.engine, 0.0
-        index = engine.books[self._read(self._order(order).symbol)]["first_trade"]
+        self._replay.reads_market = True
+        index = engine.books[self._symbol_of(order)]["first_trade"]
         while index != NONE:
             trade = engine.trades[index]
             if trade["order"] == order:
@@ -235,11 +250,11 @@ class Context:
         fresh = self._today() - marked <= self._replay.tape.market.stale_days
         return np.where(fresh & ~np.isnan(books["spot"]), samples["vol"], np.nan)
 
-    def _order(self, number: int) -> Order:
+    def _symbol_of(self, number: int) -> int:
         orders = self._replay.orders.orders
-        if not 0 <= number < len(orders) or (order := orders[number]) is None:
+        if not 0 <= number < len(orders) or orders[number] is None:
             raise InputError(f"there is no order {number}.")
-        return order
+        return int(self._replay.engine.tickets["symbol"][number])
 
     def _days_to(self, date: datetime.date) -> int:
         if date < self.date:

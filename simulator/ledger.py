@@ -30,6 +30,7 @@ _KEYS, _BOOK, _OWN = (
     ("spot", "option_value"),
     ("hedge", "traded"),
 )
+_TILE = 512  # rows transposed at once, so that they stay in the cache
 _SLICE = 1 << 18  # ledger rows expanded at once
 
 
@@ -96,7 +97,9 @@ def join_days(
     for piece in pieces:  # chunks hold whole days, so each can be sorted alone
         order = np.argsort(piece.day, kind="stable")
         rows = slice(done, done + len(order))
-        values[:, rows] = piece.values.take(order, axis=0).T
+        for first in range(0, len(order), _TILE):
+            tile = order[first : first + _TILE]
+            values[:, done + first : done + first + len(tile)] = piece.values.take(tile, axis=0).T
         for column in (time, day, symbol, close, split):
             column[rows] = column[rows][order]
         done += len(order)

@@ -124,6 +124,24 @@ class OrderBook:
         self._enter(symbol, order, now, order.at)
         return index
 
+    def open_each(self, symbols: Array, order: Order, amounts: Array, now: int) -> range:
+        """`open` on each of some distinct symbols, with its own amount of the order's size."""
+        engine, first = self.engine, self.draft(order)
+        numbers = np.arange(first, first + len(symbols))
+        engine.tickets = _grown(engine.tickets, first + len(symbols))
+        tickets, books = engine.tickets[first : first + len(symbols)], engine.books
+        words = tickets.view(np.int64).reshape(len(symbols), -1)  # far quicker than by field
+        words[1:] = words[0]
+        tickets["symbol"], tickets["amount"], tickets["next"] = symbols, amounts, NONE
+        tickets["due"], tickets["fills_on"] = now, _FILLS_ON[order.at]
+        last = books["last_ticket"][symbols]
+        idle = last == NONE
+        books["first_ticket"][symbols[idle]] = numbers[idle]
+        engine.tickets["next"][last[~idle]] = numbers[~idle]
+        books["last_ticket"][symbols] = numbers
+        self.orders += [order] * len(symbols)
+        return range(first, first + len(symbols))
+
     def draft(self, order: Order) -> int:
         """Write an order's rules into the next ticket, without entering it."""
         key = order.legs, order.tenor, order.listed
