@@ -1,5 +1,6 @@
 from .black import Greeks as Greeks
 from .black import black_scholes as black_scholes
+from .break_even import break_evens as break_evens
 from .calendars import Calendar as Calendar
 from .chains.implied import implied_vol as implied_vol
 from .chains.marks import chain_ticks as chain_ticks
@@ -13,6 +14,9 @@ from .market import Market as Market
 from .readers.importing import Imported as Imported
 from .readers.importing import import_files as import_files
 from .readers.tickfile import read_ticks as read_ticks
+from .single_factor import SingleFactor as SingleFactor
+from .single_factor import skew_regression as skew_regression
+from .skew_theta import theta_grid as theta_grid
 from .tape.loading import Tape as Tape
 from .term import forward_vol as forward_vol
 from .term import implied_jump as implied_jump

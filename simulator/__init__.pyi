@@ -7,7 +7,10 @@ from .errors import PluginError as PluginError
 from .hedging import Hedger as Hedger
 from .hedging import Rule as Rule
 from .hedging import state as state
+from .inspection import inspect_market as inspect_market
 from .loading import load_results as load_results
+from .montecarlo.distribution import Distribution as Distribution
+from .montecarlo.distribution import monte_carlo as monte_carlo
 from .orders import Leg as Leg
 from .orders import Order as Order
 from .orders import Size as Size
@@ -27,7 +30,11 @@ from .scenario import Scenario as Scenario
 from .scenario_file import load_scenario as load_scenario
 from .strategy import Strategy as Strategy
 from .studies.dispersion import dispersion_study as dispersion_study
+from .studies.fx_premium import fx_premium_study as fx_premium_study
+from .studies.hedging_error import hedging_error_study as hedging_error_study
+from .studies.skew import skew_study as skew_study
 from .studies.term import term_study as term_study
 from .study import Chart as Chart
 from .study import Section as Section
 from .study import Study as Study
+from .sweeps.sweep import sweep as sweep

@@ -143,7 +143,7 @@ def _line_of(text: str, keys: tuple[str | int, ...], cause: str) -> int | None:
         match = (
             headers[int(skip)]
             if len(headers) > int(skip)
-            else re.search(rf"""(?<![\w-])["']?{key}["']?\s*[=\]]""", text[position:])
+            else re.search(rf"""(?<![\w-])["']?{key}["']?\s*[=\].]""", text[position:])
         )
         if match is None:
             break

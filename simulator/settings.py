@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import inspect
 import keyword
 import math
@@ -56,6 +57,7 @@ def key_of(name: str) -> str:
     return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
 
 
+@functools.cache
 def _arguments(cls: Any) -> dict[str, inspect.Parameter]:
     try:
         signature = inspect.signature(cls, eval_str=True)
@@ -66,6 +68,14 @@ def _arguments(cls: Any) -> dict[str, inspect.Parameter]:
 
 def _fields(cls: Any) -> list[Any]:
     return [field for field in attrs.fields(cls) if field.init] if attrs.has(cls) else []
+
+
+def _hint(cls: Any, argument: inspect.Parameter) -> Any:
+    """A field's own type where it has one, since a converter changes its argument's."""
+    for field in _fields(cls):
+        if field.alias == argument.name and not isinstance(field.type, str | None):
+            return field.type
+    return Any if argument.annotation is argument.empty else argument.annotation
 
 
 def parameters_of(cls: Any) -> dict[str, Any]:
@@ -85,8 +95,8 @@ def resolve_paths(cls: Any, table: Mapping[str, Any], folder: Path) -> dict[str,
     """`table`, with each text that `cls` takes as a `Path` found from `folder`."""
     resolved = dict(table)
     for key, argument in _arguments(cls).items():
-        hints = (argument.annotation, *typing.get_args(argument.annotation))
-        if Path in hints and isinstance(table.get(key), str):
+        hint = _hint(cls, argument)
+        if Path in (hint, *typing.get_args(hint)) and isinstance(table.get(key), str):
             resolved[key] = folder / Path(table[key]).expanduser()
     return resolved
 
@@ -105,15 +115,11 @@ def from_table(cls: type[T], table: Any, also_known: typing.Collection[str] = ()
         return table
     arguments = _arguments(cls)
     check_keys(table, [*arguments, *also_known])
-    fields = {field.alias: field.type for field in _fields(cls)}
     values = {}
     for key, argument in arguments.items():
         if key in table:
-            hint = argument.annotation
-            if hint is argument.empty or not isinstance(fields.get(argument.name, ""), str | None):
-                hint = fields.get(argument.name) or Any
             with within(key):
-                values[argument.name] = convert(table[key], hint)
+                values[argument.name] = convert(table[key], _hint(cls, argument))
         elif argument.default is argument.empty:
             raise InputError(f"the key {key!r} is missing.")
     return cls(**values)

@@ -87,10 +87,24 @@ class Tape:
             past.add(chunk)
         return History(past, 0, symbol)
 
+    def _ticks(self) -> Iterator[Ticks]:
+        return self._supply.batches(self.chunk_ticks, Tally())
+
+    def spans(self) -> pd.DataFrame:
+        """For each symbol: the trading days of its `first` and `last` tick, and counts by kind."""
+        parts, table = [], self.days.table
+        for ticks in self._ticks():
+            date = table["date"][np.searchsorted(table["close"], ticks.time)].astype("M8[D]")
+            part = pd.Series(date).groupby([ticks.symbol, ticks.kind]).agg(["min", "max", "size"])
+            parts.append(part.rename(index=dict(enumerate(ticks.symbols)), level=0))
+        kinds = pd.concat(parts).rename_axis(["symbol", "kind"])
+        counts = kinds["size"].groupby(["symbol", "kind"]).sum().unstack(fill_value=0)
+        spans = kinds.groupby("symbol").agg(first=("min", "min"), last=("max", "max"))
+        return spans.join(counts.rename(columns=lambda kind: Kind(kind).name.lower()))
+
     def weights(self) -> pd.DataFrame:
         """The `weight` ticks, in order: `time`, `index`, `symbol` and `weight`."""
-        batches = self._supply.batches(self.chunk_ticks, Tally())
-        ticks = merge([each.take(each.kind == Kind.WEIGHT) for each in batches])
+        ticks = merge([each.take(each.kind == Kind.WEIGHT) for each in self._ticks()])
         return pd.DataFrame(
             {
                 "time": pd.to_datetime(ticks.time, utc=True),
@@ -101,8 +115,9 @@ class Tape:
         )
 
 
-def load_tape(market: Market) -> Tape:
-    held, groups = _read(market)
+def load_tape(market: Market, ticks: Ticks | None = None) -> Tape:
+    """`ticks` stand in for those of the market's files or model."""
+    held, groups = _read(market) if ticks is None else ([ticks], [])
     written = [time for each in held for time in (each.time.min(), each.time.max())]
     written += [time for group in groups for time in (group.first, group.last)]
     first, last = as_date(min(written) // DAY), as_date(max(written) // DAY)
