@@ -65,11 +65,10 @@ def name_of(label: Any) -> str:
     return f"{label:g}" if isinstance(label, float) else str(label)
 
 
-def as_text(table: pd.DataFrame, *, one_unit: bool = False) -> pd.DataFrame:
-    """Every cell as text. Each column of floats shares a precision, or with `one_unit` all do."""
-    shared = style_of(table.select_dtypes("floating")) if one_unit else None
+def as_text(table: pd.DataFrame, style: str | None = None) -> pd.DataFrame:
+    """Every cell as text. Floats take the format `style`, or else one that suits their column."""
     cells = {
-        i: _cells(column, shared or _STYLES.get(name))
+        i: _cells(column, style or _STYLES.get(name))
         for i, (name, column) in enumerate(table.items())
     }
     levels = [table.index.get_level_values(i).to_series() for i in range(table.index.nlevels)]

@@ -96,6 +96,7 @@ class _Folder:
                 self.table(entry["file"]),
                 entry["chart"] and Chart(**entry["chart"]),
                 entry["printed"],
+                decimals=entry["decimals"],
             )
             for entry in self.manifest["sections"]
         ]

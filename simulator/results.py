@@ -17,7 +17,8 @@ from simulator.analysis.metrics import measures
 from simulator.analysis.outline import Outline
 from simulator.analysis.verdict import verdict
 from simulator.analysis.worst_days import worst_days
-from simulator.attribution.grouping import attribute
+from simulator.attribution.by_trade import trade_premiums
+from simulator.attribution.grouping import attribute, theta_split
 from simulator.formatting import as_json
 from simulator.ledger import LedgerSource
 from simulator.report import charts, tables
@@ -106,6 +107,15 @@ class Results:
         """
         return attribute(self, lens, by, unit)
 
+    def theta_split(self, by: str | None = None, unit: str = "money") -> pd.DataFrame:
+        """The options' time decay as gamma theta and skew theta, with the vol slide."""
+        return theta_split(self, by, unit)
+
+    @functools.cached_property
+    def trade_premiums(self) -> pd.DataFrame:
+        """A row for each trade: traded and realised vol, scaling factor and rho."""
+        return trade_premiums(self)
+
     @functools.cached_property
     def verdict(self) -> str:
         """Which hedger is better, and whether the difference is real."""
@@ -155,7 +165,7 @@ class Results:
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
         """What `--json` prints and `summary.json` holds."""
-        lenses = {lens: self.attribution(lens).to_dict("index") for lens in self.lenses}
+        lenses = {lens: totals.to_dict("index") for lens, totals in self._totals.items()}
         dates = self.daily["date"]
         summary = {
             "format": FORMAT,
@@ -210,7 +220,7 @@ class Results:
         return charts.vol(self, symbol).figure()
 
     def plot_skew(self, symbol: str | None = None) -> "Figure":
-        """Implied against realised skew, by default for the first symbol."""
+        """Implied against realised slope of vol to spot, by default for the first symbol."""
         return charts.skew(self, symbol).figure()
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -234,6 +244,10 @@ class Results:
     @functools.cached_property
     def _day_table(self) -> pd.DataFrame:
         return self._days()
+
+    @functools.cached_property
+    def _totals(self) -> dict[str, pd.DataFrame]:
+        return {lens: self.attribution(lens) for lens in self.lenses}
 
     @functools.cached_property
     def _inputs(self) -> dict[str, str]:

@@ -46,6 +46,7 @@ class Section:
     table: pd.DataFrame
     chart: Chart | None = None
     printed: bool = True  # false for a long series, which is only drawn and saved
+    decimals: int | None = attrs.field(default=None, kw_only=True)  # default: to suit each column
 
     def plot(self) -> "Figure":
         from simulator.report.figures import as_plotly
@@ -88,10 +89,8 @@ class Study:
         save_study(self, Path(folder))
 
     def _repr_html_(self) -> str:
-        from simulator.report.blocks import Table
         from simulator.report.page import notebook_html
+        from simulator.report.sections import section_table
 
-        printed = [
-            Table(each.title, each.note, each.table) for each in self.sections if each.printed
-        ]
+        printed = [section_table(each) for each in self.sections if each.printed]
         return notebook_html(self.title, printed, self.verdict)

@@ -31,7 +31,7 @@ def realised_vol(returns: pd.Series) -> pd.Series:
     return np.sqrt(TRADING_DAYS * squares.rolling(VOL_WINDOW, min_periods=5).mean())
 
 
-def realised_skew(returns: pd.Series, vols: pd.Series) -> pd.Series:
+def realised_slope(returns: pd.Series, vols: pd.Series) -> pd.Series:
     """The change of ATM vol for a unit of log return: least squares over the last 63 closes."""
     moves = np.log1p(returns.dropna())
     changes = vols.reindex(moves.index).diff()

@@ -1,6 +1,7 @@
 """Print a run's results or a study."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ from simulator.cli import terminal
 
 if TYPE_CHECKING:
     from simulator.results import Results
-    from simulator.study import Study
+    from simulator.study import Section, Study
 
 
 def present_run(results: "Results", out: Path | None, as_json: bool) -> None:
@@ -29,9 +30,7 @@ def _print_run(results: "Results") -> None:
 
     terminal.say(", ".join(tables.heading(results)))
     terminal.print_list("Assumptions", results.assumptions)
-    for section in results.sections:
-        if section.printed:
-            terminal.print_table(section.title, section.table, section.note)
+    _print_sections(results.sections)
     if results.lenses:
         _print_attribution(results)
     for each in tables.overview(results):
@@ -74,13 +73,18 @@ def present_study(study: "Study", out: Path | None, as_json: bool) -> None:
 
 def _print_study(study: "Study") -> None:
     terminal.say(study.title)
-    for section in study.sections:
-        if section.printed:
-            terminal.print_table(section.title, section.table, section.note)
+    _print_sections(study.sections)
     terminal.print_list("Assumptions", study.assumptions)
     if study.verdict:
         terminal.say()
         terminal.say(study.verdict)
+
+
+def _print_sections(sections: Sequence["Section"]) -> None:
+    from simulator.report.sections import section_table
+
+    for each in (section_table(section) for section in sections if section.printed):
+        terminal.print_table(each.title, each.table, each.note, each.style)
 
 
 def _say_where(out: Path) -> None:

@@ -65,14 +65,14 @@ def print_list(title: str, items: Iterable[str]) -> None:
 
 
 def print_table(
-    title: str, table: "pd.DataFrame", caption: str = "", *, one_unit: bool = False
+    title: str, table: "pd.DataFrame", caption: str = "", style: str | None = None
 ) -> None:
     """A DataFrame with its index. One that is too wide is printed in parts, never cut."""
     from rich.cells import cell_len
 
     from simulator.formatting import as_text, is_labelled, is_numeric
 
-    text = as_text(table, one_unit=one_unit)
+    text = as_text(table, style)
     labels = text.index.nlevels
     text = text.reset_index(allow_duplicates=True, names=[name or "" for name in text.index.names])
     if not is_labelled(table):

@@ -18,7 +18,7 @@ class Table:
     title: str
     note: str
     table: pd.DataFrame
-    one_unit: bool = False  # all its numbers share a precision
+    style: str | None = None  # the format of all its floats
     folded: bool = False
     half: bool = False  # shares a row with its neighbour on a wide screen
 

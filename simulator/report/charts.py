@@ -87,7 +87,7 @@ def drawdown(results: "Results") -> Plot:
 
 def _components(results: "Results", lens: str) -> list[str]:
     """Those that ever booked anything, and always the residual."""
-    daily, names = results.daily, results.attribution(lens).columns
+    daily, names = results.daily, results._totals[lens].columns
     floor = 1e-12 * daily["pnl"].abs().max()
     return [n for n in names if n == "residual" or daily[f"{lens}_{n}"].abs().max() > floor]
 
@@ -116,7 +116,7 @@ def attribution(results: "Results") -> Plot:
 def attribution_totals(results: "Results") -> Plot:
     views = {}
     for lens in results.lenses:
-        totals = results.attribution(lens)[_components(results, lens)]
+        totals = results._totals[lens][_components(results, lens)]
         traces = [
             bars(label, totals.loc[label], colour(position)) | {"meta": position}
             for position, label in enumerate(results.hedgers)
@@ -198,9 +198,12 @@ def _symbols(results: "Results", symbol: str | None) -> list[str]:
     return symbols[:_SYMBOLS] if symbol is None else [symbol]
 
 
-def _against(implied: pd.Series, actual: pd.Series, y_title: str) -> Spec:
-    traces = [line("implied", implied.dropna(), INK), line("realised", actual, _REALISED)]
-    return figure(traces, "date", y_title)
+def _against(what: str, implied: pd.Series, actual: pd.Series, unit: str) -> Spec:
+    traces = [
+        line(f"implied {what}", implied.dropna(), INK),
+        line(f"realised {what}", actual, _REALISED),
+    ]
+    return figure(traces, "date", f"{what} ({unit})")
 
 
 def _more_symbols(results: "Results") -> str:
@@ -212,7 +215,7 @@ def vol(results: "Results", symbol: str | None = None) -> Plot:
     vols = realised.by_symbol(results._day_table, results.book["atm_vol"])
     views = {
         (name,): _against(
-            100 * vols[name], 100 * realised.realised_vol(results._returns[name]), "vol (% a year)"
+            "vol", 100 * vols[name], 100 * realised.realised_vol(results._returns[name]), "% a year"
         )
         for name in _symbols(results, symbol)
     }
@@ -227,9 +230,10 @@ def skew(results: "Results", symbol: str | None = None) -> Plot:
     vols, skews = (realised.by_symbol(results.book, results.book[n]) for n in ("atm_vol", "skew"))
     views = {
         (name,): _against(
+            "slope",
             skews[name],
-            realised.realised_skew(results._returns[name], vols[name]),
-            "skew (vol points per 1%)",
+            realised.realised_slope(results._returns[name], vols[name]),
+            "vol points per 1%",
         )
         for name in _symbols(results, symbol)
     }

@@ -76,7 +76,7 @@ def _plotly_js() -> str:
 
 def _cells(block: Table) -> dict[str, Any]:
     shown = block.table.head(MAX_ROWS)
-    text = as_text(shown, one_unit=block.one_unit)
+    text = as_text(shown, block.style)
     labelled = is_labelled(shown)
     labels = [list(row) if labelled else [] for row in text.index]
     return {

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 def run_page(results: "Results") -> str:
     seen = list(results.hedgers)
     added = [block for each in results.sections for block in section_blocks(each, seen)]
-    totals = [tables.attribution(results, lens, folded=True) for lens in results.lenses]
+    totals = [tables.attribution(results, lens) for lens in results.lenses]
+    totals += [tables.theta_split(results)] if "smile" in results.lenses else []
+    premiums = [tables.trade_premiums(results)] if "premium" in results.lenses else []
     scenario = Text("Scenario", [tomli_w.dumps(results.scenario)], code=True)
     parts = [
         Part("Hedgers", list(_hedgers(results))),
@@ -31,7 +33,7 @@ def run_page(results: "Results") -> str:
         Part("Greeks and hedge", [charts.greeks(results), charts.hedge(results)]),
         Part("Implied against realised", [charts.vol(results), charts.skew(results), *added]),
         Part("Worst days", [tables.worst_days(results)]),
-        Part("Trades", [tables.trades(results)]),
+        Part("Trades", [*premiums, tables.trades(results)]),
         Part("Data and assumptions", [*remarks(results.notices, results.assumptions), scenario]),
     ]
     caveats = list_caveats(results.notices, results.assumptions)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -10,7 +11,6 @@ from simulator.formatting import counted, name_of
 from simulator.report import figures
 from simulator.report.blocks import Part, Plot, Table, Text
 from simulator.report.figures import Spec
-from simulator.report.page import render
 from simulator.study import Chart, Section, Study
 
 _MARKS = {"line": figures.line, "bar": figures.bars, "scatter": figures.points}
@@ -55,14 +55,20 @@ def _series(table: pd.DataFrame, chart: Chart) -> Iterator[tuple[Any, pd.Series,
         yield group, values[rows], None if labels is None else labels[rows]
 
 
+def section_table(section: Section) -> Table:
+    style = None if section.decimals is None else f"z,.{section.decimals}f"
+    return Table(section.title, section.note, section.table, style, folded=not section.printed)
+
+
 def section_blocks(section: Section, seen: list[str]) -> Iterator[Table | Plot]:
-    note = section.note
     if section.chart is not None and len(section.table):
-        yield Plot(section.title, note, {(): section_figure(section.table, section.chart, seen)})
+        yield Plot(
+            section.title, section.note, {(): section_figure(section.table, section.chart, seen)}
+        )
         if section.printed:
-            yield Table("", "", section.table)
+            yield attrs.evolve(section_table(section), title="", note="")
     else:
-        yield Table(section.title, note, section.table, folded=not section.printed)
+        yield section_table(section)
 
 
 def remarks(notices: Sequence[str], assumptions: Sequence[str]) -> list[Text]:
@@ -81,6 +87,8 @@ def list_caveats(notices: Sequence[str], assumptions: Sequence[str]) -> list[str
 
 
 def study_page(study: Study) -> str:
+    from simulator.report.page import render  # printing a section needs no template engine
+
     seen: list[str] = []
     parts = [Part(each.title, list(section_blocks(each, seen))) for each in study.sections]
     parts.append(Part("Data and assumptions", remarks(study.notices, study.assumptions)))

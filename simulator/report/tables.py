@@ -113,18 +113,27 @@ def by_group(table: pd.DataFrame, title: str, note: str) -> list[Table]:
         return values.set_index(days, append=True)
 
     return [
-        Table(f"Daily risk {title}", note, wide("daily_std"), one_unit=True),
-        Table(f"P&L {title}", "", wide("pnl"), one_unit=True, folded=True),
+        Table(f"Daily risk {title}", note, wide("daily_std"), style_of(table["daily_std"])),
+        Table(f"P&L {title}", "", wide("pnl"), style_of(table["pnl"]), folded=True),
     ]
 
 
-def attribution(results: "Results", lens: str, *, folded: bool = False) -> Table:
+def attribution(results: "Results", lens: str) -> Table:
     """Components down, hedgers across. Of those that booked nothing, only the residual stays."""
-    totals = results.attribution(lens).T.rename_axis(index="component", columns=None)
+    totals = results._totals[lens].T.rename_axis(index="component", columns=None)
     shown = totals[totals.any(axis=1) | (totals.index == "residual")]
     return Table(
-        f"The {lens} lens in figures", "In the quote currency.", shown, one_unit=True, folded=folded
+        f"The {lens} lens in figures", "In the quote currency.", shown, style_of(shown), folded=True
     )
+
+
+def theta_split(results: "Results") -> Table:
+    table = results.theta_split().rename(columns=lambda name: name.replace("_", " "))
+    note = (
+        "Gamma theta is the decay that the options' gamma would bring at the ATM vol, and skew "
+        "theta the rest. Slide is what an unchanged surface does to their vols as they age."
+    )
+    return Table("Time decay, split", note, table, style_of(table))
 
 
 def frontier(results: "Results") -> Table:
@@ -148,6 +157,27 @@ def worst_days(results: "Results") -> Table:
     return Table("Worst days", note, table)
 
 
+def trade_premiums(results: "Results") -> Table:
+    found = results.trade_premiums
+    table = pd.DataFrame(
+        {
+            "symbol": found["symbol"],
+            "opened": found["time"].dt.strftime("%Y-%m-%d"),
+            "expiry": found["expiry"],
+            "traded vol, %": 100 * found["traded_vol"],
+            "realised vol, %": 100 * found["realised_vol"],
+            "P&L per vol point": found["scaling_factor"],
+            "vol premium": found["vol_premium"],
+            "gamma covariance": found["gamma_covariance"],
+        }
+    )
+    note = (
+        "The vol premium is what the gap between realised and traded vol paid. Gamma covariance is "
+        "what came of the large moves falling on days of high or low gamma."
+    )
+    return Table("Trade by trade", note, table)
+
+
 def trades(results: "Results") -> Table:
     table = results.trades.set_index("trade")
     table = table[[*(n for n in ("symbol", "tag") if table[n].nunique() > 1), *_TRADES]]
@@ -168,4 +198,4 @@ def trades(results: "Results") -> Table:
         "A row for each leg, with its vega per point when traded. P&L is the leg's own, before "
         "hedging, costs and financing; an open leg is at its last mid. All are in trades.parquet."
     )
-    return Table("Trades", note, table)
+    return Table("Legs", note, table)

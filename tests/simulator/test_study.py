@@ -18,7 +18,7 @@ def study():
     long = pd.DataFrame({"risk": [1.0, 0.7, 2.0, 1.4], "best": [True, True, False, False]}, pairs)
     nested = pd.DataFrame([[1.0, 2.0]], ["r"], pd.MultiIndex.from_tuples([("a", "b"), ("a", "c")]))
     sections = [
-        Section("wide", "Wide", "Read across.", wide, Chart("line", "date", "units")),
+        Section("wide", "Wide", "Read across.", wide, Chart("line", "date", "units"), decimals=1),
         Section("long", "Long", "", long, Chart("scatter", "n", "sd", ["risk"], "steps", "hedger")),
         Section("../Summary", "Nested", "", nested, Chart("bar", "row", "units"), printed=False),
         Section("summary", "Empty", "", pd.DataFrame({"x": []})),
@@ -75,6 +75,7 @@ def test_printing_ends_with_the_verdict_and_shows_no_nan(study, tmp_path, capsys
     out, err = capsys.readouterr()
     assert out.endswith("It holds.\n")
     assert "n/a" in out
+    assert " 3.0  6" in out
     assert "nan" not in out.lower()
     assert "Nested" not in out
     assert str(tmp_path / "out" / "report.html") in err

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from marketdata.errors import InputError
 from simulator import Chart, Hedging, Results, Section, Study
 from simulator.analysis.outline import Outline, extremes
-from simulator.analysis.realised import realised_skew, realised_vol
+from simulator.analysis.realised import realised_slope, realised_vol
 from simulator.report.sections import study_page
 
 
@@ -67,7 +67,7 @@ def test_realised_vol_and_skew_recover_what_was_planted():
     moves = pd.Series(np.resize([0.01, -0.01], 100))
     returns = np.expm1(moves)
     assert realised_vol(returns).iloc[-1] == pytest.approx(0.01 * 252**0.5)
-    assert realised_skew(returns, 0.2 - 1.5 * moves.cumsum()).iloc[-1] == pytest.approx(-1.5)
+    assert realised_slope(returns, 0.2 - 1.5 * moves.cumsum()).iloc[-1] == pytest.approx(-1.5)
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=200), st.integers(2, 30))
