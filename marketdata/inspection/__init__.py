@@ -1,0 +1,1 @@
+"""Look a market over for gaps, stale marks, jumps and arbitrage."""
