@@ -202,7 +202,7 @@ def _fit_notices(fits: pd.DataFrame, fit: str, dropped: dict[str, int]) -> Itera
         if judged := fits["judged"].sum():
             inside = (fits["inside"] * fits["judged"]).sum() / judged
             text += f", {inside:.1%} of fitted prices lie inside bid and ask"
-        text += f", and {fits['arbitrage'].sum():,} smiles have butterfly arbitrage."
+        text += f", and there is butterfly arbitrage in {fits['arbitrage'].sum():,} of the smiles."
     yield text
     if dropped:
         yield _dropped(dropped)
@@ -225,6 +225,11 @@ def _assumptions(
         )
     if not expiries["dated"].iloc[0]:
         yield "Each day's last snapshot is taken as its close, and the others as fixings."
+        if expiries["time"].dt.tz is None and calendar.name == "weekdays" and not calendar.timezone:
+            yield (
+                "Times with no offset are read as UTC, which sets the hours to expiry. If they are "
+                "local, name the exchange's calendar, or a timezone and close time."
+            )
     hours = calendar.name
     if calendar.name == "weekdays":
         hours += f" closing at {calendar.close_time or '21:00'} {calendar.timezone or 'UTC'}"

@@ -102,7 +102,11 @@ def _screen_calendars(
                 continue
         vol = vol_at(chunk, marks, x, early.expiry_clock).vol
         fall = vol * shrink - vol_at(chunk, marks, x, late.expiry_clock).vol
-        if fall > max(screen.calendar, _LEAST_FALL) and not fall < spread and _in_reach(x, vol, time):
+        if (
+            fall > max(screen.calendar, _LEAST_FALL)
+            and not fall < spread
+            and _in_reach(x, vol, time)
+        ):
             screen.calendar, screen.calendar_x = fall, x
 
 

@@ -92,7 +92,12 @@ class Survey:
         for what, values in (("close", close), ("vol marks", np.where(age == 0, quote, np.nan))):
             for first, count in _runs(values[1:] == values[:-1]):
                 if count >= max(stale_days, 1):
-                    yield day[first], "unchanged", count, f"the same {what} {count + 1} days running"
+                    yield (
+                        day[first],
+                        "unchanged",
+                        count,
+                        f"the same {what} {count + 1} days running",
+                    )
 
         returns = np.diff(np.log(close))
         # A normal variable's median size is 0.6745 of its standard deviation.

@@ -55,6 +55,11 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
         f"Smile: {market.smile}, sticky {market.sticky} between marks; before the first tenor it "
         f"is read at equal {short_end} (short_end = {market.short_end})."
     )
+    if market.clock == "business" and (assembler.last.knots["ask"] > 0).any():
+        yield (
+            "Quoted vols are read on the business clock. Those of an imported chain give back its "
+            "prices only if it was imported on that clock too."
+        )
     stated = (assembler.quoting != 0) | [usual_quoting(symbol) != 0 for symbol in symbols]
     for quoting in np.unique(assembler.quoting[stated]):
         yield f"{_names(symbols[stated & (assembler.quoting == quoting)])}: {describe(quoting)}."
