@@ -1,0 +1,50 @@
+"""What a symbol's files hold, so that a study can say what it lacks."""
+
+import attrs
+import numpy as np
+
+from marketdata.tape.chunk import CLOSE, SPOT
+from marketdata.tape.loading import Tape
+
+
+@attrs.frozen
+class Survey:
+    """Counted from the market's start."""
+
+    closes: int
+    fixing_days: int
+    smiles: int  # that came from quotes of a strike
+    assumed_smiles: int  # that came from a variance-swap mark alone
+    shortest: float  # the usual years to the nearest quoted expiry; 0 with no marks
+    longest: float
+
+
+def survey(tape: Tape, symbol: str) -> Survey:
+    """Prepares the symbol's surfaces too, for the runs that follow."""
+    closes = fixing_days = smiles = assumed = 0
+    ranges = []
+    for chunk in tape.prepare([symbol]).reel([symbol]).chunks:
+        flags = np.where(chunk.day >= tape.start_day, chunk.flags, 0)
+        closes += np.count_nonzero(flags & CLOSE)
+        fixing_days += len(np.unique(chunk.day[flags & (SPOT | CLOSE) == SPOT]))
+        marks = chunk.snapshots[chunk.snapshots["marked"][chunk.snapshot[flags & CLOSE != 0]]]
+        marks = marks[marks["end_smile"] > marks["first_smile"]]
+        near, far = chunk.smiles[marks["first_smile"]], chunk.smiles[marks["end_smile"] - 1]
+        assumed += np.count_nonzero(near["assumed"])
+        smiles += np.count_nonzero(near["assumed"] == 0)
+        ranges.append(np.array([near["expiry_clock"], far["expiry_clock"]]) - marks["clock"])
+    shortest, longest = np.median(np.hstack(ranges), axis=1) if smiles + assumed else (0.0, 0.0)
+    return Survey(closes, fixing_days, smiles, assumed, float(shortest), float(longest))
+
+
+def extrapolation(symbol: str, found: Survey, tenor: str, years: float) -> list[str]:
+    """A notice if options of this tenor lie well outside the quoted expiries."""
+    if found.shortest / 1.5 <= years <= found.longest * 1.5:
+        return []
+    side, nearest = "shortest", found.shortest
+    if years > found.longest:
+        side, nearest = "longest", found.longest
+    return [
+        f"{symbol} has no {tenor} vols: its {tenor} options are marked at those of its {side} "
+        f"expiry, about {365 * nearest:.0f} days, so their premium is not a market's."
+    ]
