@@ -45,6 +45,7 @@ class SmileWork(Record):
     aged_atm: Column
     aged_skew: Column
     aged_curvature: Column
+    aged_wing: Column  # and to the leg's vol, beyond that
     # With skew and convexity frozen.
     frozen_curvature: Column
     predicted_vol: Column
@@ -94,18 +95,26 @@ def _follow_parabola(engine: Engine, leg: Holding, marks: Marks, work: SmileWork
         travelled, slope = marks.marked_x[i] - marks.x[i], atm_slope(marks, i)
         atm = marks.atm[i] + 0.5 * (marks.skew[i] + slope) * travelled
         work.atm[i], work.skew[i] = max(atm, FLOOR * marks.atm[i]), slope
-        work.aged_atm[i] = work.aged_skew[i] = work.aged_curvature[i] = 0.0
+        work.aged_atm[i] = work.aged_skew[i] = work.aged_curvature[i] = work.aged_wing[i] = 0.0
     for run in range(1, block.market_runs):
         i = engine.market_runs[run]
         step = block.step + i
         if chunk.flags[step] & VOLS and marks.time[i] > 0.0:
             old = marks_at(chunk, step - 1)
-            aged = vol_at(
-                chunk, old, 0.0, leg.expiry_clock - marks_at(chunk, step).clock + old.clock
-            )
+            shorter = leg.expiry_clock - marks_at(chunk, step).clock + old.clock
+            aged = vol_at(chunk, old, 0.0, shorter)
             work.aged_atm[i] = aged.vol - marks.atm[i - 1]
             work.aged_skew[i] = aged.slope - marks.skew[i - 1]
             work.aged_curvature[i] = aged.curvature - marks.curvature[i - 1]
+            if aged.slope or aged.curvature:
+                x = marks.marked_x[i - 1]
+                own = vol_at(chunk, old, x, shorter).vol - marks.vol[i - 1]
+                work.aged_wing[i] = own - _aged_parabola(work, i, x)
+
+
+@inline
+def _aged_parabola(work: SmileWork, i: int, x: float) -> float:
+    return work.aged_atm[i] + x * (work.aged_skew[i] + 0.5 * x * work.aged_curvature[i])
 
 
 @inline
@@ -183,7 +192,7 @@ def _book_remarks(
         x, gap = marks.x[j], marks.vol[j] - work.predicted_vol[j]
         secant = (marks.value[j] - work.predicted[j]) / gap
         vega = quantity * choose(abs(gap) > 1e-7, secant, marks.vega[j])
-        aged = work.aged_atm[j] + x * (work.aged_skew[j] + 0.5 * x * work.aged_curvature[j])
+        aged = _aged_parabola(work, j, x) + work.aged_wing[j]
         bend = marks.curvature[j] - work.aged_curvature[j] - work.frozen_curvature[j]
         out.slide[j] += vega * aged
         out.skew[j] += vega * x * (work.skew[j] - work.skew[i] - work.aged_skew[j])
