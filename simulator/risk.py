@@ -95,11 +95,9 @@ class Risk(NamedTuple):
         """A leg's delta, times its quantity, at `vol`. Only an option's depends on that."""
         if leg.sign == 0.0:
             return leg.quantity * leg.delta
-        greeks = black_scholes(
+        return leg.quantity * _option_delta(
             leg.sign, self.spot, leg.strike, leg.time, float(vol), leg.rate, leg.yield_
         )
-        # The formula's kernel would give a finite number for a vol that makes no sense.
-        return leg.quantity * greeks.delta if vol > 0.0 else math.nan
 
     def delta_at(self, vol: float) -> float:
         """The book's delta with every option priced at `vol`, which must be positive."""
@@ -110,6 +108,15 @@ class Risk(NamedTuple):
 
 
 RISK_COLUMNS = Risk._fields[:-2]
+
+
+@kernel
+def _option_delta(
+    sign: float, spot: float, strike: float, time: float, vol: float, rate: float, yield_: float
+) -> float:
+    """NaN unless `vol` is positive: the formula alone would give a finite number."""
+    delta = black_scholes(sign, spot, strike, time, vol, rate, yield_).delta
+    return delta if vol > 0.0 else math.nan
 
 
 @kernel

@@ -5,6 +5,7 @@ The hooks use Python's C API. A ctypes callback is several times slower, and los
 
 import ctypes
 import functools
+import struct
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -18,6 +19,7 @@ from simulator.engine.state import Engine
 from simulator.risk import RISK, RISK_COLUMNS, LegRisk, Risk, column_of, gather_legs
 
 _COLUMNS = len(RISK_COLUMNS)
+_LEG = struct.Struct(f"{len(LegRisk._fields)}d")
 _OBJECT, _INT = types.intp, types.intc
 
 
@@ -134,19 +136,26 @@ def _hook_address(method: str) -> int:
 
 
 def current_risk(engine: Engine) -> Risk:
-    """The `Risk` at the row where the loop stands."""
+    """The `Risk` at the row where the loop has stopped."""
     values = [float(engine.rows[name][engine.block.row]) for name in RISK_COLUMNS]
     return _risk_of(engine, int(engine.block.symbol), values, engine.block)
 
 
+def _view(record: Any, name: str) -> Any:
+    """A field of a NumPy record, in the form that Python reads fastest."""
+    return np.frombuffer(record, record.dtype)[name].ravel().data
+
+
 def _risk_of(engine: Engine, symbol: int, values: list[float], place: Any) -> Risk:
     """`place` is a record that has the row at which the `Risk` stands."""
+    row, marked = _view(place, "row"), _view(engine.block, "symbol")
+    timestamps, new, unpack = _view(engine.rows, "timestamp"), tuple.__new__, _LEG.unpack_from
 
     def find_legs(risk: Risk) -> Sequence[LegRisk]:
-        row = place["row"]
-        if engine.block["symbol"] != symbol or engine.rows["timestamp"][row] != risk.timestamp:
+        if marked[0] != symbol or timestamps[row[0]] != risk.timestamp:
             raise RuntimeError("the legs of an earlier Risk are gone: keep risk.legs itself")
-        return list(map(LegRisk._make, engine.views[: gather_legs(engine, row)].tolist()))
+        end = gather_legs(engine, row[0]) * _LEG.size
+        return [new(LegRisk, unpack(engine.views, at)) for at in range(0, end, _LEG.size)]
 
     return Risk._make([*values, float(engine.setup.hedge_cost), find_legs])
 

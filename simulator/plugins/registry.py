@@ -43,7 +43,8 @@ class PluginInfo:
 @functools.cache
 def _installed() -> list[importlib.metadata.EntryPoint]:
     """Our groups' entry points, ours first. A package with damaged metadata is passed over."""
-    groups, found = {group for group, _ in KINDS.values()}, {}
+    groups = {group for group, _ in KINDS.values()}
+    found: dict[tuple[str, ...], importlib.metadata.EntryPoint] = {}
     for package in importlib.metadata.distributions():
         with contextlib.suppress(ValueError, TypeError, OSError):
             found |= {

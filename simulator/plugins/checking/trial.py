@@ -17,6 +17,7 @@ from simulator.runner import run
 from simulator.scenario import Costs, Hedging, Output, Scenario
 from simulator.strategy import Strategy
 
+_BOOK = Book()
 _MEMBERS = ("A", "B", "C", "D")
 _COMPARED = ["hedge", "option_value", "pnl"]
 
@@ -35,19 +36,17 @@ class Trial:
             label=self.name,
         )
         strategy = plugin if isinstance(plugin, Strategy) else book
-        output = Output(ledger=ledger, lenses=("greeks",))
+        output = Output(ledger=ledger)
         return Scenario(market, strategy, [hedging], costs=Costs(hedge_bps=1.0), output=output)
 
-    def ledger(
-        self, market: Market, book: Strategy = Book(), compile: bool = False
-    ) -> pd.DataFrame:
+    def ledger(self, market: Market, book: Strategy = _BOOK, compile: bool = False) -> pd.DataFrame:
         ledger = run(self.scenario(market, book, compile, "event")).ledger
         return ledger.astype({"symbol": str}).set_index(["time", "symbol"])[_COMPARED].sort_index()
 
     def cost(self, market: Market, compile: bool) -> float:
         """Nanoseconds an event in the whole loop: the best of up to three runs."""
         tape = market.load()
-        scenario = self.scenario(tape, Book(), compile, "totals")
+        scenario = self.scenario(tape, _BOOK, compile, "totals")
         tape.prepare(Replay(scenario, tape).symbols)
         best = math.inf
         for _ in range(3):
