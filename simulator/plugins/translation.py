@@ -68,16 +68,10 @@ class Translation:
     def dispatcher(self, function: Any, selves: tuple[int, ...] = (), entry: bool = False) -> Any:
         """`selves` are the positions of the arguments that are the plugin."""
         if (function, selves, entry) not in self._done:
-            twin: Any = FunctionType(
-                function.__code__,
-                function.__globals__,
-                function.__name__,
-                function.__defaults__,
-                function.__closure__,
-            )
+            twin = _twin_of(function)
             # Cached code is linked by name, and two classes may share a method.
             twin.__qualname__ = "_".join([function.__qualname__, self.tag, *map(str, selves)])
-            twin.__kwdefaults__, twin.translation = function.__kwdefaults__, (self, selves, entry)
+            twin.translation = self, selves, entry
             self._done[function, selves, entry] = numba.njit(
                 twin,
                 pipeline_class=_Compiler,
@@ -87,6 +81,16 @@ class Translation:
                 no_cpython_wrapper=entry,
             )
         return self._done[function, selves, entry]
+
+
+def _twin_of(function: Any) -> Any:
+    """A copy with no keyword-only arguments, whose defaults numba does not apply."""
+    code, defaults = function.__code__, function.__defaults__ or ()
+    keywords = tuple((function.__kwdefaults__ or {}).values())
+    if keywords and len(keywords) == code.co_kwonlyargcount:
+        code = code.replace(co_argcount=code.co_argcount + len(keywords), co_kwonlyargcount=0)
+        defaults += keywords
+    return FunctionType(code, function.__globals__, None, defaults, function.__closure__)
 
 
 @intrinsic
@@ -215,7 +219,9 @@ class _Linker:
         value = getattr(plugin, name, _UNKNOWN)
         refitted = defines(plugin, "refit") or plugin.hindsight
         steady = not (refitted or vars(type(plugin)).get("cached"))
-        shared = value is member and isinstance(value, tuple | np.ndarray)
+        shared = value is getattr(type(plugin), name, None) and isinstance(
+            value, tuple | np.ndarray
+        )
         if shared or (steady and isinstance(value, str | tuple | None)):
             return ir.Global(
                 name, self.translation.fix(f"self.{name}", operator.attrgetter(name)), self.loc

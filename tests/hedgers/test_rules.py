@@ -23,7 +23,7 @@ def trade_times(ticks, rule, **market):
 def around_the_clock(first, last, every="30min"):
     """A close on `first`, then fixings with no break, and each weekday's close."""
     times = pd.date_range(f"{first} 21:00", f"{last} 21:00", freq=every, tz="UTC")
-    kinds = np.where((times.hour == 21) & (times.minute == 0) & (times.weekday < 5), close, fixing)
+    kinds = np.where((times.hour == 21) & (times.minute == 0) & (times.day_of_week < 5), close, fixing)
     spots = 100 + 0.01 * np.arange(len(times))
     ticks = [kind(t.isoformat(), spot) for kind, t, spot in zip(kinds, times, spots, strict=True)]
     return frame(ticks, vol(first, 0.2))
@@ -69,7 +69,7 @@ def test_time_of_day_follows_its_own_timezones_clock_change():
 def test_time_of_day_defaults_to_the_calendars_timezone():
     ticks, market = around_the_clock("2024-07-01", "2024-07-03"), {"timezone": "Europe/London"}
     found = trade_times(ticks, TimeOfDay(time="9:15"), close_time="22:00", **market)
-    assert found == ["07-02 08:30", "07-03 08:30"]
+    assert found == ["07-01 21:00", "07-02 08:30", "07-03 08:30"]
 
 
 def test_a_day_with_no_tick_after_the_time_hedges_at_its_close():

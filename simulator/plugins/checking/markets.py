@@ -35,7 +35,7 @@ class Book(Strategy):
     def on_start(self, context: Context) -> None:
         for symbol in context.symbols:
             for tenor, legs in self.orders:
-                context.open(Order(symbol, legs, tenor, repeat=True))
+                context.open(Order(symbol, legs, tenor, repeat=True, at="tick"))
 
 
 def _ticks(times: pd.Index, kind: str, values: object, **more: str) -> pd.DataFrame:
