@@ -40,7 +40,7 @@ _EDGES = {
         "Near expiry time and vega go to zero, gamma explodes, and here spot stands still.",
     ),
     "finite in the wings": (
-        _books("1W", ("put", 0.01), ("call", 1e6)),
+        _books("2B", ("put", 0.01), ("call", 1e6)),
         "Far from the money delta, gamma and vega are exactly zero: guard what divides by them.",
     ),
     "finite on an empty book": (
