@@ -91,6 +91,8 @@ def _reason(error: Exception) -> str:
     cause = next((each for each in lines if each and not each.startswith("Failed in")), repr(error))
     if name := re.match(r"Untyped global name '(\w+)'", cause):
         cause = f"numba cannot use {name[1]}"
+    elif "yield in a closure" in cause:
+        cause = "numba has no generator expressions: put it in square brackets, or write a loop"
     elif call := re.search(r"No implementation of function.*?>>> ([^\n]*)", text, re.DOTALL):
         cause = f"numba has no {call[1]}"
     elif result := re.match(r"No conversion from (\S+) to (\S+) for '\$\w*return", cause):

@@ -62,6 +62,10 @@ def _entry_points(kind: str) -> dict[str, importlib.metadata.EntryPoint]:
     return {each.name: each for each in reversed(_installed()) if each.group == KINDS[kind][0]}
 
 
+def is_installed(kind: str, name: str) -> bool:
+    return name in _entry_points(kind)
+
+
 def list_plugins() -> list[PluginInfo]:
     """Every installed strategy, hedger and rule. A broken one is listed with its error."""
     return [
@@ -94,7 +98,7 @@ def kind_of(plugin: Any) -> str:
     elif _names_a_file(plugin):
         cls = _find_in_file(plugin, Path())
     else:
-        kinds = [kind for kind in KINDS if plugin in _entry_points(kind)]
+        kinds = [kind for kind in KINDS if is_installed(kind, plugin)]
         if not kinds:
             raise unknown("plugin", plugin, (each.name for each in _installed()))
         if len(kinds) > 1:
@@ -111,7 +115,7 @@ def find_plugin(kind: str, name: str, folder: Path = Path()) -> Any:
     """An installed plugin's class, or `file.py:Class` with the file found from `folder`."""
     if _names_a_file(name):
         cls = _find_in_file(name, folder)
-    elif name in _entry_points(kind):
+    elif is_installed(kind, name):
         cls = _load_entry_point(_entry_points(kind)[name])
     else:
         raise unknown(kind, name, _entry_points(kind))

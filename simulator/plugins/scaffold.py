@@ -9,9 +9,8 @@ import string
 from pathlib import Path
 
 from marketdata.errors import InputError, unknown
+from simulator.plugins.registry import KINDS, is_installed
 
-# The entry-point groups. The registry has them too, but loads numba.
-_GROUPS = {"hedger": "hedgers", "strategy": "strategies", "rule": "rebalancing"}
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")
 _MAX_NAME = 60
 _IMPORTED = ("Context", "Hedger", "Leg", "Order", "Risk", "Rule", "Size", "Strategy")
@@ -37,9 +36,9 @@ def new_plugin(
 
     With `package` they go in a folder of their own, which pip can install. Nothing is overwritten.
     """
-    if kind not in _GROUPS:
-        raise unknown("kind of plugin", kind, _GROUPS)
-    names = names_for(name) | {"kind": kind, "group": _GROUPS[kind]}
+    if kind not in KINDS:
+        raise unknown("kind of plugin", kind, KINDS)
+    names = names_for(name) | {"kind": kind, "group": KINDS[kind][0]}
     module, cls = names["module"], names["cls"]
     root = Path(folder, names["name"]) if package else Path(folder)
     files = {root / f"{module}.py": kind, root / f"test_{module}.py": f"test_{kind}"}
@@ -48,6 +47,10 @@ def new_plugin(
     for path in [root] if package else files:
         if os.path.lexists(path):
             raise InputError(f"{path} exists already. Choose another name, or move it away.")
+    if package and is_installed(kind, names["name"]):
+        raise InputError(
+            f"a {kind} called {names['name']} is installed already. Choose another name."
+        )
     spec = importlib.util.find_spec(module)
     if (
         keyword.iskeyword(module)

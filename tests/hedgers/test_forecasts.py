@@ -6,7 +6,7 @@ from helpers import daily, frame, simulate, straddle, tick, weekdays
 
 from hedgers import ExpectedVol
 from hedgers.forecasts import garch_variance
-from marketdata import InputError, rolling_vol
+from marketdata import InputError, black_scholes, rolling_vol
 from marketdata.estimators import ESTIMATORS
 from simulator import Hedging, load_scenario, run
 
@@ -82,6 +82,23 @@ def test_hindsight_hedges_at_the_vol_still_to_come_before_expiry():
         assert found[day] == pytest.approx(
             hedge_of(daily(closes), vol, order, clock="business")[day]
         )
+
+
+def test_hindsight_locks_in_the_gap_between_the_prices_at_realised_and_implied_vol():
+    """Ahmad and Wilmott (2005). Hedging at implied vol leaves the result to the path."""
+    errors = []
+    for seed in range(8):
+        closes = walk(253, seed)
+        realised = np.sqrt(252 * np.mean(np.diff(np.log(closes)) ** 2))
+        worth, paid = (
+            black_scholes(1.0, closes[0], 100.0, 1.0, vol, 0.0, 0.0).value
+            for vol in (realised, 0.2)
+        )
+        hedgers = ["sticky-strike", ExpectedVol(forecast="realised")]
+        results = simulate(daily(closes), straddle("252B", 100.0, 1.0), hedgers, clock="business")
+        errors.append(results.table["pnl"] - 2 * (worth - paid))
+    implied, hindsight = np.sqrt(np.mean(np.square(errors), axis=0))
+    assert hindsight < 0.3 * implied
 
 
 def test_hindsight_is_labelled_whatever_the_user_calls_it():

@@ -23,7 +23,9 @@ def trade_times(ticks, rule, **market):
 def around_the_clock(first, last, every="30min"):
     """A close on `first`, then fixings with no break, and each weekday's close."""
     times = pd.date_range(f"{first} 21:00", f"{last} 21:00", freq=every, tz="UTC")
-    kinds = np.where((times.hour == 21) & (times.minute == 0) & (times.day_of_week < 5), close, fixing)
+    kinds = np.where(
+        (times.hour == 21) & (times.minute == 0) & (times.day_of_week < 5), close, fixing
+    )
     spots = 100 + 0.01 * np.arange(len(times))
     ticks = [kind(t.isoformat(), spot) for kind, t, spot in zip(kinds, times, spots, strict=True)]
     return frame(ticks, vol(first, 0.2))

@@ -159,7 +159,7 @@ class Faulty(Hedger):
 )
 def test_a_plugin_that_raises_stops_with_its_name_the_time_and_its_traceback(compile, fault, cause):
     with pytest.raises(
-        PluginError, match="mine: Faulty.delta raised .* X at 2024-01-04T21:00"
+        PluginError, match=r"mine: Faulty.delta raised .* X at 2024-01-04T21:00"
     ) as stop:
         run_compiled(Faulty(fault), compile)
     assert type(stop.value.__cause__) is cause
@@ -250,7 +250,7 @@ class Frozen(Hedger):
 
 
 def test_a_frozen_plugin_cannot_keep_state_either_way():
-    with pytest.raises(InputError, match="self._calls is frozen"):
+    with pytest.raises(InputError, match=r"self._calls is frozen"):
         run_compiled(Frozen())
     with pytest.raises(PluginError, match=r"needs @attrs\.define"):
         run_compiled(Frozen(), False)
@@ -265,7 +265,7 @@ class Refitting(Scaled):
 
 
 def test_a_refit_that_compiled_code_could_not_follow_stops_the_run(monkeypatch):
-    with pytest.raises(PluginError, match="self.weights no longer fits"):
+    with pytest.raises(PluginError, match=r"self.weights no longer fits"):
         run_compiled(Refitting(lambda self: setattr(self, "weights", np.zeros(1))))
     with pytest.raises(PluginError, match="SCALE changed"):
         run_compiled(Refitting(lambda _: monkeypatch.setattr(sys.modules[__name__], "SCALE", 9.0)))
@@ -280,6 +280,6 @@ class Halfway(Rule):
 def test_a_failing_rule_is_named_as_the_rule(compile):
     hedging = Hedging("sticky-strike", rebalance=Halfway(), compile=compile)
     with pytest.raises(
-        PluginError, match="rule of sticky-strike: Halfway.target raised ValueError"
+        PluginError, match=r"rule of sticky-strike: Halfway.target raised ValueError"
     ):
         simulate(TICKS, hedgers=[hedging])

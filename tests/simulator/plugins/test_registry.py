@@ -112,7 +112,7 @@ def test_a_wrong_name_is_refused_with_the_mend(tmp_path, name, message):
 
 def test_a_file_that_cannot_load_gives_its_own_error(tmp_path):
     (tmp_path / "a.py").write_text("def f(:\n")
-    with pytest.raises(PluginError, match="a.py failed to load") as stop:
+    with pytest.raises(PluginError, match=r"a.py failed to load") as stop:
         registry.find_plugin("hedger", "a.py:F", tmp_path)
     assert stop.value.__cause__.lineno == 1
 
