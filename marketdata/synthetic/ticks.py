@@ -66,7 +66,8 @@ class Simulation:
 
     def draw(self, first: int, count: int) -> Paths:
         paths = self.sampler.draw(Draws(self.model.seed, first, count))
-        if not (paths.spots.min() > 1e-100 and paths.spots.max() < 1e100):
+        ends = paths.spots[:, :, -1]
+        if not (ends.min() > 1e-100 and ends.max() < 1e100):
             raise InputError("a simulated spot left the range 1e-100 to 1e100. Lower the vol.")
         return paths
 

@@ -14,22 +14,22 @@ from marketdata.compiled.structs import Array, address
 from marketdata.synthetic.model import Paths
 from marketdata.synthetic.ticks import Simulation
 from marketdata.tape.chunk import CLOSE, Chunk
-from marketdata.tape.loading import Tape
+from marketdata.tape.loading import Tape, load_tape
 from marketdata.ticks import Ticks
 from simulator.engine.loop import advance
 from simulator.engine.replay import Replay
-from simulator.engine.state import Engine
+from simulator.engine.state import NEVER, Engine
 from simulator.montecarlo.kernel import Batch, replay_paths
 from simulator.scenario import Scenario
 
-_CHANGING = ("books", "tickets", "accounts", "queues", "trades", "legs", "trade_totals")
+_CHANGING = ("books", "tickets", "accounts", "queues", "trades", "legs")
 _LINE = 64  # bytes
 
 
 def whole_tape(simulation: Simulation, ticks: Ticks, **conventions: Any) -> Tape:
     """A tape of simulated ticks that is read as one chunk."""
-    market = attrs.evolve(simulation.market, model=None, files=[ticks], **conventions)
-    return attrs.evolve(market.load(), chunk_ticks=len(ticks))
+    tape = load_tape(attrs.evolve(simulation.market, **conventions), ticks)
+    return attrs.evolve(tape, chunk_ticks=len(ticks))
 
 
 def can_batch(pilot: Replay) -> bool:
@@ -64,12 +64,10 @@ class Batcher:
         for name in ("marks", "slots", "views"):  # as large as the pilot needed
             if len(grown := getattr(pilot.engine, name)) > len(getattr(engine, name)):
                 setattr(engine, name, _aligned(grown.nbytes).view(grown.dtype))
-        for name, count in (("trades", "trades"), ("trade_totals", "trades"), ("legs", "legs")):
-            setattr(
-                engine,
-                name,
-                np.zeros_like(getattr(pilot.engine, name)[: pilot.engine.status[count]]),
-            )
+        for name in ("trades", "legs"):
+            table = getattr(pilot.engine, name)
+            setattr(engine, name, np.zeros(pilot.engine.status[name], table.dtype))
+        engine.trade_totals = np.zeros_like(pilot.engine.trade_totals)
         state = self._gather_state()
         self._batch = Batch(
             state=state,
@@ -79,16 +77,15 @@ class Batcher:
             discounts=discounts,
             cash=cash,
         )
+        self._opening = np.zeros(len(self._replay.layout.day_columns)), np.zeros(len(cash))
         if simulation.flat:
-            chunk = copy.copy(pilot.engine.chunk)
-            chunk.spot = chunk.spot.copy()
-            self._load(chunk)
+            self._share_opening(pilot.engine.chunk)
 
     def replay(self, paths: Paths) -> tuple[Array, Array, list[int]]:
         """A row a path of the day columns' totals and of discounted cash; and the paths that
         stopped short, by a fault or for want of room.
         """
-        engine, batch, count = self._engine, self._batch, len(paths.spots)
+        batch = self._batch
         if self._simulation.flat:
             every = self._rows == list(range(paths.spots.shape[1]))
             spots = paths.spots if every else paths.spots.take(self._rows, axis=1)
@@ -98,10 +95,23 @@ class Batcher:
             (chunk,) = whole_tape(self._simulation, ticks).reel(ticks.symbols).chunks
             batch.bounds, chunk.bounds = chunk.bounds, chunk.bounds[: len(self._rows) + 1].copy()
             self._load(chunk)
-        engine.days = np.zeros((count, len(self._replay.layout.day_columns)))
-        batch.present = np.zeros((count, len(batch.cash)))
+        return self._run(len(paths.spots), NEVER - 1)
+
+    def _share_opening(self, template: Chunk) -> None:
+        """All paths open alike, so their first instant is played once, and is where each starts."""
+        chunk = copy.copy(template)
+        chunk.spot = chunk.spot.copy()
+        self._load(chunk)
+        self._engine.books["step"] = chunk.bounds[:-1]
+        self._batch.fresh[:] = self._batch.state
+        days, present, _ = self._run(1, int(self._simulation.grid.times[0]))
+        self._opening, self._batch.fresh[:] = (days[0], present[0]), self._batch.state
+
+    def _run(self, count: int, until: int) -> tuple[Array, Array, list[int]]:
+        engine, batch = self._engine, self._batch
+        engine.days, batch.present = (each[None].repeat(count, axis=0) for each in self._opening)
         stopped = [-1]
-        while (path := replay_paths(engine, batch, _advance_at(), stopped[-1] + 1)) < count:
+        while (path := replay_paths(engine, batch, _advance_at(), stopped[-1] + 1, until)) < count:
             stopped.append(path)
             engine.events[:] = 0.0
         return engine.days, batch.present, stopped[1:]

@@ -22,7 +22,7 @@ from simulator.plugins.binding import SERIES, Series
 from simulator.scenario import Scenario
 from simulator.sheet import Layout, account_of
 
-_BATCH_TICKS = 1 << 16  # keeps a batch's prices in a core's own cache
+_BATCH_TICKS = 1 << 18  # at most: enough to make little of the Python around each batch
 _PYTHON_PATHS = 64  # in a batch that goes path by path
 _RUN_TICKS = 2000  # starting a run from Python costs about as much as this many interpreted ticks
 
@@ -36,7 +36,7 @@ class Totals(NamedTuple):
 
 
 class PathJob:
-    """Task n replays the nth batch. Batches depend on the scenario alone, never on the workers."""
+    """Task n replays the nth batch. Batches do not depend on the workers."""
 
     def __init__(self, scenario: Scenario, paths: int) -> None:
         assert isinstance(scenario.market, Market)
@@ -51,7 +51,9 @@ class PathJob:
         self._totals_of(self.pilot, 0)
         self.batched = can_batch(self.pilot)
         size = max(_BATCH_TICKS // self.simulation.size, 1)
-        self.size = size if self.batched else min(size, _PYTHON_PATHS)
+        size = size if self.batched else min(size, _PYTHON_PATHS)
+        batches = 1 << ((paths - 1) // size).bit_length()  # a power of two shares out evenly
+        self.size = -(-paths // batches)
         self.tasks = range(-(-paths // self.size))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -2,14 +2,14 @@
 
 from marketdata.compiled.jit import call, inline, kernel
 from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix
-from simulator.engine.state import NEVER, Engine
+from simulator.engine.state import Engine
 
 
 class Batch(Bundle):
     """Paths that either share one chunk's steps and bring their `spots`, or lie side by side."""
 
     state: Ints  # the memory of every table that a run changes
-    fresh: Ints  # and what it holds before a run
+    fresh: Ints  # and what it holds at the start of a path
     spots: Matrix  # a row for each path and symbol, or none
     bounds: Ints  # the first step of each path and symbol, or none
     discounts: Floats  # at each instant of a path, or none
@@ -18,8 +18,9 @@ class Batch(Bundle):
 
 
 @kernel
-def replay_paths(engine: Engine, batch: Batch, advance_at: int, first: int) -> int:
-    """Sum each path from `first` into its row of `engine.days`. Returns the first not finished.
+def replay_paths(engine: Engine, batch: Batch, advance_at: int, first: int, until: int) -> int:
+    """Add each path from `first`, up to the instant `until`, into its row of `engine.days`.
+    Returns the first path that did not finish.
 
     The event loop is reached by its address, so that it is not compiled a second time.
     """
@@ -30,11 +31,13 @@ def replay_paths(engine: Engine, batch: Batch, advance_at: int, first: int) -> i
             _copy(chunk.bounds, batch.bounds[path * symbols :])
         for symbol in range(symbols):
             book, lead_in = engine.books[symbol], chunk.bounds[symbol]
-            book.step, book.day_row = lead_in, path
-            if len(batch.spots):
+            book.day_row = path
+            if len(batch.bounds):
+                book.step = lead_in
+            elif len(batch.spots):
                 steps = chunk.spot[lead_in + 1 : chunk.bounds[symbol + 1]]
                 _copy(steps, batch.spots[path * symbols + symbol])
-        outcome_bits, _ = call(advance_at, (engine, NEVER - 1, True))
+        outcome_bits, _ = call(advance_at, (engine, until, True))
         if outcome_bits != 0.0:  # only `Outcome.DONE` is all zeros
             return path
         if len(batch.discounts):
