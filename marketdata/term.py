@@ -80,7 +80,7 @@ def implied_jump(vol: float, time: float, diffusive_vol: float) -> Jump:
 def term_structure(
     history: History, tenors: Sequence[str | datetime.date] = TENORS
 ) -> pd.DataFrame:
-    """A row for each tenor, at the last close that has fresh marks (`attrs["date"]`).
+    """A row for each unexpired tenor, at the last close that has fresh marks (`attrs["date"]`).
 
     `forward_vol` and `normalised_term` run from the tenor before, or for the first, `forward_vol`
     from today. `skew` is the vol at 90% of the forward less that at the forward. A cell is empty
@@ -94,9 +94,10 @@ def term_structure(
     for tenor in tenors:
         atm, wing = (history.options(tenor, strike).loc[date] for strike in ("ATM", "90%F"))
         if not atm["time"] > 0:
-            raise InputError(f"the tenor {tenor} is not after {date.date()}.")
+            continue
         skew = wing["vol"] - atm["vol"]
         rows[str(tenor)] = {
+            "expiry": str(atm["expiry"].date()),
             "time": atm["time"],
             "atm": atm["vol"],
             "forward_vol": math.nan,
@@ -104,6 +105,8 @@ def term_structure(
             "skew": skew,
             "normalised_skew": normalised_skew(skew, atm["time"]),
         }
+    if not rows:
+        raise InputError(f"none of the tenors ends after {date.date()}.")
     ordered = sorted(rows.values(), key=lambda row: row["time"])
     ordered[0]["forward_vol"] = ordered[0]["atm"]
     for near, far in itertools.pairwise(ordered):

@@ -1,3 +1,4 @@
+from .blotter import Blotter as Blotter
 from .butterfly import Butterfly as Butterfly
 from .calendar import Calendar as Calendar
 from .call_overwrite import CallOverwrite as CallOverwrite

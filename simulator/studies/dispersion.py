@@ -1,0 +1,231 @@
+"""Dynamic long/short gamma beside its two baselines (Oliveira and Warssentein, 2023)."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.calendars import TRADING_DAYS, add_tenor
+from marketdata.estimators import rolling_vol
+from marketdata.market import Market
+from marketdata.tape.chunk import DIVIDEND
+from marketdata.tape.loading import Tape
+from marketdata.tenors import format_tenor, parse_tenor
+from simulator.analysis.metrics import measures
+from simulator.plugins.registry import find_plugin
+from simulator.results import Results
+from simulator.runner import run
+from simulator.scenario import Costs, Output, Scenario
+from simulator.study import Chart, Section, Study
+
+PAPERS_COSTS = Costs(hedge_bps=2.5, option_vol_points=0.5)
+_VARIANTS = {
+    "always, ratio 1": {"select": "all", "hedge_ratio": "one"},
+    "always, theta ratio": {"select": "all", "hedge_ratio": "theta"},
+    "dynamic": {"select": "cheap", "hedge_ratio": "theta"},
+}
+_MONTH = 21  # trading days
+_RESAMPLES = 1000
+
+
+def dispersion_study(
+    market: Market | Tape,
+    *,
+    index: str | None = None,
+    members: Sequence[str] = (),
+    tenor: str = "1M",
+    costs: Costs = PAPERS_COSTS,
+    min_months: int = 24,
+) -> Study:
+    """Run the three on 100 of members' straddles, each hedged daily at its Black-Scholes delta."""
+    tape = market if isinstance(market, Tape) else market.load()
+    kind = find_plugin("strategy", "dynamic-gamma")
+    base = kind(index=index, members=members, tenor=tenor, min_months=min_months)
+    symbols = base.symbols(tape.symbols)
+    tape.prepare(symbols)
+    output = Output(ledger="totals", lenses=["greeks"])
+    runs = {
+        name: run(
+            Scenario(tape, attrs.evolve(base, **keys), ["sticky-strike"], costs=costs, output=output)
+        )
+        for name, keys in _VARIANTS.items()
+    }
+    first, dynamic = runs["always, ratio 1"], runs["dynamic"]
+    since = first.trades["time"].min()
+    bought = first.trades.query("quantity > 0")
+    closes = first.book[first.book["close"] & first.book["symbol"].isin(bought["symbol"])]
+    last_closes = closes.groupby("symbol", observed=True)["date"].max()
+    until = min(bought["expiry"].max(), last_closes.max())
+    days = {name: _between(results, since, until) for name, results in runs.items()}
+    net = pd.DataFrame({name: daily["pnl"] for name, daily in days.items()})
+    gross = net + pd.DataFrame({name: daily["costs"] for name, daily in days.items()})
+    table = pd.DataFrame({name: _performance(daily) for name, daily in days.items()})
+    gains = _sharpe_gains(gross, net)
+    screen = _screen(tape, symbols, net.index[0])
+    sections = [
+        Section(
+            "strategies",
+            f"The three strategies, {net.index[0].date()} to {net.index[-1].date()}",
+            "P&L is on 100 of members' straddles, of which the filter holds a part. Each sells the "
+            "index's straddle: as much of it (ratio 1), or enough to earn back the members' theta.",
+            table.rename_axis("measure"),
+        ),
+        Section(
+            "gains",
+            "What the filter adds to the Sharpe ratio",
+            "Dynamic less each baseline, with a 95% interval from resampling blocks of days.",
+            gains,
+        ),
+        *(
+            Section(
+                f"{name}_pnl",
+                f"P&L {when} costs",
+                "Cumulative.",
+                pnl.cumsum(),
+                Chart("line", "date", "P&L"),
+                printed=False,
+            )
+            for name, when, pnl in (("gross", "before", gross), ("net", "after", net))
+        ),
+        *dynamic.sections,
+        Section(
+            "screen",
+            "Realised over implied vol",
+            "The mean, over days, of the next month's realised vol over the 1M ATM vol. The lower "
+            "an index's ratio, the more there is to earn by selling it.",
+            screen,
+            Chart("bar", "symbol", "realised / implied", ("ratio",)),
+        ),
+    ]
+    return Study(
+        "Dynamic long/short gamma",
+        sections,
+        verdict=_verdict(table, gains),
+        notices=dynamic.notices,
+        assumptions=[
+            _universe(last_closes, net.index[-1]),
+            *_approximations(tape, symbols, tenor),
+            f"Costs: {costs.option_vol_points:g} vol points a straddle and {costs.hedge_bps:g} bp "
+            "a hedge.",
+            *dynamic.assumptions,
+        ],
+        summary={
+            "start": str(net.index[0].date()),
+            "end": str(net.index[-1].date()),
+            **{
+                section.name: section.table.to_dict("index")
+                for section in sections
+                if section.printed
+            },
+            "strategies": {name: _performance(daily) for name, daily in days.items()},
+        },
+    )
+
+
+def _between(results: Results, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+    """The days with a trade on: an index's file may run for years either side of its members'."""
+    daily = results.daily.set_index("date")
+    return daily.loc[since.tz_localize(None).normalize() : until]
+
+
+def _performance(daily: pd.DataFrame) -> dict[str, float | None]:
+    net, gross = measures(daily), measures(daily.assign(pnl=daily["pnl"] + daily["costs"]))
+    return {
+        "P&L before costs": gross["pnl"],
+        "Sharpe before costs": gross["sharpe"],
+        "costs": net["costs"],
+        "P&L after costs": net["pnl"],
+        "Sharpe after costs": net["sharpe"],
+        "daily risk": net["daily_std"],
+        "drawdown": net["max_drawdown"],
+    }
+
+
+def _sharpe_gains(gross: pd.DataFrame, net: pd.DataFrame) -> pd.DataFrame:
+    from arch.bootstrap import StationaryBootstrap
+
+    def gains(pnl: np.ndarray) -> np.ndarray:
+        risk = pnl.std(axis=0, ddof=1)
+        sharpe = np.sqrt(TRADING_DAYS) * pnl.mean(axis=0) / np.where(risk > 0, risk, np.inf)
+        by_costs = sharpe.reshape(2, -1)
+        return (by_costs[:, -1:] - by_costs[:, :-1]).ravel()
+
+    pnl = np.hstack([gross, net])
+    low, high = StationaryBootstrap(_MONTH, pnl, seed=0).conf_int(gains, _RESAMPLES, "percentile")
+    names = [f"{name}; {when} costs" for when in ("before", "after") for name in net.columns[:-1]]
+    columns = {"gain": gains(pnl), "low": low, "high": high}
+    return pd.DataFrame(columns, pd.Index(names, name="over"))
+
+
+def _screen(tape: Tape, symbols: Sequence[str], since: pd.Timestamp) -> pd.DataFrame:
+    rows = {}
+    for symbol in symbols:
+        history = tape.history(symbol)
+        if len(history) > _MONTH:
+            realised = rolling_vol(history.bars, _MONTH).shift(-_MONTH)
+            days = pd.DataFrame({"implied": history.vols(), "realised": realised})
+            rows[symbol] = days.loc[since:].dropna()
+    table = pd.DataFrame.from_dict(
+        {
+            symbol: {
+                "days": len(days),
+                **days.mean(),
+                "ratio": (days["realised"] / days["implied"]).mean(),
+            }
+            for symbol, days in rows.items()
+            if len(days)
+        },
+        orient="index",
+        columns=["days", "implied", "realised", "ratio"],
+    )
+    return table.sort_values("ratio").rename_axis("symbol")
+
+
+def _universe(last_closes: pd.Series, end: pd.Timestamp) -> str:
+    text = f"the {len(last_closes)} members have equal weights, and need not be the whole index."
+    if (last_closes >= end - pd.Timedelta(weeks=1)).all():
+        text += " None ever drops out: if they were picked as survivors, results are biased."
+    return f"Approximate: {text}"
+
+
+def _approximations(tape: Tape, symbols: Sequence[str], tenor: str) -> Iterator[str]:
+    """What the files lack beside the paper's data, as far as the files themselves show it."""
+    dates = tape.days.table["date"]
+    wanted = add_tenor(tape.days, tape.last_day, parse_tenor(tenor))
+    longer, flat, paid = dict[str, str](), set[str](), False
+    for chunk in tape.reel(symbols).chunks:
+        paid |= bool((chunk.flags & DIVIDEND).any())
+        for symbol, last in zip(symbols, chunk.bounds[1:] - 1, strict=True):
+            marks = chunk.snapshots[chunk.snapshots["marked"][chunk.snapshot[last]]]
+            if marks["end_smile"] == marks["first_smile"]:
+                continue
+            smile = chunk.smiles[marks["first_smile"]]
+            life = dates[smile["expiry_day"]] - dates[smile["day"]]
+            if life > 1.5 * (dates[wanted] - dates[tape.last_day]):
+                longer[symbol] = format_tenor(smile["tenor"])
+            else:
+                longer.pop(symbol, None)
+            if smile["end_knot"] - smile["first_knot"] == 1 and not smile["assumed"]:
+                flat.add(symbol)
+    if longer:
+        yield (
+            f"Approximate: {len(longer)} names are quoted no nearer than "
+            f"{', '.join(sorted(set(longer.values()))[:3])}. That vol stands in for {tenor}, so it "
+            "shows neither their term structure nor their earnings dates."
+        )
+    if flat:
+        yield f"Approximate: {len(flat)} names have one vol an expiry, and so no skew."
+    if not paid:
+        yield "The files have no dividends: closes are taken as already adjusted for them."
+
+
+def _verdict(table: pd.DataFrame, gains: pd.DataFrame) -> str:
+    sharpe = table.fillna(0.0).loc[["Sharpe before costs", "Sharpe after costs"], "dynamic"]
+    gain, low, high = gains.iloc[-1]
+    finding = "a real difference" if low * high > 0 else "which may be chance"
+    return (
+        f"The dynamic strategy's Sharpe ratio is {sharpe.iloc[0]:.2f} before costs and "
+        f"{sharpe.iloc[1]:.2f} after. After costs the filter changes it by {gain:+.2f} "
+        f"({low:+.2f} to {high:+.2f}), {finding}."
+    )

@@ -1,0 +1,137 @@
+"""Replay a desk's own option trades."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import attrs
+
+from marketdata.errors import InputError, unknown
+from marketdata.readers.dates import DateOrder
+from marketdata.readers.numbers import DecimalMark
+from marketdata.readers.table import Spelling
+from simulator import Context, Leg, Order, Position, Size, Strategy
+from strategies.blotter_file import Fill, read_fills
+
+_INHERITED = "Trades from before the run, opened at the mid of its first close"
+_EXPIRED = "Trades left out because they expired before the run could open them"
+_LAST_DAY = "Trades on their expiry day, left out for want of a spot tick before the close"
+_LATE = "Trades after the end of the run, left out"
+_DEAR = "Prices over ten times the mid (a price is for one unit, not one contract)"
+_LEGS = 100  # in one order
+
+
+@attrs.define
+class _Progress:
+    waiting: dict[str, list[Fill]] = attrs.Factory(dict)  # by the name of their timer
+    expiring: dict[int, list[Fill]] = attrs.Factory(dict)  # orders entered on their expiry day
+    notices: tuple[str, ...] = ()
+    cases: dict[str, list[Fill]] = attrs.Factory(dict)
+
+    def note(self, case: str, fills: Sequence[Fill]) -> None:
+        if fills:
+            self.cases.setdefault(case, []).extend(fills)
+
+
+@attrs.frozen(kw_only=True)
+class Blotter(Strategy):
+    """Replay the option trades in a `file`: time, symbol, type, strike, expiry, quantity, price.
+
+    A quantity times `multiplier` is units of the underlying; negative is a sale. A price is
+    optional, and for one unit. With `symbol`, only its trades are replayed.
+    """
+
+    file: Path = attrs.field(converter=Path)
+    symbol: str | None = None
+    multiplier: float = 1.0
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    _run: _Progress = attrs.field(init=False, factory=_Progress, eq=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 < self.multiplier < math.inf:
+            raise InputError("multiplier must be positive.")
+
+    def symbols(self, available: Sequence[str]) -> Sequence[str]:
+        run, spelling = self._run, Spelling(date_order=self.date_order, decimal=self.decimal)
+        fills, run.notices = read_fills(self.file, spelling)
+        first = {fill.symbol: fill for fill in reversed(fills)}
+        if self.symbol is not None and self.symbol not in first:
+            raise unknown(f"symbol in {self.file.name}:", self.symbol, first)
+        symbols = sorted(first) if self.symbol is None else [self.symbol]
+        for symbol in sorted(set(symbols) - set(available)):
+            raise InputError(f"{first[symbol].where}: {unknown('symbol', symbol, available)}")
+        run.waiting = {}
+        for fill in fills:
+            if self.symbol in (None, fill.symbol):
+                name = f"{fill.time} {fill.dated} {fill.symbol}"
+                run.waiting.setdefault(name, []).append(fill)
+        return symbols
+
+    def wakes_for(self, handler: str) -> bool:
+        fills = (fill for group in self._run.waiting.values() for fill in group)
+        if handler in ("on_close", "on_expiry"):
+            return bool(self._run.expiring) or any(f.expiry <= f.time.date() for f in fills)
+        return super().wakes_for(handler)
+
+    def on_start(self, context: Context) -> None:
+        run = self._run
+        for name, fills in list(run.waiting.items()):
+            if fills[0].time.date() < context.date:
+                del run.waiting[name]
+                live = [fill._replace(price=None) for fill in fills if fill.expiry > context.date]
+                run.note(_EXPIRED, [fill for fill in fills if fill.expiry <= context.date])
+                run.note(_INHERITED, live)
+                self._open(context, [fill._replace(dated=True) for fill in live])
+                continue
+            try:
+                context.set_timer(fills[0].time, name)
+            except InputError:  # earlier today than the first tick
+                self.on_timer(context, name)
+
+    def on_timer(self, context: Context, name: str) -> None:
+        fills = self._run.waiting.pop(name)
+        self._open(context, [fill for fill in fills if fill.expiry > context.date])
+        # These can fill only before today's close, and whether a tick will come is not yet known.
+        last_day = [fill for fill in fills if fill.expiry <= context.date]
+        self._run.expiring |= self._open(context, last_day)
+
+    def on_expiry(self, context: Context, position: Position) -> None:
+        self._run.expiring.pop(position.order, None)
+
+    def on_close(self, context: Context) -> None:
+        for order, fills in self._run.expiring.items():
+            context.cancel(order)
+            self._run.note(_LAST_DAY, fills)
+        self._run.expiring.clear()
+
+    def on_end(self, context: Context) -> None:
+        run = self._run
+        run.note(_LATE, [fill for fills in run.waiting.values() for fill in fills])
+        for notice in run.notices:
+            context.notify(notice)
+        for case, fills in run.cases.items():
+            context.notify(f"{case}: {len(fills):,}, the first at {fills[0].where}.")
+
+    def _open(self, context: Context, fills: list[Fill]) -> dict[int, list[Fill]]:
+        """Enter trades of one time and symbol."""
+        orders = {}
+        for start in range(0, len(fills), _LEGS):
+            part = fills[start : start + _LEGS]
+            order = Order(
+                part[0].symbol,
+                [Leg(f.type, f.strike, f.quantity, f.expiry, f.price) for f in part],
+                size=Size(units=self.multiplier),
+                at="close" if part[0].dated else "tick",
+                tag=part[0].where,
+            )
+            if part[0].expiry > context.date:
+                self._check_prices(context, order, part)
+            orders[context.open(order)] = part
+        return orders
+
+    def _check_prices(self, context: Context, order: Order, fills: list[Fill]) -> None:
+        noise = 0.01 * context.spot(order.symbol)
+        pairs = zip(fills, context.quote(order), strict=False)
+        dear = [fill for fill, quote in pairs if (fill.price or 0) > 10 * quote.price + noise]
+        self._run.note(_DEAR, dear)

@@ -1,0 +1,120 @@
+"""Read a desk's option trades from a table."""
+
+import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError, unknown
+from marketdata.readers.dates import NO_TIME
+from marketdata.readers.table import Spelling, Table
+from marketdata.readers.tables import read_table
+from marketdata.ticks import Stamp
+
+# Each column, and the other headers by which it is known.
+_COLUMNS = {
+    "time": ("timestamp", "datetime", "trade time", "date", "trade date"),
+    "symbol": ("underlying", "ticker"),
+    "type": ("option type", "put call", "call put", "right"),
+    "strike": ("strike price",),
+    "expiry": ("expiration", "expiry date", "expiration date", "maturity"),
+    "quantity": ("qty", "contracts"),
+}
+_TYPES = {"call": "call", "c": "call", "put": "put", "p": "put"}
+_SIDES = dict.fromkeys(("buy", "b", "bought", "bot", "buytoopen", "buytoclose", "bto", "btc"), 1)
+_SIDES |= dict.fromkeys(("sell", "s", "sold", "sld", "selltoopen", "selltoclose", "sto", "stc"), -1)
+
+
+class Fill(NamedTuple):
+    """One row. `time` has no zone where the file gives none, and is midnight if only `dated`."""
+
+    time: pd.Timestamp
+    dated: bool
+    symbol: str
+    type: str
+    strike: float
+    expiry: datetime.date
+    quantity: float
+    price: float | None
+    where: str
+
+
+def read_fills(path: Path, spelling: Spelling) -> tuple[list[Fill], tuple[str, ...]]:
+    """The rows, and notices about the file."""
+    table = read_table(path, spelling=spelling)
+    columns = {name: _column(table, name) for name in _COLUMNS}
+    if not len(table):
+        raise InputError(f"{path.name}: no trades.")
+    times, expiries = table.times(columns["time"]), table.times(columns["expiry"])
+    strikes, quantities = table.numbers(columns["strike"]), _quantities(table, columns["quantity"])
+    price = table.find("price", "fill price", "trade price", "premium")
+    prices = np.full(len(table), np.nan) if price is None else table.numbers(price)
+    symbols = table.texts(columns["symbol"])
+    _refuse(table, times.time == NO_TIME, "the time is missing.")
+    _refuse(table, symbols == "", "the symbol is missing.")
+    types = table.parsed(columns["type"], _parse_type, object)
+    _refuse(table, expiries.time == NO_TIME, "the expiry is missing.")
+    _refuse(table, ~(np.isfinite(strikes) & (strikes > 0)), "the strike must be a price above 0.")
+    _refuse(table, np.isinf(prices) | (prices < 0), "a price is 0 or more, for a sale too.")
+    days = [each.time.astype("M8[ns]").astype("M8[D]") for each in (times, expiries)]
+    _refuse(table, days[1] < days[0], "the option expired before it was traded.")
+    fills = [
+        Fill(
+            pd.Timestamp(times.time[row], tz="UTC" if times.stamp[row] == Stamp.UTC else None),
+            times.stamp[row] == Stamp.DATE,
+            symbols[row],
+            types[row],
+            float(strikes[row]),
+            days[1][row].item(),
+            float(quantities[row]),
+            None if np.isnan(prices[row]) else float(prices[row]),
+            table.where(row),
+        )
+        for row in range(len(table))
+    ]
+    return fills, table.notices
+
+
+def _column(table: Table, name: str) -> int:
+    column = table.find(name, *_COLUMNS[name])
+    if column is None:
+        raise InputError(
+            f"{table.source.name}: no column {name!r}. A blotter has the columns "
+            f"{', '.join(_COLUMNS)}, and may have price and side."
+        )
+    return column
+
+
+def _quantities(table: Table, column: int) -> Array:
+    quantities = table.numbers(column)
+    _refuse(table, ~np.isfinite(quantities) | (quantities == 0), "the quantity is missing or 0.")
+    side = table.find("side", "action", "buy sell", "b s", "direction")
+    if side is None:
+        return quantities
+    signs = table.parsed(side, _parse_side, np.int8)
+    _refuse(table, (signs > 0) & (quantities < 0), "a purchase has a negative quantity.")
+    return signs * np.abs(quantities)
+
+
+def _parse_type(text: str) -> str:
+    if text.lower() not in _TYPES:
+        raise InputError(
+            f"the type is call or put, not {text[:40]!r}. Leave out the desk's own hedges: the "
+            "hedgers make theirs."
+        )
+    return _TYPES[text.lower()]
+
+
+def _parse_side(text: str) -> int:
+    word = "".join(filter(str.isalpha, text.lower()))
+    if word not in _SIDES:
+        raise unknown("side", text, ("buy", "sell"))
+    return _SIDES[word]
+
+
+def _refuse(table: Table, wrong: Array, cause: str) -> None:
+    if wrong.any():
+        raise table.fail(int(wrong.argmax()), cause)

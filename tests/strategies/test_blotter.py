@@ -1,0 +1,77 @@
+import pandas as pd
+import pytest
+from helpers import daily, fixing, frame, random_ticks, simulate
+
+from marketdata import InputError
+from strategies import Blotter, ShortStraddle
+
+HEADER = "time,symbol,type,strike,expiry,quantity,price"
+TICKS = daily([100.0, 101.0, 103.0, 104.0, 104.0])
+
+
+@pytest.fixture
+def blotter(tmp_path):
+    def write(*rows, header=HEADER, **keys):
+        (tmp_path / "trades.csv").write_text("\n".join([header, *rows]))
+        return Blotter(file=tmp_path / "trades.csv", **keys)
+
+    return write
+
+
+def test_a_runs_own_trades_replay_to_the_same_pnl(tmp_path):
+    ticks, hedgers = random_ticks(70), ["sticky-strike", "implied-delta"]
+    original = simulate(ticks, ShortStraddle(slices=4, every="1W"), hedgers)
+    original.trades[HEADER.split(",")].to_csv(tmp_path / "trades.csv", index=False)
+    replayed = simulate(ticks, Blotter(file=tmp_path / "trades.csv"), hedgers)
+    pd.testing.assert_series_equal(replayed.daily["pnl"], original.daily["pnl"], atol=1e-10)
+
+
+def test_round_trip_earns_the_difference_of_its_prices(blotter):
+    rows = "2024-01-04,X,C,100,2024-01-05,-2,3.25", "2024-01-02,X,C,100,2024-01-05,2,0.75"
+    results = simulate(TICKS, blotter(*rows, multiplier=100), ["none"])
+    assert results.table["pnl"].iloc[0] == pytest.approx(500)
+
+
+def test_side_column_gives_the_sign(blotter):
+    header = "Trade Date;Underlying;Put/Call;Strike;Expiration;Qty;Side"
+    strategy = blotter("2024-01-02;X;PUT;99,5;19.01.2024;3;Sell", header=header)
+    trade = simulate(TICKS, strategy).trades.iloc[0]
+    assert (trade["quantity"], trade["strike"]) == (-3, 99.5)
+
+
+def test_timed_trade_fills_at_the_next_spot_tick(blotter):
+    ticks = frame(TICKS, fixing("2024-01-03T10:00Z", 99), fixing("2024-01-03T15:00Z", 98))
+    trades = simulate(ticks, blotter("2024-01-03 12:00,X,put,100,2024-01-03,1,")).trades
+    assert trades["spot"].tolist() == [98]
+
+
+@pytest.mark.parametrize(
+    ("row", "notice", "legs"),
+    [
+        ("2023-12-01,X,put,100,2024-02-16,1,9", "before the run, opened", 2),
+        ("2023-12-01,X,put,100,2023-12-15,1,", "expired before the run", 1),
+        ("2024-01-04,X,put,100,2024-01-04,1,", "on their expiry day", 1),
+        ("2024-03-01,X,put,100,2024-03-15,1,", "after the end", 1),
+        ("2024-01-04,X,put,100,2024-02-16,1,215", "not one contract", 2),
+    ],
+)
+def test_rows_that_cannot_trade_as_written_are_reported(blotter, row, notice, legs):
+    results = simulate(TICKS, blotter("2024-01-02,X,call,100,2024-02-16,1,", row))
+    assert len(results.trades) == legs
+    assert any(notice in each and "trades.csv line 3" in each for each in results.notices)
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("2024-01-03,Y,put,100,2024-02-16,1,", "unknown symbol 'Y'"),
+        ("2024-01-03,X,stock,100,2024-02-16,1,", "call or put"),
+        ("2024-01-03,X,put,,2024-02-16,1,", "strike"),
+        ("2024-01-03,X,put,100,2023-02-16,1,", "expired before"),
+        ("2024-01-03,X,put,100,2024-02-16,,", "quantity"),
+        ("2024-01-03,X,put,100,2024-02-16,1,-2", "price"),
+    ],
+)
+def test_bad_row_is_refused_with_its_line(blotter, row, cause):
+    with pytest.raises(InputError, match=f"trades.csv line 3: .*{cause}"):
+        simulate(TICKS, blotter("2024-01-02,X,call,100,2024-02-16,1,", row))
