@@ -11,7 +11,7 @@ import pandas as pd
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError, unknown
 from marketdata.fields import validate_choices
-from simulator import Context, Order, Results, Section, Strategy
+from simulator import Context, Results, Section, Strategy
 from strategies.rolling import check_period
 
 _INDICES = {"INDEX", "SPX", "SPY", "OEX", "NDX", "QQQ", "RUT", "DJX", "DJI", "INDU", "SX5E"}
@@ -27,7 +27,7 @@ class _Progress:
     """What a run has done so far. A *place* is a position among the context's symbols."""
 
     index: int = 0  # its place
-    orders: list[int] = attrs.Factory(list)
+    orders: Sequence[int] = ()
     expiry: datetime.date = datetime.date.min
     quoted: bool = False  # the index has had a fresh mark
     left_out: list[Array] = attrs.Factory(list)  # for each roll, the places with no market
@@ -58,8 +58,8 @@ class Basket(Strategy):
     def named_members(self) -> Sequence[str]:
         return self.members
 
-    def orders(self, context: Context, expiry: datetime.date, vols: Array) -> list[Order] | None:
-        """What to hold until `expiry`, or None to look again tomorrow.
+    def enter(self, context: Context, expiry: datetime.date, vols: Array) -> Sequence[int] | None:
+        """Open what to hold until `expiry`. Returns the orders, or None to look again tomorrow.
 
         `vols` has each symbol's ATM vol at that expiry, and NaN for one that cannot be traded.
         """
@@ -86,8 +86,8 @@ class Basket(Strategy):
             context.cancel(order)  # one that never filled must not outlive its expiry
         expiry, vols = self.market(context)
         run.quoted |= vols[run.index] > 0
-        orders = self.orders(context, expiry, vols) if vols[run.index] > 0 else None
-        run.orders = [context.open(order) for order in orders or ()]
+        orders = self.enter(context, expiry, vols) if vols[run.index] > 0 else None
+        run.orders = orders or ()
         run.expiry = context.expiry("1B") if orders is None else expiry
         context.set_timer(self.next_look(context))
 

@@ -78,7 +78,7 @@ class Dispersion(Basket):
     def named_members(self) -> Sequence[str]:
         return self.members or (list(self.weights) if isinstance(self.weights, dict) else ())
 
-    def orders(self, context: Context, expiry: datetime.date, vols: Array) -> list[Order] | None:
+    def enter(self, context: Context, expiry: datetime.date, vols: Array) -> Sequence[int] | None:
         record, index, symbols = self._record, self._run.index, context.symbols
         weights = self._weights(context)
         places = self._choose(weights, vols)
@@ -91,15 +91,12 @@ class Dispersion(Basket):
         tag, legs = str(context.date), self._legs()
         short = Order(symbols[index], legs, expiry, scaled(self.size, -1), tag=tag)
         shares = weights[places] / weights[places].sum()
-        names = [symbols[place] for place in places]
-        key, amounts = self._sizes(context, short, names, shares, vols[places])
-        everyone = np.r_[index, places]
+        key, amounts = self._sizes(context, short, places, shares, vols[places])
+        everyone = np.append(index, places)
         record.periods.append(Period(context.date, expiry, everyone, shares, vols[everyone]))
-        longs = [
-            Order(name, legs, expiry, Size(**{key: amount}), tag=tag)
-            for name, amount in zip(names, amounts.tolist(), strict=True)
-        ]
-        return [short, *longs]
+        factors = np.bincount(places, amounts, len(symbols))
+        long = Order("", legs, expiry, Size(**{key: 1.0}), tag=tag)
+        return [context.open(short), *context.open_each(long, factors)]
 
     def next_look(self, context: Context) -> datetime.date:
         if self.margin is None:
@@ -203,7 +200,7 @@ class Dispersion(Basket):
         return not can_tell or self._is_rich(context, vols, weights, places)
 
     def _sizes(
-        self, context: Context, short: Order, names: list[str], shares: Array, vols: Array
+        self, context: Context, short: Order, places: Array, shares: Array, vols: Array
     ) -> tuple[str, Array]:
         """The key and amounts of the members' sizes. Except by "index", vegas go as the weights."""
         index, side = context.quote(short), math.copysign(1.0, self.size.rule[1])
@@ -214,11 +211,12 @@ class Dispersion(Basket):
             return "theta", side * _total(index, "theta") * shares * vols / (shares @ vols)
         if self.weighting == "index" and not self.instrument.endswith("swap"):
             return "notional", units * context.spot(short.symbol) * shares
+        names = [context.symbols[place] for place in places]
         quotes = [context.quote(attrs.evolve(short, symbol=name)) for name in names]
         if self.weighting == "index":  # a unit is a vega, and variance notional is vega / 2 strike
             strikes = np.array([quote[0].strike for quote in quotes]) / index[0].strike
             return "units", units * shares * (1.0 if self.instrument == "vol-swap" else strikes)
-        squares = np.array([context.spot(name) for name in names]) ** 2
+        squares = context.spots()[places] ** 2
         per_vega = squares * [_total(quote, "gamma") / _total(quote, "vega") for quote in quotes]
         gamma = _total(index, "gamma") * context.spot(short.symbol) ** 2
         return "vega", side * VOL_POINT * gamma * shares / (shares @ per_vega)

@@ -51,8 +51,8 @@ class DynamicGamma(Basket):
         if self.months is not None and self.months < self.min_months:
             raise InputError(f"months must be at least min_months, which is {self.min_months}.")
 
-    def orders(self, context: Context, expiry: datetime.date, vols: Array) -> list[Order] | None:
-        record, index, symbols = self._record, self._run.index, context.symbols
+    def enter(self, context: Context, expiry: datetime.date, vols: Array) -> Sequence[int] | None:
+        record, index = self._record, self._run.index
         quoted = (vols > 0) & (np.arange(len(vols)) != index)
         if not quoted.any():
             return None
@@ -70,17 +70,15 @@ class DynamicGamma(Basket):
         record.bought.append(places)
         record.unfitted.update(np.flatnonzero(quoted & ~eligible).tolist())
         self._run.left_out.append(np.flatnonzero(np.isnan(vols)))
-        if not len(places):
-            return []
 
         # A straddle at the forward has a theta proportional to vol exp(-vol^2 T / 8).
         years = (expiry - context.date).days / 365
         theta = ratio * np.exp((vols[index] ** 2 - vols**2) * years / 8)
-        ratios = theta[places].sum() if self.hedge_ratio == "theta" else len(places)
-        each = self.notional / eligible.sum()
-        size, hedge = Size(notional=float(each)), Size(notional=float(-each * ratios))
-        longs = [Order(symbols[place], _STRADDLE, expiry, size) for place in places]
-        return [Order(symbols[index], _STRADDLE, expiry, hedge), *longs]
+        factors = np.zeros(len(vols))
+        factors[places] = 1.0
+        factors[index] = -(theta[places].sum() if self.hedge_ratio == "theta" else len(places))
+        order = Order("", _STRADDLE, expiry, Size(notional=self.notional))
+        return context.open_each(order, factors / eligible.sum())
 
     def on_end(self, context: Context) -> None:
         super().on_end(context)

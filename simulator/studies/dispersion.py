@@ -1,5 +1,6 @@
 """Dynamic long/short gamma beside its two baselines (Oliveira and Warssentein, 2023)."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -7,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from marketdata.calendars import TRADING_DAYS, add_tenor
+from marketdata.errors import InputError
 from marketdata.estimators import rolling_vol
 from marketdata.market import Market
 from marketdata.tape.chunk import DIVIDEND
 from marketdata.tape.loading import Tape
 from marketdata.tenors import format_tenor, parse_tenor
-from simulator.analysis.metrics import measures
+from simulator.analysis.bootstrap import Resampling
+from simulator.analysis.metrics import deviation, drawdown, ratio
 from simulator.plugins.registry import find_plugin
 from simulator.results import Results
 from simulator.runner import run
@@ -26,7 +29,6 @@ _VARIANTS = {
     "dynamic": {"select": "cheap", "hedge_ratio": "theta"},
 }
 _MONTH = 21  # trading days
-_RESAMPLES = 1000
 
 
 def dispersion_study(
@@ -60,7 +62,10 @@ def dispersion_study(
     days = {name: _between(results, since, until) for name, results in runs.items()}
     net = pd.DataFrame({name: daily["pnl"] for name, daily in days.items()})
     gross = net + pd.DataFrame({name: daily["costs"] for name, daily in days.items()})
-    table = pd.DataFrame({name: _performance(daily) for name, daily in days.items()})
+    if len(net) <= _MONTH:
+        raise InputError(f"too short a history: only {len(net)} days are left to trade.")
+    performance = {name: _performance(gross[name], net[name]) for name in runs}
+    table = pd.DataFrame(performance, dtype=float)
     gains = _sharpe_gains(gross, net)
     screen = _screen(tape, symbols, net.index[0])
     sections = [
@@ -118,7 +123,7 @@ def dispersion_study(
                 for section in sections
                 if section.printed
             },
-            "strategies": {name: _performance(daily) for name, daily in days.items()},
+            "strategies": performance,
         },
     )
 
@@ -129,33 +134,31 @@ def _between(results: Results, since: pd.Timestamp, until: pd.Timestamp) -> pd.D
     return daily.loc[since.tz_localize(None).normalize() : until]
 
 
-def _performance(daily: pd.DataFrame) -> dict[str, float | None]:
-    net, gross = measures(daily), measures(daily.assign(pnl=daily["pnl"] + daily["costs"]))
+def _sharpe(pnl: pd.Series) -> float | None:
+    return ratio(math.sqrt(TRADING_DAYS) * pnl.mean(), deviation(pnl.to_numpy()))
+
+
+def _performance(gross: pd.Series, net: pd.Series) -> dict[str, float | None]:
     return {
-        "P&L before costs": gross["pnl"],
-        "Sharpe before costs": gross["sharpe"],
-        "costs": net["costs"],
-        "P&L after costs": net["pnl"],
-        "Sharpe after costs": net["sharpe"],
-        "daily risk": net["daily_std"],
-        "drawdown": net["max_drawdown"],
+        "P&L before costs": gross.sum(),
+        "Sharpe before costs": _sharpe(gross),
+        "costs": (gross - net).sum(),
+        "P&L after costs": net.sum(),
+        "Sharpe after costs": _sharpe(net),
+        "daily risk": deviation(net.to_numpy()),
+        "drawdown": drawdown(net.cumsum().to_numpy()).max(),
     }
 
 
 def _sharpe_gains(gross: pd.DataFrame, net: pd.DataFrame) -> pd.DataFrame:
-    from arch.bootstrap import StationaryBootstrap
-
-    def gains(pnl: np.ndarray) -> np.ndarray:
-        risk = pnl.std(axis=0, ddof=1)
-        sharpe = np.sqrt(TRADING_DAYS) * pnl.mean(axis=0) / np.where(risk > 0, risk, np.inf)
-        by_costs = sharpe.reshape(2, -1)
-        return (by_costs[:, -1:] - by_costs[:, :-1]).ravel()
-
-    pnl = np.hstack([gross, net])
-    low, high = StationaryBootstrap(_MONTH, pnl, seed=0).conf_int(gains, _RESAMPLES, "percentile")
-    names = [f"{name}; {when} costs" for when in ("before", "after") for name in net.columns[:-1]]
-    columns = {"gain": gains(pnl), "low": low, "high": high}
-    return pd.DataFrame(columns, pd.Index(names, name="over"))
+    resampling, rows = Resampling(len(net)), {}
+    for when, pnl in (("before", gross), ("after", net)):
+        *baselines, dynamic = (resampling.moments(pnl[name].to_numpy())[2] for name in pnl)
+        for name, baseline in zip(pnl, baselines, strict=False):
+            gain = dynamic - baseline
+            rows[f"{name}; {when} costs"] = gain.estimate + gain.margin() * np.array([0, -1, 1])
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["gain", "low", "high"])
+    return math.sqrt(TRADING_DAYS) * table.rename_axis("over")
 
 
 def _screen(tape: Tape, symbols: Sequence[str], since: pd.Timestamp) -> pd.DataFrame:
