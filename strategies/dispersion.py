@@ -204,22 +204,34 @@ class Dispersion(Basket):
     ) -> tuple[str, Array]:
         """The key and amounts of the members' sizes. Except by "index", vegas go as the weights."""
         index, side = context.quote(short), math.copysign(1.0, self.size.rule[1])
-        units = side * abs(index[0].quantity)
+        units, swaps = side * abs(index[0].quantity), self.instrument.endswith("swap")
+        if swaps or self.weighting == "gamma":
+            orders = (attrs.evolve(short, symbol=context.symbols[place]) for place in places)
+            quotes = [context.quote(order) for order in orders]
+        if swaps:
+            strikes = np.array([quote[0].strike for quote in quotes]) / index[0].strike
+            return "units", units * shares * self._swap_ratio(shares, strikes)
+        if self.weighting == "index":
+            return "notional", units * context.spot(short.symbol) * shares
         if self.weighting == "vega":
             return "vega", side * VOL_POINT * _total(index, "vega") * shares
         if self.weighting == "theta":
             return "theta", side * _total(index, "theta") * shares * vols / (shares @ vols)
-        if self.weighting == "index" and not self.instrument.endswith("swap"):
-            return "notional", units * context.spot(short.symbol) * shares
-        names = [context.symbols[place] for place in places]
-        quotes = [context.quote(attrs.evolve(short, symbol=name)) for name in names]
-        if self.weighting == "index":  # a unit is a vega, and variance notional is vega / 2 strike
-            strikes = np.array([quote[0].strike for quote in quotes]) / index[0].strike
-            return "units", units * shares * (1.0 if self.instrument == "vol-swap" else strikes)
-        squares = context.spots()[places] ** 2
-        per_vega = squares * [_total(quote, "gamma") / _total(quote, "vega") for quote in quotes]
+        ratios = np.array([_total(quote, "gamma") / _total(quote, "vega") for quote in quotes])
+        per_vega = shares @ (ratios * context.spots()[places] ** 2)
         gamma = _total(index, "gamma") * context.spot(short.symbol) ** 2
-        return "vega", side * VOL_POINT * gamma * shares / (shares @ per_vega)
+        return "vega", side * VOL_POINT * gamma * shares / per_vega
+
+    def _swap_ratio(self, shares: Array, strikes: Array) -> Array | float:
+        """Members' vega over the index's, from their strikes over its strike.
+
+        Theta goes as vega times strike; gamma and variance notional as vega over strike.
+        """
+        if self.weighting == "theta":
+            return 1 / (shares @ strikes)
+        if self.weighting == "gamma":
+            return 1 / (shares @ (1 / strikes))
+        return strikes if self.weighting == "index" and self.instrument != "vol-swap" else 1.0
 
 
 def _total(legs: Sequence[Quote], greek: str) -> float:

@@ -49,6 +49,8 @@ class Split:
         returns = context.returns()
         self._dates, self._returns = returns.index.to_numpy("M8[D]"), returns.to_numpy()
         legs = results.trades
+        if instrument.endswith("swap"):  # it settles on its strike and its notional
+            legs = legs.assign(vega=legs["quantity"], vol=legs["strike"])
         place = pd.Index(context.symbols).get_indexer(legs["symbol"])
         terms = legs.assign(place=place, vega_vol=legs["vega"] * legs["vol"])
         terms["gamma_vol"] = terms["gamma"] * terms["spot"] ** 2 * terms["vol"]

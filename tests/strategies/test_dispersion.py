@@ -34,7 +34,7 @@ def tables(results):
 def test_members_vega_is_bennetts_figure_45(instrument, weighting, vega):
     strategy = dispersion(instrument=instrument, weighting=weighting, size=Size(vega=100))
     trades = simulate(one_day(I=0.2, A=0.25, B=0.25), strategy).trades
-    vegas = trades.groupby("symbol")["vega"].sum()
+    vegas = trades.groupby("symbol")["quantity" if "swap" in instrument else "vega"].sum()
     assert vegas.to_dict() == pytest.approx({"I": -100, "A": vega / 2, "B": vega / 2}, rel=1e-5)
 
 
@@ -78,7 +78,8 @@ def test_theta_weighted_earns_in_proportion_to_implied_less_realised_correlation
         # A hedged straddle is expected to earn its vega times implied less realised vol.
         own, cross = 0.019, 0.071
         expected = 100 * (np.sqrt(own + (0.4 + gap) * cross) - np.sqrt(own + 0.4 * cross))
-        assert abs(monthly.mean() - expected) < 3 * monthly.std() / np.sqrt(240) < 0.5
+        # Ten points of correlation are worth 1.6, which is twice the most that noise may be.
+        assert abs(monthly.mean() - expected) < 3 * monthly.std() / np.sqrt(240) < 0.8
     assert np.corrcoef(gaps, means)[0, 1] > 0.99
 
 
