@@ -114,7 +114,8 @@ class Basket(Strategy):
                     f"a close or a fresh vol mark: {listing(named)}."
                 )
         stopped = [symbols[place] for place in np.flatnonzero(np.isnan(context.spots()))]
-        if held := [symbol for symbol in stopped if context.positions(symbol)]:
+        legs = [leg for symbol in stopped for leg in context.positions(symbol)]
+        if held := sorted({leg.symbol for leg in legs if leg.expiry >= context.date}):
             context.notify(
                 "Names whose prices stop with legs open, which stay at their last mark: "
                 f"{listing(held)}."
@@ -122,7 +123,10 @@ class Basket(Strategy):
 
     def names_section(self, results: Results, columns: dict[str, pd.Series]) -> Section:
         """Each name's P&L under each hedger, after `columns`."""
-        parts = results.attribution(results.lenses[0], by="symbol").sum(axis=1)
+        if results.lenses:
+            parts = results.attribution(results.lenses[0], by="symbol").sum(axis=1)
+        else:
+            parts = results.ledger.groupby(["symbol", "hedger"])["pnl"].sum()
         pnl = parts.unstack("hedger")[list(results.hedgers)]
         pnl.index = pd.Index(pnl.index.astype(str), name="symbol")
         pnl = pnl.sort_values(results.hedgers[0], ascending=False)

@@ -68,7 +68,9 @@ class Split:
     ) -> dict[str, object]:
         implied, vega = vega_vol / vega, vega / VOL_POINT
         end = period.ended or period.expiry
-        first, last = np.searchsorted(self._dates, np.array([period.start, end], "M8[D]"), "right")
+        # Legs that expire on a day with no close settle at the next.
+        bounds = np.searchsorted(self._dates, np.array([period.start, end], "M8[D]"))
+        first, last = np.minimum(bounds + 1, len(self._dates))
         days = last - first + np.busday_count(end, period.expiry)
         # An option's vega is S^2 gamma vol T, which gives T on the run's own clock.
         years = days / TRADING_DAYS if self._instrument.endswith("swap") else vega / gamma_vol

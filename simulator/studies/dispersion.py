@@ -67,7 +67,7 @@ def dispersion_study(
     performance = {name: _performance(gross[name], net[name]) for name in runs}
     table = pd.DataFrame(performance, dtype=float)
     gains = _sharpe_gains(gross, net)
-    screen = _screen(tape, symbols, net.index[0])
+    screen = _screen(tape, symbols, net.index)
     sections = [
         Section(
             "strategies",
@@ -161,14 +161,14 @@ def _sharpe_gains(gross: pd.DataFrame, net: pd.DataFrame) -> pd.DataFrame:
     return math.sqrt(TRADING_DAYS) * table.rename_axis("over")
 
 
-def _screen(tape: Tape, symbols: Sequence[str], since: pd.Timestamp) -> pd.DataFrame:
+def _screen(tape: Tape, symbols: Sequence[str], dates: pd.Index) -> pd.DataFrame:
     rows = {}
     for symbol in symbols:
         history = tape.history(symbol)
         if len(history) > _MONTH:
             realised = rolling_vol(history.bars, _MONTH).shift(-_MONTH)
             days = pd.DataFrame({"implied": history.vols(), "realised": realised})
-            rows[symbol] = days.loc[since:].dropna()
+            rows[symbol] = days.loc[dates[0] : dates[-1]].dropna()
     table = pd.DataFrame.from_dict(
         {
             symbol: {

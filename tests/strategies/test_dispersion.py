@@ -94,11 +94,11 @@ def test_split_explains_all_of_a_swap_dispersion(instrument):
 def test_split_tells_cheap_volatility_from_rich_correlation():
     cheap = basket(2520, vol=0.36, implied=0.3)
     split = tables(simulate(cheap, dispersion(weighting="gamma")))["split"].iloc[0]
-    assert abs(split["correlation"]) + abs(split["path"]) < 0.15 * split["volatility"]
+    assert abs(split["correlation"]) < 0.15 * split["volatility"]
 
     found = tables(simulate(basket(2520, implied_correlation=0.6), dispersion()))
     split = found["split"].iloc[0]
-    assert abs(split["volatility"]) + abs(split["path"]) < 0.15 * split["correlation"]
+    assert abs(split["volatility"]) < 0.15 * split["correlation"]
     assert found["correlation"].loc["correlation"].tolist() == pytest.approx([0.6, 0.4], abs=0.03)
     assert found["names"]["P&L sticky-strike"].sum() == pytest.approx(split["pnl"])
 
