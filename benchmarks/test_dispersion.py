@@ -25,7 +25,9 @@ def prices(names, days=DAYS):
     moves = 0.3 / np.sqrt(252) * np.c_[shocks.mean(axis=1), shocks]
     vols = np.r_[0.2, [0.3] * names] * np.exp(0.02 * random.standard_normal(moves.shape))
     symbols = ["INDEX", *(f"N{i:03}" for i in range(names))]
-    return tuple(pd.DataFrame(each, dates, symbols) for each in (100 * np.exp(moves.cumsum(0)), vols))
+    return tuple(
+        pd.DataFrame(each, dates, symbols) for each in (100 * np.exp(moves.cumsum(0)), vols)
+    )
 
 
 def ticks(names, days=DAYS):
@@ -33,7 +35,9 @@ def ticks(names, days=DAYS):
         each.rename_axis("time").melt(var_name="symbol", ignore_index=False).reset_index()
         for each in prices(names, days)
     )
-    table = pd.concat([closes.assign(kind="close"), vols.assign(kind="vol", tenor="1M", strike="ATM")])
+    table = pd.concat(
+        [closes.assign(kind="close"), vols.assign(kind="vol", tenor="1M", strike="ATM")]
+    )
     return read_ticks(table.assign(time=table["time"].dt.date))
 
 
@@ -106,4 +110,7 @@ if __name__ == "__main__":
     import resource
 
     ours(ticks(500))
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+    print(
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        * (1 if sys.platform == "darwin" else 1024)
+    )

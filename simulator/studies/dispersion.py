@@ -49,7 +49,9 @@ def dispersion_study(
     output = Output(ledger="totals", lenses=["greeks"])
     runs = {
         name: run(
-            Scenario(tape, attrs.evolve(base, **keys), ["sticky-strike"], costs=costs, output=output)
+            Scenario(
+                tape, attrs.evolve(base, **keys), ["sticky-strike"], costs=costs, output=output
+            )
         )
         for name, keys in _VARIANTS.items()
     }

@@ -21,7 +21,9 @@ def term_study(
     """The quoted tenors at the last marked close. `event` is the day that news moves the price."""
     tape = market if isinstance(market, Tape) else market.load()
     if symbol is None and len(tape.symbols) > 1:
-        raise InputError(f"the files hold {', '.join(tape.symbols[:20])}: choose one with --symbol.")
+        raise InputError(
+            f"the files hold {', '.join(tape.symbols[:20])}: choose one with --symbol."
+        )
     symbol, past = symbol or tape.symbols[0], Past()
     reel = tape.reel([symbol])
     for chunk in reel.chunks:
@@ -52,9 +54,7 @@ def term_study(
         notices.append(f"No vol cone: it needs more than {min(WINDOWS)} closes.")
     if day := optional_date(event):
         sections.append(_jump(term, date, day))
-    summary = {
-        each.name: each.table.replace({np.nan: None}).to_dict("index") for each in sections
-    }
+    summary = {each.name: each.table.replace({np.nan: None}).to_dict("index") for each in sections}
     return Study(
         f"{symbol} on {date}",
         sections,

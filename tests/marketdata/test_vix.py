@@ -12,7 +12,9 @@ COLUMNS = ["strike", "call_bid", "call_ask", "put_bid", "put_ask"]
 
 
 def flat_chain(strikes):
-    prices = [[black_scholes(s, 100, k, 0.25, 0.2, 0.03, 0).value for s in (1, -1)] for k in strikes]
+    prices = [
+        [black_scholes(s, 100, k, 0.25, 0.2, 0.03, 0).value for s in (1, -1)] for k in strikes
+    ]
     return pd.DataFrame(np.c_[strikes, np.repeat(prices, 2, axis=1)], columns=COLUMNS)
 
 

@@ -38,7 +38,9 @@ def test_members_vega_is_bennetts_figure_45(instrument, weighting, vega):
     assert vegas.to_dict() == pytest.approx({"I": -100, "A": vega / 2, "B": vega / 2}, rel=1e-5)
 
 
-@pytest.mark.parametrize(("weighting", "level"), [("theta", 0.375), ("vega", 0.35), ("gamma", 0.33)])
+@pytest.mark.parametrize(
+    ("weighting", "level"), [("theta", 0.375), ("vega", 0.35), ("gamma", 0.33)]
+)
 def test_each_weighting_breaks_even_where_figure_45_says(weighting, level):
     vols = {"I": [0.2, 0.3], "A": [0.25, level], "B": [0.25, level]}
     ticks = frame(*(daily([100.0] * 2, each, symbol=name) for name, each in vols.items()))

@@ -91,7 +91,9 @@ def test_swap_on_the_white_papers_chains_has_its_variance_plus_the_wings(data):
     ):
         rows = np.array(paper["inputs"][name])
         sides = [
-            pd.DataFrame({"strike": rows[:, 0], "sign": sign, "bid": rows[:, i], "ask": rows[:, i + 1]})
+            pd.DataFrame(
+                {"strike": rows[:, 0], "sign": sign, "bid": rows[:, i], "ask": rows[:, i + 1]}
+            )
             for sign, i in ((1, 1), (-1, 3))
         ]
         quotes = pd.concat(sides).assign(

@@ -15,7 +15,8 @@ def register(app: typer.Typer) -> None:
 def dispersion(
     files: Annotated[list[Path], typer.Argument(help="Tick files of an index and its members.")],
     index: Annotated[
-        str | None, typer.Option(metavar="SYMBOL", help="Default: the one that looks like an index.")
+        str | None,
+        typer.Option(metavar="SYMBOL", help="Default: the one that looks like an index."),
     ] = None,
     member: Annotated[
         list[str] | None, typer.Option(metavar="SYMBOL", help="Repeat for more. Default: all.")

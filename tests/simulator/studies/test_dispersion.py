@@ -6,7 +6,12 @@ from marketdata import Market
 from marketdata.synthetic.ticks import model_ticks
 from simulator.studies.dispersion import dispersion_study
 
-MODEL = {"name": "basket", "members": list("ABCD"), "implied": [0.24, 0.24, 0.36, 0.36], "days": 800}
+MODEL = {
+    "name": "basket",
+    "members": list("ABCD"),
+    "implied": [0.24, 0.24, 0.36, 0.36],
+    "days": 800,
+}
 
 
 @pytest.fixture
