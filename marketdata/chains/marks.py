@@ -7,21 +7,18 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.black import VOL_POINT
 from marketdata.calendars import Calendar
 from marketdata.chains.implied import implied_deviation
 from marketdata.chains.parity import Pair, parity_forwards
 from marketdata.chains.quotes import Quotes, arrange
 from marketdata.chains.scoring import score
-from marketdata.chains.smoothing import Node, fit_splines, fit_svis
+from marketdata.chains.smoothing import Vols, smooth
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError, unknown
 from marketdata.readers.columns import MAX_RATE
 
 _FITS = ("spline", "svi")
 _KINDS = ("close", "fixing", "rate", "forward", "vol")
-_ASSUMED_SPREAD = 0.1 * VOL_POINT  # half of it, at the money, for the weight of a lone price
-_LEAST_SPREAD = 0.005 * VOL_POINT
 _TWIN = "in the money, so used for the forward alone"
 
 
@@ -60,21 +57,16 @@ def chain_ticks(
     _add_forwards(rows, expiries)
     _drop_unpriceable(rows, expiries)
     both_sides = attrs.evolve(rows)
-    nodes, bid, ask = _vols(rows, expiries)
-    if not len(nodes):
+    vols = _vols(rows, expiries)
+    if not len(vols.x):
         raise InputError(f"no quote of the chain can be used. {_dropped(rows.dropped)}")
-    bounds = np.searchsorted(rows.expiry, np.arange(len(expiries) + 1))
-    times = expiries["left"].to_numpy(copy=True)
-    fit_splines(nodes, bounds, times)
-    if fit == "svi":
-        fit_svis(nodes, bounds, times)
-    fits = score(both_sides, rows, nodes, expiries)
-    fitted = expiries[np.diff(bounds) > 0]
+    smooth(vols, fit)
+    fits = score(both_sides, rows, vols, expiries)
+    fitted = expiries[np.diff(vols.bounds) > 0]
     notices = (
         *_fit_notices(fits, fit, rows.dropped),
         *_assumptions(expiries, fitted, rate, calendar),
     )
-    vols = {"value": nodes["fitted"], "bid": bid, "ask": ask}
     return ChainTicks(_ticks(rows, vols, expiries, rate), fits, rows.dropped, notices)
 
 
@@ -122,12 +114,11 @@ def _drop_unpriceable(rows: Quotes, expiries: pd.DataFrame) -> None:
     )
 
 
-def _vols(rows: Quotes, expiries: pd.DataFrame) -> tuple[Array, Array, Array]:
-    """Keep one quote a strike, out of the money if there is one: its node, bid vol and ask vol."""
-    stock, bond = _discounted(rows, expiries)
-    twin = rows.same_strike()
-    in_the_money = (rows.sign > 0) == (bond < stock)
-    rows.drop({_TWIN: in_the_money & (np.r_[twin, False] | np.r_[False, twin])[: len(bond)]})
+def _vols(rows: Quotes, expiries: pd.DataFrame) -> Vols:
+    """Keep one quote a strike, out of the money if there is one, and imply its vols."""
+    twin, forward = rows.same_strike(), expiries["forward"].to_numpy()[rows.expiry]
+    in_the_money = (rows.sign > 0) == (rows.strike < forward)
+    rows.drop({_TWIN: in_the_money & (np.r_[twin, False] | np.r_[False, twin])[: len(forward)]})
     stock, bond = _discounted(rows, expiries)
     root_time = np.sqrt(expiries["left"].to_numpy())[rows.expiry]
     bid, mid, ask = (
@@ -141,19 +132,17 @@ def _vols(rows: Quotes, expiries: pd.DataFrame) -> tuple[Array, Array, Array]:
             "no bid in its whole expiry": bids[rows.expiry] == 0,
         }
     )
-    bid, mid, ask, x = np.nan_to_num(bid[kept]), mid[kept], ask[kept], np.log(bond / stock)[kept]
-    lone = rows.bid == rows.ask
-    # A lone price is taken to be as exact as any other, so its vol is less so where vega is small.
-    assumed = _ASSUMED_SPREAD * np.exp(np.minimum(0.5 * (x / (mid * root_time[kept])) ** 2, 5.0))
-    nodes = Node.table(len(x))
-    nodes["x"], nodes["vol"], nodes["ask"] = x, mid, np.where(bid > 0, np.inf, ask)
-    nodes["spread"] = np.where(lone, assumed, np.maximum((ask - bid) / 2, _LEAST_SPREAD))
-    return nodes, np.where(lone, np.nan, bid), np.where(lone, np.nan, ask)
+    return Vols(
+        bounds=np.searchsorted(rows.expiry, np.arange(len(expiries) + 1)),
+        times=expiries["left"].to_numpy(copy=True),
+        x=np.log(bond / stock)[kept],
+        bid=np.fmax(bid[kept], 0.0),
+        mid=mid[kept],
+        ask=ask[kept],
+    )
 
 
-def _ticks(
-    rows: Quotes, vols: dict[str, Array], expiries: pd.DataFrame, rate: float | None
-) -> pd.DataFrame:
+def _ticks(rows: Quotes, vols: Vols, expiries: pd.DataFrame, rate: float | None) -> pd.DataFrame:
     spots = expiries.dropna(subset="spot").drop_duplicates("snapshot")
     # A day's close is its last snapshot within trading hours or, with none, its first after them.
     rank = np.where(spots["after_close"], -spots["snapshot"] - 1, spots["snapshot"])
@@ -166,13 +155,14 @@ def _ticks(
     value = np.r_[spots["spot"], np.full(len(rates), rate or 0.0), expiries["forward"][fitted]]
     tenor, dates = pd.factorize(expiries["expiry"])
     strike, strikes = pd.factorize(rows.strike)
+    unquoted = np.where(rows.bid == rows.ask, np.nan, 0.0)  # a lone price has no spread to pay
     dated = kind >= _KINDS.index("forward")
     table = pd.DataFrame(
         {
             "time": expiries["time"].array.take(source),
             "symbol": expiries["symbol"].array.take(source),
             "kind": pd.Categorical.from_codes(kind, _KINDS),
-            "value": np.r_[value, vols["value"]],
+            "value": np.r_[value, vols.fitted],
             "tenor": pd.Categorical.from_codes(
                 np.where(dated, tenor[source], -1), dates.strftime("%Y-%m-%d")
             ),
@@ -180,8 +170,8 @@ def _ticks(
                 np.r_[np.full(others, -1), strike],
                 [np.format_float_positional(each, trim="-") for each in strikes],
             ),
-            "bid": np.r_[np.full(others, np.nan), vols["bid"]],
-            "ask": np.r_[np.full(others, np.nan), vols["ask"]],
+            "bid": np.r_[np.full(others, np.nan), vols.bid + unquoted],
+            "ask": np.r_[np.full(others, np.nan), vols.ask + unquoted],
             "settle": expiries["settle"].array.take(np.where(dated, source, -1), allow_fill=True),
         }
     )

@@ -40,8 +40,9 @@ class Quotes:
                 self.dropped[reason] = self.dropped.get(reason, 0) + count
                 kept &= ~rows
         if not kept.all():
+            positions = np.flatnonzero(kept)
             for name in ("expiry", "strike", "sign", "bid", "ask"):
-                setattr(self, name, getattr(self, name)[kept])
+                setattr(self, name, getattr(self, name).take(positions))
         return kept
 
     @property
@@ -155,13 +156,12 @@ def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFr
         )
     last_day = np.maximum(np.searchsorted(dates, listed, "right") - 1, 0)[code]
     symbol, symbols = pd.factorize(table["symbol"], sort=True)
-    snapshot, snapshots = pd.factorize(symbol.astype(np.int64) * len(times) + when, sort=True)
-    expiry, keys = pd.factorize(
-        (snapshot * len(dates) + last_day) * 2 + ~_is_morning(table), sort=True
-    )
+    shape = (len(symbols), len(times), len(dates), 2)
+    keys = np.ravel_multi_index((symbol, when, last_day, ~_is_morning(table)), shape)
+    expiry, keys = pd.factorize(keys, sort=True)
 
-    snapshot, last_day, morning = keys // 2 // len(dates), keys // 2 % len(dates), keys % 2 == 0
-    symbol, when = np.divmod(snapshots[snapshot], len(times))
+    symbol, when, last_day, afternoon = np.unravel_index(keys, shape)
+    snapshot, morning = pd.factorize(symbol * len(times) + when)[0], afternoon == 0
     now, ends = instants[when], np.where(morning, days.table["open"][last_day], closes[last_day])
     clock = days.table["clock"]
     left = np.interp(ends - closes[0], closes - closes[0], clock)

@@ -5,13 +5,13 @@ import pandas as pd
 
 from marketdata.black import VOL_POINT, black
 from marketdata.chains.quotes import Quotes
-from marketdata.chains.smoothing import CORE
+from marketdata.chains.smoothing import CORE, Vols
 from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
 
 
-def score(quotes: Quotes, kept: Quotes, nodes: Array, expiries: pd.DataFrame) -> pd.DataFrame:
-    """A row for each smile, judged between 10 and 90 delta. `nodes` are the fits of `kept`.
+def score(quotes: Quotes, kept: Quotes, vols: Vols, expiries: pd.DataFrame) -> pd.DataFrame:
+    """A row for each smile, judged between 10 and 90 delta. `vols` are those of `kept`.
 
     `error` is the root mean square in vol points. `inside` is the share of the `judged` calls and
     puts of `quotes` that the fit prices inside bid and ask. `arbitrage` says whether a butterfly
@@ -21,12 +21,12 @@ def score(quotes: Quotes, kept: Quotes, nodes: Array, expiries: pd.DataFrame) ->
     def total(rows: Array, values: Array | None = None) -> Array:
         return np.bincount(rows, values, len(expiries))
 
-    deviation = nodes["fitted"] * np.sqrt(expiries["left"].to_numpy())[kept.expiry]
-    core = np.flatnonzero(np.abs(deviation / 2 - nodes["x"] / deviation) <= CORE)
+    deviation = vols.fitted * np.sqrt(vols.times)[kept.expiry]
+    core = np.flatnonzero(np.abs(deviation / 2 - vols.x / deviation) <= CORE)
     expiry, strike = kept.expiry[core], kept.strike[core]
     forward, discount = (expiries[name].to_numpy()[expiry] for name in ("forward", "discount"))
     call = np.empty(len(core))
-    _calls(forward, strike, nodes["x"][core], deviation[core], call)
+    _calls(forward, strike, vols.x[core], deviation[core], call)
 
     # Complex numbers sort by their real part first, as the rows do by expiry and then strike.
     keys, wanted = np.r_[expiry + 1j * strike, np.inf], quotes.expiry + 1j * quotes.strike
@@ -36,7 +36,7 @@ def score(quotes: Quotes, kept: Quotes, nodes: Array, expiries: pd.DataFrame) ->
     price = discount[at] * (call[at] - (quotes.sign[judged] < 0) * (forward - strike)[at])
     inside = (quotes.bid[judged] <= price) & (price <= quotes.ask[judged])
 
-    misses = (nodes["fitted"][core] - nodes["vol"][core]) / VOL_POINT
+    misses = (vols.fitted[core] - vols.mid[core]) / VOL_POINT
     with np.errstate(all="ignore"):
         concave = (np.diff(np.diff(call) / np.diff(strike)) < -1e-10) & (expiry[2:] == expiry[:-2])
         fits = expiries[["time", "symbol", "expiry", "settle", "forward"]].assign(

@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from marketdata.arbitrage import density_ratio
+from marketdata.black import VOL_POINT
 from marketdata.compiled.jit import inline, kernel, routine
-from marketdata.compiled.structs import Array, Record
+from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Record
 from marketdata.compiled.vectormath import exp, log
 from marketdata.svi import SVI_QUOTES, fit_svi, svi_at
 
@@ -12,10 +15,25 @@ CORE = 1.2815515655446004  # |d1| at 10 and 90 delta
 _RUNGS = 14  # of stiffness, each a quarter of the last
 _CLOSE_ENOUGH = 0.3  # half-spreads, root mean square
 _OUTLIER = 4.0  # times both its half-spread and the typical miss
+_ASSUMED_SPREAD = 0.1 * VOL_POINT  # half of it, at the money, for the weight of a lone price
+_LEAST_SPREAD = 0.005 * VOL_POINT
+
+
+class Vols(Bundle):
+    """Expiry i has the strikes from bounds[i] up to bounds[i + 1], by rising x."""
+
+    bounds: Ints
+    times: Floats  # by expiry
+    x: Floats
+    bid: Floats  # 0 where there is none
+    mid: Floats
+    ask: Floats
+    fitted: Floats  # the answer
+    weight: Floats  # that the spline gave each quote
 
 
 class Node(Record):
-    """One strike's vol. The caller fills the first four fields; `fitted` is the answer."""
+    """One strike of the expiry being fitted."""
 
     x: float
     vol: float
@@ -32,31 +50,51 @@ class Node(Record):
     lowest: float
 
 
-@kernel
-def fit_splines(nodes: Array, bounds: Array, times: Array) -> None:
-    """Expiry i has the nodes from bounds[i] up to bounds[i + 1], by rising x."""
-    for i in range(len(times)):
-        smile = nodes[bounds[i] : bounds[i + 1]]
-        scale = _prepare(smile, times[i])
-        if len(smile) > 2:
-            _choose_spline(smile, scale, times[i])
-            for _ in range(3):
-                if not _discount_outliers(smile):
-                    break
-                _choose_spline(smile, scale, times[i])
+def smooth(vols: Vols, fit: str) -> None:
+    """Fill in `vols.fitted`. SVI takes its weights from the spline, which finds the outliers."""
+    vols.fitted, vols.weight = np.empty((2, len(vols.x)))
+    nodes = Node.table(np.diff(vols.bounds).max())
+    _fit_splines(vols, nodes)
+    if fit == "svi":
+        _fit_svis(vols, nodes)
 
 
 @kernel
-def fit_svis(nodes: Array, bounds: Array, times: Array) -> None:
-    """Refit the expiries that have enough quotes, with the weights that `fit_splines` left."""
-    for i in range(len(times)):
-        smile = nodes[bounds[i] : bounds[i + 1]]
+def _fit_splines(vols: Vols, nodes: Array) -> None:
+    for i, time in enumerate(vols.times):
+        smile = nodes[: vols.bounds[i + 1] - vols.bounds[i]]
+        _load(vols, i, smile)
+        scale = _prepare(smile, time)
+        for attempt in range(4 if len(smile) > 2 else 0):
+            if attempt and not _discount_outliers(smile):
+                break
+            _choose_spline(smile, scale, time)
+        for j, node in enumerate(smile, vols.bounds[i]):
+            vols.fitted[j], vols.weight[j] = node.fitted, node.weight
+
+
+@kernel
+def _fit_svis(vols: Vols, nodes: Array) -> None:
+    for i, time in enumerate(vols.times):
+        smile = nodes[: vols.bounds[i + 1] - vols.bounds[i]]
+        _load(vols, i, smile)
         if len(smile) >= SVI_QUOTES:
-            for node in smile:
-                node.weight /= node.vol**2
-            svi = fit_svi(smile, times[i])
-            for node in smile:
-                node.fitted = svi_at(svi, node.x)[0]
+            for j, node in enumerate(smile, vols.bounds[i]):
+                node.weight = vols.weight[j] / node.vol**2
+            svi = fit_svi(smile, time)
+            for j, node in enumerate(smile, vols.bounds[i]):
+                vols.fitted[j] = svi_at(svi, node.x)[0]
+
+
+@inline
+def _load(vols: Vols, expiry: int, smile: Array) -> None:
+    for j, node in enumerate(smile, vols.bounds[expiry]):
+        node.x, node.vol = vols.x[j], vols.mid[j]
+        node.ask = math.inf if vols.bid[j] > 0.0 else vols.ask[j]
+        node.spread = max((vols.ask[j] - vols.bid[j]) / 2, _LEAST_SPREAD)
+        if vols.ask[j] == vols.bid[j]:  # a lone price says less about vol where vega is small
+            d1 = _d1(node.x, node.vol, vols.times[expiry])
+            node.spread = _ASSUMED_SPREAD * exp(min(0.5 * d1 * d1, 5.0))
 
 
 @routine

@@ -84,7 +84,7 @@ def test_calendar_arbitrage_is_found_away_from_the_money():
     assert any("3M to 4M at 90.0%F" in each[2] for each in findings(close(START, 100), near, far))
 
 
-@pytest.mark.parametrize("bump", [0.001, 0.002, 0.003, 0.02])
+@pytest.mark.parametrize("bump", [0.0005, 0.001, 0.002, 0.02])
 def test_butterfly_arbitrage_is_found_just_where_call_prices_are_not_convex(bump):
     quotes = [vol(START, 0.2 + bump * (k == 100), "3M", k) for k in range(92, 109, 2)]
     history = Market(frame(close(START, 100), quotes)).load().history("X")
@@ -93,7 +93,7 @@ def test_butterfly_arbitrage_is_found_just_where_call_prices_are_not_convex(bump
     concave = np.diff(black_price(1, 100, strikes, 91 / 365, vols), 2).item() < 0
     expected = [(START, "butterfly", "3M: the density is negative at 100.0%F")]
     assert findings(close(START, 100), quotes) == expected * int(concave)
-    assert concave == (bump > 0.002)
+    assert concave == (bump > 0.001)
 
 
 def test_the_picture_is_the_surface_at_the_end():
