@@ -216,11 +216,11 @@ class Results:
         return charts.hedge(self).figure()
 
     def plot_vol(self, symbol: str | None = None) -> "Figure":
-        """Implied against realised vol, by default for the first symbol."""
+        """Implied against realised vol, by default where there is most vega."""
         return charts.vol(self, symbol).figure()
 
     def plot_skew(self, symbol: str | None = None) -> "Figure":
-        """Implied against realised slope of vol to spot, by default for the first symbol."""
+        """The smile's slope against ATM vol's slope to spot, by default where there is most vega."""
         return charts.skew(self, symbol).figure()
 
     def save(self, folder: str | os.PathLike[str]) -> None:

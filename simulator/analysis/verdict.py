@@ -20,19 +20,29 @@ def verdict(results: "Results") -> str:
     return " ".join(_sentences(results))
 
 
+def _name(label: str) -> str:
+    """In a sentence, "none" alone would read as "no hedger"."""
+    return "none (no hedge)" if label == "none" else label
+
+
+def _rows(results: "Results", metric: str) -> list[Row]:
+    rows = results._comparison.of(metric)
+    return [row | {key: _name(row[key]) for key in ("hedger", "baseline")} for row in rows]
+
+
 def _alone(results: "Results") -> str:
     label, days = results.hedgers[0], len(results._closed_pnl)
     pnl, std = (results._measures[label][name] for name in ("pnl", "daily_std"))
     risk = "" if std is None else f", with a daily risk of {number(std)}"
     return (
-        f"{label} {'lost' if pnl < 0 else 'made'} {number(abs(pnl))} over {counted(days, 'day')}"
+        f"{_name(label)} {'lost' if pnl < 0 else 'made'} {number(abs(pnl))} over {counted(days, 'day')}"
         f"{risk}. Add a second hedger to compare."
     )
 
 
 def _sentences(results: "Results") -> Iterator[str]:
-    pnl, baseline = results._closed_pnl, results.hedgers[0]
-    rows = results._comparison.of("std_ratio")
+    pnl, baseline = results._closed_pnl, _name(results.hedgers[0])
+    rows = _rows(results, "std_ratio")
     if len(pnl) < 2:
         yield "There is no clear difference: risk needs two days with a close."
         return
@@ -51,7 +61,7 @@ def _sentences(results: "Results") -> Iterator[str]:
         yield from _on_risk(rivals, baseline)
         yield from _on_confidence_set(results, rivals)
         yield from _on_largest_days(results)
-        yield from _on_mean(results._comparison.of("mean_difference"), pnl[baseline].std())
+        yield from _on_mean(_rows(results, "mean_difference"), pnl.iloc[:, 0].std())
     if yardsticks := [row for row in rows if is_hindsight(row["hedger"])]:
         row = yardsticks[0]
         yield f"{row['hedger']} knows the future, so it is only a yardstick: it {_change(row)}."
@@ -114,7 +124,7 @@ def _decimals(percent: float) -> int:
 
 
 def _on_confidence_set(results: "Results", rivals: Sequence[Row]) -> Iterator[str]:
-    members = results._comparison.members
+    members = [_name(label) for label in results._comparison.members]
     if len(members) > 1 and sum(row["high"] < 1 - _SAME for row in rivals) > 1:
         yield f"The least risky could be {listed(members, 'or')}."
 
@@ -125,7 +135,8 @@ def _on_largest_days(results: "Results") -> Iterator[str]:
         table.index[table[rank].fillna(0) == 1].tolist() for rank in ("rank", "rank_without")
     )
     if first and then and not set(first) & set(then):
-        yield f"Five days decide the lead: without them it passes from {first[0]} to {then[0]}."
+        old, new = _name(first[0]), _name(then[0])
+        yield f"Five days decide the lead: without them it passes from {old} to {new}."
 
 
 def _on_mean(rows: Sequence[Row], scale: float) -> Iterator[str]:

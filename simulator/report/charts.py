@@ -9,7 +9,7 @@ from marketdata.calendars import TRADING_DAYS
 from marketdata.errors import unknown
 from simulator.analysis import metrics, realised
 from simulator.report.blocks import Plot
-from simulator.report.figures import GREY, INK, Spec, bars, colour, figure, line, points
+from simulator.report.figures import GREY, INK, REALISED, Spec, bars, colour, figure, line, points
 
 if TYPE_CHECKING:
     from simulator.results import Results
@@ -21,7 +21,6 @@ _LENSES = {
     "premium": "The premium lens asks how much came from realised vol against the vol traded.",
     "smile": "The smile lens separates spot and ATM vol from re-marks of skew and convexity.",
 }
-_REALISED = "#c0392b"
 # Apart from the hedgers' colours, so that no component is taken for a hedger.
 _COMPONENTS = (
     *("#8c1d40", "#23395b", "#7f8c1f", "#e4572e", "#17a2b8", "#a08cd5", "#b08968"),
@@ -192,7 +191,9 @@ def hedge(results: "Results") -> Plot:
 
 
 def _symbols(results: "Results", symbol: str | None) -> list[str]:
-    symbols = list(results._returns.columns)
+    """The one asked for, or else those with the most vega."""
+    vega = results.book["vega"].abs().groupby(results.book["symbol"], observed=False).sum()
+    symbols = list(vega.sort_values(ascending=False, kind="stable").index)
     if symbol is not None and symbol not in symbols:
         raise unknown("symbol", symbol, symbols)
     return symbols[:_SYMBOLS] if symbol is None else [symbol]
@@ -201,14 +202,18 @@ def _symbols(results: "Results", symbol: str | None) -> list[str]:
 def _against(what: str, implied: pd.Series, actual: pd.Series, unit: str) -> Spec:
     traces = [
         line(f"implied {what}", implied.dropna(), INK),
-        line(f"realised {what}", actual, _REALISED),
+        line(f"realised {what}", actual, REALISED),
     ]
     return figure(traces, "date", f"{what} ({unit})")
 
 
 def _more_symbols(results: "Results") -> str:
     count = len(results._returns.columns)
-    return f" The menu has the first {_SYMBOLS} of {count:,} symbols." if count > _SYMBOLS else ""
+    return (
+        f" The menu has the {_SYMBOLS} of {count:,} symbols with most vega."
+        if count > _SYMBOLS
+        else ""
+    )
 
 
 def vol(results: "Results", symbol: str | None = None) -> Plot:

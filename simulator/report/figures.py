@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Spec = dict[str, Any]
 
-INK, GREY, GRID = "#1c2430", "#8a94a3", "#e8ebf0"
+INK, GREY, GRID, REALISED = "#1c2430", "#8a94a3", "#e8ebf0", "#c0392b"
 # After Okabe and Ito's, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#6f4bb8", "#7a5c2e")
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"

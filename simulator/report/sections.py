@@ -14,6 +14,7 @@ from simulator.report.figures import Spec
 from simulator.study import Chart, Section, Study
 
 _MARKS = {"line": figures.line, "bar": figures.bars, "scatter": figures.points}
+_FIXED = {"implied": figures.INK, "realised": figures.REALISED}  # as in the charts of a run
 _LEGEND = 24  # more series than this would crowd out the chart
 
 
@@ -21,9 +22,7 @@ def section_figure(table: pd.DataFrame, chart: Chart, seen: list[str]) -> Spec:
     """`seen` lists the series drawn so far, so that each name keeps its colour; it is added to."""
     traces = []
     for name, values, labels in _series(table, chart):
-        if name_of(name) not in seen:
-            seen.append(name_of(name))
-        trace = _MARKS[chart.kind](name, values, figures.colour(seen.index(name_of(name))))
+        trace = _MARKS[chart.kind](name, values, _colour(name_of(name), seen))
         if labels is not None and chart.kind == "scatter":
             trace["hovertext"] = np.array([figures.text(label) for label in labels], object)
         traces.append(trace)
@@ -32,6 +31,14 @@ def section_figure(table: pd.DataFrame, chart: Chart, seen: list[str]) -> Spec:
     return figures.figure(
         traces, chart.x_title, chart.y_title, xaxis=x_axis, yaxis=y_axis, showlegend=legend
     )
+
+
+def _colour(name: str, seen: list[str]) -> str:
+    if name not in seen and name in _FIXED:
+        return _FIXED[name]
+    if name not in seen:
+        seen.append(name)
+    return figures.colour(seen.index(name))
 
 
 def _series(table: pd.DataFrame, chart: Chart) -> Iterator[tuple[Any, pd.Series, pd.Index | None]]:

@@ -22,7 +22,7 @@ _HEADLINE = [
     "costs",
 ]
 _TRADES = [
-    *("time", "type", "strike", "expiry", "quantity", "spot", "vol", "price", "vega"),
+    *("symbol", "time", "type", "strike", "expiry", "quantity", "spot", "vol", "price", "vega"),
     *("status", "exit_time", "exit_price", "pnl", "costs"),
 ]
 _METRICS = {
@@ -143,14 +143,17 @@ def frontier(results: "Results") -> Table:
     return Table("The same in figures", note, table, half=True)
 
 
+def _without_lone_symbol(results: "Results", table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="symbol") if len(results._returns.columns) == 1 else table
+
+
 def worst_days(results: "Results") -> Table:
     table = results.worst_days.rename(
         columns={"hedger": "lost most", "spot_move": "spot, %", "vol_move": "vol, points"}
     )
     note = "The hedger that lost most on each day, and the moves of spot and one-month ATM vol."
-    if len(results._returns.columns) == 1:
-        table = table.drop(columns="symbol")
-    else:
+    table = _without_lone_symbol(results, table)
+    if "symbol" in table:
         note += " The symbol is the one in which it lost most."
     if results.lenses:
         note += f" Causes are its largest components in the {results.lenses[0]} lens."
@@ -175,12 +178,12 @@ def trade_premiums(results: "Results") -> Table:
         "The vol premium is what the gap between realised and traded vol paid. Gamma covariance is "
         "what came of the large moves falling on days of high or low gamma."
     )
-    return Table("Trade by trade", note, table)
+    return Table("Trade by trade", note, _without_lone_symbol(results, table))
 
 
 def trades(results: "Results") -> Table:
     table = results.trades.set_index("trade")
-    table = table[[*(n for n in ("symbol", "tag") if table[n].nunique() > 1), *_TRADES]]
+    table = _without_lone_symbol(results, table[_TRADES])
     for name in ("time", "exit_time"):
         table[name] = table[name].dt.strftime("%Y-%m-%d %H:%M").fillna("")
     for names, figures in ((["strike", "spot"], 6), (["price", "exit_price"], 5)):
@@ -188,9 +191,9 @@ def trades(results: "Results") -> Table:
         table[names] = table[names].map(number, style=style)
     table = table.assign(vol=100 * table["vol"]).rename(
         columns={
-            "time": "opened (UTC)",
+            "time": "opened, UTC",
             "vol": "vol, %",
-            "exit_time": "closed (UTC)",
+            "exit_time": "closed, UTC",
             "exit_price": "exit price",
         }
     )
