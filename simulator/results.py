@@ -220,7 +220,7 @@ class Results:
         return charts.vol(self, symbol).figure()
 
     def plot_skew(self, symbol: str | None = None) -> "Figure":
-        """The smile's slope against ATM vol's slope to spot, by default where there is most vega."""
+        """The smile's slope against that of ATM vol to spot. The default symbol is as above."""
         return charts.skew(self, symbol).figure()
 
     def save(self, folder: str | os.PathLike[str]) -> None:

@@ -34,10 +34,8 @@ def _alone(results: "Results") -> str:
     label, days = results.hedgers[0], len(results._closed_pnl)
     pnl, std = (results._measures[label][name] for name in ("pnl", "daily_std"))
     risk = "" if std is None else f", with a daily risk of {number(std)}"
-    return (
-        f"{_name(label)} {'lost' if pnl < 0 else 'made'} {number(abs(pnl))} over {counted(days, 'day')}"
-        f"{risk}. Add a second hedger to compare."
-    )
+    outcome = f"{'lost' if pnl < 0 else 'made'} {number(abs(pnl))} over {counted(days, 'day')}"
+    return f"{_name(label)} {outcome}{risk}. Add a second hedger to compare."
 
 
 def _sentences(results: "Results") -> Iterator[str]:

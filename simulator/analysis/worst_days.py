@@ -7,7 +7,7 @@ import pandas as pd
 from marketdata.black import VOL_POINT
 from simulator.analysis.realised import by_symbol
 from simulator.formatting import number, style_of
-from simulator.sheet import account_of
+from simulator.sheet import account_of, arrays_of
 
 if TYPE_CHECKING:
     from simulator.results import Results
@@ -32,9 +32,9 @@ def worst_days(results: "Results") -> pd.DataFrame:
     rows, style = [], style_of(pnl.min().min(), figures=3)
     for date in ranks.nsmallest(_DAYS).index:
         position = int(pnl.loc[date].to_numpy().argmin())
-        day = days[days["date"] == date]
+        day = arrays_of(days[days["date"] == date])
         account = account_of(results._layout, day, position)
-        symbol = day["symbol"][account["pnl"].idxmin()]
+        symbol = day["symbol"][account["pnl"].argmin()]
         moves = (100 * results._returns.at[date, symbol], vol_moves.at[date, symbol])
         causes = _causes(account, results.lenses[0], style) if results.lenses else ""
         rows.append((date, results.hedgers[position], pnl.loc[date].min(), symbol, *moves, causes))
