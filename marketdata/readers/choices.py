@@ -6,8 +6,8 @@ from typing import Literal, get_args
 
 import attrs
 
-from marketdata.calendars import Calendar
-from marketdata.errors import unknown
+from marketdata.calendars import FIRST_YEAR, LAST_YEAR, Calendar
+from marketdata.errors import InputError, unknown
 from marketdata.fields import optional_date
 from marketdata.readers.columns import Units, ValueUnit
 from marketdata.readers.dates import DateOrder
@@ -38,6 +38,8 @@ class Choices:
     calendar: Calendar = Calendar()
 
     def __attrs_post_init__(self) -> None:
+        if self.date and not FIRST_YEAR <= self.date.year <= LAST_YEAR:
+            raise InputError(f"the date {self.date} is outside {FIRST_YEAR} to {LAST_YEAR}.")
         for what, value, known in (
             ("vol unit", self.vol_unit, ValueUnit),
             ("rate unit", self.rate_unit, ValueUnit),

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import itertools
 import re
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple, TypeAlias
@@ -74,14 +75,15 @@ class AmbiguousDate(ValueError):
 
 def date_order(texts: Iterable[str]) -> DateOrder | None:
     """The order that the first telling date proves. Dots mean that the day comes first."""
-    dotted = False
-    for text in texts:
-        if match := _NUMERIC.match(text.strip()):
-            first, second = int(match[1]), int(match[3])
-            if first > 12 or second > 12:
-                return "dmy" if first > 12 else "mdy"
-            dotted = dotted or match[2] == "."
-    return "dmy" if dotted else None
+    matches = filter(None, (_NUMERIC.match(text.strip()) for text in texts))
+    opening = list(itertools.islice(matches, 20))
+    ends = {match[4] for match in opening if len(match[4]) == 2}
+    if len(ends) > len({match[1] for match in opening}) + len({match[3] for match in opening}):
+        return None  # the last part runs as days do: 24-03-13 may begin with its year
+    for match in itertools.chain(opening, matches):
+        if int(match[1]) > 12 or int(match[3]) > 12:
+            return "dmy" if int(match[1]) > 12 else "mdy"
+    return "dmy" if any(match[2] == "." for match in opening) else None
 
 
 def is_numeric_date(text: str) -> bool:
@@ -103,10 +105,9 @@ def is_date(text: str) -> bool:
     if re.fullmatch(r"[-\d]*[.,]?\d*", text) and not re.fullmatch(r"\d{8}|\d+-\d+-\d+", text):
         return False
     try:
-        parse_date(text, date_order([text]) or "dmy")
+        return FIRST_YEAR <= parse_date(text, date_order([text]) or "dmy").year <= LAST_YEAR
     except (ValueError, OverflowError):
         return False
-    return True
 
 
 def parse_date(text: str, order: DateOrder | None = None) -> datetime.date:
@@ -122,10 +123,10 @@ def parse_date(text: str, order: DateOrder | None = None) -> datetime.date:
         order = "ymd"
     elif words:
         order = "mdy" if parts[0] in words else "ymd" if order == "ymd" else "dmy"
-    elif order is None and (order := date_order(["/".join(parts)])) is None:
-        if int(parts[0]) != int(parts[1]):
+    elif order is None:
+        order = "dmy" if int(parts[0]) == int(parts[1]) else date_order(["/".join(parts)])
+        if order is None or (int(parts[0]) > 12 and len(parts[2]) == 2):
             raise AmbiguousDate(text)
-        order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if len(year) not in (2, 4) or len(day) > 2 or (len(month) > 2 and not words):
         raise ValueError(text)
@@ -136,7 +137,7 @@ def parse_date(text: str, order: DateOrder | None = None) -> datetime.date:
 def ambiguity(text: str) -> str:
     return (
         f"{text!r} may be day/month or month/day. Write dates as 2024-03-08, or import the file "
-        "with --date-order dmy or --date-order mdy."
+        "with --date-order dmy, mdy or ymd."
     )
 
 

@@ -124,7 +124,8 @@ def read_chain(reading: Reading) -> pd.DataFrame:
     root, roots = _roots(reading, contracts)
     morning = _mornings(reading, root, roots, symbols)
     spot = _spots(reading)
-    sides = _own_columns(reading)
+    if not (sides := _own_columns(reading)):
+        raise reading.fail("no column holds the options' prices. Name one: --column HEADER=price.")
     reading.layout = "option chain" + (", calls and puts side by side" if 0 not in sides else "")
     sign = _signs(reading, contracts) if 0 in sides else np.ones(len(table), np.int8)
 

@@ -299,6 +299,13 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(option, imported):
     assert imported(name, text + "\n", **options) == {tick if tick[0] == "2" else f"{DAY} {tick}"}
 
 
+def test_two_digit_years_that_may_come_first_are_not_guessed(imported):
+    text = "Date,Close\n24-03-13,1\n24-03-14,2\n24-03-15,3\n"
+    with pytest.raises(InputError, match="--date-order"):
+        imported("ABC.csv", text)
+    assert f"{DAY} ABC close 1" in imported("ABC.csv", text, date_order="ymd")
+
+
 def test_a_column_map_covers_any_other_layout(imported):
     text = "Tag;Papier;Kurs;Close;S1;Z\n13.03.2024;ABC;50,5;1;20;0,03\n"
     columns = {"Papier": "symbol", "Kurs": "close", "s1": "vol 1M 95%", "#6": "rate 3M decimal"}
