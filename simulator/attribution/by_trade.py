@@ -29,7 +29,8 @@ def lives_of(results: "Results") -> Lives:
     ends = _instants(legs["exit_time"].fillna(days["time"].max()))
     trades = legs.assign(start=_instants(legs["time"]), end=ends).groupby("trade")
     trades = trades.agg({"symbol": "first", "start": "min", "end": "max"})
-    times, parts = _instants(days["time"]), [Lives(*np.empty((2, 0), int), np.empty(0, bool))]
+    times = _instants(days["time"])
+    parts = [Lives(np.empty(0, int), np.empty(0, int), np.empty(0, bool))]
     rows_of = days.groupby("symbol", observed=True).indices
     for symbol, own in trades.groupby("symbol"):
         rows = rows_of[symbol]

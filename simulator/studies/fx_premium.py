@@ -14,7 +14,6 @@ from marketdata.market import Market
 from marketdata.tape.loading import Tape
 from marketdata.tenors import UNITS, Unit, parse_tenor
 from simulator.analysis.metrics import deviation
-from simulator.attribution.by_trade import trade_premiums
 from simulator.formatting import as_json, counted, listed
 from simulator.plugins.registry import find_plugin
 from simulator.results import Results
@@ -61,7 +60,7 @@ class _Cell:
 
     figures: dict[str, float]
     attribution: pd.Series  # in vol points
-    history: pd.DataFrame  # cumulative money, by month
+    history: pd.DataFrame  # by month: cumulative money over a year's scaling factor
     trades: pd.DataFrame
 
 
@@ -141,12 +140,12 @@ def _sell_straddles(tape: Tape, symbol: str, tenor: str, slices: int, lag: bool)
     if lag:
         fixing = find_plugin("rule", "time-of-day")(time="10:00", timezone="America/New_York")
         hedging = attrs.evolve(hedging, rebalance=fixing, execution=Execution(lag="close"))
-    output = Output(ledger="totals", lenses=["premium"])
+    output = Output(ledger="totals", lenses=("premium",))
     return run(Scenario(tape, strategy, [hedging], output=output))
 
 
 def _measure(results: Results, notional: float) -> _Cell | None:
-    trades = trade_premiums(results)
+    trades = results.trade_premiums
     trades = trades[~trades["open"]].drop(columns=["symbol", "open"])
     if len(trades) < MIN_TRADES:
         return None
@@ -166,7 +165,7 @@ def _measure(results: Results, notional: float) -> _Cell | None:
     months = results.attribution("premium", by="month").droplevel("hedger")
     history = months[["vol_premium", "gamma_covariance"]].assign(pnl=months.sum(axis=1)).cumsum()
     history.index = pd.to_datetime(history.index) + pd.offsets.MonthEnd()
-    return _Cell(figures, points, history, trades)
+    return _Cell(figures, points, history / figures["scaling_factor"], trades)
 
 
 def _correlation(a: pd.Series, b: pd.Series) -> float:
@@ -202,7 +201,7 @@ def _present(
         notices.append("A correlation is left empty where one of its two series never varied.")
 
     sections = [
-        Section(name, f"{number}. {title}", note, _pairs_by_tenors(figures[name]))
+        Section(name, f"{number}. {title}", note, _pairs_by_tenors(figures[name]), decimals=2)
         for number, (name, (title, note)) in enumerate(_TABLES.items(), 1)
     ]
     points["pnl"] = points.sum(axis=1)
@@ -214,6 +213,7 @@ def _present(
             "Where the P&L came from, in vol points",
             "The components add up to the P&L; those that are zero throughout are left out.",
             used,
+            decimals=2,
         ),
         Section(
             "attribution_by_tenor",
@@ -271,9 +271,9 @@ def _histories(cells: dict[tuple[str, str], _Cell]) -> list[Section]:
             Section(
                 f"cumulative_{name}",
                 f"{title} over time",
-                f"Cumulative, on {_NOTIONAL:g} of notional.",
+                "Cumulative, over a year's scaling factor: one vol point of premium adds 1 a year.",
                 table.ffill().fillna(0.0).rename_axis("date"),
-                Chart("line", "date", "P&L"),
+                Chart("line", "date", "vol points times years"),
                 printed=False,
             )
         )

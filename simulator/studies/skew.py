@@ -1,7 +1,8 @@
 """A straddle, a risk reversal and a butterfly, struck anew each day (Sepp, 2010)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -97,6 +98,7 @@ def skew_study(
             "The ratio of standard deviations, with its 95% interval from resampling blocks of "
             "days. An interval that spans 1 shows no difference.",
             risk,
+            decimals=2,
         ),
         Section(
             "regression",
@@ -131,7 +133,7 @@ def skew_study(
         f"{_percent(1 - wing)} and {_percent(1 + wing)} of the forward and no costs.",
         *first.assumptions,
     ]
-    verdict = _verdict(fit, risk)
+    verdict = _verdict(fit, whole, risk)
     dates = pnl["straddle"].index
     summary = {"format": 1, "symbol": symbol, "start": dates[0].date(), "end": dates[-1].date()}
     summary |= {each.name: each.table.reset_index().to_dict("records") for each in tables}
@@ -170,7 +172,7 @@ def _roll(
         size=Size(cash_gamma=CASH_GAMMA),
         legs=legs[structure],
     )
-    return run(Scenario(tape, strategy, hedgers, output=Output(ledger="totals", lenses=["smile"])))
+    return run(Scenario(tape, strategy, hedgers, output=Output(ledger="totals", lenses=("smile",))))
 
 
 def _days_held(results: Results) -> pd.DataFrame:
@@ -192,7 +194,7 @@ def _stack(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _statistics(pnl: pd.DataFrame) -> pd.DataFrame:
-    measures = {
+    measures: dict[str, Callable[[Any], Any]] = {
         "daily_mean": np.mean,
         "daily_std": deviation,
         "skewness": skewness,
@@ -293,10 +295,13 @@ def _charts(pnl: dict[str, pd.DataFrame], explained: dict[str, pd.DataFrame]) ->
         )
 
 
-def _verdict(fit: pd.Series, risk: pd.DataFrame) -> str:
+def _verdict(fit: pd.Series, levels: pd.Series, risk: pd.DataFrame) -> str:
+    implied, needed = levels["skew"], levels["break_even_skew"]
+    paid = "paid" if (implied - needed) * implied < 0 else "did not pay"
     sentences = [
         f"ATM vol moved by {fit['beta']:.2f} times the skew (R^2 {fit['r_squared']:.2f}): "
-        f"nearest to the {fit['regime']} regime."
+        f"nearest to the {fit['regime']} regime. Skew stood at {implied:.2f} and broke even at "
+        f"{needed:.2f}: to first order, owning it {paid} for itself."
     ]
     for structure in STRUCTURES:
         rivals = risk.loc[structure].drop(_FITTED)

@@ -25,13 +25,13 @@ def survey(tape: Tape, symbol: str) -> Survey:
     ranges = []
     for chunk in tape.prepare([symbol]).reel([symbol]).chunks:
         flags = np.where(chunk.day >= tape.start_day, chunk.flags, 0)
-        closes += np.count_nonzero(flags & CLOSE)
+        closes += int(np.count_nonzero(flags & CLOSE))
         fixing_days += len(np.unique(chunk.day[flags & (SPOT | CLOSE) == SPOT]))
         marks = chunk.snapshots[chunk.snapshots["marked"][chunk.snapshot[flags & CLOSE != 0]]]
         marks = marks[marks["end_smile"] > marks["first_smile"]]
         near, far = chunk.smiles[marks["first_smile"]], chunk.smiles[marks["end_smile"] - 1]
-        assumed += np.count_nonzero(near["assumed"])
-        smiles += np.count_nonzero(near["assumed"] == 0)
+        assumed += int(np.sum(near["assumed"] != 0))
+        smiles += int(np.sum(near["assumed"] == 0))
         ranges.append(np.array([near["expiry_clock"], far["expiry_clock"]]) - marks["clock"])
     shortest, longest = np.median(np.hstack(ranges), axis=1) if smiles + assumed else (0.0, 0.0)
     return Survey(closes, fixing_days, smiles, assumed, float(shortest), float(longest))

@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 from helpers import close, daily, frame, simulate, vol, weekdays
+
 from marketdata import InputError, Market
 from marketdata.black import black_scholes
 from marketdata.break_even import break_evens

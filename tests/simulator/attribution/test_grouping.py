@@ -2,12 +2,11 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import Orders, close, daily, fixing, frame, random_ticks, simulate, straddle
 
 import simulator
-from helpers import Orders, close, daily, fixing, frame, random_ticks, simulate, straddle
 from marketdata import InputError, Market
 from simulator import Costs, Execution, Hedging, Leg, Order, list_plugins
-from simulator.attribution.by_trade import trade_premiums
 from simulator.plugins.registry import find_plugin
 from strategies import ShortStraddle
 
@@ -100,7 +99,7 @@ def test_a_hedge_that_outlives_every_trade_has_a_row_of_its_own():
 
 def test_premium_in_vol_points_is_traded_less_realised_vol():
     results = simulate(random_ticks(80, smile=False), ShortStraddle(slices=4, every="1W"))
-    trades = trade_premiums(results)
+    trades = results.trade_premiums
     gaps = 100 * (trades["traded_vol"] - trades["realised_vol"])
     points = results.attribution("premium", "trade", "vol-points")["vol_premium"]["sticky-strike"]
     np.testing.assert_allclose(points[trades.index], gaps)
@@ -134,7 +133,7 @@ def test_a_run_with_no_trade_has_no_trade_rows_and_no_vol_points():
     idle.symbols = lambda available: available
     results = simulate(frame(close("2024-01-02", 100), fixing("2024-01-03T10:00Z", 101)), idle)
     assert results.attribution(by="trade").empty
-    assert trade_premiums(results).empty
+    assert results.trade_premiums.empty
     with pytest.raises(InputError, match="held no option"):
         results.attribution(unit="vol-points")
 

@@ -3,12 +3,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import daily, fixing, frame, random_ticks, simulate, straddle
 from scipy.stats import norm
 
-from helpers import daily, fixing, frame, random_ticks, simulate, straddle
 from marketdata import InputError
 from simulator import Hedging, Size, run
-from simulator.attribution.by_trade import trade_premiums
 from strategies import ShortStraddle
 
 YEAR = 252
@@ -106,7 +105,7 @@ def test_every_term_and_trade_figure_follows_its_formula(rate):
         "scaling_factor": scaling / 100,
         "rho": covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]),
     }
-    assert trade_premiums(results).loc[0, list(figures)].to_dict() == pytest.approx(figures)
+    assert results.trade_premiums.loc[0, list(figures)].to_dict() == pytest.approx(figures)
 
 
 def test_each_leg_of_a_calendar_is_measured_over_its_own_life():
@@ -117,7 +116,7 @@ def test_each_leg_of_a_calendar_is_measured_over_its_own_life():
 
 
 def test_rho_of_a_one_day_trade_is_missing_rather_than_noise():
-    trades = trade_premiums(simulate(random_ticks(10), ShortStraddle(roll="1D")))
+    trades = simulate(random_ticks(10), ShortStraddle(roll="1D")).trade_premiums
     assert len(trades) == 9
     assert trades["rho"].isna().all()
 
@@ -125,13 +124,13 @@ def test_rho_of_a_one_day_trade_is_missing_rather_than_noise():
 def test_a_split_is_no_realised_variance():
     plain = daily([100, 101, 99, 100])
     split = frame(daily([100, 101, 49.5, 50]), ("2024-01-04", "X", "split", 2.0, "", ""))
-    found, expected = (trade_premiums(simulate(ticks, straddle())) for ticks in (split, plain))
+    found, expected = (simulate(ticks, straddle()).trade_premiums for ticks in (split, plain))
     pd.testing.assert_frame_equal(found, expected)
 
 
 def test_fixings_count_in_realised_vol():
     ticks = frame(daily([100, 100]), fixing("2024-01-03T12:00Z", 101))
-    realised = trade_premiums(simulate(ticks, straddle())).loc[0, "realised_vol"]
+    realised = simulate(ticks, straddle()).trade_premiums.loc[0, "realised_vol"]
     assert realised == pytest.approx(np.sqrt(365 * (0.01**2 + (1 / 101) ** 2)))
 
 
@@ -140,7 +139,7 @@ def test_size_per_vol_point_earns_its_target_on_each_point_of_premium(roll):
     returns = 0.18 / np.sqrt(YEAR) * np.random.default_rng(0).standard_normal(10 * YEAR)
     strategy = ShortStraddle(roll=roll, size=Size(per_vol_point=5))
     results = simulate(daily(100 * np.exp(returns.cumsum()), 0.2), strategy, clock="business")
-    trades = trade_premiums(results)
+    trades = results.trade_premiums
     assert trades["scaling_factor"].mean() == pytest.approx(-5, rel=0.08)
 
 
@@ -148,4 +147,4 @@ def test_trade_premiums_need_the_premium_lens():
     scenario = {"market": {"files": [random_ticks(5)]}, "strategy": "short-straddle"}
     results = run(scenario | {"hedgers": ["none"], "output": {"lenses": ["greeks"]}})
     with pytest.raises(InputError, match="needs the premium lens"):
-        trade_premiums(results)
+        _ = results.trade_premiums

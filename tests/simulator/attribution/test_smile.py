@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-
 from helpers import close, frame, simulate, vol, weekdays
+
 from marketdata import Market
 from marketdata.black import black_scholes
 from simulator import Leg, Order, Size
-from simulator.attribution.grouping import theta_split
 from simulator.attribution.smile import sepp_weights
 
 TERMS = ["theta", "gamma", "vega", "volga", "vanna"]
@@ -147,5 +146,5 @@ def test_theta_splits_as_in_bennetts_figure_113():
     )
     million = Size(cash_gamma=1e6 * 100 / 2)  # his cash gamma is S^2 gamma / 100
     results = simulate(ticks, Order("X", [Leg("put", "90%")], "63B", million), clock="business")
-    split = theta_split(results).loc["total"]
+    split = results.theta_split().loc["total"]
     assert split[["gamma_theta", "skew_theta"]].round().tolist() == [-7163, -3333]

@@ -2,8 +2,8 @@ import json
 
 import numpy as np
 import pytest
-
 from helpers import close, daily, fixing, frame, random_ticks, simulate, vol, weekdays
+
 from marketdata import InputError, Market
 from marketdata.black import black_scholes
 from simulator import Execution, Hedging, Leg, Order
@@ -44,7 +44,7 @@ def test_a_known_premium_comes_out_in_vol_points_however_entry_is_staggered():
 
 
 def test_the_lag_decides_on_the_fixing_with_yesterdays_vol_and_trades_at_the_close():
-    first, second = weekdays(2)
+    second = weekdays(2)[1]
     ticks = frame(
         daily([100, 104], [0.2, 0.3]),
         fixing(f"{second}T13:00Z", 101),

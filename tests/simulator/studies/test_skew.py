@@ -1,8 +1,8 @@
 import json
 
 import pytest
-
 from helpers import daily, random_ticks, weekdays
+
 from marketdata import InputError, Market
 from simulator.studies.skew import skew_study
 
