@@ -8,24 +8,21 @@ import numpy as np
 import pandas as pd
 
 from marketdata.black import VOL_POINT
-from marketdata.calendars import TRADING_DAYS
 from marketdata.errors import InputError
 from marketdata.market import Market
 from marketdata.tape.loading import Tape
-from marketdata.tenors import UNITS, Unit, parse_tenor
 from simulator.analysis.metrics import deviation
 from simulator.formatting import as_json, counted, listed
 from simulator.plugins.registry import find_plugin
 from simulator.results import Results
 from simulator.runner import run
 from simulator.scenario import Execution, Hedging, Output, Scenario
-from simulator.studies.survey import Survey, extrapolation, survey
+from simulator.studies.survey import Survey, extrapolation, survey, weeks_in
 from simulator.study import Chart, Section, Study
 
 TENORS = ("1W", "1M", "6M", "1Y")
 MIN_TRADES = 3  # held to expiry; fewer carry no correlation
 _NOTIONAL = 100.0
-_WEEKS = {Unit.DAYS: 1 / 7, Unit.TRADING_DAYS: 52 / TRADING_DAYS, Unit.MONTHS: 52 / 12}
 _MEAN = "mean"
 # The note's tables 1 to 7, in its order.
 _TABLES = {
@@ -79,7 +76,7 @@ def fx_premium_study(
     10:00 New York and trades it at the close.
     """
     tape = market if isinstance(market, Tape) else market.load()
-    weeks = {tenor: _weeks(tenor) for tenor in ([tenors] if isinstance(tenors, str) else tenors)}
+    weeks = {tenor: weeks_in(tenor) for tenor in ([tenors] if isinstance(tenors, str) else tenors)}
     if not weeks:
         raise InputError("give at least one tenor.")
     chosen = [symbols] if isinstance(symbols, str) else symbols or tape.symbols
@@ -87,8 +84,8 @@ def fx_premium_study(
     usable = [symbol for symbol, each in found.items() if each.longest]
     if not usable:
         raise InputError(
-            f"the study needs closes and implied vols, and {listed(list(found))} has no close with "
-            "a vol mark."
+            f"the study needs closes and implied vols, and there is no close with a vol mark for "
+            f"{listed(list(found))}."
         )
     notices, cells, short, unquoted = [], {}, [], set()
     if unusable := [symbol for symbol in found if symbol not in usable]:
@@ -100,7 +97,7 @@ def fx_premium_study(
         notices += results.notices
         if cell := _measure(results, _NOTIONAL / slices):
             cells[symbol, tenor] = cell
-            if notice := extrapolation(symbol, found[symbol], tenor, weeks[tenor] / 52):
+            if notice := extrapolation(symbol, found[symbol], tenor):
                 notices += notice
                 unquoted.add(tenor)
         else:
@@ -120,13 +117,6 @@ def fx_premium_study(
         method.append(f"{listed(fixed)}: realised vol counts the fixings as well as the closes.")
     assumptions = [*method, *tape.prepare(usable).reel(usable).assumptions()]
     return _present(cells, unquoted, list(dict.fromkeys(notices)), assumptions)
-
-
-def _weeks(tenor: str) -> float:
-    count, unit = divmod(parse_tenor(tenor), UNITS)
-    if unit not in _WEEKS or not count:
-        raise InputError(f"a tenor here is a period such as 1W or 6M, not {tenor}.")
-    return count * _WEEKS[Unit(unit)]
 
 
 def _has_fixings(found: Survey) -> bool:
@@ -252,7 +242,7 @@ def _present(
 
 def _pairs_by_tenors(figure: pd.Series, *, means: bool = True) -> pd.DataFrame:
     symbols, tenors = (figure.index.unique(level) for level in ("symbol", "tenor"))
-    table = figure.unstack("tenor").loc[symbols, sorted(tenors, key=_weeks)]
+    table = figure.unstack("tenor").loc[symbols, sorted(tenors, key=weeks_in)]
     if means and len(table) > 1:
         table = pd.concat([table, table.mean().to_frame(_MEAN).T])
     return table.rename_axis(index="symbol", columns=None)
@@ -288,5 +278,5 @@ def _verdict(by_tenor: pd.DataFrame, unquoted: set[str]) -> str:
     ]
     verdict = f"Selling straddles made, in vol points and before costs: {'; '.join(parts)}."
     if unquoted:
-        verdict += f" The vols of {listed(sorted(unquoted, key=_weeks))} are another tenor's."
+        verdict += f" The vols of {listed(sorted(unquoted, key=weeks_in))} are another tenor's."
     return verdict

@@ -28,7 +28,7 @@ CASH_GAMMA = 10_000.0  # of each leg: about what his 10,000, 500 and 50 contract
 _BASELINE, _IMPLIED, _FITTED = "sticky-strike", "implied-delta", "hindsight beta"
 _TERMS = ["smile_theta", "smile_gamma", "smile_vega", "smile_volga", "smile_vanna"]
 _MONTH, _QUARTER = 21, 63  # trading days
-_FAR = 2.5  # ATM standard deviations, past which a wing has almost no gamma to size it by
+_FAR, _TOO_FAR = 2.0, 6.0  # ATM standard deviations: such a wing has little gamma to size it by
 
 
 def skew_study(
@@ -57,6 +57,7 @@ def skew_study(
             f"{symbol} has no skew to study: it has {has}. Add vols at three strikes, such as 95%, "
             "ATM and 105%."
         )
+    cautions = extrapolation(symbol, found, tenor)
     moves = smile_moves(history, tenor, start)
     if len(moves) < MIN_DAYS:
         raise InputError(
@@ -64,6 +65,7 @@ def skew_study(
             f"{symbol} has {len(moves) + bool(len(moves))}."
         )
     fit = skew_regression(history, tenor=tenor, start=start).iloc[0]
+    cautions += _cautions(moves, wing, fit["alpha"])
     model = SingleFactor(
         **{name: moves[name] for name in ("atm", "skew", "convexity", "time")},
         beta=fit["beta"],
@@ -126,8 +128,7 @@ def skew_study(
     ]
     first = runs["straddle"]
     notices = list(dict.fromkeys(notice for each in runs.values() for notice in each.notices))
-    notices += extrapolation(symbol, found, tenor, moves["time"].median())
-    notices += _cautions(moves, wing, fit["alpha"])
+    notices += cautions
     assumptions = [
         f"Each {tenor} structure is bought at a close and sold at the next, with wings at "
         f"{_percent(1 - wing)} and {_percent(1 + wing)} of the forward and no costs.",
@@ -241,10 +242,13 @@ def _fits(pnl: pd.DataFrame) -> pd.Series:
 def _cautions(moves: pd.DataFrame, wing: float, alpha: float) -> Iterator[str]:
     distance = (wing / (moves["atm"] * np.sqrt(moves["time"]))).median()
     if distance > _FAR:
-        yield (
-            f"The wings lie {distance:.1f} standard deviations out, where sizing by cash gamma "
-            f"makes huge positions. Try a wing of {1.5 * wing / distance:.1g}."
+        caution = (
+            f"wings lie {distance:.1f} standard deviations out, where sizing by cash gamma makes "
+            f"huge positions. Try a wing of {1.5 * wing / distance:.1g}."
         )
+        if distance > _TOO_FAR:
+            raise InputError(f"the {caution}")
+        yield f"The {caution}"
     if not alpha:
         yield "The smile has no convexity, so alpha is not fitted. Add vols at a third strike."
 

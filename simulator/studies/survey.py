@@ -3,8 +3,13 @@
 import attrs
 import numpy as np
 
+from marketdata.calendars import TRADING_DAYS
+from marketdata.errors import InputError
 from marketdata.tape.chunk import CLOSE, SPOT
 from marketdata.tape.loading import Tape
+from marketdata.tenors import UNITS, Unit, parse_tenor
+
+_WEEKS = {Unit.DAYS: 1 / 7, Unit.TRADING_DAYS: 52 / TRADING_DAYS, Unit.MONTHS: 52 / 12}
 
 
 @attrs.frozen
@@ -37,8 +42,16 @@ def survey(tape: Tape, symbol: str) -> Survey:
     return Survey(closes, fixing_days, smiles, assumed, float(shortest), float(longest))
 
 
-def extrapolation(symbol: str, found: Survey, tenor: str, years: float) -> list[str]:
+def weeks_in(tenor: str) -> float:
+    count, unit = divmod(parse_tenor(tenor), UNITS)
+    if unit not in _WEEKS or not count:
+        raise InputError(f"a tenor here is a period such as 1W or 6M, not {tenor}.")
+    return count * _WEEKS[Unit(unit)]
+
+
+def extrapolation(symbol: str, found: Survey, tenor: str) -> list[str]:
     """A notice if options of this tenor lie well outside the quoted expiries."""
+    years = weeks_in(tenor) / 52
     if found.shortest / 1.5 <= years <= found.longest * 1.5:
         return []
     side, nearest = "shortest", found.shortest

@@ -32,7 +32,11 @@ def test_a_single_factor_market_is_explained_by_the_single_factor():
         days = study[f"{name}_explained"]
         gap = days["single_factor"] - days["approximate"]
         assert gap.abs().median() < margin * days["approximate"].abs().median()
-    risk = study["risk"].loc["straddle"]
+
+
+def test_the_markets_own_beta_hedges_a_straddle_best():
+    model = {"name": "sepp", "symbol": "X", "days": 150, "skew": -0.3, "beta": 2.0}
+    risk = skew_study(Market(model=model), tenor="6M", beta=2.0)["risk"].loc["straddle"]
     assert risk.loc["beta 2", "high"] < 1 < risk.loc["implied-delta", "low"]
 
 
@@ -73,6 +77,8 @@ VARIANCE = daily([100] * 30).replace({"strike": {"ATM": "VAR"}})
         (random_ticks(10), {}, "needs 21 closes .* has 10"),
         (daily([100] * 30).query("kind == 'close'"), {}, "no close with a vol mark"),
         (random_ticks(30), {"wing": 5}, "such as 0.05"),
+        (random_ticks(30), {"wing": 0.6}, "Try a wing of 0.0"),
+        (random_ticks(30), {"tenor": "2025-01-17"}, "a period such as"),
     ],
 )
 def test_what_is_lacking_is_named(ticks, arguments, message):
