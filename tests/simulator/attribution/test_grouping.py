@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import attrs
 import numpy as np
 import pandas as pd
@@ -12,7 +14,13 @@ from strategies import ShortStraddle
 
 COSTS = Costs(hedge_bps=3, option_vol_points=0.4)
 GROUPINGS = [None, "trade", "symbol", "month", "year"]
+FILLS = """time,symbol,type,strike,expiry,quantity
+2023-12-04T09:00Z,X,call,100,2024-03-15,3
+2023-12-12,X,put,95,2024-01-05,-5
+2023-12-20T09:00Z,X,call,100,2024-03-15,-1
+"""
 ARGUMENTS = {
+    "blotter": {"file": "fills.csv"},
     "structure": {"legs": [Leg("underlying"), Leg("call", "105%", -2), Leg("variance-swap")]},
     "dispersion": {"index": "X"},
     "dynamic-gamma": {"index": "X", "select": "all", "min_months": 6},
@@ -29,8 +37,12 @@ def tape():
     return Market(ticks, start="2023-12-01").load()
 
 
-@pytest.mark.parametrize("name", [name for name in plugins("strategy") if name != "blotter"])
-def test_every_lens_and_grouping_adds_up_to_pnl_under_every_hedger(tape, name):
+@pytest.mark.parametrize("name", plugins("strategy"))
+def test_every_lens_and_grouping_adds_up_to_pnl_under_every_hedger(
+    tape, name, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    Path("fills.csv").write_text(FILLS)
     kind = find_plugin("strategy", name)
     symbol = {"symbol": "X"} if "symbol" in attrs.fields_dict(kind) else {}
     hedgers = [Hedging(each) for each in plugins("hedger")]
