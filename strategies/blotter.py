@@ -18,6 +18,7 @@ _EXPIRED = "Trades left out because they expired before the run could open them"
 _LAST_DAY = "Trades on their expiry day, left out for want of a spot tick before the close"
 _LATE = "Trades after the end of the run, left out"
 _DEAR = "Prices over ten times the mid (a price is for one unit, not one contract)"
+_UNPRICED = "Trades without a price, filled at the mid and the scenario's spread"
 _LEGS = 100  # in one order
 
 
@@ -76,6 +77,9 @@ class Blotter(Strategy):
 
     def on_start(self, context: Context) -> None:
         run = self._run
+        rows = [fill for fills in run.waiting.values() for fill in fills]
+        if any(fill.price is not None for fill in rows):
+            run.note(_UNPRICED, [fill for fill in rows if fill.price is None])
         for name, fills in list(run.waiting.items()):
             if fills[0].time.date() < context.date:
                 del run.waiting[name]
@@ -120,7 +124,10 @@ class Blotter(Strategy):
             part = fills[start : start + _LEGS]
             order = Order(
                 part[0].symbol,
-                [Leg(f.type, f.strike, f.quantity, f.expiry, f.price) for f in part],
+                [
+                    Leg(f.type, f.strike, f.quantity, f.expiry, f.price, settle=f.settle)
+                    for f in part
+                ],
                 size=Size(units=self.multiplier),
                 at="close" if part[0].dated else "tick",
                 tag=part[0].where,

@@ -2,14 +2,14 @@
 
 import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError, unknown
-from marketdata.readers.dates import NO_TIME
+from marketdata.readers.dates import NO_TIME, Times, is_date, parse_clock
 from marketdata.readers.table import Spelling, Table
 from marketdata.readers.tables import read_table
 from marketdata.ticks import Stamp
@@ -39,6 +39,7 @@ class Fill(NamedTuple):
     expiry: datetime.date
     quantity: float
     price: float | None
+    settle: Literal["PM", "AM"]
     where: str
 
 
@@ -48,7 +49,7 @@ def read_fills(path: Path, spelling: Spelling) -> tuple[list[Fill], tuple[str, .
     columns = {name: _column(table, name) for name in _COLUMNS}
     if not len(table):
         raise InputError(f"{path.name}: no trades.")
-    times, expiries = table.times(columns["time"]), table.times(columns["expiry"])
+    times, expiries = _times(table, columns["time"]), table.times(columns["expiry"])
     strikes, quantities = table.numbers(columns["strike"]), _quantities(table, columns["quantity"])
     price = table.find("price", "fill price", "trade price", "premium")
     prices = np.full(len(table), np.nan) if price is None else table.numbers(price)
@@ -61,6 +62,7 @@ def read_fills(path: Path, spelling: Spelling) -> tuple[list[Fill], tuple[str, .
     _refuse(table, np.isinf(prices) | (prices < 0), "a price is 0 or more, for a sale too.")
     days = [each.time.astype("M8[ns]").astype("M8[D]") for each in (times, expiries)]
     _refuse(table, days[1] < days[0], "the option expired before it was traded.")
+    settles = table.parsed("settle", _parse_settle, object)
     fills = [
         Fill(
             pd.Timestamp(times.time[row], tz="UTC" if times.stamp[row] == Stamp.UTC else None),
@@ -71,6 +73,7 @@ def read_fills(path: Path, spelling: Spelling) -> tuple[list[Fill], tuple[str, .
             days[1][row].item(),
             float(quantities[row]),
             None if np.isnan(prices[row]) else float(prices[row]),
+            settles[row],
             table.where(row),
         )
         for row in range(len(table))
@@ -83,9 +86,32 @@ def _column(table: Table, name: str) -> int:
     if column is None:
         raise InputError(
             f"{table.source.name}: no column {name!r}. A blotter has the columns "
-            f"{', '.join(_COLUMNS)}, and may have price and side."
+            f"{', '.join(_COLUMNS)}, and may have price, side and settle."
         )
     return column
+
+
+def _times(table: Table, column: int) -> Times:
+    """The date and the time of day may have a column each."""
+    date = table.find("date", "trade date")
+    if date is None or date == column or any(map(is_date, table.sample(column)[:1])):
+        return table.times(column)
+    dates = table.times(date).time
+    time = np.where(dates == NO_TIME, dates, dates + table.parsed(column, _parse_clock, np.int64))
+    return Times(time, np.full(len(table), Stamp.LOCAL))
+
+
+def _parse_clock(text: str) -> int:
+    try:
+        return parse_clock(text)
+    except ValueError:
+        raise InputError(f"cannot read {text[:40]!r} as a time of day. Write 15:30:00.") from None
+
+
+def _parse_settle(text: str) -> str:
+    if text.upper() not in ("AM", "PM", ""):
+        raise unknown("settle", text, ("AM", "PM"))
+    return text.upper() or "PM"
 
 
 def _quantities(table: Table, column: int) -> Array:

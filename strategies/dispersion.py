@@ -25,7 +25,7 @@ _ENOUGH_DAYS = 0.8  # of the window, for a name to count in the realised correla
 class _Record:
     periods: list[Period] = attrs.Factory(list)
     coverage: list[float] = attrs.Factory(list)  # of the index's weight, at each roll
-    equal_weights: bool = False
+    unweighted: int = 0  # rolls that fell back on equal weights
     had_members: bool = False
     had_history: bool = False
 
@@ -86,7 +86,10 @@ class Dispersion(Basket):
         if len(places) < 2 or not self._is_rich(context, vols, weights, places):
             return None
         self._run.left_out.append(np.flatnonzero((weights > 0) & np.isnan(vols)))
-        record.coverage.append(weights[places].sum())
+        if self.weights is None and not context.weights(symbols[index]):
+            record.unweighted += 1
+        elif self.weights != "equal":
+            record.coverage.append(weights[places].sum())
 
         tag, legs = str(context.date), self._legs()
         short = Order(symbols[index], legs, expiry, scaled(self.size, -1), tag=tag)
@@ -129,12 +132,13 @@ class Dispersion(Basket):
             )
         if self._run.orders:
             record.periods[-1].end(context)
-        if record.equal_weights:
+        if record.unweighted:
             context.notify(
-                f"{index} has no weight ticks, so its members have equal weights. Correlations are "
-                "approximate unless the index is just that basket."
+                f"{index} had no weight ticks at {record.unweighted:,} of {len(record.periods):,} "
+                "rolls, where its members have equal weights. Correlations are approximate "
+                "unless the index is just that basket."
             )
-        elif self.weights != "equal" and record.coverage and np.mean(record.coverage) < 0.99:
+        if record.coverage and np.mean(record.coverage) < 0.99:
             context.notify(
                 f"The members traded hold {np.mean(record.coverage):.0%} of {index} on average. "
                 "Their weights are scaled up to 100%, so correlations are approximate."
@@ -163,7 +167,6 @@ class Dispersion(Basket):
                 _check_weights(given, f"on {context.date}, the latest weight ticks of {index}")
             elif self.weights == "ticks":
                 raise InputError(f"{index} has no weight ticks by {context.date}.")
-            self._record.equal_weights = not given
         if isinstance(given, dict) and given:
             weights = np.array([given.get(symbol, 0.0) for symbol in context.symbols])
         elif self.top is None:

@@ -66,14 +66,18 @@ class Split:
     def _explain(
         self, period: Period, vega: Array, vega_vol: Array, gamma_vol: Array
     ) -> dict[str, object]:
-        implied, vega = vega_vol / vega, vega / VOL_POINT
+        filled = ~np.isnan(vega)
+        implied = np.where(filled, vega_vol / vega, period.atm)
+        vega = np.where(filled, vega / VOL_POINT, 0.0)
         end = period.ended or period.expiry
         # Legs that expire on a day with no close settle at the next.
         bounds = np.searchsorted(self._dates, np.array([period.start, end], "M8[D]"))
         first, last = np.minimum(bounds + 1, len(self._dates))
         days = last - first + np.busday_count(end, period.expiry)
-        # An option's vega is S^2 gamma vol T, which gives T on the run's own clock.
-        years = days / TRADING_DAYS if self._instrument.endswith("swap") else vega / gamma_vol
+        years = days / TRADING_DAYS
+        if not self._instrument.endswith("swap"):
+            # An option's vega is S^2 gamma vol T, which gives T on the run's own clock.
+            years = np.nanmedian(vega / gamma_vol)
         variance = np.nansum(self._returns[first:last, period.places] ** 2, axis=0) / years
         realised = np.sqrt(variance + (1 - (last - first) / days) * (implied * period.remark) ** 2)
 

@@ -133,7 +133,7 @@ class Rolling(Strategy):
         if run.gauge and not run.gauge.measured:
             raise InputError(
                 f"too short a history for the signal: it needs {run.gauge.signal.window + 1} "
-                "closes in a row, with vol marks. Add earlier ticks, or lower its window."
+                "closes with vol marks. Add earlier ticks, or lower its window."
             )
         if self.stop_loss or self.take_profit:
             context.notify(

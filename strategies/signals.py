@@ -16,6 +16,7 @@ from marketdata.fields import validate_choices
 from simulator import Context, Position
 
 MAX_WINDOW = 10 * TRADING_DAYS
+_ENOUGH_DAYS = 0.8  # of the window, with vol marks
 _STEP = 1e-3  # in ln(K/F), over which the skew is read
 
 
@@ -90,7 +91,7 @@ class Gauge:
         if self._atm:
             self._atm.append(context.vol(tenor=self.tenor))
         else:
-            self._atm.extend(context.history().vols(self.tenor))
+            self._atm.extend(context.history().tail(self.signal.window + 1).vols(self.tenor))
 
     def holds(self, context: Context) -> bool:
         measure = self._vol_premium if self.signal.name == "vol-premium" else self._skew_premium
@@ -116,7 +117,13 @@ class Gauge:
 
 
 def break_even_skew(moves: Array, atm: Array) -> float:
-    """Sepp's 4.9, from daily simple returns and the ATM vols at the closes around them."""
-    scaled = moves / atm[:-1]
-    covariance = TRADING_DAYS * np.mean(scaled * np.diff(atm) / atm[:-1])
-    return float(covariance / (1 + TRADING_DAYS * np.mean(scaled**2)))
+    """Sepp's 4.9, from daily simple returns and the ATM vols at the closes around them.
+
+    `marketdata.break_evens` tabulates the same, but is too slow to call at every close.
+    """
+    scaled, vol_returns = moves / atm[:-1], np.diff(atm) / atm[:-1]
+    known = np.isfinite(scaled + vol_returns)
+    if known.mean() < _ENOUGH_DAYS:
+        return math.nan
+    years = known.sum() / TRADING_DAYS
+    return float(scaled[known] @ vol_returns[known] / (years + scaled[known] @ scaled[known]))

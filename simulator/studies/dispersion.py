@@ -46,7 +46,7 @@ def dispersion_study(
     base = kind(index=index, members=members, tenor=tenor, min_months=min_months)
     symbols = base.symbols(tape.symbols)
     tape.prepare(symbols)
-    output = Output(ledger="totals", lenses=["greeks"])
+    output = Output(ledger="totals")
     runs = {
         name: run(
             Scenario(

@@ -39,6 +39,14 @@ def test_side_column_gives_the_sign(blotter):
     assert (trade["quantity"], trade["strike"]) == (-3, 99.5)
 
 
+def test_date_and_time_of_day_may_have_a_column_each(blotter):
+    header = "Date,Time,symbol,type,strike,expiry,quantity,settle"
+    strategy = blotter("2024-01-03,12:00,X,call,100,2024-01-05,1,AM", header=header)
+    ticks = frame(TICKS, fixing("2024-01-03T15:00Z", 98), fixing("2024-01-05T14:30Z", 110))
+    trade = simulate(ticks, strategy).trades.iloc[0]
+    assert (trade["spot"], trade["exit_price"]) == (98, 10)
+
+
 def test_timed_trade_fills_at_the_next_spot_tick(blotter):
     ticks = frame(TICKS, fixing("2024-01-03T10:00Z", 99), fixing("2024-01-03T15:00Z", 98))
     trades = simulate(ticks, blotter("2024-01-03 12:00,X,put,100,2024-01-03,1,")).trades

@@ -5,7 +5,7 @@ import pytest
 from helpers import daily, frame, random_ticks, simulate, tick
 
 from marketdata import InputError, Market
-from simulator import Size
+from simulator import Size, run
 from strategies import Dispersion
 
 NAMES = ("I", "A", "B", "C")
@@ -68,6 +68,14 @@ def test_top_names_come_from_the_latest_weight_ticks():
     assert "".join(sorted(calls["symbol"][:3]) + sorted(calls["symbol"][3:])) == "ABIBCI"
     assert sorted(calls["quantity"] * calls["spot"]) == pytest.approx([-72, -72, 24, 27, 45, 48])
     assert any("hold 85% of I" in notice for notice in results.notices)
+
+
+def test_weights_table_survives_a_scenario_file(tmp_path):
+    one_day(I=0.2, A=0.25, B=0.4, C=0.6).to_csv(tmp_path / "x.csv", index=False)
+    strategy = dispersion(weights={"A": 0.75, "B": 0.25}, weighting="vega")
+    simulate(Market(tmp_path / "x.csv"), strategy).save(tmp_path / "out")
+    vegas = run(tmp_path / "out" / "scenario.toml").trades.groupby("symbol")["vega"].sum()
+    assert vegas.to_dict() == pytest.approx({"A": 0.75, "B": 0.25, "I": -1})
 
 
 def test_theta_weighted_earns_in_proportion_to_implied_less_realised_correlation():

@@ -6,9 +6,11 @@ from helpers import daily, frame, random_ticks, scenario, simulate, tick
 from helpers.ticks import weekdays
 
 from marketdata import InputError, Market
+from marketdata.break_even import break_evens
 from simulator import Leg, Size
 from simulator.engine.replay import Replay
 from strategies import Calendar, Limit, ShortStraddle, Signal, Structure
+from strategies.signals import break_even_skew
 
 
 def dates(column):
@@ -97,6 +99,13 @@ def test_skew_is_rich_only_where_vol_moves_by_less_than_twice_the_skew(beta, tra
     market = Market(model={"name": "sepp", "beta": beta, "skew": -0.2, "days": 90, "seed": 3})
     signal = Signal(name="skew-premium", above=0.0, window=63)
     assert calls(market, signal=signal).empty != trades
+
+
+def test_signals_break_even_skew_is_that_of_the_smile_analytics():
+    history = Market(random_ticks(40)).load().history("X")
+    moves, atm = history.closes.pct_change().to_numpy()[1:], history.vols().to_numpy()
+    expected = break_evens(history)["break_even_skew"].iloc[0]
+    assert break_even_skew(moves, atm) == pytest.approx(expected)
 
 
 def test_signal_with_too_short_a_history_is_refused():
