@@ -91,11 +91,16 @@ def _reason(error: Exception) -> str:
     cause = next((each for each in lines if each and not each.startswith("Failed in")), repr(error))
     if name := re.match(r"Untyped global name '(\w+)'", cause):
         cause = f"numba cannot use {name[1]}"
+    elif name := re.match(r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+)'", cause):
+        cause = f"numba has no {name[2]}.{name[1]}"
+    elif cause.startswith("Signature mismatch"):
+        cause = "a method is decorated, or does not take the contract's arguments"
     elif "yield in a closure" in cause:
         cause = "numba has no generator expressions: put it in square brackets, or write a loop"
     elif call := re.search(r"No implementation of function.*?>>> ([^\n]*)", text, re.DOTALL):
         cause = f"numba has no {call[1]}"
     elif result := re.match(r"No conversion from (\S+) to (\S+) for '\$\w*return", cause):
         cause = f"a method returns {result[1]} where {result[2]} is due"
-    place = re.search(r'File "(.+?)", line (\d+)', text)
-    return cause[:200].rstrip(".") + (f" ({Path(place[1]).name} line {place[2]})" if place else "")
+    places = re.findall(r'File "(.+?)", line (\d+)', text)
+    theirs = [(Path(file).name, line) for file, line in places if "numba" not in Path(file).parts]
+    return cause[:200].rstrip(".") + (" ({} line {})".format(*theirs[0]) if theirs else "")

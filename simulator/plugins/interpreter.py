@@ -149,7 +149,8 @@ def _view(record: Any, name: str) -> Any:
 def _risk_of(engine: Engine, symbol: int, values: list[float], place: Any) -> Risk:
     """`place` is a record that has the row at which the `Risk` stands."""
     row, marked = _view(place, "row"), _view(engine.block, "symbol")
-    timestamps, new, unpack = _view(engine.rows, "timestamp"), tuple.__new__, _LEG.unpack_from
+    timestamps, new = _view(engine.rows, "timestamp"), tuple.__new__
+    unpack: Any = _LEG.unpack_from
 
     def find_legs(risk: Risk) -> Sequence[LegRisk]:
         if marked[0] != symbol or timestamps[row[0]] != risk.timestamp:

@@ -7,7 +7,7 @@ import importlib.metadata
 import importlib.util
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -156,12 +156,11 @@ def name_of(kind: str, cls: type) -> str:
     return f"{file}:{cls.__name__}" if file else cls.__name__
 
 
-@contextlib.contextmanager
-def _loading(what: str) -> Iterator[None]:
-    """Someone else's code runs inside: it may print, raise or exit."""
+def _guarded(what: str, load: Callable[..., Any], *arguments: Any) -> Any:
+    """Run someone else's code, which may print, raise or exit."""
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            yield
+            return load(*arguments)
     except (Exception, SystemExit) as error:
         raise PluginError(f"{what} failed to load: {error!r}") from error
 
@@ -175,8 +174,7 @@ def _load_entry_point(entry: importlib.metadata.EntryPoint) -> Any:
                 f"{origin} hides hedgesim's own {package!r} package, so {entry.name} cannot be "
                 "loaded. Rename it, or use the hedgesim command, which is not affected."
             )
-    with _loading(f"{entry.name} ({entry.value})"):
-        return entry.load()
+    return _guarded(f"{entry.name} ({entry.value})", entry.load)
 
 
 def _load_file(path: Path) -> ModuleType:
@@ -191,8 +189,8 @@ def _load_file(path: Path) -> ModuleType:
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
         try:
-            with _loading(path.name):
-                exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+            code = _guarded(path.name, compile, source, path, "exec", 0, True)  # no inherited flags
+            _guarded(path.name, exec, code, vars(module))
         except BaseException:
             del sys.modules[name]
             raise
