@@ -22,9 +22,8 @@ def nautilus(ticks: int) -> Callable[[], Timed]:
 
     pair = TestInstrumentProvider.default_fx_ccy("EUR/USD")
     price, size = Price(1.1, 5), Quantity(1e6, 0)
-    quotes = [
-        QuoteTick(pair.id, price, price, size, size, i * 10**6, i * 10**6) for i in range(ticks)
-    ]
+    times = range(1_700_000_000 * 10**9, 1_700_000_000 * 10**9 + ticks * 10**6, 10**6)
+    quotes = [QuoteTick(pair.id, price, price, size, size, each, each) for each in times]
 
     class Idle(Strategy):
         seen = 0

@@ -1,0 +1,55 @@
+"""The benchmarks compare like with like. Nothing here depends on how long anything takes."""
+
+import json
+
+import attrs
+import pytest
+
+from simulator.bench.measuring import agree
+from simulator.bench.workloads import WORKLOADS, Setting
+
+
+@pytest.mark.parametrize("name", ["ticks", "parquet", "interpreted", "lenses", "hedgers", "daily"])
+def test_contenders_with_the_same_work_get_the_same_pnl(tmp_path, name):
+    workload = WORKLOADS[name]
+    setting = Setting(2 if name == "daily" else 3000, tmp_path)
+    if workload.prepare:
+        workload.prepare(setting)
+    first, *others = (each.build(setting)() for each in workload.contenders if each.same_work)
+    assert abs(first) > 1e-3
+    assert others
+    assert all(agree(first, other) for other in others)
+
+
+def test_results_are_saved_and_compared(hedgesim, tmp_path):
+    done = hedgesim("bench", "daily", "--scale", 0.1, "--json")
+    saved = json.loads(done.out)
+    quantlib, ours = saved["results"]
+    assert (done.code, ours["events"], ours["agrees"]) == (0, 504, True)
+    assert ours["ratio"] == pytest.approx(ours["seconds"] / quantlib["seconds"])
+    (tmp_path / "old.json").write_text(done.out)
+    ours.update(ns_per_event=ours["ns_per_event"] / 4, checksum=ours["checksum"] + 1e-3)
+    (tmp_path / "new.json").write_text(json.dumps(saved))
+    rows = json.loads(hedgesim("bench", "--compare", "old.json", "new.json", "--json").out)
+    assert [(row["speed_up"], row["checksum"]) for row in rows] == [(1, "same"), (4, "DIFFERS")]
+
+
+def test_another_hedger_changes_the_checksum(tmp_path):
+    ours, setting = WORKLOADS["ticks"].contenders[1], Setting(3000, tmp_path)
+    assert not agree(ours.build(setting)(), ours.build(attrs.evolve(setting, hedger="none"))())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["tick"], "Did you mean 'ticks'?"),
+        (["--scale", "0"], "scale must be above 0"),
+        (["--hedger", "nope"], "unknown hedger"),
+        (["--compare", "a.json", "a.json"], "not the output of hedgesim bench"),
+    ],
+)
+def test_bad_arguments_are_refused(hedgesim, tmp_path, arguments, message):
+    (tmp_path / "a.json").write_text("[]")
+    done = hedgesim("bench", *arguments)
+    assert done.code == 2
+    assert message in done.err
