@@ -22,6 +22,17 @@ class Greeks(NamedTuple):
     volga: float
 
 
+class BlackTerms(NamedTuple):
+    """The costly parts of the formula. A block computes each in a loop of its own."""
+
+    deviation: float  # vol sqrt(time)
+    scale: float  # 1 / (deviation spot vol): one division serves every Greek
+    d1: float
+    bell: float  # exp(-d1^2 / 2)
+    tail1: float  # `scaled_tail` of d1 and of d2
+    tail2: float
+
+
 @inline
 def black(
     sign: float, spot: float, strike: float, x: float, time: float, vol: float, rt: float, qt: float
@@ -34,22 +45,45 @@ def black(
 def discounted_black(
     sign: float, spot: float, bond: float, income: float, x: float, time: float, vol: float
 ) -> Greeks:
-    """The same, given the strike's present value `bond`, and `income` = exp(-qt).
+    """The same, given the strike's present value `bond`, and `income` = exp(-qt)."""
+    deviation, scale, d1 = standardise(spot, x, time, vol)
+    terms = BlackTerms(
+        deviation, scale, d1, bell_at(d1, time), scaled_tail(d1), scaled_tail(d1 - deviation)
+    )
+    return greeks_of(terms, sign, spot, bond, income, time, vol)
 
-    Interest and variance may run on different clocks, so theta here is the variance part alone.
+
+@inline
+def standardise(spot: float, x: float, time: float, vol: float) -> tuple[float, float, float]:
+    """The first three of `BlackTerms`."""
+    deviation = vol * math.sqrt(max(time, 0.0))
+    scale = 1.0 / (max(deviation, 1e-30) * spot * vol)
+    return deviation, scale, 0.5 * deviation - x * (scale * spot * vol)
+
+
+@inline
+def bell_at(d1: float, time: float) -> float:
+    return choose((time > 0.0) & (abs(d1) < 30.0), exp(-0.5 * d1 * d1), 0.0)
+
+
+@inline
+def greeks_of(
+    terms: BlackTerms,
+    sign: float,
+    spot: float,
+    bond: float,
+    income: float,
+    time: float,
+    vol: float,
+) -> Greeks:
+    """Interest and variance may run on different clocks, so theta here is the variance part alone.
     With no time left the option is worth its payoff.
     """
-    stock = spot * income
-    deviation = vol * math.sqrt(max(time, 0.0))
-    # One division serves every Greek.
-    scale = 1.0 / (max(deviation, 1e-30) * spot * vol)
-    per_deviation = scale * spot * vol
-    d1 = 0.5 * deviation - x * per_deviation
-    d2 = d1 - deviation
-    bell = choose((time > 0.0) & (abs(d1) < 30.0), exp(-0.5 * d1 * d1), 0.0)
+    deviation, scale, d1, bell = terms.deviation, terms.scale, terms.d1, terms.bell
+    stock, d2 = spot * income, d1 - deviation
 
     # N(sign d) is a tail, or one less a tail.
-    tail1, tail2 = bell * scaled_tail(d1), stock * bell * scaled_tail(d2)
+    tail1, tail2 = bell * terms.tail1, stock * bell * terms.tail2
     exercised = choose(sign * d1 > 0.0, 1.0 - tail1, tail1)
     paid = choose(sign * d2 > 0.0, bond - tail2, tail2)
 

@@ -66,6 +66,9 @@ class Rule(HedgingPlugin):
 
     __slots__ = ()
 
+    closes_only: ClassVar[bool] = False
+    """Decide at closes alone. It is faster than a `due` that returns `risk.is_close`."""
+
     def due(self, risk: "Risk") -> bool:
         """Whether to ask the model at this spot tick."""
         return True

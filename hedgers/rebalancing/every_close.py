@@ -1,13 +1,10 @@
 import attrs
 
-from simulator import Risk, Rule
+from simulator import Rule
 
 
 @attrs.frozen
 class EveryClose(Rule):
     """Hedge at each close."""
 
-    cached = True
-
-    def due(self, risk: Risk) -> bool:
-        return risk.is_close
+    closes_only = True

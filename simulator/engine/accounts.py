@@ -83,13 +83,13 @@ def _hedge_rows(engine: Engine, desk: Desk, index: int, first: int, end: int) ->
     # Read once: the compiler must assume that a call changes any memory.
     model, rule = account.model, account.rule
     hooks = Hooks(desk.observe, desk.rule_observe, desk.due, desk.delta, desk.target)
-    start_day, limit = engine.setup.start_day, desk.limit
+    start_day, limit, acts_on = engine.setup.start_day, desk.limit, desk.acts_on
     queued = desk.lag or desk.lag_to_close or desk.lot != 0.0
     bare = not (hooks.observe or hooks.rule_observe or hooks.due or hooks.target or queued)
     hedge = held[0] = account.hedge
-    if bare and days[0] >= start_day and limit == math.inf:  # a model at every tick
+    if bare and days[0] >= start_day and limit == math.inf:  # a model and nothing else
         for i in span(first, end):
-            if flags[i] & SPOT:
+            if flags[i] & acts_on:
                 rows.hedge[i] = hedge
                 delta, failed = _ask(engine, rows, Hook.DELTA, hooks.delta, model, i, 0.0)
                 if failed:
@@ -100,7 +100,8 @@ def _hedge_rows(engine: Engine, desk: Desk, index: int, first: int, end: int) ->
         for i in span(first, end):
             if flags[i] & SPOT:
                 rows.hedge[i] = hedge
-                target, failed = _decide(engine, rows, hooks, model, rule, i, days[i] >= start_day)
+                live = days[i] >= start_day and flags[i] & acts_on != 0
+                target, failed = _decide(engine, rows, hooks, model, rule, i, live)
                 if failed:
                     return False
                 if queued:

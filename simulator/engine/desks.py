@@ -7,6 +7,7 @@ import pandas as pd
 
 from marketdata.black import VOL_POINT
 from marketdata.history import History
+from marketdata.tape.chunk import CLOSE, SPOT
 from simulator.engine.state import Engine, Hook
 from simulator.plugins.binding import Binding
 from simulator.scenario import Scenario
@@ -34,6 +35,7 @@ def seat_hedgers(
         desk["observe"], desk["delta"] = model.hooks.get("observe", 0), model.hooks["delta"]
         desk["rule_observe"] = rule.hooks.get("observe", 0)
         desk["due"], desk["target"] = rule.hooks.get("due", 0), rule.hooks.get("target", 0)
+        desk["acts_on"] = CLOSE if hedging.rebalance.closes_only else SPOT
         desk["lag"], desk["lag_to_close"] = execution.ticks_of_lag, execution.lag == "close"
         desk["forward"], desk["lot"] = execution.instrument == "forward", execution.lot or 0.0
         desk["limit"] = execution.limit or math.inf

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from marketdata.black import interest_theta
 from marketdata.calendars import YEAR
 from marketdata.compiled.jit import call, inline, routine
@@ -27,12 +29,7 @@ def load_block(engine: Engine, symbol: int, count: int) -> None:
     rows.spot[0] = rows.spot[1] if math.isnan(book.spot) else book.spot
     rows.flags[0] += TRADED * book.changed
 
-    block.day_runs = _find_runs(chunk.day[first:end], engine.day_runs)
-    for run in range(block.day_runs):
-        day = chunk.days.table[chunk.day[first + engine.day_runs[run]]]
-        date, offset = float(day.date), day.utc_offset * 1e-9
-        for i in rows_of(engine.day_runs, run):
-            rows.date[i], rows.utc_offset[i] = date, offset
+    _load_dates(engine, chunk.day[first:end])
     block.market_runs = _find_runs(chunk.snapshot[first:end], engine.market_runs)
     for run in range(block.market_runs):
         _load_snapshot(engine, run)
@@ -49,6 +46,21 @@ def load_block(engine: Engine, symbol: int, count: int) -> None:
         step = first + engine.market_runs[run]
         if chunk.flags[step] & DIVIDEND:
             rows.income[step - first] += chunk.snapshots[chunk.snapshot[step]].dividend
+
+
+@inline
+def _load_dates(engine: Engine, days: Array) -> None:
+    rows, table = engine.rows, engine.chunk.days.table
+    if engine.setup.by_day:
+        engine.block.day_runs = _find_runs(days, engine.day_runs)
+    if days[0] == days[len(days) - 1]:
+        date, offset = float(table[days[0]].date), table[days[0]].utc_offset * 1e-9
+        for i in range(len(days)):
+            rows.date[i], rows.utc_offset[i] = date, offset
+    else:
+        for i in range(len(days)):
+            day = table[np.uint32(days[i])]
+            rows.date[i], rows.utc_offset[i] = day.date, day.utc_offset * 1e-9
 
 
 @routine
@@ -116,7 +128,8 @@ def mark_book(engine: Engine, book: Book) -> bool:
             for lens in engine.lenses:
                 call(lens.book_at, (engine, trade, lens.columns, lens.work))
             find_active(engine, engine.trade_flows)
-            add_rows(engine, engine.trade_flows, 1, count + 1, engine.trade_totals[index])
+            if engine.setup.by_day:
+                add_rows(engine, engine.trade_flows, 1, count + 1, engine.trade_totals[index])
             if not alone:
                 _add_flows(engine)
         index = trade.next

@@ -112,7 +112,7 @@ class Block(Record):
     legs: int
     slot: int  # of the leg being marked with the rest of its book; 0 for one alone
     row: int  # where a plugin is being called
-    day_runs: int  # how many runs of one trading day it has
+    day_runs: int  # how many runs of one trading day it has, where days are posted apart
     market_runs: int  # and of one snapshot
     active: int  # how many flows are not all zero
 
@@ -142,6 +142,17 @@ class Marks(Record):
     atm: Column
     skew: Column
     curvature: Column
+
+
+class BlackColumns(Record):
+    """`BlackTerms` at each row."""
+
+    deviation: Column
+    scale: Column
+    d1: Column
+    bell: Column
+    tail1: Column
+    tail2: Column
 
 
 class Flows(Record):
@@ -188,6 +199,7 @@ class Desk(Record):
     due: int
     delta: int
     target: int
+    acts_on: int  # the flags of the ticks at which it decides
     lag: int  # in spot ticks
     lag_to_close: int
     forward: int
@@ -230,7 +242,7 @@ class LegView(Record):
 class Setup(Record):
     start_day: int
     max_rows: int
-    by_day: int  # otherwise every day of a symbol adds into one row
+    by_day: int  # otherwise every day of a symbol adds into one row, and trades keep no totals
     hedge_cost: float  # of the value traded
     fixed_cost: float
     impact: float  # of the value traded, per square root of a unit
@@ -276,6 +288,7 @@ class Engine(Bundle):
     book_flows: Matrix
     active: Ints  # which flows are not all zero: between marks, most are
     work: Matrix  # spare columns for a lens
+    black: BlackColumns
     postings: Postings
 
     # Output. `simulator.sheet.Layout` names the columns.

@@ -64,6 +64,7 @@ def new_engine(layout: Layout, symbols: int, lag: int) -> Engine:
         book_flows=_columns(len(flows)),
         active=np.zeros(len(flows) + 1, np.int64),
         work=_columns(WORK_COLUMNS),
+        black=state.BlackColumns.new(),
         postings=state.Postings.new(),
         trade_totals=np.zeros((256, len(flows))),
     )

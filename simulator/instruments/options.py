@@ -2,9 +2,9 @@
 
 import math
 
-from marketdata.black import discounted_black
+from marketdata.black import BlackTerms, bell_at, greeks_of, standardise
 from marketdata.compiled.jit import hook, inline, routine
-from marketdata.compiled.vectormath import exp, log
+from marketdata.compiled.vectormath import exp, log, scaled_tail
 from marketdata.deltas import resolve_strike
 from marketdata.surface import carry_to, marks_at, surface_x, vol_at
 from marketdata.tape.chunk import SPOT, Chunk
@@ -46,9 +46,22 @@ def _mark_by_formula(engine: Engine, leg: Holding, marks: Marks) -> None:
     for i in range(count if has_rates else 0):
         marks.income[i] = exp(-marks.yield_[i] * marks.years[i])
         marks.discount[i] = exp(-marks.rate[i] * marks.years[i])
+    work = engine.black
+    for i in range(count):
+        first = standardise(rows.spot[i], marks.x[i], marks.time[i], marks.vol[i])
+        work.deviation[i], work.scale[i], work.d1[i] = first
+    for i in range(count):
+        work.bell[i] = bell_at(work.d1[i], marks.time[i])
+    for i in range(count):
+        work.tail1[i] = scaled_tail(work.d1[i])
+    for i in range(count):
+        work.tail2[i] = scaled_tail(work.d1[i] - work.deviation[i])
     for i in range(count):
         spot, bond, income = rows.spot[i], strike * marks.discount[i], marks.income[i]
-        each = discounted_black(sign, spot, bond, income, marks.x[i], marks.time[i], marks.vol[i])
+        terms = BlackTerms(
+            work.deviation[i], work.scale[i], work.d1[i], work.bell[i], work.tail1[i], work.tail2[i]
+        )
+        each = greeks_of(terms, sign, spot, bond, income, marks.time[i], marks.vol[i])
         marks.value[i], marks.delta[i], marks.gamma[i] = each.value, each.delta, each.gamma
         marks.vega[i], marks.theta[i] = each.vega, each.theta
         marks.vanna[i], marks.volga[i] = each.vanna, each.volga
