@@ -7,7 +7,6 @@ from marketdata.compiled.jit import hook, inline
 from marketdata.compiled.structs import Record
 from marketdata.compiled.vectormath import choose, exp
 from simulator.attribution.coverage import book_other
-from simulator.attribution.greeks import financing, rate_moves
 from simulator.engine.positions import Family, Holding, Trade
 from simulator.engine.state import Column, Engine, Marks, padded
 
@@ -40,8 +39,12 @@ def book_premium(engine: Engine, trade: Trade, out: PremiumColumns, work: Premiu
     rows, count, opened = engine.rows, engine.block.rows, trade.clock
     for i in range(padded(count + 1)):
         work.elapsed[i], work.trade_g[i] = rows.time[i] - opened, 0.0
+    first = trade.first_slot  # the trade's first option, whose forward may hold a dividend
+    while first < trade.end_slot - 1 and engine.legs[engine.slots[first]].family != Family.OPTION:
+        first += 1
+    moves = engine.marks[first].move
     for i in range(padded(count)):
-        squared, dt = (rows.move[i + 1] / rows.spot[i]) ** 2, rows.time[i + 1] - rows.time[i]
+        squared, dt = (moves[i + 1] / rows.spot[i]) ** 2, rows.time[i + 1] - rows.time[i]
         work.squared_return[i + 1] = squared
         work.variance[i + 1] = choose(dt > 0.0, squared / dt, 0.0)
     for slot in range(trade.first_slot, trade.end_slot):
@@ -110,7 +113,7 @@ def _book_leg(
         out.drift[i + 1] += 0.5 * convexity * (vol_next - vol) ** 2
 
         delta = marks.delta[i] * rows.move[i + 1]
-        interest = financing(rows, marks, i) + rate_moves(rows, marks, i)
+        interest = marks.financing[i + 1] + marks.repricing[i + 1]
         hedged = marks.value[i + 1] - marks.value[i] - delta - interest
         out.hedge[i + 1] += quantity * delta
         out.carry[i + 1] += quantity * (interest + (1.0 - work.discount[i]) * hedged)

@@ -15,7 +15,6 @@ from marketdata.smile import FLOOR
 from marketdata.surface import marks_at, vol_at
 from marketdata.tape.chunk import VOLS
 from simulator.attribution.coverage import book_other
-from simulator.attribution.greeks import financing, rate_moves
 from simulator.engine.marking import atm_slope
 from simulator.engine.positions import Family, Holding, Trade
 from simulator.engine.state import Column, Engine, Marks, padded
@@ -158,7 +157,7 @@ def _book_approximation(
             atm, work.skew[i], marks.curvature[i] * atm, marks.time[i], marks.x[i]
         )
         cash_gamma = 0.5 * quantity * rows.spot[i] ** 2 * marks.gamma[i]
-        spot_return, vol_return = rows.move[i + 1] * per_spot, _atm_move(work, i) / atm
+        spot_return, vol_return = marks.move[i + 1] * per_spot, _atm_move(work, i) / atm
         dt = marks.time[i] - marks.time[i + 1]
         gamma_theta = -cash_gamma * atm * atm * dt
         theta = gamma_theta * weights.theta
@@ -169,7 +168,7 @@ def _book_approximation(
 
         implied_delta = marks.delta[i] - marks.vega[i] * marks.slope[i] * per_spot
         hedge = quantity * implied_delta * rows.move[i + 1]
-        carry = quantity * (financing(rows, marks, i) + rate_moves(rows, marks, i))
+        carry = quantity * (marks.financing[i + 1] + marks.repricing[i + 1])
         predicted = quantity * (work.predicted[i + 1] - marks.value[i]) - hedge - carry
         out.theta[i + 1] += theta
         out.gamma[i + 1] += gamma

@@ -270,7 +270,7 @@ WORKLOADS = {
         default=False,
     ),
     "stream": Workload(
-        "The straddle from a Parquet file of 100 million ticks, and of a tenth; a ledger per close.",
+        "The straddle from a Parquet file of 100 million ticks, and of a tenth; ledger per close.",
         100_000_000,
         [
             Contender(

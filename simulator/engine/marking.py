@@ -10,7 +10,7 @@ from marketdata.compiled.jit import call, inline, routine
 from marketdata.compiled.structs import Array
 from marketdata.compiled.vectormath import expm1
 from marketdata.tape.chunk import DIVIDEND
-from simulator.engine.positions import Exit, Holding
+from simulator.engine.positions import Exit, Family, Holding
 from simulator.engine.posting import add_rows, find_active
 from simulator.engine.state import NONE, TRADED, Book, Engine, Marks, Rows, padded, span
 
@@ -122,6 +122,8 @@ def mark_book(engine: Engine, book: Book) -> bool:
                 engine.slots[slot], engine.block.slot = position, slot
                 call(leg.mark_at, (engine, leg, marks))
                 _add_leg(engine, leg, marks, trade.units if slot == trade.first_slot else 0.0)
+                if count and len(engine.lenses):
+                    _split_carry(engine, leg, marks)
                 slot += 1
         trade.end_slot = slot
         if count:
@@ -159,6 +161,35 @@ def _add_leg(engine: Engine, leg: Holding, marks: Marks, units: float) -> None:
     for i in range(padded(count)):
         flows.option_pnl[i + 1] += quantity * (marks.value[i + 1] - marks.value[i])
         flows.option_carry[i + 1] -= quantity * marks.value[i] * rows.interest[i + 1]
+
+
+@routine
+def _split_carry(engine: Engine, leg: Holding, marks: Marks) -> None:
+    rows, block = engine.rows, engine.block
+    for i in range(padded(block.rows)):
+        stock = rows.spot[i] * marks.delta[i]
+        rate, yield_ = marks.rate[i + 1] - marks.rate[i], marks.yield_[i + 1] - marks.yield_[i]
+        marks.move[i + 1] = rows.move[i + 1]
+        marks.financing[i + 1] = financing_theta(rows, marks, i) * (
+            marks.years[i] - marks.years[i + 1]
+        )
+        rho = marks.years[i] * (stock - marks.value[i])
+        # A known dividend's yield grows as expiry nears: at the step's end, that nets to nothing.
+        marks.repricing[i + 1] = rho * rate - marks.years[i + 1] * stock * yield_
+    for run in range(1, block.market_runs if leg.family == Family.OPTION else 0):
+        j = engine.market_runs[run]
+        if (
+            engine.chunk.flags[block.step + j] & DIVIDEND
+        ):  # the option feels only its forward's move
+            i = j - 1
+            years, spot = marks.years[i] - marks.years[j], rows.spot[i]
+            growth = marks.x[i] - marks.x[j] + (marks.rate[i] - rows.yield_[i]) * years
+            marks.move[j] = spot * math.expm1(growth)
+            accrued = spot * (marks.yield_[i] - rows.yield_[i]) * years  # already in `financing`
+            discounting = marks.years[i] * marks.value[i] * (marks.rate[j] - marks.rate[i])
+            marks.repricing[j] = (
+                marks.delta[i] * (marks.move[j] - rows.move[j] - accrued) - discounting
+            )
 
 
 @inline

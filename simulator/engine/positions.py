@@ -106,6 +106,7 @@ class Holding(Record):
     accrued: float
     growth: float  # the forward's rate
     first_spot: float
+    marked_spot: float  # at the last vol mark
     last_close: float
     dividends: float  # since the last close
     vol_of_vol: float

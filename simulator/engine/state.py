@@ -142,6 +142,10 @@ class Marks(Record):
     atm: Column
     skew: Column
     curvature: Column
+    # Since the row before, for the lenses; the engine fills these.
+    move: Column  # of spot, less any drop by a dividend that the forward already held
+    financing: Column  # theta's interest part
+    repricing: Column  # what changes of rate, yield and dividends made
 
 
 class BlackColumns(Record):

@@ -203,7 +203,7 @@ def _read_level(chunk: Chunk, step: int, leg: Holding, terms: Terms) -> None:
     marks, clock = marks_at(chunk, step), leg.expiry_clock
     low, high, inside = -math.inf, math.inf, 1.0
     if terms.variety == Swap.CORRIDOR:
-        spot = marks.spot * leg.split
+        spot = leg.marked_spot = marks.spot * leg.split
         start = math.log(leg.first_spot / spot) - 0.5 * leg.growth * carry.years
         low, high = start + math.log(terms.low), start + math.log(terms.high)
         inside = _time_inside(chunk, step, leg, terms, spot)
@@ -232,7 +232,7 @@ def _time_inside(chunk: Chunk, step: int, leg: Holding, terms: Terms, spot: floa
                 chance += 1.0
             elif barrier < math.inf:  # the chance of being above it is a digital call's price
                 x = math.log(barrier * leg.first_spot / spot) - leg.growth * t
-                held = x + math.log(spot / (marks.spot * leg.split))
+                held = x + math.log(spot / leg.marked_spot)
                 point = vol_at(chunk, marks, held, chunk.clock[step] + t)
                 d2 = -x / (point.vol * math.sqrt(t)) - 0.5 * point.vol * math.sqrt(t)
                 vega = math.exp(-0.5 * d2 * d2) * math.sqrt(t / (2 * math.pi))

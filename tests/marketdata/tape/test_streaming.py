@@ -11,7 +11,8 @@ from simulator import run
 
 @pytest.fixture
 def ticks():
-    table = read_ticks(frame(random_ticks(5))).to_frame()
+    table = read_ticks(random_ticks(20, fixings=3)).to_frame()
+    table["time"] = table["time"].str.replace(r"^(.{10})$", r"\1T21:00Z", regex=True)
     table["time"] = pd.to_datetime(table["time"], utc=True, format="ISO8601")
     return table.sort_values("time", kind="stable", ignore_index=True)
 
