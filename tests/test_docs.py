@@ -23,7 +23,10 @@ from pathlib import Path
 import pytest
 from helpers import pages
 
+from marketdata import Market
+from simulator import Costs, Execution, Leg, Output, Size
 from simulator.cli.main import main
+from simulator.settings import parameters_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("README.md")), *sorted(ROOT.glob("docs/*.md"))]
@@ -96,6 +99,13 @@ def test_relative_links_resolve(page):
         ):
             broken.append(link)
     assert not broken
+
+
+@pytest.mark.parametrize("table", [Market, Leg, Size, Execution, Costs, Output])
+def test_every_key_of_a_scenario_is_listed(table):
+    page = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    page += (ROOT / "docs" / "conventions.md").read_text(encoding="utf-8")
+    assert [key for key in parameters_of(table) if not re.search(f"`{key}[` ]", page)] == []
 
 
 @pytest.mark.parametrize("source", SOURCES, ids=lambda path: str(path.relative_to(ROOT)))
