@@ -14,6 +14,7 @@ from simulator import Output, Scenario, run
 from strategies import Dispersion
 
 DAYS = 18 * 252
+LENSES = Output().lenses
 HEDGERS = ("sticky-strike", "implied-delta", "regression-beta", "expected-vol")
 
 
@@ -41,10 +42,12 @@ def ticks(names, days=DAYS):
     return read_ticks(table.assign(time=table["time"].dt.date))
 
 
-def ours(read, hedgers=HEDGERS):
-    """From ticks in memory to the table of hedgers, with all three lenses."""
+def ours(read, hedgers=HEDGERS, lenses=LENSES):
+    """From ticks in memory to the table of hedgers."""
     strategy = Dispersion(index="INDEX", weights="equal")
-    results = run(Scenario(Market(read), strategy, hedgers, output=Output(ledger="close")))
+    results = run(
+        Scenario(Market(read), strategy, hedgers, output=Output(ledger="close", lenses=lenses))
+    )
     results.table  # noqa: B018
     return results
 
@@ -88,8 +91,9 @@ def quantlib_loop(closes, vols, trades):
 
 @pytest.mark.benchmark(group="dispersion")
 @pytest.mark.parametrize("names", [50, 500])
-def test_ours_with_four_hedgers(benchmark, names):
-    results = benchmark.pedantic(ours, (ticks(names),), rounds=3, warmup_rounds=1)
+@pytest.mark.parametrize("lenses", [LENSES, ()], ids=["all lenses", "no lens"])
+def test_ours_with_four_hedgers(benchmark, names, lenses):
+    results = benchmark.pedantic(ours, (ticks(names), HEDGERS, lenses), rounds=3, warmup_rounds=1)
     assert results.trades["symbol"].nunique() == names + 1
 
 

@@ -17,6 +17,7 @@ from strategies.basket import Basket, listing
 from strategies.dispersion_results import Period, Split
 from strategies.rolling import check_period, scaled
 
+_VARIANCE_SWAPS = ("variance-swap", "gamma-swap")
 _MOST_WEIGHT = 1.05  # rounded weights, or ones of different dates, may pass 1 by a little
 _ENOUGH_DAYS = 0.8  # of the window, for a name to count in the realised correlation
 
@@ -94,8 +95,8 @@ class Dispersion(Basket):
         tag, legs = str(context.date), self._legs()
         short = Order(symbols[index], legs, expiry, scaled(self.size, -1), tag=tag)
         shares = weights[places] / weights[places].sum()
-        key, amounts = self._sizes(context, short, places, shares, vols[places])
         everyone = np.append(index, places)
+        key, amounts = self._sizes(context, short, everyone, shares, vols[everyone])
         record.periods.append(Period(context.date, expiry, everyone, shares, vols[everyone]))
         factors = np.bincount(places, amounts, len(symbols))
         long = Order("", legs, expiry, Size(**{key: 1.0}), tag=tag)
@@ -205,40 +206,38 @@ class Dispersion(Basket):
     def _sizes(
         self, context: Context, short: Order, places: Array, shares: Array, vols: Array
     ) -> tuple[str, Array]:
-        """The key and amounts of the members' sizes. Except by "index", vegas go as the weights."""
-        index, side = context.quote(short), math.copysign(1.0, self.size.rule[1])
-        units, swaps = side * abs(index[0].quantity), self.instrument.endswith("swap")
-        if swaps or self.weighting == "gamma":
+        """The key and amounts of the members' sizes. `places` and `vols` have the index first."""
+        swaps, by_index = self.instrument.endswith("swap"), self.weighting == "index"
+        key = "units" if swaps else "notional" if by_index else "vega"
+        amounts = self._size_as(context, short, key) * shares
+        if self.weighting == "vega" or (by_index and self.instrument not in _VARIANCE_SWAPS):
+            return key, amounts
+        if self.instrument != "straddle":
             orders = (attrs.evolve(short, symbol=context.symbols[place]) for place in places)
-            quotes = [context.quote(order) for order in orders]
-        if swaps:
-            strikes = np.array([quote[0].strike for quote in quotes]) / index[0].strike
-            return "units", units * shares * self._swap_ratio(shares, strikes)
-        if self.weighting == "index":
-            return "notional", units * context.spot(short.symbol) * shares
-        if self.weighting == "vega":
-            return "vega", side * VOL_POINT * _total(index, "vega") * shares
-        if self.weighting == "theta":
-            return "theta", side * _total(index, "theta") * shares * vols / (shares @ vols)
-        ratios = np.array([_total(quote, "gamma") / _total(quote, "vega") for quote in quotes])
-        per_vega = shares @ (ratios * context.spots()[places] ** 2)
-        gamma = _total(index, "gamma") * context.spot(short.symbol) ** 2
-        return "vega", side * VOL_POINT * gamma * shares / per_vega
+            vols = np.array([self._level(context.quote(order)) for order in orders])
+        # Theta goes as vega times vol; gamma and variance notional as vega over vol.
+        ratios = vols[1:] / vols[0]
+        if by_index:
+            return key, amounts * ratios
+        return key, amounts / (shares @ (ratios if self.weighting == "theta" else 1 / ratios))
 
-    def _swap_ratio(self, shares: Array, strikes: Array) -> Array | float:
-        """Members' vega over the index's, from their strikes over its strike.
+    def _size_as(self, context: Context, short: Order, key: str) -> float:
+        """`size`, restated in units, notional or vega."""
+        given, amount = self.size.rule
+        if given == key:
+            return amount
+        legs = context.quote(short)
+        if key == "vega":
+            return -VOL_POINT * sum(leg.quantity * leg.vega for leg in legs)
+        return -legs[0].quantity * (context.spot(short.symbol) if key == "notional" else 1.0)
 
-        Theta goes as vega times strike; gamma and variance notional as vega over strike.
-        """
-        if self.weighting == "theta":
-            return 1 / (shares @ strikes)
-        if self.weighting == "gamma":
-            return 1 / (shares @ (1 / strikes))
-        return strikes if self.weighting == "index" and self.instrument != "vol-swap" else 1.0
-
-
-def _total(legs: Sequence[Quote], greek: str) -> float:
-    return sum(abs(leg.quantity * getattr(leg, greek)) for leg in legs)
+    def _level(self, legs: Sequence[Quote]) -> float:
+        """The one vol that turns the legs' vega into their theta, or their gamma."""
+        if self.instrument.endswith("swap"):
+            return legs[0].strike
+        power = 1 if self.weighting == "theta" else -1
+        vols, vegas = np.array([(leg.vol, leg.quantity * leg.vega) for leg in legs]).T
+        return float(np.average(vols**power, weights=vegas) ** power)
 
 
 def _check_weights(weights: dict[str, float], what: str) -> None:

@@ -2,7 +2,7 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import daily, frame, random_ticks, simulate, tick
+from helpers import daily, frame, random_ticks, simulate, tick, vol
 
 from marketdata import InputError, Market
 from simulator import Size, run
@@ -17,7 +17,7 @@ def dispersion(**keys):
 
 def one_day(**vols):
     spots = dict(zip(NAMES, (4000.0, 50.0, 120.0, 300.0), strict=True))
-    return frame(*(daily([spots[name]], vol, symbol=name) for name, vol in vols.items()))
+    return frame(*(daily([spots[name]], each, symbol=name) for name, each in vols.items()))
 
 
 def basket(days=756, **keys):
@@ -49,9 +49,12 @@ def test_each_weighting_breaks_even_where_figure_45_says(weighting, level):
 
 
 @pytest.mark.parametrize("weighting", ["theta", "gamma"])
-def test_book_is_neutral_with_unlike_members(weighting):
-    strategy = dispersion(weighting=weighting, weights={"A": 0.5, "B": 0.3, "C": 0.2})
-    book = simulate(one_day(I=0.2, A=0.25, B=0.4, C=0.6), strategy).book
+@pytest.mark.parametrize("instrument", ["straddle", "strangle"])
+def test_book_is_neutral_with_unlike_members(weighting, instrument):
+    wings = [vol("2024-01-02", 0.5, "1M", "90%F", symbol=name) for name in NAMES]
+    ticks = frame(one_day(I=0.2, A=0.25, B=0.4, C=0.45), wings)
+    keys = {"weights": {"A": 0.5, "B": 0.3, "C": 0.2}, "put": "95%", "size": Size(notional=100)}
+    book = simulate(ticks, dispersion(weighting=weighting, instrument=instrument, **keys)).book
     greek = book[weighting] * (book["spot"] ** 2 if weighting == "gamma" else 1)
     assert greek.sum() == pytest.approx(0, abs=1e-9 * greek.abs().max())
 
