@@ -13,12 +13,14 @@ from marketdata.chains.parity import Pair, parity_forwards
 from marketdata.chains.quotes import Quotes, arrange
 from marketdata.chains.scoring import score
 from marketdata.chains.smoothing import Vols, smooth
+from marketdata.chains.vetting import erratic
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError, unknown
 from marketdata.readers.columns import MAX_RATE
 
 _FITS = ("spline", "svi")
 _KINDS = ("close", "fixing", "rate", "forward", "vol")
+_DEEP = 2.0  # standard deviations
 _TWIN = "in the money, so used for the forward alone"
 
 
@@ -58,9 +60,14 @@ def chain_ticks(
     _drop_unpriceable(rows, expiries)
     both_sides = attrs.evolve(rows)
     vols = _vols(rows, expiries)
+    smooth(vols, fit)
+    if (wild := erratic(vols)).any():
+        kept = rows.drop({"too sparse or erratic to draw a smile": wild[rows.expiry]})
+        vols.bounds = np.searchsorted(rows.expiry, np.arange(len(expiries) + 1))
+        for name in ("x", "bid", "mid", "ask", "fitted", "weight"):
+            setattr(vols, name, getattr(vols, name)[kept])
     if not len(vols.x):
         raise InputError(f"no quote of the chain can be used. {_dropped(rows.dropped)}")
-    smooth(vols, fit)
     fits = score(both_sides, rows, vols, expiries)
     fitted = expiries[np.diff(vols.bounds) > 0]
     notices = (
@@ -118,7 +125,12 @@ def _vols(rows: Quotes, expiries: pd.DataFrame) -> Vols:
     """Keep one quote a strike, out of the money if there is one, and imply its vols."""
     twin, forward = rows.same_strike(), expiries["forward"].to_numpy()[rows.expiry]
     in_the_money = (rows.sign > 0) == (rows.strike < forward)
-    rows.drop({_TWIN: in_the_money & (np.r_[twin, False] | np.r_[False, twin])[: len(forward)]})
+    rows.drop(
+        {
+            _TWIN: in_the_money & (np.r_[twin, False] | np.r_[False, twin])[: len(forward)],
+            "too deep in the money to give a vol": _too_deep(rows, forward, in_the_money),
+        }
+    )
     stock, bond = _discounted(rows, expiries)
     root_time = np.sqrt(expiries["left"].to_numpy())[rows.expiry]
     bid, mid, ask = (
@@ -140,6 +152,17 @@ def _vols(rows: Quotes, expiries: pd.DataFrame) -> Vols:
         mid=mid[kept],
         ask=ask[kept],
     )
+
+
+def _too_deep(rows: Quotes, forward: Array, in_the_money: Array) -> Array:
+    """Deep in the money, a stale price passes for a huge vol. Such quotes go where others serve."""
+    outside = np.flatnonzero(~in_the_money & (rows.bid > 0))
+    counts = np.bincount(rows.expiry[outside], minlength=rows.expiry.max(initial=0) + 1)
+    dearest = np.zeros(len(counts))
+    np.maximum.at(dearest, rows.expiry[outside], rows.mid[outside])
+    # An option at the money costs 0.4 standard deviations of the price.
+    reach = np.where(counts >= 3, _DEEP * dearest / 0.4, np.inf)
+    return in_the_money & (np.abs(rows.strike - forward) > reach[rows.expiry])
 
 
 def _ticks(rows: Quotes, vols: Vols, expiries: pd.DataFrame, rate: float | None) -> pd.DataFrame:

@@ -103,6 +103,35 @@ def test_a_quote_with_no_bid_is_valid_and_caps_the_mark():
     assert 0.1 < mark["value"] < mark["ask"]
 
 
+def test_a_stale_price_deep_in_the_money_does_not_pass_for_a_vol():
+    result = chain_ticks(requote(requote(chain(), 70, -1, 0, 0), 70, 1, 36, 36))
+    assert result.dropped["too deep in the money to give a vol"] == 1
+    assert vols(result)["value"].max() < 0.3
+
+
+def test_an_expiry_whose_smile_would_run_away_is_dropped_and_counted():
+    # A line through these two is below zero at the forward.
+    wild = chain(expiry="2024-03-01", strikes=np.array([110.0, 111.0]), smile=lambda x: 6 * x - 0.3)
+    result = chain_ticks(pd.concat([chain(), wild]))
+    assert result.dropped["too sparse or erratic to draw a smile"] == 2
+    assert list(result.fits["expiry"].dt.month) == [4]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_tape_takes_whatever_comes_of_a_scrambled_chain(seed):
+    random = np.random.default_rng(seed)
+    expiries = ("2024-01-04", "2024-03-01", "2026-01-02")
+    quotes = pd.concat([chain(expiry=each, strikes=np.arange(40, 200, 0.5)) for each in expiries])
+    quotes = quotes.sample(frac=random.choice([0.01, 0.1]), random_state=seed)
+    quotes[["bid", "ask"]] *= random.lognormal(0, 0.3, (len(quotes), 1))
+    quotes = pd.concat([quotes.round({"bid": 2, "ask": 2}), chain(expiry="2024-02-02")])
+    result = chain_ticks(quotes)
+    assert len(vols(result)) + sum(result.dropped.values()) == len(quotes)
+    history = Market(result.ticks, vol_unit="decimal").load().history("X")
+    highest = vols(result)[["value", "ask"]].max(axis=None)
+    assert all(0 < history.vols(each).item() < 2 * highest for each in expiries)
+
+
 def test_lone_prices_have_no_spread_and_need_a_trade():
     quotes = chain(spread=0.0)
     result = chain_ticks(quotes.assign(volume=np.where(quotes["strike"] == 110, 0, 5)))

@@ -5,7 +5,7 @@ import pytest
 from helpers import close, daily, fixing, frame, random_ticks, simulate, straddle, tick, weekdays
 
 from marketdata import InputError, Market
-from simulator import Costs, Hedging, Leg, Order
+from simulator import Costs, Execution, Hedging, Leg, Order
 
 DAYS = weekdays(100)
 EX = DAYS[3]
@@ -131,6 +131,10 @@ HEDGERS = [
     "implied-delta",
     "expected-vol",
     "regression-beta",
+    "min-variance",
+    Hedging("sticky-strike", label="late", execution=Execution(lag=1)),
+    Hedging("sticky-strike", label="band", rebalance="band"),
+    Hedging("sticky-strike", label="move", rebalance="spot-move"),
     Hedging("sticky-strike", label="ticks", rebalance="every-tick"),
 ]
 
