@@ -1,5 +1,6 @@
 """Collect the engine's tables chunk by chunk, and give the ledger at the detail asked for."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 
 import attrs
@@ -42,34 +43,64 @@ class EventPiece:
     events: Array
 
 
-@attrs.frozen
-class DayPiece:
-    """One chunk's days that had an event."""
+class DayTable:
+    """Gathers the days that had an event, in order of date and symbol. `size` is a first guess."""
 
-    values: Array
-    time: Array
-    day: Array
-    symbol: Array
-    close: Array
-    split: Array  # new shares per old that day
+    def __init__(self, layout: Layout, symbols: Sequence[str], start_day: int, size: int) -> None:
+        self._layout, self._symbols, self._start_day = layout, symbols, start_day
+        self._values, self._rows = np.empty((len(layout.day_columns), size)), 0
+        self._keys: list[Columns] = []
+        self.closes = self.unclosed = 0  # how many dates have a close of some symbol, and not
+        self.last_day = start_day - 1
 
-    @classmethod
-    def of(cls, chunk: Chunk, days: Array, layout: Layout, start_day: int) -> "DayPiece":
-        steps = days[:, layout.day_columns.index("step")].astype(np.int64)
-        kept = (steps > 0) & (chunk.day[steps] >= start_day)
-        steps = steps[kept]
+    def add(self, chunk: Chunk, days: Array) -> None:
+        """`days` is the engine's table for `chunk`. Chunks hold whole days, so each sorts alone."""
+        steps = days[:, self._layout.day_columns.index("step")].astype(np.int64)
+        rows = np.flatnonzero((steps > 0) & (chunk.day[steps] >= self._start_day))
+        order = np.argsort(chunk.day[steps[rows]], kind="stable")
+        keys = {name: key[order] for name, key in self._describe(chunk, steps[rows]).items()}
+        self._keys.append(keys)
+        if self._rows + len(rows) > self._values.shape[1]:
+            self._values = np.pad(self._values, ((0, 0), (0, self._rows + len(rows))))
+        for first in range(0, len(rows), _TILE):
+            tile = days.take(rows[order[first : first + _TILE]], axis=0).T
+            self._values[:, self._rows : self._rows + tile.shape[1]] = tile
+            self._rows += tile.shape[1]
+        dates, closed = (len(np.unique(keys["day"][each])) for each in (slice(None), keys["close"]))
+        self.closes, self.unclosed = self.closes + closed, self.unclosed + dates - closed
+        self.last_day = int(keys["day"].max(initial=self.last_day))
+
+    def _describe(self, chunk: Chunk, steps: Array) -> Columns:
+        """`steps` are the last of each day."""
+        day, symbol = chunk.day[steps], _symbol_of(chunk, steps)
         closes = np.flatnonzero(chunk.flags & tape.CLOSE != 0)
         latest = np.r_[0, closes][np.searchsorted(closes, steps, side="right")]
-        symbol = _symbol_of(chunk, steps)
-        closed = (chunk.day[latest] == chunk.day[steps]) & (latest > chunk.bounds[symbol])
-        split = np.ones(len(steps))
+        split = np.ones(len(steps))  # new shares per old that day
         for step in np.flatnonzero(chunk.flags & tape.SPLIT != 0):
-            if chunk.day[step] >= start_day:
-                split[np.searchsorted(steps, step)] *= chunk.snapshots[chunk.snapshot[step]][
-                    "split"
-                ]
-        values = days if kept.all() else days[kept]
-        return cls(values, chunk.time[steps], chunk.day[steps], symbol, closed, split)
+            if chunk.day[step] >= self._start_day:
+                held = chunk.snapshots[chunk.snapshot[step]]
+                split[np.searchsorted(steps, step)] *= held["split"]
+        close = (chunk.day[latest] == day) & (latest > chunk.bounds[symbol])
+        date, time = chunk.days.table["date"][day], chunk.time[steps]
+        return {
+            "day": day,
+            "date": date,
+            "time": time,
+            "symbol": symbol,
+            "close": close,
+            "split": split,
+        }
+
+    @functools.cached_property
+    def frame(self) -> pd.DataFrame:
+        """The compact table, once every chunk is in."""
+        names = ("date", "time", "symbol", "close", "split")
+        table = {name: np.concatenate([keys[name] for keys in self._keys]) for name in names}
+        table["date"], table["time"] = _dates(table["date"]), _times(table["time"])
+        table["symbol"] = pd.Categorical.from_codes(table["symbol"], self._symbols)
+        table |= dict(zip(self._layout.day_columns, self._values[:, : self._rows], strict=True))
+        del table["step"]
+        return pd.DataFrame(table, copy=False)
 
 
 def _symbol_of(chunk: Chunk, steps: Array) -> Array:
@@ -82,37 +113,6 @@ def _times(nanoseconds: Array) -> pd.api.extensions.ExtensionArray:
 
 def _dates(numbers: Array) -> Array:
     return numbers.astype("M8[D]").astype("M8[ns]")
-
-
-def join_days(
-    pieces: Sequence[DayPiece], layout: Layout, symbols: Sequence[str], dates: Array
-) -> pd.DataFrame:
-    """The compact table of days, in order of date and symbol."""
-    time, day, symbol, close, split = (
-        np.concatenate([getattr(piece, name) for piece in pieces])
-        for name in ("time", "day", "symbol", "close", "split")
-    )
-    values = np.empty((len(layout.day_columns), len(time)))
-    done = 0
-    for piece in pieces:  # chunks hold whole days, so each can be sorted alone
-        order = np.argsort(piece.day, kind="stable")
-        rows = slice(done, done + len(order))
-        for first in range(0, len(order), _TILE):
-            tile = order[first : first + _TILE]
-            values[:, done + first : done + first + len(tile)] = piece.values.take(tile, axis=0).T
-        for column in (time, day, symbol, close, split):
-            column[rows] = column[rows][order]
-        done += len(order)
-    table: Columns = {
-        "date": _dates(dates[day]),
-        "time": _times(time),
-        "symbol": pd.Categorical.from_codes(symbol, symbols),
-        "close": close,
-        "split": split,
-    }
-    table |= dict(zip(layout.day_columns, values, strict=True))
-    del table["step"]
-    return pd.DataFrame(table, copy=False)
 
 
 def event_rows(

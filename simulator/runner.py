@@ -7,15 +7,14 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from marketdata.errors import InputError
 from marketdata.tape.loading import Tape
 from simulator import ledger
-from simulator.engine.positions import Exit
 from simulator.engine.replay import Replay
 from simulator.log import log
+from simulator.notices import trading_notices
 from simulator.results import Results
 from simulator.scenario import Scenario
 from simulator.scenario_file import load_scenario, scenario_table
@@ -61,82 +60,42 @@ def _replay(
 ) -> Results:
     replay = Replay(scenario, tape)
     engine, layout, symbols = replay.engine, replay.layout, replay.symbols
-    days, events, first = [], [], tape.start_day - 1
+    span, events = tape.last_day - tape.start_day + 1, []
+    days = ledger.DayTable(layout, symbols, tape.start_day, min(span * len(symbols), len(tape)))
     for chunk in replay.play():
-        days.append(ledger.DayPiece.of(chunk, engine.days, layout, tape.start_day))
+        days.add(chunk, engine.days)
         if len(engine.events):
             piece = ledger.EventPiece(chunk, engine.events)
             if folder is None:
                 events.append(piece)
             else:
                 folder.write_ledger(ledger.event_rows(piece, layout, symbols, tape.start_day))
-        if progress and len(days[-1].day):
-            progress((days[-1].day.max() - first) / (tape.last_day - first))
+        if progress:
+            progress((days.last_day - tape.start_day + 1) / span)
     if not replay.started:
-        raise InputError(f"the date range is empty: it has no spot for {', '.join(symbols[:10])}.")
+        raise InputError(
+            f"no close or fixing of {', '.join(symbols[:10])} falls in the date range. "
+            "Add a file of prices, or change start and end."
+        )
 
     dates = tape.days.table["date"]
-    day_table = functools.cache(lambda: ledger.join_days(_drain(days), layout, symbols, dates))
 
     def rows() -> Iterator[pd.DataFrame]:
         if scenario.output.ledger == "close":
-            yield from ledger.close_rows(day_table(), layout)
+            yield from ledger.close_rows(days.frame, layout)
         elif scenario.output.ledger == "totals":
-            yield from ledger.total_rows(day_table(), layout)
+            yield from ledger.total_rows(days.frame, layout)
         for piece in events:
             yield from ledger.event_rows(piece, layout, symbols, tape.start_day)
 
     return Results(
         scenario=scenario_table(scenario),
-        notices=[*replay.reel.notices(), *_trading_notices(replay, days), *replay.notices],
+        notices=[*replay.reel.notices(), *trading_notices(replay, days), *replay.notices],
         assumptions=replay.reel.assumptions(),
         layout=layout,
-        days=day_table,
+        days=lambda: days.frame,
         trades=functools.partial(trade_table, engine, symbols, replay.orders.orders, dates),
         trade_totals=functools.partial(trade_totals, engine, layout),
         ledger=rows,
         sections=replay.sections,
     )
-
-
-def _drain(pieces: list[ledger.DayPiece]) -> list[ledger.DayPiece]:
-    """Hand the pieces over, so that they are freed once joined."""
-    handed = pieces[:]
-    pieces.clear()
-    return handed
-
-
-def _trading_notices(replay: Replay, days: list[ledger.DayPiece]) -> Iterator[str]:
-    engine, count = replay.engine, len(replay.symbols)
-    tickets = engine.tickets[: len(replay.orders.orders)]
-    waits = np.bincount(tickets["symbol"], tickets["waits"], count)
-    if not engine.status.trades:
-        symbols = ", ".join(replay.symbols[:10])
-        if waits.any():
-            raise InputError(
-                f"no vol mark to trade on: {symbols} has none, at any close of the run, that is "
-                f"at most {replay.tape.market.stale_days} trading days old."
-            )
-        if len(tickets) and not any(piece.close.any() for piece in days):
-            raise InputError(f"no close to trade on: {symbols} has none in the date range.")
-        yield "The strategy made no trade."
-    legs = engine.legs[: engine.status.legs]
-    overdue = legs["trade"][
-        (legs["exit"] == Exit.OPEN) & (legs["expiry_day"] < replay.tape.last_day)
-    ]
-    stranded = np.bincount(tickets["symbol"][engine.trades["order"][overdue]], minlength=count)
-    if idle := [replay.symbols[i] for i in np.flatnonzero(np.isnan(engine.books["spot"]))]:
-        yield f"Symbols with no spot: {', '.join(idle[:10])}{', ...' if idle[10:] else ''}."
-    for what, cases in (
-        ("Legs left at their last mark, with no close since they expired", stranded),
-        ("Times that an order waited for a fresh vol mark", waits),
-        (
-            "Legs settled late, for want of a close on their expiry day",
-            engine.books["late_settlements"],
-        ),
-    ):
-        named = [f"{replay.symbols[i]} {cases[i]:,.0f}" for i in np.flatnonzero(cases)]
-        if named:
-            yield f"{what}: {', '.join(named[:10])}{', ...' if named[10:] else ''}."
-    if unclosed := sum(len(np.setdiff1d(p.day[~p.close], p.day[p.close])) for p in days):
-        yield f"Days with no close, whose P&L counts in totals but not in risk: {unclosed:,}."

@@ -113,12 +113,16 @@ class Hedging:
         object.__setattr__(self, "label", honest_label(self.label, self.model, self.rebalance))
 
 
+def _names(names: Iterable[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
 @attrs.frozen(kw_only=True)
 class Output:
     """The ledger has a row for each `event`, each day (`close`) or each symbol (`totals`)."""
 
     ledger: Literal["event", "close", "totals"] = "event"
-    lenses: tuple[str, ...] = attrs.field(default=tuple(LENSES), converter=tuple)
+    lenses: tuple[str, ...] = attrs.field(default=tuple(LENSES), converter=_names)
 
     def __attrs_post_init__(self) -> None:
         validate_choices(self)

@@ -9,7 +9,7 @@ import math
 import os
 import types
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -57,13 +57,15 @@ def key_of(name: str) -> str:
     return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
 
 
-@functools.cache
-def _arguments(cls: Any) -> dict[str, inspect.Parameter]:
+def _read_arguments(cls: Any) -> dict[str, inspect.Parameter]:
     try:
         signature = inspect.signature(cls, eval_str=True)
     except NameError:
         signature = inspect.signature(cls)
     return {key_of(name): each for name, each in signature.parameters.items()}
+
+
+_arguments: Callable[[Any], dict[str, inspect.Parameter]] = functools.cache(_read_arguments)
 
 
 def _fields(cls: Any) -> list[Any]:

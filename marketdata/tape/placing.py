@@ -46,8 +46,8 @@ def place(ticks: Ticks, days: Days, zone: str, tally: Tally) -> Ticks:
     if time.min() <= table["close"][0]:
         raise InputError(f"{ticks.where(int(time.argmin()))}: the calendar starts after this tick.")
     if ticks.tenor.max() // UNITS > table["date"][-1]:
-        dated = ticks.tenor % UNITS >= Unit.DATE
-        for row in np.flatnonzero(dated & (ticks.tenor // UNITS > table["date"][-1]))[:1]:
+        expiries = ticks.tenor % UNITS >= Unit.DATE
+        for row in np.flatnonzero(expiries & (ticks.tenor // UNITS > table["date"][-1]))[:1]:
             raise InputError(
                 f"{ticks.where(row)}: the expiry {format_tenor(ticks.tenor[row])} is over the "
                 f"limit of {MAX_YEARS} years away. Mend or remove the row."

@@ -44,7 +44,7 @@ def tick_tables(count: int, skew: float = 0.0) -> Iterator[pa.Table]:
         kind, quotes = np.zeros(len(time), np.int8), len(smile) * (time[0] == OPENING)
         if quotes:
             time, spot = np.r_[[OPENING] * quotes, time], np.r_[list(smile.values()), spot]
-            kind = np.r_[np.int8([2] * quotes + [1]), kind[1:]]
+            kind = np.r_[np.array([2] * quotes + [1], np.int8), kind[1:]]
         strike = pa.array(
             np.minimum(np.arange(len(time)), len(smile) - 1), pa.int8(), mask=kind != 2
         )

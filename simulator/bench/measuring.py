@@ -67,7 +67,8 @@ def _contest(name: str, setting: Setting, peer_python: str) -> list[dict[str, An
         else:
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
                 found = process.submit(_measure, name, position, own).result()
-        row = rows[contender.name] = {"workload": name, "contender": contender.name} | found
+        row: dict[str, Any] = {"workload": name, "contender": contender.name, **found}
+        rows[contender.name] = row
         if "seconds" in row:
             events = own.size * workload.events
             row |= {"events": events, "events_per_second": events / row["seconds"]}

@@ -100,7 +100,9 @@ def fill_orders(engine: Engine, symbol: int) -> Outcome:
                     done = outcome == Outcome.DONE
                     # A same-day option cannot be struck at the close, but can at the next tick.
                     too_late = outcome == Outcome.EXPIRED and chunk.flags[book.step] & CLOSE != 0
-                    if not (done or (too_late and ticket.fills_on == SPOT)):
+                    if outcome == Outcome.NOT_LISTED:
+                        ticket.waits += 1
+                    elif not (done or (too_late and ticket.fills_on == SPOT)):
                         return outcome
                 else:
                     ticket.waits += 1

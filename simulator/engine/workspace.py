@@ -65,6 +65,7 @@ def new_engine(layout: Layout, symbols: int, lag: int) -> Engine:
         active=np.zeros(len(flows) + 1, np.int64),
         work=_columns(WORK_COLUMNS),
         black=state.BlackColumns.new(),
+        days=np.zeros((0, 0)),
         postings=state.Postings.new(),
         trade_totals=np.zeros((256, len(flows))),
     )
@@ -86,7 +87,11 @@ def load_chunk(engine: Engine, chunk: Chunk, layout: Layout, events: bool) -> No
     spans = chunk.day[last] - first_day + 1
     engine.chunk = chunk
     engine.books["step"], engine.books["day_row"] = first, np.cumsum(spans) - spans - first_day
-    engine.days = np.zeros((spans.sum(), len(layout.day_columns)))
+    rows, spare = spans.sum(), engine.days.base
+    if spare is None or len(spare) < rows:  # fresh pages cost more than clearing old ones
+        spare = np.empty((rows + rows // 8, len(layout.day_columns)))
+    engine.days = spare[:rows]
+    engine.days.fill(0.0)
     engine.events = np.zeros((len(layout.event_columns), len(chunk.time)) if events else (0, 0))
 
 

@@ -28,7 +28,7 @@ def strike_listed(engine: Engine, leg: Holding, terms: Terms) -> None:
         if (
             away < distance
             and smile.tenor % UNITS >= Unit.DATE
-            and smile.day == marks.day
+            and smile.day == chunk.day[step]
             and _nearest_strike(chunk, smile, 0.0, leg.quantity) > 0.0
             and set_expiry(chunk, step, leg, smile.tenor, 0)
         ):

@@ -1,0 +1,52 @@
+"""Say what kept a run's orders from trading or settling as written."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from marketdata.errors import InputError
+from simulator.engine.positions import Exit
+from simulator.engine.replay import Replay
+from simulator.ledger import DayTable
+
+
+def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
+    """Raises `InputError` where orders were entered and none could fill."""
+    engine, count = replay.engine, len(replay.symbols)
+    tickets = engine.tickets[: len(replay.orders.orders)]
+    waits = np.bincount(tickets["symbol"], tickets["waits"], count)
+    if not engine.status.trades:
+        symbols = ", ".join(replay.symbols[:10])
+        if waits.any() and any(order and order.listed for order in replay.orders.orders):
+            raise InputError(
+                f"no listed option to trade on: no close of {symbols} has vol marks of that day "
+                "with an expiry date and a strike price. Import a chain, or leave out `listed`."
+            )
+        if waits.any():
+            raise InputError(
+                f"no vol mark to trade on: {symbols} has none, at any close of the run, that is "
+                f"at most {replay.tape.market.stale_days} trading days old."
+            )
+        if len(tickets) and not days.closes:
+            raise InputError(f"no close to trade on: {symbols} has none in the date range.")
+        yield "The strategy made no trade."
+    legs = engine.legs[: engine.status.legs]
+    overdue = legs["trade"][
+        (legs["exit"] == Exit.OPEN) & (legs["expiry_day"] < replay.tape.last_day)
+    ]
+    stranded = np.bincount(tickets["symbol"][engine.trades["order"][overdue]], minlength=count)
+    if idle := [replay.symbols[i] for i in np.flatnonzero(np.isnan(engine.books["spot"]))]:
+        yield f"Symbols with no spot: {', '.join(idle[:10])}{', ...' if idle[10:] else ''}."
+    for what, cases in (
+        ("Legs left at their last mark, with no close since they expired", stranded),
+        ("Times that an order waited for a fresh vol mark or quote", waits),
+        (
+            "Legs settled late, for want of a close on their expiry day",
+            engine.books["late_settlements"],
+        ),
+    ):
+        named = [f"{replay.symbols[i]} {cases[i]:,.0f}" for i in np.flatnonzero(cases)]
+        if named:
+            yield f"{what}: {', '.join(named[:10])}{', ...' if named[10:] else ''}."
+    if days.unclosed:
+        yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
