@@ -32,6 +32,18 @@ def test_a_short_put_whose_quotes_vanish_still_pays_out():
     assert results.table["pnl"].item() == pytest.approx(-18)
 
 
+def test_a_roll_waits_for_a_day_that_lists_a_live_expiry():
+    first = chain(expiry="2024-01-09")
+    quotes = [
+        first,
+        first.assign(time=pd.Timestamp("2024-01-09")),
+        chain("2024-01-10", "2024-01-17"),
+    ]
+    order = straddle("1W", listed=True, repeat=True)
+    trades = simulate(chain_ticks(pd.concat(quotes)).ticks, order).trades
+    assert list(trades["time"].dt.day) == [2, 2, 10, 10]
+
+
 def test_closing_an_option_whose_quote_vanished_costs_its_value_and_a_spread():
     quotes = [chain(expiry="2024-02-02"), chain("2024-01-16", "2024-03-15", spot=90.0)]
     ticks = chain_ticks(pd.concat(quotes)).ticks
