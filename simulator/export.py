@@ -82,6 +82,8 @@ def _csv_column(column: pd.Series) -> pa.Array:
             return array.cast(pa.date32())
         whole = (times == times.dt.floor("s")).all() if str(times.dt.tz) == "UTC" else False
         return array.cast(pa.timestamp("s", "UTC")) if whole else array
+    if column.dtype == object:  # a cell may hold a list
+        column = column.map(lambda each: each if pd.api.types.is_scalar(each) else str(each))
     codes, labels = pd.factorize(column)
     return pa.array(map(_inert, labels), pa.string()).take(pa.array(codes, mask=codes < 0))
 

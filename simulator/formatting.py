@@ -22,7 +22,7 @@ HEADINGS = {
     "variance_saved": "variance saved",
     "std_ratio": "risk ratio",
 }
-_STYLES = {"variance_saved": "z,.1%", "sharpe": "z,.2f", "sortino": "z,.2f", "kurtosis": "z,.1f"}
+_STYLES = {"variance_saved": "z,.1%", "sharpe": "z,.2f", "sortino": "z,.2f", "kurtosis": "z,.2f"}
 _NOISE = 1e-12  # what rounding leaves of a zero
 _LISTED = 5
 

@@ -39,7 +39,7 @@ def check_replaceable(folder: Path) -> None:
         return
     try:
         present = {each.name for each in folder.iterdir()}
-        own = set(json.loads((folder / MANIFEST).read_bytes())["files"]) if present else set()
+        own = _own_files(folder) if present else set()
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder} exists and is not a results folder. Choose another.") from None
     if extra := sorted(present - own - {MANIFEST, REPORT, ".DS_Store"}):
@@ -47,6 +47,18 @@ def check_replaceable(folder: Path) -> None:
             f"{folder} holds {extra[0]}, which is no part of the results. Move it, or choose "
             "another folder."
         )
+    if folder.samefile(".") or folder.is_mount():
+        raise InputError(
+            f"{folder} is the current folder or a mount point, so it cannot be replaced whole. "
+            f"Choose a folder inside it, such as {folder / 'results'}."
+        )
+
+
+def _own_files(folder: Path) -> set[str]:
+    manifest = json.loads((folder / MANIFEST).read_bytes())
+    if "hedgesim" not in manifest["versions"]:  # other tools write a manifest.json too
+        raise ValueError(MANIFEST)
+    return set(manifest["files"])
 
 
 class StagedFolder:

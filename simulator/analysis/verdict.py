@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 _SAME = 1e-9  # a relative difference that is only rounding
+_MATERIAL = 0.01  # a change of leader by less is not worth a sentence
 
 
 def verdict(results: "Results") -> str:
@@ -88,7 +89,7 @@ def _on_risk(rivals: Sequence[Row], baseline: str) -> Iterator[str]:
         if better[1:]:
             yield f"{_names(better[1:])} {'also cut' if better[2:] else 'also cuts'} it."
     if unclear and better:
-        yield f"It is unclear whether {_names(unclear, 'or')} does."
+        yield f"The difference is unclear for {_names(unclear)}."
     elif unclear:
         row = unclear[0]
         yield (
@@ -128,13 +129,14 @@ def _on_confidence_set(results: "Results", rivals: Sequence[Row]) -> Iterator[st
 
 
 def _on_largest_days(results: "Results") -> Iterator[str]:
-    table = results.without_largest_days
-    first, then = (
-        table.index[table[rank].fillna(0) == 1].tolist() for rank in ("rank", "rank_without")
-    )
-    if first and then and not set(first) & set(then):
-        old, new = _name(first[0]), _name(then[0])
-        yield f"Five days decide the lead: without them it passes from {old} to {new}."
+    table = results.without_largest_days.dropna(subset="rank_without")
+    if table.empty:
+        return
+    trimmed = table["daily_std_without"]
+    old, new = table["daily_std"].idxmin(), trimmed.idxmin()
+    if trimmed[old] > (1 + _MATERIAL) * trimmed[new]:
+        change = f"from {_name(old)} to {_name(new)}"
+        yield f"Five days decide the lead: without them it passes {change}."
 
 
 def _on_mean(rows: Sequence[Row], scale: float) -> Iterator[str]:

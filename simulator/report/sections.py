@@ -90,7 +90,7 @@ def list_caveats(notices: Sequence[str], assumptions: Sequence[str]) -> list[str
     caveats = [
         each.split(". ")[0].rstrip(".") + "." for each in assumptions if "approximate" in each
     ]
-    return [*caveats, f"The data has {counted(len(notices), 'notice')}."] if notices else caveats
+    return [*caveats, f"It comes with {counted(len(notices), 'notice')}."] if notices else caveats
 
 
 def study_page(study: Study) -> str:

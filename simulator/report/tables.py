@@ -34,9 +34,9 @@ _METRICS = {
 
 def heading(results: "Results") -> tuple[str, str]:
     """What was traded, and when."""
-    summary = results.summary
+    summary, strategy = results.summary, results.scenario["strategy"]["name"].rpartition(":")[2]
     return (
-        f"{results.scenario['strategy']['name']} on {listed(summary['symbols'])}",
+        f"{strategy} on {listed(summary['symbols'])}",
         f"{summary['start']} to {summary['end']}, {counted(summary['days'], 'day')}",
     )
 

@@ -119,6 +119,18 @@ def test_a_folder_with_a_users_file_is_not_replaced(results, folder):
     assert (folder / "notes.txt").read_text() == "mine"
 
 
+def test_another_tools_manifest_does_not_make_a_results_folder(results, tmp_path):
+    (tmp_path / "manifest.json").write_text('{"files": [], "versions": {}}')
+    with pytest.raises(InputError, match="not a results folder"):
+        results.save(tmp_path)
+
+
+def test_the_current_folder_is_not_pulled_from_under_the_user(results, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="current folder"):
+        results.save(".")
+
+
 def truncate(path):
     path.write_bytes(path.read_bytes()[:100])
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from helpers import daily, random_ticks, simulate
 
+from hedgers.expected_vol import ExpectedVol
 from simulator import Hedging, Strategy, load_scenario, run
 
 NOISE = np.random.default_rng(0).standard_normal((3, 400))
@@ -112,6 +113,16 @@ def test_a_degenerate_run_says_so_and_shows_no_nan(
     assert ("comparison" in summary) == (len(hedgers) > 1)
 
 
+def test_a_real_hindsight_hedger_is_labelled_and_has_no_rank():
+    seer = Hedging(ExpectedVol(forecast="realised"))
+    results = simulate(random_ticks(40), hedgers=["none", seer, "sticky-strike", "implied-delta"])
+    label = results.hedgers[1]
+    assert f"{label} knows the future" in results.verdict
+    assert label not in results.confidence_set.index
+    assert not results.frontier.at[label, "efficient"]
+    assert results.without_largest_days["rank"].isna().tolist() == [False, True, False, False]
+
+
 def test_the_summary_compares_each_hedger_with_the_first():
     results = simulate(random_ticks(40), hedgers=["sticky-strike", "none", "implied-delta"])
     summary = results.summary
@@ -127,7 +138,7 @@ def test_the_summary_compares_each_hedger_with_the_first():
 
 def test_april_2025_leaves_the_ranking_on_spy_unclear(data):
     results = run(load_scenario(data.parent / "scenarios" / "spy-short-straddle.toml"))
-    assert "It is unclear whether beta-1.58 or regression-beta does." in results.verdict
+    assert "unclear for beta-1.58 and regression-beta." in results.verdict
     assert results.confidence_set["in_set"].sum() > 1
     ratios = results.comparison.query("metric == 'std_ratio'").set_index("hedger")
     assert ratios.at["regression-beta", "low"] < 1 < ratios.at["regression-beta", "high"]
