@@ -13,6 +13,7 @@ import pyarrow.csv
 
 from marketdata.errors import InputError
 from simulator.formatting import is_labelled, name_of
+from simulator.storage import STAGING
 
 if TYPE_CHECKING:
     from simulator.results import Results
@@ -152,7 +153,7 @@ def _aside(path: Path) -> Iterator[Path]:
     """A file to write, which takes the place of `path` only once it is whole."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".hedgesim-", dir=path.parent) as folder:
+        with tempfile.TemporaryDirectory(prefix=STAGING, dir=path.parent) as folder:
             yield Path(folder) / path.name
             (Path(folder) / path.name).replace(path)
     except OSError as error:

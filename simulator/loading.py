@@ -14,7 +14,16 @@ import pyarrow.parquet as pq
 from marketdata.errors import InputError
 from simulator.results import Results
 from simulator.sheet import Layout
-from simulator.storage import FORMAT, LEDGER, MANIFEST, REPORT, StoredLedger, damaged, digest
+from simulator.storage import (
+    FORMAT,
+    LEDGER,
+    MANIFEST,
+    REPORT,
+    STAGING,
+    StoredLedger,
+    damaged,
+    digest,
+)
 from simulator.study import Chart, Section, Study
 
 _MAX_MANIFEST = 16 << 20  # bytes
@@ -41,7 +50,7 @@ def rebuild_report(folder: str | os.PathLike[str]) -> Path:
         saved.quick = False
     page = run_page(saved) if isinstance(saved, Results) else study_page(saved)
     try:
-        with tempfile.TemporaryDirectory(prefix=".hedgesim-", dir=folder) as aside:
+        with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as aside:
             (Path(aside) / REPORT).write_text(page, encoding="utf-8", errors="replace")
             (Path(aside) / REPORT).replace(path)
     except OSError as error:

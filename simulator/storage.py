@@ -29,6 +29,7 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 LEDGER = "ledger.parquet"
 REPORT = "report.html"
+STAGING = ".hedgesim-"  # starts the name of a folder whose files are not yet in place
 _CSV_ROWS = 200_000  # a longer section is kept as Parquet alone
 _PACKAGES = ("hedgesim", "numba", "numpy", "pandas", "exchange_calendars")
 
@@ -38,7 +39,7 @@ def check_replaceable(folder: Path) -> None:
     if not folder.exists():
         return
     try:
-        present = {each.name for each in folder.iterdir()}
+        present = _contents(folder)
         own = _own_files(folder) if present else set()
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder} exists and is not a results folder. Choose another.") from None
@@ -47,11 +48,10 @@ def check_replaceable(folder: Path) -> None:
             f"{folder} holds {extra[0]}, which is no part of the results. Move it, or choose "
             "another folder."
         )
-    if folder.samefile(".") or folder.is_mount():
-        raise InputError(
-            f"{folder} is the current folder or a mount point, so it cannot be replaced whole. "
-            f"Choose a folder inside it, such as {folder / 'results'}."
-        )
+
+
+def _contents(folder: Path) -> set[str]:
+    return {each.name for each in folder.iterdir() if not each.name.startswith(STAGING)}
 
 
 def _own_files(folder: Path) -> set[str]:
@@ -69,9 +69,12 @@ class StagedFolder:
 
     def __enter__(self) -> Self:
         check_replaceable(self.folder)
-        parent = next(each for each in self.folder.parents if each.exists())
+        # A mount point cannot be swapped, and swapping the current folder would strand the shell.
+        self._fixed = self.folder == Path.cwd() or self.folder.is_mount()
+        above = (each for each in self.folder.parents if each.exists())
+        parent = self.folder if self._fixed else next(above)
         try:
-            self._staging = Path(tempfile.mkdtemp(prefix=".hedgesim-", dir=parent))
+            self._staging = Path(tempfile.mkdtemp(prefix=STAGING, dir=parent))
         except OSError as error:
             raise InputError(f"cannot write to {parent}: {error.strerror}.") from None
         self.path = self._staging / "new"
@@ -114,15 +117,27 @@ class StagedFolder:
         self.write_json(MANIFEST, {"format": FORMAT} | manifest | listing)
         check_replaceable(self.folder)
         self.folder.parent.mkdir(parents=True, exist_ok=True)
-        old = self._staging / "old"
+        done = []
         try:
-            if self.folder.exists():
-                self.folder.rename(old)
-            self.path.rename(self.folder)
+            for source, target in self._moves():
+                source.rename(target)
+                done.append((source, target))
         except BaseException:
-            if old.exists() and not self.folder.exists():
-                old.rename(self.folder)
+            for source, target in reversed(done):
+                target.rename(source)
             raise
+
+    def _moves(self) -> list[tuple[Path, Path]]:
+        """The old out and the new in. File by file, a manifest leaves first and arrives last."""
+        if not self._fixed:
+            out = [(self.folder, self._staging / "old")] if self.folder.exists() else []
+            return [*out, (self.path, self.folder)]
+        old = sorted(_contents(self.folder), key=lambda name: name != MANIFEST)
+        new = sorted(_contents(self.path), key=lambda name: name == MANIFEST)
+        return [
+            *((self.folder / name, self._staging / f"old-{name}") for name in old),
+            *((self.path / name, self.folder / name) for name in new),
+        ]
 
 
 class ResultsFolder(StagedFolder):

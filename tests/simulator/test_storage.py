@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -127,8 +128,29 @@ def test_another_tools_manifest_does_not_make_a_results_folder(results, tmp_path
 
 def test_the_current_folder_is_not_pulled_from_under_the_user(results, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(InputError, match="current folder"):
-        results.save(".")
+    inode = tmp_path.stat().st_ino
+    results.save(".")
+    run(small(days=3), out=".", quick=True)
+    assert tmp_path.stat().st_ino == inode
+    assert load_results(".").summary["days"] == 3
+    listed = json.loads((tmp_path / "manifest.json").read_text())["files"]
+    assert {each.name for each in tmp_path.iterdir()} == {*listed, "manifest.json"}
+
+
+@pytest.mark.parametrize("inside", [False, True])
+def test_a_failure_at_the_last_step_puts_the_old_results_back(folder, inside, monkeypatch):
+    before, rename = {each.name: each.read_bytes() for each in folder.iterdir()}, Path.rename
+
+    def fail_on_the_new_manifest(source, target):
+        if source.name == "new" or source.parts[-2:] == ("new", "manifest.json"):
+            raise OSError("no room")
+        return rename(source, target)
+
+    monkeypatch.chdir(folder if inside else folder.parent)
+    monkeypatch.setattr(Path, "rename", fail_on_the_new_manifest)
+    with pytest.raises(OSError, match="no room"):
+        run(small(days=3), out=folder, quick=True)
+    assert {each.name: each.read_bytes() for each in folder.iterdir()} == before
 
 
 def truncate(path):
