@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from helpers import random_ticks
 
+from marketdata import Market
 from simulator import CheckError, Hedger, Rule, check, list_plugins
 from strategies import ShortStraddle
 
@@ -30,6 +31,13 @@ def test_every_built_in_passes(name, parameters):
     assert [key for key, status in statuses(checkup).items() if status != "pass"] == [
         "cost per event"
     ]
+
+
+def test_the_blotter_passes_on_its_own_data(tmp_path):
+    file = tmp_path / "trades.csv"
+    file.write_text("time,symbol,type,strike,expiry,quantity\n2024-01-03,X,put,100,2024-03-15,-1\n")
+    checkup = check("blotter", parameters={"file": str(file)}, market=Market(random_ticks()))
+    assert statuses(checkup)["runs"] == "pass"
 
 
 def test_hindsight_is_neither_passed_nor_failed():
@@ -152,10 +160,13 @@ def test_the_command_takes_parameters_and_data(hedgesim):
 @pytest.mark.parametrize("kind", ["hedger", "rule", "strategy"])
 def test_a_new_plugin_passes_its_own_tests(hedgesim, monkeypatch, kind):
     assert (
-        f"hedgesim check my_{kind}.py:My{kind.title()}" in hedgesim("new", kind, f"my-{kind}").out
+        f"hedgesim check fresh_{kind}.py:Fresh{kind.title()}"
+        in hedgesim("new", kind, f"fresh-{kind}").out
     )
     monkeypatch.syspath_prepend(".")
-    tests = [each for name, each in runpy.run_path(f"test_my_{kind}.py").items() if "test_" in name]
+    tests = [
+        each for name, each in runpy.run_path(f"test_fresh_{kind}.py").items() if "test_" in name
+    ]
     assert len(tests) == 2
     for test in tests:
         test()

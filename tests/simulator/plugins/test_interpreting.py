@@ -91,3 +91,18 @@ def test_the_future_is_given_only_to_a_plugin_that_declares_hindsight():
     Sly.hindsight = True
     ledger = simulate(daily([100, 107]), hedgers=[Sly()]).ledger
     assert (ledger["hedger"][0], ledger["hedge"][0]) == ("Sly (hindsight)", -107)
+
+
+def test_observe_sees_every_spot_tick_and_delta_only_the_live_closes():
+    calls = []
+
+    class Counting(Hedger):
+        def observe(self, risk):
+            calls.append("observe")
+
+        def delta(self, risk):
+            calls.append("delta")
+            return 0.0
+
+    simulate(random_ticks(3, fixings=1), hedgers=[Counting()], start="2024-01-03")
+    assert calls == ["observe"] * 2 + ["observe", "observe", "delta"] * 2
