@@ -45,7 +45,7 @@ def files():
         (
             TICKS + "2024-02-01,X,close,98,,",
             ["--start", "2024-01-10", "--end", "2024-01-12"],
-            "empty",
+            "no close or fixing of X falls in the date range",
         ),
         (TICKS, ["absent.csv"], "absent.csv"),
         ("", [], "ticks.csv"),
