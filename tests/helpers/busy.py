@@ -6,9 +6,9 @@ import math
 import attrs
 import numpy as np
 import pandas as pd
-
 from helpers.scenarios import straddle
 from helpers.ticks import frame, random_ticks, tick, vol, weekdays
+
 from simulator import Costs, Execution, Hedging, Leg, Order, Size, Strategy
 
 COSTS = Costs(hedge_bps=2, option_vol_points=0.3, hedge_fixed=0.001, hedge_impact_bps=1)

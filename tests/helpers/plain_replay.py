@@ -10,7 +10,6 @@ from collections import deque
 import numpy as np
 import pandas as pd
 import QuantLib as ql
-
 from helpers.ticks import instants
 
 YEAR = pd.Timedelta(days=365)
