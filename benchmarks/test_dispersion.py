@@ -32,19 +32,23 @@ def prices(names, days=DAYS):
 
 
 def ticks(names, days=DAYS):
-    closes, vols = (
-        each.rename_axis("time").melt(var_name="symbol", ignore_index=False).reset_index()
-        for each in prices(names, days)
-    )
-    table = pd.concat(
-        [closes.assign(kind="close"), vols.assign(kind="vol", tenor="1M", strike="ATM")]
-    )
-    return read_ticks(table.assign(time=table["time"].dt.date))
+    closes, vols = prices(names, days)
+    keys = {
+        "time": pd.Categorical(closes.index.strftime("%Y-%m-%d")).repeat(names + 1),
+        "symbol": pd.Categorical.from_codes(np.tile(np.arange(names + 1), days), closes.columns),
+    }
+    weights = {"time": "2005-01-03", "symbol": closes.columns[1:], "value": 1 / names}
+    tables = [
+        keys | {"kind": "close", "value": closes.to_numpy().ravel()},
+        keys | {"kind": "vol", "value": vols.to_numpy().ravel(), "tenor": "1M", "strike": "ATM"},
+        weights | {"kind": "weight", "strike": "INDEX"},
+    ]
+    return read_ticks([pd.DataFrame(table) for table in tables])
 
 
 def ours(read, hedgers=HEDGERS, lenses=LENSES):
     """From ticks in memory to the table of hedgers."""
-    strategy = Dispersion(index="INDEX", weights="equal")
+    strategy = Dispersion(index="INDEX")
     results = run(
         Scenario(Market(read), strategy, hedgers, output=Output(ledger="close", lenses=lenses))
     )
