@@ -1,5 +1,6 @@
 """What a strategy sees and can do: the present and the past, never the tape."""
 
+import bisect
 import datetime
 import math
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -73,6 +74,7 @@ class Context:
 
     def __init__(self, replay: "Replay") -> None:
         self._replay = replay
+        self._weights: dict[str, tuple[dict[str, float], int]] = {}  # and the ticks read
         self._positions = {symbol: i for i, symbol in enumerate(replay.symbols)}
 
     @property
@@ -232,9 +234,12 @@ class Context:
 
     def weights(self, index: str) -> dict[str, float]:
         """The latest `weight` tick of each member of an index."""
-        known = self._replay.weights
-        known = known[(known["index"] == index) & (known["time"] <= self.time)]
-        return dict(zip(known["symbol"], known["weight"].tolist(), strict=True))
+        times, symbols, weights = self._replay.weights.get(index, ((), (), ()))
+        latest, read = self._weights.get(index, ({}, 0))
+        known = bisect.bisect_right(times, self._replay.now, read)
+        latest.update(zip(symbols[read:known], weights[read:known], strict=True))
+        self._weights[index] = latest, known
+        return dict(latest)
 
     def _today(self) -> int:
         return day_of(self._replay.tape.days, self._replay.now)

@@ -3,6 +3,7 @@
 import copy
 import functools
 import itertools
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
@@ -72,13 +73,20 @@ class Replay:
         self.firing_timers = False
         self.started = False
         self._events = scenario.output.ledger == "event"
-        self.context, self._past = Context(self), Past()
+        self.context, self._past = (
+            Context(weakref.proxy(self)),
+            Past(),
+        )  # no cycle: chunks are large
         self._queue, self._sequence = SortedList(), itertools.count()
         self._next_refit: dict[tuple[int, int], int] = {}
 
     @functools.cached_property
-    def weights(self) -> pd.DataFrame:
-        return self.tape.weights()
+    def weights(self) -> dict[str, tuple[Array, Array, list[float]]]:
+        """For each index, the times, symbols and values of its weight ticks."""
+        return {
+            index: (ticks["time"].array.asi8, ticks["symbol"].to_numpy(), ticks["weight"].tolist())
+            for index, ticks in self.tape.weights().groupby("index")
+        }
 
     @functools.cached_property
     def panel(self) -> Panel:
