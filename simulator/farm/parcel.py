@@ -3,6 +3,7 @@
 import atexit
 import importlib.util
 import io
+import os
 import pickle
 import shutil
 import sys
@@ -16,6 +17,7 @@ from typing import Any
 import attrs
 
 from marketdata.errors import InputError
+from marketdata.readers.files import expand
 from simulator.plugins.registry import name_of
 from simulator.scenario import Scenario
 
@@ -52,6 +54,14 @@ def plugin_modules(scenarios: Iterable[Scenario]) -> dict[str, tuple[Path, Path]
     return found
 
 
+def files_in(path: Path) -> list[Path]:
+    """A file, or those of a folder that a reader would find there."""
+    try:
+        return [file for file in expand(path)[0] if file.is_file()]
+    except InputError:  # an empty folder, which whoever reads it will report
+        return []
+
+
 def _split(name: str, file: Path) -> tuple[Path, Path]:
     depth = name.count(".") + (file.name == "__init__.py")
     folder = file.parents[min(depth, len(file.parents) - 1)]
@@ -78,13 +88,15 @@ def pack(job: Any, *, with_files: bool) -> Parcel:
         if not with_files:
             return str(folder), inside.as_posix()
         number = numbers.setdefault(folder, len(numbers))
-        sent[f"{number}/{inside.as_posix()}"] = folder / inside
+        for file in files_in(folder / inside):
+            sent[f"{number}/{file.relative_to(folder).as_posix()}"] = file
         return str(number), inside.as_posix()
 
     class Packer(cloudpickle.Pickler):
         def persistent_id(self, item: Any) -> tuple[str, str] | None:
-            if isinstance(item, Path) and item.is_file():
-                return place(item.absolute().parent, PurePath(item.name))
+            if isinstance(item, Path) and item.exists():
+                whole = Path(os.path.abspath(item))
+                return place(whole.parent, PurePath(whole.name))
             return None
 
     modules = {name: place(*where) for name, where in plugin_modules(job.scenarios).items()}

@@ -6,6 +6,7 @@ import importlib.util
 import itertools
 import os
 import signal
+import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
@@ -18,7 +19,7 @@ from simulator.farm.parcel import Parcel, pack, perform, receive
 from simulator.scenario import Scenario
 
 MAX_WORKERS = 1024
-_WORTH_PROCESSES = 4.0  # seconds of work left: about twice what it takes to start them
+_START = 2.0  # about the seconds that a new process takes to be ready
 _CLUSTER_QUEUE = 4096  # tasks handed to a scheduler at a time
 
 
@@ -91,11 +92,12 @@ def _while_short(job: Job, tasks: Sequence[int]) -> Generator[tuple[int, Any], N
     for done, task in enumerate(tasks):
         started = time.monotonic()
         result = job(task)
-        if done:  # the first also pays for loading and compiling
-            spent += time.monotonic() - started
+        spent += time.monotonic() - started
+        if not done:
+            spent = max(spent - _START, 0.0)  # the first task also loads the compiled code
         yield task, result
         left = len(tasks) - done - 1
-        if done and left > 1 and spent / done * left > _WORTH_PROCESSES:
+        if left > 1 and spent / (done + 1) * left > 2 * _START:
             return tasks[-left:]
     return ()
 
@@ -119,8 +121,7 @@ def _processes(workers: int, parcel: Parcel) -> Iterator[futures.Executor]:
     """loky's processes, unlike the standard library's, do not run the user's script again."""
     import loky
 
-    # A worker left idle for `timeout` seconds ends itself, so none outlives a parent's kill.
-    pool = loky.ProcessPoolExecutor(workers, timeout=20, initializer=_start, initargs=(parcel,))
+    pool = loky.ProcessPoolExecutor(workers, initializer=_start, initargs=(parcel, os.getpid()))
     try:
         yield pool
     except futures.BrokenExecutor as error:
@@ -131,6 +132,15 @@ def _processes(workers: int, parcel: Parcel) -> Iterator[futures.Executor]:
         pool.shutdown(kill_workers=True)
 
 
-def _start(parcel: Parcel) -> None:
+def _start(parcel: Parcel, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends us
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     receive(parcel)
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot end its workers, and they would wait for ever."""
+    if os.name == "posix":  # where an orphan gets a new parent
+        while os.getppid() == parent:
+            time.sleep(1.0)
+        os._exit(1)

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import os
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -92,7 +93,8 @@ def simulated(
             'name = "bootstrap" it draws them from your files.'
         )
     model = market.model | {key: value for key, value in keys.items() if value is not None}
-    return attrs.evolve(scenario, market=attrs.evolve(market, model=model))
+    files = [Path(each) if isinstance(each, str) else each for each in market.files]  # to be sent
+    return attrs.evolve(scenario, market=attrs.evolve(market, model=model, files=files))
 
 
 @attrs.define

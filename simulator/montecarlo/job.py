@@ -71,7 +71,8 @@ class PathJob:
 
     def notices(self) -> list[str]:
         """What the first path gave notice of."""
-        found = [*self.pilot.reel.notices(), *self.pilot.notices]
+        which = "On path 0: " if self.pilot.reads_market else ""
+        found = [*self.pilot.reel.notices(), *(which + each for each in self.pilot.notices)]
         if not (self.pilot.engine.status.trades or self.pilot.reads_market):
             found.append("The strategy made no trade.")
         elif self.pilot.engine.books["legs"].any():

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from simulator.montecarlo.distribution import Distribution
 
 FORMAT = 1
-_BINS = 80
+_BINS = 50
 
 
 def plain_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -57,6 +57,7 @@ def _sections(
     found: "Distribution", pnl: pd.DataFrame, extremes: pd.DataFrame
 ) -> Iterator[Section]:
     table = found.table
+    decimals = len(number(table["std"].max() or 1.0).partition(".")[2][:6])  # of P&L in any table
     moments = table[["mean", "mean_error", "std", "std_error", "skew", "kurtosis", "costs"]]
     yield Section("hedgers", "Total P&L of a path", "Errors are standard errors.", moments)
     if not pnl.equals(found.discounted):
@@ -71,7 +72,7 @@ def _sections(
         Chart("line", "total P&L", "% of paths"),
         printed=False,
     )
-    yield Section("quantiles", "Quantiles of total P&L", "", found.quantiles)
+    yield Section("quantiles", "Quantiles of total P&L", "", found.quantiles, decimals=decimals)
     yield Section(
         "tails",
         "Tails",
@@ -92,7 +93,9 @@ def _sections(
             f"No standard error is above {found.attribution(lens, errors=True).max(axis=None):.2g}."
         )
         chart = Chart("bar", "component", "mean P&L")
-        yield Section(f"attribution_{lens}", f"Mean attribution: {lens}", note, means, chart)
+        title = f"Mean attribution: {lens}"
+        yield Section(f"attribution_{lens}", title, note, means, chart, decimals=decimals)
+    yield Section("paths", "Total P&L of every path", "", pnl, printed=False)
 
 
 def _histogram(pnl: pd.DataFrame) -> pd.DataFrame:

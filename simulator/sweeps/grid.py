@@ -15,6 +15,7 @@ import numpy as np
 
 from marketdata.errors import InputError, unknown
 from marketdata.tape.loading import Tape
+from simulator.errors import PluginError
 from simulator.scenario import Scenario
 from simulator.scenario_file import (
     MAX_DEPTH,
@@ -108,7 +109,7 @@ def points_of(
         varied = changed(table, common)
         for hedger, label, keys in zip(table["hedgers"], labels, own, strict=True):
             for values in combinations(keys):
-                hedging = changed(_as_table(hedger), values) | {"label": label}
+                hedging = changed(_as_table(hedger), values)
                 point = Point(common | values, label, variant)
                 points.append(_built(point, varied | {"hedgers": [hedging]}, folder))
     for key in axes:
@@ -120,11 +121,17 @@ def points_of(
 
 def _built(point: Point, table: Mapping[str, Any], folder: Path) -> Point:
     try:
-        return attrs.evolve(point, scenario=build_scenario(table, folder))
-    except InputError as error:
+        scenario = build_scenario(table, folder)
+    except Exception as error:  # a plugin's constructor may raise anything
         if isinstance(error, SettingError) and error.keys[:1] == ("hedgers",):
             error = SettingError(error.cause, ("hedgers", point.hedger, *error.keys[2:]))
-        return attrs.evolve(point, error=str(error))
+        return attrs.evolve(point, error=explain(error))
+    return attrs.evolve(point, scenario=scenario, hedger=scenario.hedgers[0].label)
+
+
+def explain(error: Exception) -> str:
+    """Why a point failed."""
+    return str(error) if isinstance(error, InputError | PluginError) else repr(error)
 
 
 def _sized(key: str, values: Any) -> Any:

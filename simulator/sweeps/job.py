@@ -9,16 +9,14 @@ import attrs
 import numpy as np
 
 from marketdata.compiled.structs import Array
-from marketdata.errors import InputError
 from marketdata.market import Market
 from marketdata.tape.loading import Tape
-from simulator.errors import PluginError
 from simulator.montecarlo.distribution import monte_carlo
 from simulator.plugins.binding import COMPILE_FROM, SERIES, Series
 from simulator.runner import run
 from simulator.scenario import Output, Scenario
 from simulator.scenario_file import scenario_table
-from simulator.sweeps.grid import Point
+from simulator.sweeps.grid import Point, explain
 
 MAX_HEDGERS = 64  # in one replay: more would save little, and leave cores idle
 _MANY_POINTS = 100  # from here, compiling a plugin is repaid even on daily data
@@ -41,11 +39,15 @@ def failure(error: str) -> Outcome:
 
 
 class SweepJob:
-    """Task n replays the nth group of points that differ only in the hedger."""
+    """Task n replays the nth group of points that differ only in the hedger: once, or on
+    `paths` paths that `workers` share.
+    """
 
-    def __init__(self, points: Sequence[Point], wanted: Sequence[int], paths: int | None) -> None:
-        self._arguments = points, wanted, paths
-        self._points, self._paths = points, paths
+    def __init__(
+        self, points: Sequence[Point], wanted: Sequence[int], paths: int | None, workers: int | None
+    ) -> None:
+        self._arguments = points, wanted, paths, workers
+        self._points, self._paths, self._workers = points, paths, workers
         self._series = Series(COMPILE_FROM if paths or len(points) >= _MANY_POINTS else 0)
         self._thread = threading.local()
         variants = [list(g) for _, g in itertools.groupby(wanted, lambda i: points[i].variant)]
@@ -74,18 +76,20 @@ class SweepJob:
         """A hedger that fails stops its replay, so the group is halved until it stands alone."""
         try:
             market = scenarios[0].market if self._paths else self._tape(scenarios[0])
-        except InputError as error:
-            return [failure(str(error))] * len(scenarios)
+        except Exception as error:
+            return [failure(explain(error))] * len(scenarios)
         hedgers = [each.hedgers[0] for each in scenarios]
         if len(hedgers) > 1:
             hedgers = [attrs.evolve(h, label=f"{h.label} #{i}") for i, h in enumerate(hedgers)]
         output = Output(ledger="totals", lenses=())
         together = attrs.evolve(scenarios[0], market=market, hedgers=hedgers, output=output)
         try:
-            return _simulate(together, self._paths) if self._paths else _replay(together)
-        except (InputError, PluginError) as error:
+            if self._paths:
+                return _simulate(together, self._paths, self._workers)
+            return _replay(together)
+        except Exception as error:
             if len(scenarios) == 1:
-                return [failure(str(error))]
+                return [failure(explain(error))]
         half = len(scenarios) // 2
         return self._outcomes(scenarios[:half]) + self._outcomes(scenarios[half:])
 
@@ -115,8 +119,8 @@ def _replay(scenario: Scenario) -> list[Outcome]:
     ]
 
 
-def _simulate(scenario: Scenario, paths: int) -> list[Outcome]:
-    found = monte_carlo(scenario, paths=paths, workers=1)
+def _simulate(scenario: Scenario, paths: int, workers: int | None) -> list[Outcome]:
+    found = monte_carlo(scenario, paths=paths, workers=workers)
     table, pnl = found.table, found.pnl.to_numpy()
     table = table.assign(sharpe=table["mean"] / table["std"].where(table["std"] > 0))
     return [

@@ -17,7 +17,7 @@ import pandas as pd
 
 from marketdata.market import Market
 from marketdata.ticks import Ticks
-from simulator.farm.parcel import plugin_modules, plugins_of
+from simulator.farm.parcel import files_in, plugin_modules, plugins_of
 from simulator.scenario_file import scenario_table
 from simulator.sweeps.grid import Point
 from simulator.sweeps.job import Outcome
@@ -71,7 +71,7 @@ def _fingerprint(points: Sequence[Point], paths: int | None) -> str:
     digest = hashlib.sha256(repr((importlib.metadata.version("hedgesim"), paths, tables)).encode())
     files = {folder / inside for folder, inside in plugin_modules(scenarios).values()}
     files |= {Path(text) for text in set(_texts(tables)) if os.path.isabs(text)}
-    for path in sorted(filter(os.path.isfile, files)):
+    for path in sorted(file for each in files for file in files_in(each)):
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     markets = [each.market for each in scenarios if isinstance(each.market, Market)]

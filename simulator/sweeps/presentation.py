@@ -56,11 +56,13 @@ class Findings:
         table, assumptions = self.table, self._distinct("assumptions")
         notices = [*notices, *self._failures(), *self._distinct("notices")]
         selection, folds = self._selection(notices)
+        if not (table["costs"] > 0).any():
+            notices.append("No point has costs, so there is no frontier. Add a [costs] table.")
         sections = [self._overview(), *self._frontier(), *self._selected(selection, folds)]
         sections.append(Section("points", "Every point", "", table, printed=False))
         over = f", {self.paths:,} paths each" if self.paths else ""
         return Study(
-            f"Sweep of {', '.join(self.keys)}: {len(table):,} points{over}",
+            f"Sweep of {', '.join(self._short.values())}: {len(table):,} points{over}",
             sections,
             verdict=" ".join(self._verdicts(selection)),
             notices=notices,
@@ -143,9 +145,10 @@ class Findings:
     def _overview(self) -> Section:
         table = self.table
         if len(table) <= _PRINTED:
-            note = "Over the whole sample. A key shows n/a for a hedger that it does not touch."
-            shown = note if table[list(self.keys)].isna().any(axis=None) else note.split(" A ")[0]
-            return Section("overview", "Points", shown, self._brief(table))
+            note = "Over the whole sample."
+            if table[list(self.keys)].isna().any(axis=None):
+                note += " A key shows n/a for a hedger that it does not touch."
+            return Section("overview", "Points", note, self._brief(table))
         column = {"risk": self._risk, "mean": "mean" if self.paths else "pnl"}.get(self.metric)
         ranked = table.sort_values(
             column or "sharpe", ascending=self.metric == "risk", kind="stable"

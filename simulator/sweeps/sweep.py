@@ -60,7 +60,11 @@ def sweep(
     notices = [f"Points resumed from an interrupted run: {len(outcomes):,}."] if outcomes else []
     log("sweep started", points=len(points), resumed=len(outcomes))
     outcomes |= {i: failure(point.error) for i, point in enumerate(points) if point.error}
-    job = SweepJob(points, [i for i in range(len(points)) if i not in outcomes], paths)
+    wanted = [i for i in range(len(points)) if i not in outcomes]
+    if paths and not scheduler:  # paths share out more evenly than points do
+        farm, job = Farm(1), SweepJob(points, wanted, paths, workers)
+    else:
+        job = SweepJob(points, wanted, paths, 1)
     with contextlib.closing(farm.spread(job, range(len(job.groups)))) as groups:
         for task, found in groups:
             finished: dict[int, Outcome] = dict(zip(job.groups[task], found, strict=True))

@@ -1,6 +1,7 @@
 """Real worker processes, local and on a loopback Dask cluster, give the numbers of one core."""
 
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 from helpers.simulated import call
 
-from marketdata import Market
+from marketdata import InputError, Market
 from marketdata.synthetic.ticks import model_ticks
 from simulator import monte_carlo, sweep
 
@@ -118,3 +119,12 @@ def test_a_sweep_outlives_a_worker_killed_in_mid_task(cluster, scenario, folder)
         workers[int((folder / "trap").read_text())].kill()
         remote = running.result(timeout=300)["points"]
     pd.testing.assert_frame_equal(remote, local, check_exact=True)
+
+
+def test_an_address_with_no_scheduler_is_refused(monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("simulator.farm.cluster"), "PATIENCE", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(InputError, match="no Dask scheduler answers"):
+            monte_carlo(call(), scheduler=address)
