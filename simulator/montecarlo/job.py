@@ -45,7 +45,7 @@ class PathJob:
         output = attrs.evolve(scenario.output, ledger="event" if scenario.market.rate else "totals")
         self.scenario = attrs.evolve(scenario, output=output)
         self._series = SERIES.get() or Series(paths * (self.simulation.size + _RUN_TICKS))
-        self._thread = threading.local()
+        self._thread, self._building = threading.local(), threading.Lock()
 
         self.pilot = self._start(self._tape(0))
         self._totals_of(self.pilot, 0)
@@ -104,9 +104,10 @@ class PathJob:
 
     def _batcher(self) -> Batcher:
         if not hasattr(self._thread, "batcher"):
-            self._thread.batcher = self._in_series(
-                Batcher, self.scenario, self.simulation, self.pilot, self._cash, self._discounts
-            )
+            with self._building:  # one at a time, so that the first is soon at work
+                self._thread.batcher = self._in_series(
+                    Batcher, self.scenario, self.simulation, self.pilot, self._cash, self._discounts
+                )
         return self._thread.batcher
 
     def _in_series(self, make: Any, *arguments: Any) -> Any:

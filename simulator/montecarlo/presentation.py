@@ -1,5 +1,6 @@
 """A Monte Carlo run as a study."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -69,7 +70,7 @@ def _sections(
         "Distribution of total P&L",
         "The outer bins also hold what lies beyond them.",
         _histogram(pnl),
-        Chart("line", "total P&L", "% of paths"),
+        Chart("line", "total P&L (quote currency)", "% of paths"),
         printed=False,
     )
     yield Section("quantiles", "Quantiles of total P&L", "", found.quantiles, decimals=decimals)
@@ -92,7 +93,7 @@ def _sections(
         note = (
             f"No standard error is above {found.attribution(lens, errors=True).max(axis=None):.2g}."
         )
-        chart = Chart("bar", "component", "mean P&L")
+        chart = Chart("bar", "component", "mean P&L (quote currency)")
         title = f"Mean attribution: {lens}"
         yield Section(f"attribution_{lens}", title, note, means, chart, decimals=decimals)
     yield Section("paths", "Total P&L of every path", "", pnl, printed=False)
@@ -100,7 +101,8 @@ def _sections(
 
 def _histogram(pnl: pd.DataFrame) -> pd.DataFrame:
     low, high = np.quantile(pnl.to_numpy(), (0.001, 0.999))
-    edges = np.histogram_bin_edges([], _BINS, (low, max(high, low + 1e-9 * max(abs(low), 1))))
+    bins = min(math.isqrt(len(pnl)) + 1, _BINS)
+    edges = np.histogram_bin_edges([], bins, (low, max(high, low + 1e-9 * max(abs(low), 1))))
     shares = {
         label: 100 * np.histogram(column.clip(edges[0], edges[-1]), edges)[0] / len(column)
         for label, column in pnl.items()

@@ -189,7 +189,14 @@ def _convergence(theory: Theory, found: pd.DataFrame) -> Section:
         "Hedging error with known vol",
         "Four times the hedges halve the error. The formula is a limit for many hedges.",
         table,
-        Chart("line", "hedges", "std of P&L", ("theory_std", "std"), log_x=True, log_y=True),
+        Chart(
+            "line",
+            "hedges",
+            "std of P&L (per 100 of spot)",
+            ("theory_std", "std"),
+            log_x=True,
+            log_y=True,
+        ),
     )
 
 

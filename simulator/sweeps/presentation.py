@@ -177,7 +177,14 @@ class Findings:
             pd.DataFrame(
                 {"costs": rows["costs"], "risk": rows[self._risk], "group": group}
             ).set_axis(pd.Index([self._name(i, in_full=True) for i in rows.index], name="point")),
-            Chart("scatter", "costs", "standard deviation of P&L", ("risk",), "costs", "group"),
+            Chart(
+                "scatter",
+                "costs (quote currency)",
+                "standard deviation of P&L (quote currency)",
+                ("risk",),
+                "costs",
+                "group",
+            ),
             printed=False,
         )
 
