@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from simulator.cli import terminal
 
 if TYPE_CHECKING:
+    from simulator.report.blocks import Table
     from simulator.results import Results
     from simulator.study import Section, Study
 
@@ -30,32 +31,16 @@ def _print_run(results: "Results") -> None:
 
     terminal.say(", ".join(tables.heading(results)))
     terminal.print_list("Assumptions", results.assumptions)
+    hedgers, *comparison = tables.overview(results)
+    _print_table(hedgers)
+    for lens in results.lenses:
+        totals = tables.attribution(results, lens)
+        terminal.print_table(f"Attribution: {lens}", totals.table, style=totals.style)
     _print_sections(results.sections)
-    if results.lenses:
-        _print_attribution(results)
-    for each in tables.overview(results):
-        terminal.print_table(each.title, each.table, each.note)
+    for each in comparison:
+        _print_table(each)
     terminal.say()
     terminal.say(results.verdict)
-
-
-def _print_attribution(results: "Results") -> None:
-    """The baseline's lenses side by side. Other hedgers differ only in hedge, carry and costs."""
-    import pandas as pd
-
-    from simulator.formatting import number, style_of
-    from simulator.report import tables
-
-    baseline = results.hedgers[0]
-    lenses = {lens: tables.attribution(results, lens).table[baseline] for lens in results.lenses}
-    style = style_of(pd.concat(lenses.values()))
-    columns = []
-    for lens, parts in lenses.items():
-        columns.append(pd.Series(parts.index, name=f"{lens} lens"))
-        columns.append(pd.Series([number(part, style) for part in parts], name="pnl"))
-    terminal.print_table(
-        f"Where the P&L of {baseline} came from", pd.concat(columns, axis=1).fillna("")
-    )
 
 
 def present_study(study: "Study", out: Path | None, as_json: bool) -> None:
@@ -83,8 +68,13 @@ def _print_study(study: "Study") -> None:
 def _print_sections(sections: Sequence["Section"]) -> None:
     from simulator.report.sections import section_table
 
-    for each in (section_table(section) for section in sections if section.printed):
-        terminal.print_table(each.title, each.table, each.note, each.style)
+    for section in sections:
+        if section.printed:
+            _print_table(section_table(section))
+
+
+def _print_table(block: "Table") -> None:
+    terminal.print_table(block.title, block.table, block.note, block.style)
 
 
 def _say_where(out: Path) -> None:

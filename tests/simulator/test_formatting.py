@@ -44,7 +44,7 @@ def test_a_run_prints_within_the_terminal_and_ends_with_the_verdict(width, capsy
     assert max(map(len, out.splitlines())) <= width
     assert "\x1b" not in out
     assert " ".join(out.split()).endswith(results.verdict.replace("\x1b", "\\x1b"))
-    assert all(f"{lens} lens" in out for lens in results.lenses)
+    assert all(f"Attribution: {lens}" in out for lens in results.lenses)
 
 
 def test_the_demo_says_where_its_report_is(hedgesim, tmp_path):
@@ -53,7 +53,8 @@ def test_the_demo_says_where_its_report_is(hedgesim, tmp_path):
     assert (code, err.splitlines()[-1]) == (0, f"Report: {report}")
     assert "Results are approximate" in report.read_text().split("</header>")[0]
     assert "regression-beta cuts daily risk by" in out
-    assert len(out.splitlines()) < 60
+    assert out.index("Hedgers") < out.index("Attribution: greeks") < out.index("Against")
+    assert len(out.splitlines()) < 80
 
 
 def test_the_demo_leaves_a_users_folder_of_its_name_alone(hedgesim, tmp_path, monkeypatch):
