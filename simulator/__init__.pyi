@@ -3,6 +3,7 @@ from .context import Context as Context
 from .context import Position as Position
 from .context import Quote as Quote
 from .demo import demo_scenario as demo_scenario
+from .demo import demo_ticks as demo_ticks
 from .errors import PluginError as PluginError
 from .hedging import Hedger as Hedger
 from .hedging import Rule as Rule
