@@ -145,6 +145,8 @@ def _find_index(context: Context) -> str:
     if len(found) != 1:
         found = [symbol for symbol in symbols if context.weights(symbol)]
     if len(found) != 1:
-        raise InputError(f"say which of {listing(symbols)} is the index, with `index`.")
+        raise InputError(
+            f"say which of {listing(symbols)} is the index, with `index` (--index in a study)."
+        )
     context.notify(f"{found[0]} is taken as the index. Set `index` to choose another.")
     return found[0]

@@ -2,10 +2,10 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import daily, frame, random_ticks, scenario, simulate, tick
+from helpers import close, daily, frame, random_ticks, scenario, simulate, tick, vol
 from helpers.ticks import weekdays
 
-from marketdata import InputError, Market
+from marketdata import InputError, Market, black_scholes
 from marketdata.break_even import break_evens
 from simulator import Leg, Size
 from simulator.engine.replay import Replay
@@ -143,3 +143,18 @@ def test_underlying_leg_earns_its_dividend_and_survives_a_split():
 def test_multiplier_rounds_to_whole_contracts():
     trades = calls(daily([103.0] * 3), size=Size(notional=100_000), multiplier=100)
     assert trades["quantity"].tolist() == [-1000]
+
+
+def test_listed_trades_the_nearest_quoted_strike_and_expiry_at_the_bid():
+    chain = frame(
+        [
+            vol("2024-01-02", 0.2, day, k)
+            for day in ("2024-01-26", "2024-03-15")
+            for k in (95, 100, 105)
+        ]
+    ).assign(bid=0.19, ask=0.21)
+    ticks = pd.concat([frame(close("2024-01-02", 101.0)), chain])
+    trade = calls(ticks, listed=True, size=Size(units=1)).iloc[0]
+    assert (trade["strike"], str(trade["expiry"].date())) == (100, "2024-01-26")
+    mid, bid = (black_scholes(1, 101, 100, 24 / 365, each, 0, 0).value for each in (0.2, 0.19))
+    assert (trade["price"], trade["costs"]) == pytest.approx((mid, mid - bid), rel=1e-6)
