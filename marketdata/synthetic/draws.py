@@ -15,6 +15,7 @@ from marketdata.compiled.structs import Array
 from marketdata.compiled.vectormath import exp, log, polynomial
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_PATHS_AT_ONCE = 16
 # Taylor series in x^2, constant term first. Good to 1e-15 within an eighth of a turn.
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
@@ -39,6 +40,13 @@ class Draws:
         out = np.empty((self.count, size + -size % 16))
         _fill_normals(self.seed, stream, self.first, out)
         return out
+
+    def walk(self, stream: int, spot: float, means: Array, scales: Array) -> Array:
+        """`walk` on a stream's normals, a few paths at a time, so that they stay in the cache."""
+        prices = np.empty((self.count, len(means) + 1))
+        shocks = np.empty((min(self.count, _PATHS_AT_ONCE), len(means) + -len(means) % 16))
+        _draw_and_walk(self.seed, stream, self.first, float(spot), means, scales, shocks, prices)
+        return prices
 
 
 @inline
@@ -100,3 +108,20 @@ def _walk(spot: float, means: Array, scales: Array, shocks: Array, prices: Array
         row = prices[path]
         for i in range(len(row)):
             row[i] = spot * exp(row[i])
+
+
+@kernel
+def _draw_and_walk(
+    seed: int,
+    stream: int,
+    first: int,
+    spot: float,
+    means: Array,
+    scales: Array,
+    shocks: Array,
+    prices: Array,
+) -> None:
+    for done in range(0, len(prices), len(shocks)):
+        some = prices[done : done + len(shocks)]
+        _fill_normals(seed, stream, first + done, shocks[: len(some)])
+        _walk(spot, means, scales, shocks, some)

@@ -23,8 +23,9 @@ from marketdata.synthetic.model import (
 MAX_MEMBERS = 1000
 
 
-def lognormal(spot: float, vol: float, grid: Grid, shocks: Array) -> Array:
-    return walk(spot, grid.growth - vol**2 * grid.years / 2, vol * np.sqrt(grid.years), shocks)
+def _log_moments(vol: float, grid: Grid) -> tuple[Array, Array]:
+    """The mean and deviation of each step's log return."""
+    return grid.growth - vol**2 * grid.years / 2, vol * np.sqrt(grid.years)
 
 
 @attrs.frozen(kw_only=True)
@@ -39,8 +40,10 @@ class Gbm(Model):
             raise InputError("with a vol of 0, give an implied vol to mark the options at.")
 
     def sampler(self, grid: Grid) -> Sampler:
+        moments = _log_moments(self.vol, grid)
+
         def draw(draws: Draws) -> Paths:
-            spots = lognormal(self.spot, self.vol, grid, draws.normals(0, len(grid.years)))
+            spots = draws.walk(0, self.spot, *moments)
             return Paths(spots[:, None], np.array(self.implied or self.vol))
 
         return Sampler((self.symbol,), FLAT, draw)
@@ -101,7 +104,7 @@ class Basket(Model):
             shared = common * sum(shocks)
             spots, growth = np.empty((draws.count, count + 1, steps + 1)), 0.0
             for member, shock in enumerate(shocks):
-                prices = lognormal(self.spot, vols[member], grid, own * shock + shared)
+                prices = walk(self.spot, *_log_moments(vols[member], grid), own * shock + shared)
                 spots[:, member + 1] = prices
                 growth += weights[member] * prices[:, 1:] / prices[:, :-1]
             spots[:, 0, 0], spots[:, 0, 1:] = self.spot, self.spot * np.cumprod(growth, axis=1)
