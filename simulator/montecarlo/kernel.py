@@ -1,5 +1,11 @@
 """Replay path after path without returning to Python."""
 
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
 from marketdata.compiled.jit import call, inline, kernel
 from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix
 from simulator.engine.state import Engine
@@ -37,12 +43,33 @@ def replay_paths(engine: Engine, batch: Batch, advance_at: int, first: int, unti
             elif len(batch.spots):
                 steps = chunk.spot[lead_in + 1 : chunk.bounds[symbol + 1]]
                 _copy(steps, batch.spots[path * symbols + symbol])
+        if (path + 1) * symbols < len(batch.spots):
+            _fetch_ahead(batch.spots[(path + 1) * symbols])
         outcome_bits, _ = call(advance_at, (engine, until, True))
         if outcome_bits != 0.0:  # only `Outcome.DONE` is all zeros
             return path
         if len(batch.discounts):
             _discount(engine, batch, batch.present[path])
     return len(engine.days)
+
+
+@intrinsic
+def _prefetch(_: Any, __: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        # To read, into every level of the data cache.
+        builder.call(function, [builder.inttoptr(values[0], pointer), flag(0), flag(3), flag(1)])
+
+    return types.none(types.int64), generate
+
+
+@inline
+def _fetch_ahead(spots: Array) -> None:
+    """A short path would otherwise spend a tenth of its time waiting for its prices."""
+    for offset in range(0, min(8 * len(spots), 1024), 64):
+        _prefetch(spots.ctypes.data + offset)
 
 
 @inline
