@@ -147,7 +147,7 @@ class Context:
             time = int(days.table["close"][add_tenor(days, self._today(), tenor)])
         if time < now or (time == now and self._replay.firing_timers):
             raise InputError(f"the timer {when} is not in the future at {self.time}.")
-        self._replay.set_timer(time, name)
+        self._replay.set_timer(time, name, not isinstance(when, datetime.datetime))
 
     def notify(self, notice: str) -> None:
         """Add a line to the run's notices, once."""

@@ -14,8 +14,10 @@ from typing import Any
 
 import platformdirs
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _ROOT = Path(__file__).parents[2]
+_PACKAGES = ("marketdata", "simulator", "hedgers")
 _IMPORT = re.compile(
     rb"^from ((?:marketdata|simulator|hedgers)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 )
@@ -84,7 +86,13 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            found = super().load_overload(signature, context)
+            # `refresh` imports most of numba, which only other people's code may need to load.
+            own = Path(self._py_func.__code__.co_filename).parents
+            if any(_ROOT / package in own for package in _PACKAGES):
+                rtsys.initialize(context)
+            else:
+                context.refresh()
+            found = self._load_overload(signature, context)
         except Exception:  # a damaged or unreadable cache only costs a compilation
             found = None
             with contextlib.suppress(OSError):

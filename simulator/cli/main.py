@@ -1,5 +1,7 @@
 """The entry point. Exits 0, 2 for bad input, 1 for anything else."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -58,6 +60,10 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # Importing and compiling make many objects that last. Collecting them takes a fifth longer.
+        gc.set_threshold(200_000, 50, 100)
+        atexit.register(gc.freeze)
     try:
         build_app()(args=arguments, prog_name="hedgesim")
     except InputError as error:

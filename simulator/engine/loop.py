@@ -6,6 +6,7 @@ from simulator.engine.accounts import run_account
 from simulator.engine.marking import load_block, mark_book
 from simulator.engine.positions import Exit
 from simulator.engine.posting import post_account, post_book
+from simulator.engine.prefetch import prefetch_steps
 from simulator.engine.state import NEVER, NONE, Engine, Outcome
 from simulator.engine.trading import fill_orders, settle
 
@@ -49,6 +50,8 @@ def _run_block(engine: Engine, symbol: int, count: int) -> bool:
     book = engine.books[symbol]
     first, end = book.finished, max(count, 1)
     load_block(engine, symbol, count)
+    if count == engine.setup.max_rows:
+        prefetch_steps(engine.chunk, book.step + count, count)
     alone = mark_book(engine, book)
     post_book(engine, book, engine.trade_flows if alone else engine.book_flows, first, end)
     for desk in range(len(engine.desks)):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from sortedcontainers import SortedList
 
-from marketdata.calendars import add_tenor
+from marketdata.calendars import add_tenor, day_of
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.history import History, Past
@@ -78,6 +78,8 @@ class Replay:
             Past(),
         )  # no cycle: chunks are large
         self._queue, self._sequence = SortedList(), itertools.count()
+        self._end = -NEVER  # the last close of the calendar that the chunk covers
+        self._later_timers: list[tuple[int, str]] = []
         self._next_refit: dict[tuple[int, int], int] = {}
 
     @functools.cached_property
@@ -95,8 +97,23 @@ class Replay:
     def history(self, symbol: int) -> History:
         return History(self._past, symbol, self.symbols[symbol], self.now)
 
-    def set_timer(self, time: int, name: str) -> None:
+    def set_timer(self, time: int, name: str, at_close: bool) -> None:
+        """A timer `at_close` comes forward to that day's close tick, if one is stamped earlier."""
+        if at_close and time > self._end:
+            self._later_timers.append((time, name))
+            return
+        if at_close and self.now < (tick := self._first_closes.get(time, time)):
+            time = min(tick, time)
         self._schedule(time, Turn.TIMER, name)
+
+    @functools.cached_property
+    def _first_closes(self) -> dict[int, int]:
+        """The instant of each day's first close tick in the chunk, by the calendar's close."""
+        chunk = self.engine.chunk
+        steps = np.flatnonzero(chunk.flags & CLOSE != 0)
+        closes = chunk.days.table["close"][chunk.day[steps]]
+        early = chunk.time[steps] < closes
+        return pd.Series(chunk.time[steps][early]).groupby(closes[early]).min().to_dict()
 
     def play(self) -> Iterator[Chunk]:
         """Run chunk by chunk. At each yield the engine's output tables are complete."""
@@ -116,6 +133,11 @@ class Replay:
 
     def _play(self, chunk: Chunk) -> None:
         end = int(chunk.time[chunk.bounds[1:] - 1].max())
+        self._end = int(chunk.days.table["close"][day_of(chunk.days, end)])
+        vars(self).pop("_first_closes", None)
+        timers, self._later_timers = self._later_timers, []
+        for time, name in timers:
+            self.set_timer(time, name, at_close=True)
         self._schedule_chunk(chunk)
         closes = set(self._instants(chunk, CLOSE) if self.strategy.wakes_for("on_close") else ())
         on_tick, on_expiry = (

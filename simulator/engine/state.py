@@ -16,8 +16,8 @@ from marketdata.tape.chunk import Chunk
 from simulator.engine.positions import Holding, Terms, Ticket, Trade
 
 LANES = 8
-MAX_ROWS = 128
-WIDTH = MAX_ROWS + LANES  # an odd number of cache lines, so that columns do not evict each other
+MAX_ROWS = 127  # with row 0, whole lanes
+WIDTH = 136  # an odd number of cache lines, so that columns do not evict each other
 NONE = -1  # ends a linked list
 NEVER = 2**63 - 1
 TRADED = 128  # beside the tape's flags: the book changed at this step

@@ -1,11 +1,12 @@
 import datetime
 import math
 
+import attrs
 import pandas as pd
 import pytest
-from helpers import Orders, close, daily, fixing, frame, simulate, straddle, tick, vol
+from helpers import Orders, close, daily, fixing, frame, simulate, straddle, tick, vol, weekdays
 
-from marketdata import InputError
+from marketdata import InputError, Market
 from simulator import Costs, Hedger, Leg, Order, PluginError, Strategy
 
 WEEK = daily([100, 101, 102, 103, 104, 105])  # Tuesday 2 to Tuesday 9 January
@@ -251,3 +252,18 @@ def test_a_request_that_makes_no_sense_is_refused(action, message):
     trial = strategy(symbols=lambda available: available, on_start=action)
     with pytest.raises(InputError, match=message):
         simulate(frame(WEEK, close("2024-01-02", 5, symbol="Y")), trial)
+
+
+@pytest.mark.parametrize("chunk_ticks", [1, 1000])
+def test_a_timer_for_a_day_trades_at_a_close_that_is_stamped_early(chunk_ticks):
+    class Later(Strategy):
+        def on_start(self, context):
+            context.set_timer("2B")
+
+        def on_timer(self, context, name):
+            context.open(straddle())
+
+    days = weekdays(5)
+    ticks = frame(vol(f"{days[0]}T20:00Z", 0.2), *(close(f"{day}T20:00Z", 100) for day in days))
+    tape = attrs.evolve(Market(ticks).load(), chunk_ticks=chunk_ticks)
+    assert simulate(tape, Later()).trades["time"].iloc[0] == pd.Timestamp(f"{days[2]}T20:00Z")
