@@ -10,7 +10,7 @@ import pandas as pd
 from marketdata.compiled.structs import Array
 from marketdata.tape import chunk as tape
 from marketdata.tape.chunk import Chunk
-from simulator.sheet import Columns, Layout, arrays_of, expand, sum_by
+from simulator.sheet import Columns, Layout, arrays_of, expand, labelled, sum_by
 
 # A step with several kinds of tick is named for the first of these.
 _EVENTS = {
@@ -31,7 +31,7 @@ _KEYS, _BOOK, _OWN = (
     ("spot", "option_value"),
     ("hedge", "traded"),
 )
-_TILE = 512  # rows transposed at once, so that they stay in the cache
+_TILE = 128  # rows transposed at once, so that they stay in the cache
 _SLICE = 1 << 18  # ledger rows expanded at once
 
 
@@ -66,7 +66,7 @@ class DayTable:
             tile = days.take(rows[order[first : first + _TILE]], axis=0).T
             self._values[:, self._rows : self._rows + tile.shape[1]] = tile
             self._rows += tile.shape[1]
-        dates, closed = (len(np.unique(keys["day"][each])) for each in (slice(None), keys["close"]))
+        dates, closed = (_distinct(keys["day"][each]) for each in (slice(None), keys["close"]))
         self.closes, self.unclosed = self.closes + closed, self.unclosed + dates - closed
         self.last_day = int(keys["day"].max(initial=self.last_day))
 
@@ -97,10 +97,14 @@ class DayTable:
         names = ("date", "time", "symbol", "close", "split")
         table = {name: np.concatenate([keys[name] for keys in self._keys]) for name in names}
         table["date"], table["time"] = _dates(table["date"]), _times(table["time"])
-        table["symbol"] = pd.Categorical.from_codes(table["symbol"], self._symbols)
+        table["symbol"] = labelled(table["symbol"], self._symbols)
         table |= dict(zip(self._layout.day_columns, self._values[:, : self._rows], strict=True))
         del table["step"]
         return pd.DataFrame(table, copy=False)
+
+
+def _distinct(rising: Array) -> int:
+    return int(np.count_nonzero(np.diff(rising, prepend=-1)))
 
 
 def _symbol_of(chunk: Chunk, steps: Array) -> Array:
@@ -128,11 +132,13 @@ def event_rows(
         columns: Columns = {
             "time": _times(chunk.time[steps]),
             "date": _dates(chunk.days.table["date"][chunk.day[steps]]),
-            "event": pd.Categorical.from_codes(_EVENT_OF_FLAGS[chunk.flags[steps]], list(_EVENTS)),
-            "symbol": pd.Categorical.from_codes(_symbol_of(chunk, steps), symbols),
+            "event": labelled(_EVENT_OF_FLAGS[chunk.flags[steps]], list(_EVENTS)),
+            "symbol": labelled(_symbol_of(chunk, steps), symbols),
             "spot": chunk.spot[steps],
         }
-        columns |= dict(zip(layout.event_columns, piece.events.take(steps, axis=1), strict=True))
+        # One symbol's steps lie in order already.
+        events = piece.events[:, slice(steps[0], steps[-1] + 1) if len(symbols) == 1 else steps]
+        columns |= dict(zip(layout.event_columns, events, strict=True))
         yield expand(layout, columns, _KEYS, _BOOK, _OWN)
 
 
@@ -141,7 +147,7 @@ def close_rows(days: pd.DataFrame, layout: Layout) -> Iterator[pd.DataFrame]:
     size = max(_SLICE // len(layout.hedgers), 1)
     for first in range(0, len(days), size):
         columns = arrays_of(days.iloc[first : first + size])
-        columns["event"] = pd.Categorical.from_codes(columns["close"].astype(int), ["day", "close"])
+        columns["event"] = labelled(columns["close"].astype(int), ["day", "close"])
         yield expand(layout, columns, _KEYS, _BOOK, _OWN)
 
 

@@ -85,17 +85,28 @@ def expand(
     hedger's `own`, then its account.
     """
     count, rows = len(layout.hedgers), len(columns["option_pnl"])
-    accounts = [
-        {name: columns[f"{position}.{name}"] for name in own}
-        | account_of(layout, columns, position)
-        for position in range(count)
-    ]
     table: Columns = {name: columns[name].repeat(count) for name in keys}
-    table["hedger"] = pd.Categorical.from_codes(np.tile(np.arange(count), rows), layout.hedgers)
+    table["hedger"] = labelled(np.tile(np.arange(count), rows), layout.hedgers)
     table |= {name: columns[name].repeat(count) for name in book}
-    for name in accounts[0]:
-        table[name] = np.stack([account[name] for account in accounts], axis=1).reshape(-1)
-    return pd.DataFrame(table, copy=False)
+    numbers = np.empty(0)
+    for position in range(count):
+        account = {name: columns[f"{position}.{name}"] for name in own}
+        account |= account_of(layout, columns, position)
+        if not position:  # one block of memory, which pandas takes as it is
+            numbers = np.empty((len(account), rows * count))
+        for target, values in zip(numbers, account.values(), strict=True):
+            target[position::count] = values
+    accounts = pd.DataFrame(numbers.T, columns=list(account), copy=False)
+    return pd.concat([pd.DataFrame(table, copy=False), accounts], axis=1)
+
+
+def labelled(codes: Array, names: Sequence[str]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, dtype=_categories(tuple(names)), validate=False)
+
+
+@functools.lru_cache(maxsize=32)
+def _categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(names)
 
 
 def sum_by(layout: Layout, columns: Mapping[str, Any], groups: Array, size: int) -> Columns:

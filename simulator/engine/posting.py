@@ -1,5 +1,7 @@
 """Post a block's columns to the tables of days and events, laid out as `sheet.Layout` says."""
 
+import numpy as np
+
 from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array, as_matrix
 from simulator.engine.state import LEVELS, Book, Engine, span
@@ -38,6 +40,10 @@ def add_rows(engine: Engine, flows: Array, low: int, high: int, totals: Array) -
     Row by row, so that no sum depends on where a block ends; four columns at once hide the wait.
     """
     active, last = engine.active, engine.block.active - 1
+    if high == low + 1:  # a day of daily data
+        for column in active[: last + 1]:
+            totals[np.uint64(column)] += flows[np.uint64(column), np.uint64(low)]
+        return
     for n in range(0, last + 1, 4):
         j, k = active[n], active[min(n + 1, last)]
         m, p = active[min(n + 2, last)], active[min(n + 3, last)]

@@ -89,9 +89,10 @@ def load_chunk(engine: Engine, chunk: Chunk, layout: Layout, events: bool) -> No
     engine.books["step"], engine.books["day_row"] = first, np.cumsum(spans) - spans - first_day
     rows, spare = spans.sum(), engine.days.base
     if spare is None or len(spare) < rows:  # fresh pages cost more than clearing old ones
-        spare = np.empty((rows + rows // 8, len(layout.day_columns)))
+        spare = np.zeros((rows + rows // 8, len(layout.day_columns)))
+    else:
+        spare[:rows] = 0.0
     engine.days = spare[:rows]
-    engine.days.fill(0.0)
     engine.events = np.zeros((len(layout.event_columns), len(chunk.time)) if events else (0, 0))
 
 

@@ -24,11 +24,12 @@ def strike_option(engine: Engine, leg: Holding, terms: Terms) -> None:
 @hook
 def mark_option(engine: Engine, leg: Holding, marks: Marks) -> None:
     rows, count, slot = engine.rows, engine.block.rows, engine.block.slot
-    _fill_readings(engine, leg, marks)
     expires = fill_time_left(engine, leg, marks)
     if slot and _is_twin(leg, engine.legs[engine.slots[slot - 1]]):
+        _copy_readings(leg, marks, engine.marks[slot - 1], count)
         _mark_by_parity(marks, engine.marks[slot - 1], leg.sign, count)
     else:
+        _fill_readings(engine, leg, marks)
         _mark_by_formula(engine, leg, marks)
     if expires and leg.settles_on == SPOT and not math.isnan(rows.open[count]):
         marks.value[count] = max(leg.sign * (rows.open[count] - leg.strike), 0.0)
@@ -77,6 +78,18 @@ def _is_twin(leg: Holding, other: Holding) -> bool:
         and leg.strike == other.strike
         and leg.expiry_time == other.expiry_time
     )
+
+
+@routine
+def _copy_readings(leg: Holding, marks: Marks, twin: Marks, count: int) -> None:
+    for i in range(padded(count + 1)):
+        marks.vol[i], marks.slope[i] = twin.vol[i], twin.slope[i]
+        marks.rate[i], marks.yield_[i] = twin.rate[i], twin.yield_[i]
+        marks.marked_x[i], marks.atm[i] = twin.marked_x[i], twin.atm[i]
+        marks.skew[i], marks.curvature[i] = twin.skew[i], twin.curvature[i]
+    leg.vol, leg.slope, leg.rate = twin.vol[count], twin.slope[count], twin.rate[count]
+    leg.yield_, leg.marked_x, leg.atm = twin.yield_[count], twin.marked_x[count], twin.atm[count]
+    leg.skew, leg.curvature = twin.skew[count], twin.curvature[count]
 
 
 @routine
