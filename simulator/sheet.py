@@ -88,7 +88,7 @@ def expand(
     table: Columns = {name: columns[name].repeat(count) for name in keys}
     table["hedger"] = labelled(np.tile(np.arange(count), rows), layout.hedgers)
     table |= {name: columns[name].repeat(count) for name in book}
-    numbers = np.empty(0)
+    numbers: Array = np.empty(0)
     for position in range(count):
         account = {name: columns[f"{position}.{name}"] for name in own}
         account |= account_of(layout, columns, position)

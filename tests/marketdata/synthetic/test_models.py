@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
+from helpers import close, frame, vol, weekdays
 from scipy import stats
 
-from helpers import close, frame, vol, weekdays
 from marketdata import InputError, Market, black_scholes, read_ticks
 from marketdata.synthetic.draws import Draws
 from marketdata.synthetic.ticks import MODELS, Simulation, model_ticks
