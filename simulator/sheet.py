@@ -111,6 +111,11 @@ def _categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
 
 def sum_by(layout: Layout, columns: Mapping[str, Any], groups: Array, size: int) -> Columns:
     """The additive columns of a table of days, summed by group number."""
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
+    if np.array_equal(groups[starts], np.arange(size)):  # as dates are: in order, none missing
+        return {
+            name: np.add.reduceat(np.asarray(columns[name]), starts) for name in layout.additive
+        }
     return {name: np.bincount(groups, columns[name], size) for name in layout.additive}
 
 

@@ -100,7 +100,7 @@ def _grown(table: Array, size: int) -> Array:
     if size <= len(table):
         return table
     larger = np.zeros((max(size, 2 * len(table)), *table.shape[1:]), table.dtype)
-    larger[: len(table)] = table
+    larger[: len(table)].view(np.uint8)[:] = table.view(np.uint8)  # not field by field
     return larger
 
 
