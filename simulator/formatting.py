@@ -21,6 +21,13 @@ HEADINGS = {
     "spot_beta": "spot beta",
     "variance_saved": "variance saved",
     "std_ratio": "risk ratio",
+    "mean_error": "error of mean",
+    "std_error": "error of std",
+    "shortfall_error": "error of shortfall",
+    "discounted_mean": "discounted mean",
+    "discounted_std": "discounted std",
+    "worst_path": "worst path",
+    "best_path": "best path",
 }
 _STYLES = {"variance_saved": "z,.1%", "sharpe": "z,.2f", "sortino": "z,.2f", "kurtosis": "z,.2f"}
 _NOISE = 1e-12  # what rounding leaves of a zero

@@ -88,6 +88,16 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
             (tmp_path / "data").unlink()
 
 
+def test_the_readme_shows_what_the_demo_prints(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert exit_code("hedgesim demo") == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    blocks = pages.blocks((ROOT / "README.md").read_text(encoding="utf-8"))
+    (shown,) = (block.code for block in blocks if block.language == "text")
+    for part in shown.split("\n\n"):
+        assert " ".join(part.split()) in printed
+
+
 @each_page
 def test_relative_links_resolve(page):
     broken = []

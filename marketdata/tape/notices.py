@@ -50,10 +50,9 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
     if market.calendar == "weekdays":
         hours += f" closing at {market.close_time or '21:00'} {market.timezone or 'UTC'}"
     yield f"Calendar: {hours}. Clock: {market.clock}."
-    short_end = "x/sqrt(T)" if market.short_end == "delta" else "x"
     yield (
-        f"Smile: {market.smile}, sticky {market.sticky} between marks; before the first tenor it "
-        f"is read at equal {short_end} (short_end = {market.short_end})."
+        f"Smile: {market.smile}, sticky {market.sticky} between marks, "
+        f"short_end = {market.short_end}."
     )
     if market.clock == "business" and (assembler.last.knots["ask"] > 0).any():
         yield (
@@ -71,10 +70,13 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
         )
     chunk = assembler.last
     latest = chunk.snapshots[chunk.snapshot[chunk.bounds[1:] - 1]]
+    lacking: dict[tuple[str, str], list[str]] = {}
     for name, given in (("rate", market.rate), ("yield", market.yield_)):
         if len(without := symbols[latest[f"{name}_origin"] == Origin.SCENARIO]):
             used = "0 is assumed" if given is None else f"the scenario's {given:g} is used"
-            yield f"The files give no {name} for {_names(without)}: {used}."
+            lacking.setdefault((_names(without), used), []).append(name)
+    for (names, used), kinds in lacking.items():
+        yield f"The ticks give no {' or '.join(kinds)} for {names}: {used}."
     if len(np.unique(latest["rate"])) > 1:
         yield "The symbols' rates differ: each symbol's book is financed at its own."
 

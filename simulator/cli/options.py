@@ -1,5 +1,8 @@
 """Options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,43 +12,47 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a results f
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 Quick = Annotated[bool, typer.Option("--quick", help="Skip the intervals and the report.")]
 
-_MARKET = "Market"
-Start = Annotated[
-    str | None,
-    typer.Option(
-        metavar="DATE", help="First trading day; earlier ticks warm up.", rich_help_panel=_MARKET
-    ),
-]
-End = Annotated[
-    str | None, typer.Option(metavar="DATE", help="Last trading day.", rich_help_panel=_MARKET)
-]
-Calendar = Annotated[
-    str | None,
-    typer.Option(help="weekdays (default), or an exchange such as XNYS.", rich_help_panel=_MARKET),
-]
-CloseTime = Annotated[
-    str | None,
-    typer.Option(metavar="HH:MM", help="When weekdays close (21:00).", rich_help_panel=_MARKET),
-]
-Timezone = Annotated[
-    str | None,
-    typer.Option(metavar="ZONE", help="Of weekdays' hours (UTC).", rich_help_panel=_MARKET),
-]
-Clock = Annotated[
-    str | None, typer.Option(help="calendar (default) or business.", rich_help_panel=_MARKET)
-]
-Rate = Annotated[
-    float | None,
-    typer.Option(metavar="DECIMAL", help="Where the files give none.", rich_help_panel=_MARKET),
-]
-VolUnit = Annotated[
-    str | None,
-    typer.Option(metavar="UNIT", help="Vols are decimal or percent.", rich_help_panel=_MARKET),
-]
-RateUnit = Annotated[
-    str | None,
-    typer.Option(metavar="UNIT", help="Rates are decimal or percent.", rich_help_panel=_MARKET),
-]
+Command = Callable[..., None]
+
+_MARKET = {  # keys of a scenario's [market]
+    "start": (str, "DATE", "First trading day; earlier ticks warm up."),
+    "end": (str, "DATE", "Last trading day."),
+    "calendar": (str, "NAME", "weekdays (default), or an exchange such as XNYS."),
+    "close_time": (str, "HH:MM", "When weekdays close (21:00)."),
+    "timezone": (str, "ZONE", "Of weekdays' hours (UTC)."),
+    "clock": (str, "NAME", "calendar (default) or business."),
+    "rate": (float, "DECIMAL", "Where the files give none."),
+    "vol_unit": (str, "UNIT", "Vols are decimal or percent."),
+    "rate_unit": (str, "UNIT", "Rates are decimal or percent."),
+}
+
+
+def with_market(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Give a command the market's flags. Its parameter `market` gets those that the user set."""
+    added = [_market_flag(name) for name in _MARKET if name not in without]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathering(**arguments: Any) -> None:
+            market = given(**{each.name: arguments.pop(each.name) for each in added})
+            command(market=market, **arguments)
+
+        own = inspect.signature(command).parameters.values()
+        flags = [each for each in own if each.name != "market"] + added
+        gathering.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+        gathering.__annotations__ = {each.name: each.annotation for each in flags}
+        return gathering
+
+    return decorate
+
+
+def _market_flag(name: str) -> inspect.Parameter:
+    kind, metavar, help = _MARKET[name]
+    option = typer.Option(metavar=metavar, help=help, rich_help_panel="Market")
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -17,7 +17,9 @@ def _option(panel: str, metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
 
 
+@options.with_market(without=("start", "end", "rate", "vol_unit", "rate_unit"))
 def import_(
+    market: dict[str, Any],
     files: Annotated[
         list[Path], typer.Argument(help="CSV, TSV, gzip, Parquet or Excel files, or folders.")
     ],
@@ -49,16 +51,12 @@ def import_(
         float | None, _option(_CHAINS, "DECIMAL", "The rate for put-call parity. Default: 0.")
     ] = None,
     fit: Annotated[str, _option(_CHAINS, "FORM", "spline or svi.")] = "spline",
-    calendar: options.Calendar = None,
-    close_time: options.CloseTime = None,
-    timezone: options.Timezone = None,
-    clock: options.Clock = None,
 ) -> None:
     """Turn your own files into a tick file, and say how they were read."""
     from marketdata.calendars import Calendar
     from marketdata.readers.importing import import_files
 
-    hours = options.given(name=calendar, close_time=close_time, timezone=timezone, clock=clock)
+    calendar = Calendar(market.pop("calendar", "weekdays"), **market)
     stated = options.given(
         symbol=symbol,
         date=date,
@@ -76,7 +74,7 @@ def import_(
     )
     with terminal.progress("Importing"):
         imported = import_files(
-            files, out=out, columns=_column_map(column or []), calendar=Calendar(**hours), **stated
+            files, out=out, columns=_column_map(column or []), calendar=calendar, **stated
         )
     terminal.print_notices(imported.notices)
     (_print_json if json else _print)(imported)

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 _QUICK_LOOK = "Without a scenario file"
 
 
+@options.with_market()
 def run(
+    market: dict[str, Any],
     files: Annotated[list[Path], typer.Argument(help="A scenario (.toml), or market data files.")],
     out: options.Out = None,
     json: options.Json = False,
@@ -34,32 +36,12 @@ def run(
     tenor: Annotated[
         str | None, typer.Option(help="Default: 1M.", rich_help_panel=_QUICK_LOOK)
     ] = None,
-    start: options.Start = None,
-    end: options.End = None,
-    calendar: options.Calendar = None,
-    close_time: options.CloseTime = None,
-    timezone: options.Timezone = None,
-    clock: options.Clock = None,
-    rate: options.Rate = None,
-    vol_unit: options.VolUnit = None,
-    rate_unit: options.RateUnit = None,
 ) -> None:
     """Replay a scenario, or take a quick look at market data files."""
     import attrs
 
     from simulator import runner
 
-    market = options.given(
-        start=start,
-        end=end,
-        calendar=calendar,
-        close_time=close_time,
-        timezone=timezone,
-        clock=clock,
-        rate=rate,
-        vol_unit=vol_unit,
-        rate_unit=rate_unit,
-    )
     scenario = _scenario(
         files, market, options.given(name=strategy, symbol=symbol, tenor=tenor), hedger
     )

@@ -1,7 +1,7 @@
 """`hedgesim study dispersion`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,7 +12,9 @@ def register(app: typer.Typer) -> None:
     app.command("dispersion")(dispersion)
 
 
+@options.with_market()
 def dispersion(
+    market: dict[str, Any],
     files: Annotated[list[Path], typer.Argument(help="Tick files of an index and its members.")],
     index: Annotated[
         str | None,
@@ -25,11 +27,6 @@ def dispersion(
     min_months: Annotated[int, typer.Option(help="History that a name's regression needs.")] = 24,
     option_vol_points: Annotated[float, typer.Option(help="Cost of a straddle.")] = 0.5,
     hedge_bps: Annotated[float, typer.Option(help="Cost of a hedge.")] = 2.5,
-    start: options.Start = None,
-    end: options.End = None,
-    calendar: options.Calendar = None,
-    vol_unit: options.VolUnit = None,
-    rate_unit: options.RateUnit = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -39,11 +36,8 @@ def dispersion(
     from simulator.scenario import Costs
     from simulator.studies.dispersion import dispersion_study
 
-    settings = options.given(
-        start=start, end=end, calendar=calendar, vol_unit=vol_unit, rate_unit=rate_unit
-    )
     study = dispersion_study(
-        Market(files, **settings),
+        Market(files, **market),
         index=index,
         members=member or (),
         tenor=tenor,

@@ -1,7 +1,7 @@
 """`hedgesim study fx-premium`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,7 +12,9 @@ def register(app: typer.Typer) -> None:
     app.command("fx-premium")(fx_premium)
 
 
+@options.with_market()
 def fx_premium(
+    market: dict[str, Any],
     files: Annotated[list[Path], typer.Argument(help="Closes and ATM vols of one pair or more.")],
     symbol: Annotated[list[str] | None, typer.Option(help="Repeat for more. Default: all.")] = None,
     tenor: Annotated[
@@ -22,11 +24,6 @@ def fx_premium(
     lag: Annotated[
         bool, typer.Option(help="Where there are fixings, take the delta at 10:00 New York.")
     ] = True,
-    start: options.Start = None,
-    end: options.End = None,
-    calendar: options.Calendar = None,
-    vol_unit: options.VolUnit = None,
-    rate_unit: options.RateUnit = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -35,12 +32,9 @@ def fx_premium(
     from simulator.cli.present import present_study
     from simulator.studies.fx_premium import TENORS, fx_premium_study
 
-    settings = options.given(
-        start=start, end=end, calendar=calendar, vol_unit=vol_unit, rate_unit=rate_unit
-    )
     with terminal.progress("Selling straddles") as progress:
         study = fx_premium_study(
-            Market(files, **settings),
+            Market(files, **market),
             symbols=symbol or (),
             tenors=tenor or TENORS,
             stagger=stagger,

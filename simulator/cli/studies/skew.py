@@ -1,7 +1,7 @@
 """`hedgesim study skew`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,7 +12,9 @@ def register(app: typer.Typer) -> None:
     app.command("skew")(skew)
 
 
+@options.with_market(without=("clock",))
 def skew(
+    market: dict[str, Any],
     files: Annotated[list[Path], typer.Argument(help="Closes, and vols at three strikes or more.")],
     symbol: Annotated[str | None, typer.Option(help="Needed if there are several.")] = None,
     tenor: Annotated[str, typer.Option(help="Of the options.")] = "1M",
@@ -20,11 +22,6 @@ def skew(
     beta: Annotated[
         float | None, typer.Option(help="Of the third delta. Default: Sepp's 1.58.")
     ] = None,
-    start: options.Start = None,
-    end: options.End = None,
-    calendar: options.Calendar = None,
-    vol_unit: options.VolUnit = None,
-    rate_unit: options.RateUnit = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -33,13 +30,10 @@ def skew(
     from simulator.cli.present import present_study
     from simulator.studies.skew import skew_study
 
-    settings = options.given(
-        start=start, end=end, calendar=calendar, vol_unit=vol_unit, rate_unit=rate_unit
-    )
     # As in the paper, every trading day is 1/252 of a year and the parabola does not age.
-    market = Market(files, clock="business", short_end="flat", **settings)
+    source = Market(files, clock="business", short_end="flat", **market)
     with terminal.progress("Replaying"):
         study = skew_study(
-            market, symbol=symbol, tenor=tenor, wing=wing, **options.given(beta=beta)
+            source, symbol=symbol, tenor=tenor, wing=wing, **options.given(beta=beta)
         )
     present_study(study, out, as_json)

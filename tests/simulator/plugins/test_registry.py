@@ -146,7 +146,8 @@ def test_broken_packages_break_no_other_plugin(install, hedgesim):
     assert [each["name"] for each in listed if each["error"]] == ["exits", "none", "odd", "raises"]
     assert {"slope": -1.0} in [each["parameters"] for each in listed]
     assert registry.find_plugin("hedger", "none").__name__ == "Unhedged"
-    assert "BROKEN: raises (raises_one:X) failed to load: ZeroDivision" in hedgesim("list").out
+    printed = " ".join(hedgesim("list").out.split())
+    assert "BROKEN: raises (raises_one:X) failed to load: ZeroDivision" in printed
 
 
 def test_list_shows_help_and_parameters(hedgesim):
