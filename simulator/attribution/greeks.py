@@ -22,11 +22,12 @@ def book_greeks(engine: Engine, trade: Trade, out: GreeksColumns, _: GreeksColum
     for slot in range(trade.first_slot, trade.end_slot):
         marks, quantity = engine.marks[slot], engine.legs[engine.slots[slot]].quantity
         for i in range(padded(engine.block.rows)):
-            move, vol_move = marks.move[i + 1], marks.vol[i + 1] - marks.vol[i]
-            decay = marks.theta[i] * (marks.time[i] - marks.time[i + 1])
+            move, decay = marks.move[i + 1], marks.theta[i] * (marks.time[i] - marks.time[i + 1])
             out.delta[i + 1] += quantity * marks.delta[i] * rows.move[i + 1]
             out.gamma[i + 1] += quantity * 0.5 * marks.gamma[i] * move * move
             out.theta[i + 1] += quantity * (decay + marks.financing[i + 1])
+        for i in range(padded(engine.block.rows) if engine.block.remarked else 0):
+            move, vol_move = marks.move[i + 1], marks.vol[i + 1] - marks.vol[i]
             out.vega[i + 1] += quantity * marks.vega[i] * vol_move
             out.vanna[i + 1] += quantity * marks.vanna[i] * move * vol_move
             out.volga[i + 1] += quantity * 0.5 * marks.volga[i] * vol_move * vol_move

@@ -18,7 +18,7 @@ from simulator.attribution.greeks import GreeksColumns, book_greeks
 from simulator.attribution.premium import PremiumColumns, PremiumWork, book_premium
 from simulator.attribution.smile import SmileColumns, SmileWork, book_smile
 from simulator.engine.positions import Trade
-from simulator.engine.state import Engine
+from simulator.engine.state import Detail, Engine
 
 
 @attrs.frozen
@@ -28,6 +28,7 @@ class LensDefinition:
     book: Callable[[Engine, Trade, Any, Any], None]
     hedge: str  # the component that takes the hedge's P&L
     memos: tuple[str, ...] = ()  # columns that are kept, but are no part of the sum
+    detail: Detail = Detail.DELTA
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -38,7 +39,7 @@ LENSES = {
     "greeks": LensDefinition(GreeksColumns, GreeksColumns, book_greeks, hedge="delta"),
     "premium": LensDefinition(PremiumColumns, PremiumWork, book_premium, hedge="hedge"),
     "smile": LensDefinition(
-        SmileColumns, SmileWork, book_smile, "hedge", memos=("gamma_theta", "skew_theta")
+        SmileColumns, SmileWork, book_smile, "hedge", ("gamma_theta", "skew_theta"), Detail.SMILE
     ),
 }
 

@@ -8,8 +8,9 @@ import pandas as pd
 from marketdata.black import VOL_POINT
 from marketdata.history import History
 from marketdata.tape.chunk import CLOSE, SPOT
-from simulator.engine.state import Engine, Hook
+from simulator.engine.state import DETAIL_OF, Detail, Engine, Hook
 from simulator.plugins.binding import Binding
+from simulator.plugins.reads import fields_read
 from simulator.scenario import Scenario
 
 BASIS_POINT = 1e-4
@@ -30,6 +31,7 @@ def seat_hedgers(
         rule_label = f"the rule of {hedging.label}"
         rule = Binding(hedging.rebalance, rule_label, hedging.compile, engine, ticks, future)
         bindings.append((model, rule))
+        engine.setup.detail = max(engine.setup.detail, _detail(model), _detail(rule))
 
         desk, execution = engine.desks[position], hedging.execution
         desk["observe"], desk["delta"] = model.hooks.get("observe", 0), model.hooks["delta"]
@@ -44,6 +46,15 @@ def seat_hedgers(
         accounts = engine.accounts[position :: len(engine.desks)]
         accounts["model"], accounts["rule"] = model.addresses(), rule.addresses()
     return bindings
+
+
+def _detail(binding: Binding) -> Detail:
+    """Plain Python gets it all, since a debugger may look at any field."""
+    if not binding.compiled:
+        return Detail.ALL
+    names = (fields_read(getattr(type(binding.plugin), method)) for method in binding.hooks)
+    needs = (DETAIL_OF.get(name, Detail.ALL) for each in names for name in each)
+    return max(needs, default=Detail.DELTA)
 
 
 def plugin_failure(

@@ -3,7 +3,8 @@
 from marketdata.compiled.jit import kernel, routine
 from marketdata.tape.chunk import Chunk
 from simulator.engine.accounts import run_account
-from simulator.engine.marking import load_block, mark_book
+from simulator.engine.blocks import load_block
+from simulator.engine.marking import mark_book
 from simulator.engine.positions import Exit
 from simulator.engine.posting import post_account, post_book
 from simulator.engine.prefetch import prefetch_steps

@@ -4,12 +4,13 @@ import numpy as np
 
 from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array, as_matrix
-from simulator.engine.state import LEVELS, Book, Engine, span
+from simulator.engine.state import LEVELS, Book, Detail, Engine, span
 
-# After the flows come these columns of the book, then those of each account.
+# After the flows come these columns of the book, then those of each account. Events that are seldom
+# zero lie together, so that the others' pages of memory are never touched.
 BOOK_EVENTS = ("option_costs", "option_value")
 BOOK_DAYS = ("option_costs", "step", *LEVELS)
-ACCOUNT_EVENTS = ("hedge_pnl", "hedge_carry", "traded", "hedge_costs", "hedge")
+ACCOUNT_EVENTS = ("hedge_pnl", "traded", "hedge", "hedge_carry", "hedge_costs")
 ACCOUNT_DAYS = ("hedge_pnl", "hedge_carry", "traded", "hedge_costs", "turnover", "hedge")
 _BOOK_EVENTS, _BOOK_DAYS, _LEVELS = len(BOOK_EVENTS), len(BOOK_DAYS), len(LEVELS)
 _ACCOUNT_EVENTS, _ACCOUNT_DAYS = len(ACCOUNT_EVENTS), len(ACCOUNT_DAYS)
@@ -17,8 +18,8 @@ _ACCOUNT_EVENTS, _ACCOUNT_DAYS = len(ACCOUNT_EVENTS), len(ACCOUNT_DAYS)
 
 @inline
 def _any(column: Array, low: int, high: int) -> bool:
-    found = False
-    for i in span(low, high):
+    found = low < high and column[low] != 0.0
+    for i in span(low, low if found else high):
         found |= column[i] != 0.0
     return found
 
@@ -44,7 +45,7 @@ def add_rows(engine: Engine, flows: Array, low: int, high: int, totals: Array) -
         for column in active[: last + 1]:
             totals[np.uint64(column)] += flows[np.uint64(column), np.uint64(low)]
         return
-    for n in range(0, last + 1, 4):
+    for n in range(0, last + 1 if low < high else 0, 4):
         j, k = active[n], active[min(n + 1, last)]
         m, p = active[min(n + 2, last)], active[min(n + 3, last)]
         a, b, c, d = flows[j], flows[k], flows[m], flows[p]
@@ -84,7 +85,7 @@ def post_book(engine: Engine, book: Book, flows: Array, first: int, end: int) ->
         add_rows(engine, flows, max(low, 1), high, day)
         day[width] += book.costs if run == 0 else 0.0
         last = min(high, end) - 1
-        if last >= max(low, first):
+        if last >= max(low, first) and engine.block.detail == Detail.ALL:
             day[width + 1] = engine.block.step + last
             for level in range(_LEVELS):
                 day[width + 2 + level] = levels[level, last]
@@ -116,7 +117,7 @@ def post_account(engine: Engine, book: Book, desk: int, first: int, end: int) ->
     if len(engine.events):
         at = width + _BOOK_EVENTS + desk * _ACCOUNT_EVENTS
         _write(engine, postings.hedge_pnl, 1, count + 1, at)
-        _write(engine, postings.hedge_carry, 1, count + 1, at + 1)
-        _write(engine, postings.traded, first, end, at + 2)
-        _write(engine, postings.hedge_costs, first, end, at + 3)
-        _write(engine, postings.hedge, first, end, at + 4)
+        _write(engine, postings.traded, first, end, at + 1)
+        _write(engine, postings.hedge, first, end, at + 2)
+        _write(engine, postings.hedge_carry, 1, count + 1, at + 3)
+        _write(engine, postings.hedge_costs, first, end, at + 4)

@@ -12,7 +12,7 @@ from marketdata.tape.chunk import Chunk
 
 
 @intrinsic
-def _prefetch(_: Any, array: Any, __: Any) -> Any:
+def prefetch(_: Any, array: Any, __: Any) -> Any:
     """Start loading `array[index]` into the cache. An index out of bounds is harmless."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -32,9 +32,9 @@ def _prefetch(_: Any, array: Any, __: Any) -> Any:
 def prefetch_steps(chunk: Chunk, first: int, count: int) -> None:
     time, clock, spot, flags = chunk.time, chunk.clock, chunk.spot, chunk.flags
     for step in range(first, first + count, 8):  # a cache line of each
-        _prefetch(time, step)
-        _prefetch(clock, step)
-        _prefetch(spot, step)
-        _prefetch(flags, step)
-    _prefetch(chunk.day, first + count)
-    _prefetch(chunk.snapshot, first + count)
+        prefetch(time, step)
+        prefetch(clock, step)
+        prefetch(spot, step)
+        prefetch(flags, step)
+    prefetch(chunk.day, first + count)
+    prefetch(chunk.snapshot, first + count)

@@ -64,6 +64,22 @@ class Hook(IntEnum):
     TARGET = 4
 
 
+class Detail(IntEnum):
+    """How much of a block is filled: a run does not pay for columns that nothing reads."""
+
+    DELTA = 0
+    SMILE = 1  # also each leg's parabola
+    ALL = 2
+
+
+# The fields and methods of a `Risk` that need less than `ALL`.
+DETAIL_OF = {
+    **dict.fromkeys(("spot", "value", "delta", "hedge", "time", "hedge_cost"), Detail.DELTA),
+    **dict.fromkeys(("is_close", "is_trade", "legs", "leg_delta", "delta_at"), Detail.DELTA),
+    **dict.fromkeys(("gamma", "vega", "vega_slope", "vega_skew", "units"), Detail.SMILE),
+}
+
+
 class Rows(Record):
     """The market and the book's risk at each row. The columns up to `engine` make a `Risk`."""
 
@@ -115,6 +131,9 @@ class Block(Record):
     day_runs: int  # how many runs of one trading day it has, where days are posted apart
     market_runs: int  # and of one snapshot
     active: int  # how many flows are not all zero
+    detail: int
+    financed: int  # whether `interest` and `income` may be other than zero
+    remarked: int  # whether a leg's vol or rates may change from row to row
 
 
 class Marks(Record):
@@ -162,8 +181,8 @@ class BlackColumns(Record):
 class Flows(Record):
     """The first columns of a trade's P&L at each row. Those of the lenses follow in memory."""
 
-    option_pnl: Column
     option_carry: Column
+    option_pnl: Column
 
 
 class Postings(Record):
@@ -246,6 +265,7 @@ class LegView(Record):
 class Setup(Record):
     start_day: int
     max_rows: int
+    detail: int  # the least that plugins and lenses need
     by_day: int  # otherwise every day of a symbol adds into one row, and trades keep no totals
     hedge_cost: float  # of the value traded
     fixed_cost: float

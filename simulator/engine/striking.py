@@ -15,7 +15,7 @@ from marketdata.calendars import (
 from marketdata.compiled.jit import call, inline, kernel, routine
 from marketdata.tape.chunk import CLOSE, SPOT, Chunk
 from marketdata.tenors import NO_TENOR, UNITS, Unit
-from simulator.engine.marking import load_block
+from simulator.engine.blocks import load_block
 from simulator.engine.positions import Family, Holding, Sizing, Ticket, Trade
 from simulator.engine.state import NEVER, Engine, Outcome, is_due
 

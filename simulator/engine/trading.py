@@ -5,7 +5,8 @@ import math
 from marketdata.compiled.jit import call, inline, routine
 from marketdata.surface import has_fresh_vols
 from marketdata.tape.chunk import CLOSE, SPOT
-from simulator.engine.marking import keep_mark, load_block
+from simulator.engine.blocks import load_block
+from simulator.engine.marking import keep_mark
 from simulator.engine.positions import Exit, Family, Holding
 from simulator.engine.state import NONE, Book, Engine, Marks, Outcome, is_due
 from simulator.engine.striking import strike_trade

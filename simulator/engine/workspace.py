@@ -77,6 +77,7 @@ def new_engine(layout: Layout, symbols: int, lag: int) -> Engine:
     for position, name in enumerate(layout.lenses):
         first = layout.flows.index(f"{name}_{LENSES[name].columns[0]}")
         engine.lenses[position] = kernel_of(name), address(flows[first]), address(engine.work)
+        engine.setup.detail = max(engine.setup.detail, LENSES[name].detail)
     return engine
 
 

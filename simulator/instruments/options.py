@@ -8,8 +8,9 @@ from marketdata.compiled.vectormath import exp, log, scaled_tail
 from marketdata.deltas import resolve_strike
 from marketdata.surface import carry_to, marks_at, surface_x, vol_at
 from marketdata.tape.chunk import SPOT, Chunk
+from simulator.engine.blocks import todays_open
 from simulator.engine.positions import Holding, Terms
-from simulator.engine.state import Engine, Marks, is_due, padded, span
+from simulator.engine.state import Detail, Engine, Marks, is_due, padded, span
 
 
 @hook
@@ -23,16 +24,18 @@ def strike_option(engine: Engine, leg: Holding, terms: Terms) -> None:
 
 @hook
 def mark_option(engine: Engine, leg: Holding, marks: Marks) -> None:
-    rows, count, slot = engine.rows, engine.block.rows, engine.block.slot
+    count, slot = engine.block.rows, engine.block.slot
     expires = fill_time_left(engine, leg, marks)
     if slot and _is_twin(leg, engine.legs[engine.slots[slot - 1]]):
-        _copy_readings(leg, marks, engine.marks[slot - 1], count)
-        _mark_by_parity(marks, engine.marks[slot - 1], leg.sign, count)
+        _copy_readings(engine, leg, marks, slot - 1)
+        _mark_by_parity(engine, marks, engine.marks[slot - 1], leg.sign)
     else:
         _fill_readings(engine, leg, marks)
         _mark_by_formula(engine, leg, marks)
-    if expires and leg.settles_on == SPOT and not math.isnan(rows.open[count]):
-        marks.value[count] = max(leg.sign * (rows.open[count] - leg.strike), 0.0)
+    if expires and leg.settles_on == SPOT:
+        opening = todays_open(engine.chunk, engine.block.step + count)
+        if not math.isnan(opening):
+            marks.value[count] = max(leg.sign * (opening - leg.strike), 0.0)
 
 
 @routine
@@ -81,20 +84,23 @@ def _is_twin(leg: Holding, other: Holding) -> bool:
 
 
 @routine
-def _copy_readings(leg: Holding, marks: Marks, twin: Marks, count: int) -> None:
-    for i in range(padded(count + 1)):
+def _copy_readings(engine: Engine, leg: Holding, marks: Marks, slot: int) -> None:
+    other, twin = engine.legs[engine.slots[slot]], engine.marks[slot]
+    count = padded(engine.block.rows + 1)
+    for i in range(count):
         marks.vol[i], marks.slope[i] = twin.vol[i], twin.slope[i]
         marks.rate[i], marks.yield_[i] = twin.rate[i], twin.yield_[i]
+    for i in range(count if engine.block.detail >= Detail.SMILE else 0):
         marks.marked_x[i], marks.atm[i] = twin.marked_x[i], twin.atm[i]
         marks.skew[i], marks.curvature[i] = twin.skew[i], twin.curvature[i]
-    leg.vol, leg.slope, leg.rate = twin.vol[count], twin.slope[count], twin.rate[count]
-    leg.yield_, leg.marked_x, leg.atm = twin.yield_[count], twin.marked_x[count], twin.atm[count]
-    leg.skew, leg.curvature = twin.skew[count], twin.curvature[count]
+    leg.vol, leg.slope, leg.rate, leg.yield_ = other.vol, other.slope, other.rate, other.yield_
+    leg.marked_x, leg.atm = other.marked_x, other.atm
+    leg.skew, leg.curvature = other.skew, other.curvature
 
 
 @routine
-def _mark_by_parity(marks: Marks, twin: Marks, sign: float, count: int) -> None:
-    for i in range(padded(count + 1)):
+def _mark_by_parity(engine: Engine, marks: Marks, twin: Marks, sign: float) -> None:
+    for i in range(padded(engine.block.rows + 1)):
         marks.value[i] = twin.value[i] + sign * twin.forward[i]
         marks.delta[i] = twin.delta[i] + sign * twin.income[i]
         marks.gamma[i], marks.vega[i], marks.theta[i] = twin.gamma[i], twin.vega[i], twin.theta[i]
@@ -132,6 +138,7 @@ def _fill_readings(engine: Engine, leg: Holding, marks: Marks) -> None:
         marked_x, atm, skew, curvature = leg.marked_x, leg.atm, leg.skew, leg.curvature
         for i in span(low, high):
             marks.vol[i], marks.slope[i], marks.rate[i], marks.yield_[i] = vol, slope, rate, yield_
+        for i in span(low, high if block.detail >= Detail.SMILE else low):
             marks.marked_x[i], marks.atm[i] = marked_x, atm
             marks.skew[i], marks.curvature[i] = skew, curvature
 

@@ -194,4 +194,5 @@ class Distribution:
         return pd.Index([each.label for each in self.scenario.hedgers], name="hedger")
 
     def _by_path(self, measure: int) -> pd.DataFrame:
-        return pd.DataFrame(self._totals[measure].T, columns=self._labels).rename_axis("path")
+        totals = self._totals[measure].T
+        return pd.DataFrame(totals, pd.RangeIndex(len(totals), name="path"), self._labels)

@@ -1,13 +1,8 @@
 """Replay path after path without returning to Python."""
 
-from typing import Any
-
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
-
 from marketdata.compiled.jit import call, inline, kernel
 from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix
+from simulator.engine.prefetch import prefetch
 from simulator.engine.state import Engine
 
 
@@ -53,23 +48,11 @@ def replay_paths(engine: Engine, batch: Batch, advance_at: int, first: int, unti
     return len(engine.days)
 
 
-@intrinsic
-def _prefetch(_: Any, __: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        # To read, into every level of the data cache.
-        builder.call(function, [builder.inttoptr(values[0], pointer), flag(0), flag(3), flag(1)])
-
-    return types.none(types.int64), generate
-
-
 @inline
 def _fetch_ahead(spots: Array) -> None:
     """A short path would otherwise spend a tenth of its time waiting for its prices."""
-    for offset in range(0, min(8 * len(spots), 1024), 64):
-        _prefetch(spots.ctypes.data + offset)
+    for step in range(0, min(len(spots), 128), 8):
+        prefetch(spots, step)
 
 
 @inline
