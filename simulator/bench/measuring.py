@@ -1,18 +1,14 @@
-"""Run workloads, each contender in a fresh process, and compare saved results."""
+"""Run workloads, hold them to their targets, and compare saved results."""
 
 import importlib.metadata
 import json
 import math
-import multiprocessing
 import os
 import platform
-import re
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +16,7 @@ import attrs
 import pandas as pd
 
 from marketdata.errors import InputError, unknown
+from simulator.bench.timing import race
 from simulator.bench.workloads import WORKLOADS, Contender, Setting, Workload
 from simulator.plugins.registry import find_plugin
 
@@ -59,18 +56,16 @@ def _contest(name: str, setting: Setting, peer_python: str) -> list[dict[str, An
     workload = WORKLOADS[name]
     if workload.prepare:
         workload.prepare(setting)
+    sizes = [max(round(setting.size * each.share), 2) for each in workload.contenders]
+    timed = race(name, [attrs.evolve(setting, size=size) for size in sizes])
     rows: dict[str, dict[str, Any]] = {}
-    for position, contender in enumerate(workload.contenders):
-        own = attrs.evolve(setting, size=max(round(setting.size * contender.share), 2))
-        if isinstance(contender.build, str):
-            found = _peer(contender.build, own.size, peer_python)
-        else:
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                found = process.submit(_measure, name, position, own).result()
+    for contender, size in zip(workload.contenders, sizes, strict=True):
+        is_peer = isinstance(contender.build, str)
+        found = _peer(str(contender.build), size, peer_python) if is_peer else timed[contender.name]
         row: dict[str, Any] = {"workload": name, "contender": contender.name, **found}
         rows[contender.name] = row
         if "seconds" in row:
-            events = own.size * workload.events
+            events = size * workload.events
             row |= {"events": events, "events_per_second": events / row["seconds"]}
             row["ns_per_event"] = 1e9 * row["seconds"] / events
             _judge(workload, contender, rows, own_hedger=setting.hedger != "sticky-strike")
@@ -92,46 +87,6 @@ def _judge(
 
 def agree(checksum: float, other: float) -> bool:
     return math.isclose(checksum, other, rel_tol=AGREEMENT, abs_tol=AGREEMENT)
-
-
-def _measure(name: str, position: int, setting: Setting) -> dict[str, Any]:
-    """The best of several rounds. What the first takes beyond that is compiling or loading."""
-    contender = WORKLOADS[name].contenders[position]
-    assert not isinstance(contender.build, str)
-    start = time.perf_counter()
-    try:
-        work = contender.build(setting)
-    except ModuleNotFoundError as error:
-        return {"skipped": f"{error.name} is not installed"}
-    setup, times, checksum = time.perf_counter() - start, [], None
-    _forget_peak()
-    for _ in range(1 + contender.rounds):
-        start = time.perf_counter()
-        checksum = work()
-        times.append(time.perf_counter() - start)
-    return {
-        "seconds": min(times),
-        "setup_seconds": setup,
-        "compile_or_load_seconds": times[0] - min(times),
-        "peak_megabytes": None if checksum is None else _peak_megabytes(),
-        "checksum": checksum,
-    }
-
-
-def _forget_peak() -> None:
-    """Leave out of the peak what only making the data needed. Linux alone can."""
-    if os.access("/proc/self/clear_refs", os.W_OK):
-        Path("/proc/self/clear_refs").write_text("5")
-
-
-def _peak_megabytes() -> float | None:
-    if sys.platform == "win32":
-        return None
-    if (status := Path("/proc/self/status")).exists():
-        return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) * 1024 / 1e6
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # bytes on macOS
 
 
 def _peer(name: str, size: int, python: str) -> dict[str, Any]:

@@ -136,7 +136,7 @@ def _numpy_paths(setting: Setting) -> Work:
     return lambda: float(yardsticks.numpy_paths(setting.size).std())
 
 
-def _monte_carlo(setting: Setting, threads: int) -> Work:
+def _monte_carlo(setting: Setting, threads: int, lenses: Sequence[str] = ()) -> Work:
     from simulator.montecarlo.distribution import monte_carlo
 
     legs, tenor = [{"type": "call", "quantity": -1}], f"{markets.STEPS}B"
@@ -146,7 +146,7 @@ def _monte_carlo(setting: Setting, threads: int) -> Work:
             "market": {"model": model},
             "strategy": {"name": "structure", "tenor": tenor, "roll": "never", "legs": legs},
             "hedgers": [{"name": setting.hedger, "compile": True}],
-            "output": {"ledger": "totals", "lenses": []},
+            "output": {"ledger": "totals", "lenses": list(lenses)},
         }
     )
     return lambda: float(
@@ -238,8 +238,9 @@ WORKLOADS = {
         events=252,
     ),
     "monte-carlo": Workload(
-        "A short call hedged daily on paths of 63 steps, drawing included. Each draws its own "
-        "paths, so the checksum, the P&L's standard deviation, agrees only within its error.",
+        "A short call hedged daily on paths of 63 steps, drawing included, with no lens. Each "
+        "draws its own paths, so the checksum, the P&L's standard deviation, agrees only "
+        "within its error.",
         20_000,
         [
             Contender("NumPy", _numpy_paths, rounds=20),
@@ -251,6 +252,13 @@ WORKLOADS = {
                 1 / 1.7,
                 False,
                 rounds=20,
+            ),
+            Contender(
+                "all lenses",
+                partial(_monte_carlo, threads=1, lenses=tuple(LENSES)),
+                "NumPy",
+                None,
+                False,
             ),
             Contender("pfhedge", "pfhedge", "NumPy", same_work=False),
         ],

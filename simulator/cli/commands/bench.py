@@ -84,7 +84,7 @@ def _print(result: dict[str, Any]) -> None:
 def _sentence(row: dict[str, Any]) -> str:
     if "ratio" not in row:
         return f"skipped, {row['skipped']}." if "skipped" in row else ""
-    sentence = f"{row['ratio']:.3g} times the time an event of {row['yardstick']}."
+    sentence = f"an event takes {row['ratio']:.3g} times as long as for {row['yardstick']}."
     if "target" in row:
         sentence += f" Target {row['target']:.3g}: {'met' if row['met'] else 'MISSED'}."
     if "agrees" in row:

@@ -32,7 +32,7 @@ class More(Hedger):
 @attrs.frozen
 class Most(Hedger):
     def delta(self, risk):
-        return risk.theta + risk.atm_vol + risk.date
+        return risk.theta + risk.vanna + risk.date
 
 
 def test_the_hedgers_here_read_every_field_that_needs_less_than_all():
