@@ -70,7 +70,7 @@ def arrange(table: pd.DataFrame, calendar: Calendar) -> tuple[Quotes, pd.DataFra
         dropped["no time, symbol, expiry, strike or side"] = int((~named).sum())
         table, strike, sign = table[named], strike[named], sign[named]
 
-    expiry, expiries = _expiries(table, calendar)
+    expiry, expiries, shadowed = _expiries(table, calendar)
     rank, strikes = pd.factorize(strike, sort=True)
     order = np.argsort((expiry * len(strikes) + rank) * 2 + (sign < 0), kind="stable")
     bid, ask = _numbers(table, "bid")[order], _numbers(table, "ask")[order]
@@ -78,6 +78,7 @@ def arrange(table: pd.DataFrame, calendar: Calendar) -> tuple[Quotes, pd.DataFra
     quotes.bid = np.where(np.isnan(bid), 0.0, bid)
     quotes.drop(
         {
+            "expiring on a day off, beside an expiry of the day before": shadowed[order],
             "a placeholder for a price": (bid < 0) | (ask < 0) | np.isinf(bid) | np.isinf(ask),
             "no price": ~(ask > 0) & ~(bid > 0),
             "a bid with no ask": ~(ask > 0),
@@ -136,8 +137,11 @@ def _is_morning(table: pd.DataFrame) -> Array:
     return (np.array([*texts, ""]) == "AM")[codes]
 
 
-def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFrame]:
-    """Place times and expiries on the calendar as the tape will, so that vols give back prices."""
+def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFrame, Array]:
+    """Place times and expiries on the calendar as the tape will, so that vols give back prices.
+
+    The mask is of rows whose expiry, rolled back, falls on an earlier one that is listed too.
+    """
     when, times = _distinct_times(table["time"])
     days, zone = calendar.days(times[0].year, times[-1].year)
     dates, closes = days.table["date"], days.table["close"]
@@ -154,11 +158,15 @@ def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFr
         raise InputError(
             f"the expiry {as_date(listed[-1])} is more than the limit of {MAX_YEARS} years away."
         )
-    last_day = np.maximum(np.searchsorted(dates, listed, "right") - 1, 0)[code]
+    rolled = np.maximum(np.searchsorted(dates, listed, "right") - 1, 0)
+    last_day = rolled[code]
     symbol, symbols = pd.factorize(table["symbol"], sort=True)
     shape = (len(symbols), len(times), len(dates), 2)
     keys = np.ravel_multi_index((symbol, when, last_day, ~_is_morning(table)), shape)
     expiry, keys = pd.factorize(keys, sort=True)
+    shadowed = np.zeros(len(code), bool)
+    if not np.diff(rolled).all():
+        shadowed = code > pd.Series(code).groupby(expiry).transform("min").to_numpy()
 
     symbol, when, last_day, afternoon = np.unravel_index(keys, shape)
     snapshot, morning = pd.factorize(symbol * len(times) + when)[0], afternoon == 0
@@ -169,7 +177,7 @@ def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFr
     today = wall_time(instants, zone)[when] // DAY
     spot = _numbers(table, "spot")
     spot = pd.Series(np.where((spot > 0) & np.isfinite(spot), spot, np.nan))
-    return expiry, pd.DataFrame(
+    expiries = pd.DataFrame(
         {
             "time": times[when],
             "symbol": pd.Categorical.from_codes(symbol, symbols.astype(str)),
@@ -184,3 +192,4 @@ def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFr
             "spot": spot.groupby(expiry).median().to_numpy(),
         }
     )
+    return expiry, expiries, shadowed

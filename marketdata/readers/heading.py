@@ -18,6 +18,7 @@ class Heading(NamedTuple):
     groups: tuple[str, ...]  # what the other header rows say about each column
     titles: tuple[str, ...]
     first: int  # the first row of data
+    symbols: tuple[str, ...] = ()  # each column's, where a header row is labelled as theirs
 
 
 def is_comment(row: Row) -> bool:
@@ -59,7 +60,19 @@ def find_heading(rows: Sequence[Row]) -> Heading:
         end += 1
     while top > 0 and worded[top - 1] and _needs(rows[top - 1], rows[top:end], width):
         top -= 1
-    return Heading(names, _groups(rows, top, main, end, width), _titles(rows[:top]), end)
+    header = rows[top:end] if end - top > 1 else ()
+    symbols = next((row for row in header if row and labels_symbols(row[0])), None)
+    return Heading(
+        names,
+        _groups(rows, top, main, end, width),
+        _titles(rows[:top]),
+        end,
+        () if symbols is None else ("", *_spread(symbols, width)[1:]),
+    )
+
+
+def labels_symbols(label: object) -> bool:
+    return str(label).lower() in ("ticker", "tickers", "symbol", "symbols")
 
 
 def _is_word(cell: str) -> bool:

@@ -4,7 +4,7 @@ import re
 
 import attrs
 
-from marketdata.readers.symbols import PAIR, VOL_INDICES, ticker
+from marketdata.readers.symbols import PAIR, RATE_INDICES, SUFFIXED, VOL_INDICES, spelt_ric, ticker
 from marketdata.ticks import Kind
 
 
@@ -30,10 +30,10 @@ def _synonyms(**groups: str) -> dict[str, str]:
 
 _WORDS = _synonyms(
     CLOSE="CLOSING CLOSES",
-    LAST="",
+    LAST="TRDPRC",
     SETTLE="SETTLEMENT",
     SPOT="UNDERLYING",
-    PRICE="PRICES PX LEVEL VALUE VALUES NAV",
+    PRICE="PRICES PX LEVEL VALUE VALUES NAV PRC",
     ADJ="ADJUSTED",
     FIXING="FIX",
     OPEN="OPENING",
@@ -99,6 +99,13 @@ _KINDS = {
 } | dict.fromkeys(_PRICES, Kind.CLOSE)
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _USUAL_DELTAS = (5, 10, 15, 25, 35)
+_FIELDS = {  # vendors' codes whose words mislead
+    r"\bVOLATILITY_\d+D\b": "REALISED",
+    r"\b(?:CALL|PUT)_IMP_VOL_(\d+D)\b": r"IV \1",
+    r"\b(TRDPRC|HIGH|LOW)_1\b": r"\1",
+}
+# A ticker that shows itself as one, so that it may be spelt as a word is: LOW US Equity, MO.N
+_TICKER = re.compile(rf"(?<!\S)(?:\S+ [A-Z]{{2}} (?i:Equity)|{SUFFIXED})(?!\S)")
 
 
 def rank(meaning: Meaning) -> int:
@@ -108,7 +115,11 @@ def rank(meaning: Meaning) -> int:
 
 def meaning_of(header: str) -> Meaning | None:
     """None for a header that is empty or names something else, such as a volume."""
-    text, symbol = header.upper().replace("O/N", "ON").replace("S&P 500", "SPX"), ""
+    if named := _TICKER.search(header):
+        return meaning_for(named[0], header.replace(named[0], " "))
+    for code, words_of_code in _FIELDS.items():
+        header = re.sub(code, words_of_code, header)
+    text, symbol = spelt_ric(header).upper().replace("O/N", "ON").replace("S&P 500", "SPX"), ""
     text = re.sub(r"\b[A-Z]{2} EQUITY\b|(?<=\D)\.\d$", " ", text)
     if pair := PAIR.search(text):
         symbol, text = pair[1] + pair[2], text[: pair.start()] + _fx_code(text[pair.end() :])
@@ -124,13 +135,29 @@ def meaning_of(header: str) -> Meaning | None:
         currency = others.pop()
     if "OTHER" in words or len(others) > 1 or not (words or others or symbol):
         return None
+    if set(words) - {"C", "P"} == {"DELTA"}:  # a Greek
+        return None
     if others and not symbol:
         symbol = ticker(others[0])
     meaning = _read(" ".join(word for word in words if word != "_"))
     if meaning is None:
         return None
-    bare = not words and not pair and symbol not in VOL_INDICES
+    bare = not words and not pair and not _is_index(symbol)
     return attrs.evolve(meaning, symbol=symbol, currency=currency, bare=bare)
+
+
+def meaning_for(name: str, field: str) -> Meaning | None:
+    """Of a header in two parts, where `name` is known to be a ticker."""
+    if not field.strip():
+        return Meaning(symbol=ticker(name), bare=not _is_index(ticker(name)))
+    meaning = meaning_of(field)
+    if meaning is None or meaning.symbol:
+        return None
+    return attrs.evolve(meaning, symbol=ticker(name))
+
+
+def _is_index(symbol: str) -> bool:
+    return symbol in VOL_INDICES or symbol in RATE_INDICES
 
 
 def _fx_code(rest: str) -> str:
@@ -147,7 +174,7 @@ def _fx_code(rest: str) -> str:
 
 def _lex(token: str) -> list[str] | None:
     """A token as our own words and numbers, or None if it is a name."""
-    if token in VOL_INDICES or len(token) > 40:
+    if _is_index(token) or len(token) > 40:
         return None
     words: list[str] = []
     for piece in re.findall(r"\d*\.?\d+|%|[^\d%.]+", token):

@@ -15,7 +15,7 @@ from marketdata.readers import dates
 from marketdata.readers.cells import is_missing, recoded
 from marketdata.readers.choices import Choices
 from marketdata.readers.dates import NO_TIME, DateOrder, Times
-from marketdata.readers.symbols import PAIR, symbol_in_name, ticker
+from marketdata.readers.symbols import PAIR, SUFFIXED, symbol_in_name, ticker
 from marketdata.readers.table import Table, key
 from marketdata.ticks import Stamp
 
@@ -28,11 +28,11 @@ def names(text: str) -> tuple[str, ...]:
 TIME = names(
     "quotets quotedatetime quotetime quotetimestamp quotereadtime quotedate datadate tradedate "
     "date dates datetime timestamp time asofdate asof tradingday businessdate pricedate valuedate "
-    "observationdate snapshottime traddt datum day ts dt"
+    "observationdate exchangedate snapshottime creationtimestamp traddt datum day ts dt"
 )
 SYMBOL = names(
     "underlyingsymbol underlying underlyingticker ticker symbol actsymbol tckrsymb pair ccypair "
-    "currencypair sym security holdingticker stock asset"
+    "currencypair sym security holdingticker stock asset instrument ric"
 )
 EXPIRY = names(
     "expiry expiration expirationdate expirydate expirydt optionexpiration expiredate expirdate "
@@ -118,14 +118,14 @@ class Reading:
         """A column of times, joined with the time of day where that has a column of its own."""
         time, stamp, offset = self.table.times(column)
         known = time != NO_TIME
-        if np.any(offset) and not ((time + offset)[known] % DAY).any():  # midnight in some zone
+        if not ((time + offset)[known] % DAY).any():  # midnight in some zone
             time, stamp = np.where(known, time + offset, time), np.full_like(stamp, Stamp.DATE)
         clock = self.find(names("time quotetime timeofday hour"))
         if clock not in (None, column) and (stamp[known] == Stamp.DATE).all():
             assert clock is not None
             self.take(clock, "time of day")
-            time = np.where(known, time + self.table.parsed(clock, _clock, np.int64), time)
-            stamp = np.full_like(stamp, Stamp.LOCAL)
+            if (hours := self.table.parsed(clock, _clock, np.int64)).any():
+                time, stamp = np.where(known, time + hours, time), np.full_like(stamp, Stamp.LOCAL)
         dated = (stamp[known] == Stamp.DATE).all()
         numeric = any(map(dates.is_numeric_date, self.table.sample(column)[:1]))
         order = self.table.date_order if numeric else None
@@ -151,6 +151,8 @@ class Reading:
         path = Path(self.table.source.path or "")
         of_sheet = symbol_in_name(self.table.sheet) if self.table.sheet.isupper() else None
         tickers = re.findall(r"\b[A-Z0-9]+(?: [A-Z]{2})? (?:Index|Equity|Curncy)\b", self.titles)
+        tickers += re.findall(r"(?i:ticker|symbol)\W+([A-Z][A-Z0-9.]*)\b(?![a-z])", self.titles)
+        tickers += re.findall(rf"^({SUFFIXED}) Price History", self.titles)
         return (
             (of_sheet if self.table.source.name.endswith("]") else None)
             or (ticker(tickers[0]) if tickers else None)
@@ -208,7 +210,7 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 def _clock(text: str) -> int:
     try:
-        return dates.parse_clock(text)
+        return dates.parse_clock(re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", text))
     except ValueError:
         raise InputError(f"cannot read {text[:40]!r} as a time of day. Write 15:30:00.") from None
 

@@ -32,8 +32,34 @@ VOL_INDICES = {
     )
     for name in names.split()
 }
+# Interest rates, in percent, that vendors list as if they were prices; and their tenors.
+RATE_INDICES = {
+    name: tenor
+    for names, tenor in (
+        ("DFF FEDFUNDS FEDL01 SOFRRATE ESTRON SONIO", ""),
+        ("US0001M USGG1M EUR001M", "1M"),
+        ("IRX DTB3 TB3MS US0003M USGG3M EUR003M", "3M"),
+        ("DTB6 TB6MS US0006M USGG6M EUR006M", "6M"),
+        ("US0012M USGG12M EUR012M", "1Y"),
+    )
+    for name in names.split()
+}
 _ALIASES = {"GSPC": "SPX", "SP500": "SPX", "SPXW": "SPX", "SPXPM": "SPX", "VIXW": "VIX"}
 _ALIASES |= {"NDXP": "NDX", "RUTW": "RUT"}
+_ALIASES |= {"DEXUSEU": "EURUSD", "DEXUSUK": "GBPUSD", "DEXUSAL": "AUDUSD", "DEXUSNZ": "NZDUSD"}
+_ALIASES |= {"DEXJPUS": "USDJPY", "DEXCAUS": "USDCAD", "DEXSZUS": "USDCHF"}
+_SPELT_OUT = {
+    r"india[-_ ]vix": "INDIAVIX",
+    r"(cboe volatility index|s&p ?500 vix)(?! fut)": "VIX",
+    r"s&p ?500": "SPX",
+    r"nasdaq[-_ ]?100": "NDX",
+    r"russell[-_ ]?2000": "RUT",
+    r"euro[-_ ]?stoxx[-_ ]?50": "SX5E",
+}
+# With its exchange, as SAP.DE and AAPL.O are, or Yahoo's mark of a future.
+SUFFIXED = r"[A-Z0-9-]{1,10}(?:\.(?!RR|BF|D?[CP]\b|IV|GZ|PQ)[A-Z]{1,2}|=F)"
+# Refinitiv names a currency's dollar rate, ATM vol, risk reversal and butterfly so.
+_RIC = re.compile(rf"^({_CURRENCY})(?:(ON|SW|\d+[WMY])(O|RR|BF))?=(X?)")
 _PLAIN_WORDS = re.compile(
     r"(?i)(adj|adjusted|all|and|atm|bbg|bf|bloomberg|book|by|cboe|chain|close|copy|csv|curve|daily"
     r"|data|dataframe|date|day|delta|dividend|download|dte|eod|example|export|file|final|for|fund"
@@ -48,10 +74,22 @@ _PLAIN_WORDS = re.compile(
 def ticker(text: str) -> str:
     """A symbol without its vendor's trimmings: `^GSPC` and `SPX Index` are both `SPX`."""
     text = re.sub(r"(?i)( [A-Z]{2})? Equity$| (Index|Curncy|Comdty)$", "", text.strip())
-    text = text.lstrip("^$.")
+    text = spelt_ric(text.lstrip("^$.")).strip()
     if pair := PAIR.fullmatch(text.upper()):
         return pair[1] + pair[2]
     return _ALIASES.get(text.upper(), text)
+
+
+def spelt_ric(text: str) -> str:
+    """`EUR=` as `EURUSD`, and `JPY1MRR=` as `USDJPY 1M 25RR`. Yahoo's `EUR=X` is `USDEUR`."""
+
+    def spelt(match: re.Match[str]) -> str:
+        leads = match[1] in ("EUR", "GBP", "AUD", "NZD", "XAU", "XAG", "BTC", "ETH")
+        pair = f"{match[1]}USD" if leads and not match[4] else f"USD{match[1]}"
+        strike = "ATM" if match[3] == "O" else f"25{match[3]}"
+        return f"{pair} {match[2]} {strike} " if match[2] else f"{pair} "
+
+    return _RIC.sub(spelt, text)
 
 
 def is_pair(symbol: str) -> bool:
@@ -62,9 +100,13 @@ def symbol_in_name(name: str) -> str | None:
     """The ticker that a file, folder or sheet is named after, if one stands out."""
     if pair := PAIR.search(name.upper()):
         return pair[1] + pair[2]
+    if whole := re.fullmatch(rf"([A-Z]|{SUFFIXED})\.[a-z.]+", name):
+        return whole[1]
     for date in dates_in(name):
         name = name.replace(date, " ")
-    name = re.sub(r"(?i)india[-_ ]vix", "INDIAVIX", re.sub(r"(?i)s&p ?500", "SPX", name))
+    for pattern, symbol in _SPELT_OUT.items():
+        name = re.sub(pattern, symbol, name, flags=re.IGNORECASE)
+    name = re.sub(r"_[dwm](?=\.)", "", name)  # Stooq's mark of the interval
     words = re.findall(r"[A-Z]+[-.][A-C](?![A-Za-z0-9])|[A-Za-z0-9]+", name)
     words = [word for word in words if len(word) <= 10 and not _PLAIN_WORDS.fullmatch(word)]
     capitals = [word for word in words if word.isupper()]

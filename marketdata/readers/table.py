@@ -15,6 +15,7 @@ from marketdata.errors import InputError
 from marketdata.readers import cells, dates
 from marketdata.readers.cells import CellError
 from marketdata.readers.dates import DateOrder, Times
+from marketdata.readers.heading import labels_symbols
 from marketdata.readers.numbers import DecimalMark, Figures, parse_numbers
 from marketdata.ticks import Source
 
@@ -45,6 +46,7 @@ class Table:
     lines: Array
     groups: tuple[str, ...] = attrs.Factory(lambda self: ("",) * len(self.names), takes_self=True)
     titles: tuple[str, ...] = ()
+    symbols: tuple[str, ...] = ()  # each column's, where the header says which words they are
     sheet: str = ""
     spelling: Spelling = Spelling()
     mark: DecimalMark | None = "point"  # what the first rows suggest
@@ -180,6 +182,8 @@ class Table:
 
 def from_frame(frame: pd.DataFrame, source: Source, first_row: int = 0) -> Table:
     """An index with a name, or of dates, is a column too."""
+    level = next(filter(labels_symbols, frame.columns.names), None)
+    symbols = () if level is None else tuple(map(str, frame.columns.get_level_values(level)))
     named = [name for name in frame.index.names if name is not None]
     if (named and not set(named) & set(frame.columns)) or (
         isinstance(frame.index, pd.DatetimeIndex) and not named and "time" not in frame.columns
@@ -190,4 +194,5 @@ def from_frame(frame: pd.DataFrame, source: Source, first_row: int = 0) -> Table
     ]
     columns = [each.astype("str") if each.dtype == object else each for _, each in frame.items()]
     table = pa.table([pa.array(each, from_pandas=True) for each in columns], names=names)
-    return Table.of(table, source, first_row)
+    symbols = symbols and ("",) * (len(names) - len(symbols)) + symbols
+    return attrs.evolve(Table.of(table, source, first_row), symbols=symbols)

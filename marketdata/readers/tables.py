@@ -101,6 +101,11 @@ def _delimited(path: Path, spelling: Spelling, pick: Pick) -> Table:
     notices: list[str] = []
     blocks = files.text_blocks(path, spelling.encoding, notices)
     block = next(blocks, b"")
+    if re.match(rb"(?i)\s*(<(\?xml|!doctype|html|table|meta|head)|\[?\s*\{\s*\")", block):
+        raise InputError(
+            f"{path.name}: it holds HTML, XML or JSON, whatever its name says. Save the table as "
+            "CSV or xlsx."
+        )
     delimiter = delimited.find_delimiter(block, path.name) if block.strip() else ","
     rows, starts = delimited.first_rows(block, delimiter, path.name)
     heading = _heading(rows, path.name)
@@ -134,7 +139,9 @@ def _heading(rows: Sequence[Row], name: str) -> Heading:
 def _table(
     source: Source, heading: Heading, columns: tuple[pa.ChunkedArray, ...], lines: Array
 ) -> Table:
-    return Table(source, heading.names, columns, lines, heading.groups, heading.titles)
+    return Table(
+        source, heading.names, columns, lines, heading.groups, heading.titles, heading.symbols
+    )
 
 
 def _mark(rows: Sequence[Row]) -> DecimalMark | None:

@@ -12,6 +12,7 @@ from marketdata.readers.cells import recoded
 from marketdata.readers.dates import NO_TIME, is_date
 from marketdata.readers.heading import is_number
 from marketdata.readers.layouts.contracts import Contracts, holds_contracts, read_contracts
+from marketdata.readers.layouts.parity import in_one_unit
 from marketdata.readers.reading import (
     EXPIRY,
     SIDE,
@@ -59,6 +60,7 @@ _ZONES = {
     "ct": "America/Chicago",
     "utc": "UTC",
 }
+_LAST = re.compile(r"\bLast: *(\d[\d,]*(?:\.\d+)?)")
 _LEAST_SNAPSHOT = 4  # quotes
 
 
@@ -66,7 +68,8 @@ def _own_columns(reading: Reading) -> dict[int, dict[str, int]]:
     """The columns of bid, ask, price and volume: under sign 0, or under 1 and -1."""
     found: dict[tuple[int, str], list[tuple[bool, int, int]]] = {}
     for i in range(len(reading.table.names)):
-        text = re.sub(r"\.\d$| as of .*", "", reading.table.label(i).lower())
+        text = re.sub(r"^([cp])(?=[A-Z])", r"\1 ", reading.table.label(i))  # cBidPx
+        text = re.sub(r"\.\d$| as of .*", "", text.lower())
         sided = re.fullmatch(
             r"\W*(?:(call|put)s?|(c|p)e?(?![a-z]))(.+)|(.+?)(?:(call|put)s?|[\W_](c|p)e?)\W*", text
         )
@@ -120,6 +123,7 @@ def read_chain(reading: Reading) -> pd.DataFrame:
         reading.take(column, "the option's ticker")
     time, stamp = _times(reading)
     symbol, symbols = _symbols(reading, contracts)
+    strikes = reading.find(STRIKE)
     expiry, strike = _expiries(reading, contracts), _strikes(reading, contracts)
     root, roots = _roots(reading, contracts)
     morning = _mornings(reading, root, roots, symbols)
@@ -155,9 +159,8 @@ def read_chain(reading: Reading) -> pd.DataFrame:
         common.assign(sign=side or sign, **_prices(reading, side, own))[kept]
         for side, own in sides.items()
     ]
-    if len(parts) == 2:
-        _check_sides(reading, parts)
-    return parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True)
+    quotes = parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True)
+    return in_one_unit(reading, quotes, strikes)
 
 
 def _times(reading: Reading) -> tuple[Array, Array]:
@@ -322,6 +325,9 @@ def _spots(reading: Reading) -> Array:
         reading.take(column, "spot")
         reading.note("the future's price stands for spot, which so jumps when the contract rolls.")
         spot = table.numbers(column)
+    elif table.mark == "point" and (last := _LAST.search(reading.titles)):
+        reading.note(f"spot is taken from the title: {last[1]}.")
+        spot = np.full(len(table), float(last[1].replace(",", "")))
     else:
         return np.full(len(table), np.nan)
     return np.where(spot > 0, spot, np.nan)
@@ -340,16 +346,3 @@ def _prices(reading: Reading, sign: int, own: dict[str, int]) -> dict[str, Array
     price = values.pop("price")
     marked = key(reading.table.names[own["price"]]).startswith(("mid", "mark", "mean"))
     return {"bid": price, "ask": price} | ({} if marked else values)  # a mid needs no trade
-
-
-def _check_sides(reading: Reading, parts: list[pd.DataFrame]) -> None:
-    """A call less its put falls as the strike rises."""
-    first, second = parts
-    gap = ((first["ask"] - second["ask"]) * first["sign"]).to_numpy()
-    same = (first[["time", "expiry"]].diff().iloc[1:] == pd.Timedelta(0)).all(axis=1).to_numpy()
-    slope = (np.diff(gap) * np.diff(first["strike"]))[same]
-    if (slope > 0).sum() > 3 * (slope < 0).sum():
-        raise reading.fail(
-            "the prices taken for calls rise with the strike, as puts' do. Name the columns by "
-            'position: --column "#2=put bid" and so on.'
-        )

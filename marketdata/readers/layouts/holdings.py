@@ -75,6 +75,8 @@ def _as_decimals(reading: Reading, column: int, time: Array, index: Array) -> Ar
     """Decimals add up to 1 at most, so a larger sum is in percent."""
     values, signed = reading.table.figures(column)
     first = (time == time.max()) & (index == index[time.argmax()])
-    percent = signed is not None or "%" in reading.headers[column] or np.nansum(values[first]) > 1.5
+    # A spreadsheet stores the cell that it shows as 7% as 0.07, whatever its header says.
+    marked = signed is not None or ("%" in reading.headers[column] and not reading.table.sheet)
+    percent = marked or np.nansum(values[first]) > 1.5
     reading.take(column, "weight", "percent" if percent else "decimal")
     return values / 100 if percent else values

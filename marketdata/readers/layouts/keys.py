@@ -25,6 +25,7 @@ from marketdata.readers.reading import (
 )
 from marketdata.readers.table import key
 from marketdata.tenors import NO_TENOR, parse_tenor
+from marketdata.ticks import Kind
 
 Labels = tuple[Array, tuple[str, ...]]  # codes, and the texts that they stand for
 
@@ -105,7 +106,7 @@ def _date_columns(reading: Reading) -> list[int]:
 
     named = [
         i
-        for i in reading.find_all(TIME + _EX_DATE)
+        for i in reading.find_all(_EX_DATE + TIME if _lists_dividends(reading) else TIME + _EX_DATE)
         if holds_dates(i)
         or re.match(r"\d{5}", "".join(table.sample(i)[:1]))
         or i in reading.mapped
@@ -117,6 +118,13 @@ def _date_columns(reading: Reading) -> list[int]:
     name = key(table.names[first])
     alike = [i for i in _free(reading) if key(table.names[i]).rstrip("0123456789") in (name, "")]
     return sorted({first, *filter(holds_dates, alike)})
+
+
+def _lists_dividends(reading: Reading) -> bool:
+    """Then any date but the ex-date is that of an announcement or a payment."""
+    kinds = {meaning.kind for name in reading.table.names if (meaning := meaning_of(name))}
+    titled = "dividend" in reading.table.source.name.lower()
+    return (titled or Kind.DIVIDEND in kinds) and not kinds & {Kind.CLOSE, Kind.VOL}
 
 
 def _symbol_column(reading: Reading) -> int | None:

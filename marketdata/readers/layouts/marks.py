@@ -22,11 +22,12 @@ from marketdata.readers.layouts.series import (
     RATES,
     Series,
     find_series,
+    forward_column,
     identity,
     spot_column,
 )
 from marketdata.readers.layouts.units import find_units
-from marketdata.readers.reading import Dropped, Reading
+from marketdata.readers.reading import STRIKE, Dropped, Reading
 from marketdata.tenors import MAX_YEARS, NO_TENOR, parse_tenor
 from marketdata.ticks import Kind, Stamp, Ticks, merge
 
@@ -34,10 +35,12 @@ _MAX_NEGATIVE_SHARE = 0.2  # beyond it, a column holds returns rather than a few
 
 
 def read_marks(reading: Reading) -> Ticks:
-    priced = spot_column(reading)
+    if (priced := spot_column(reading)) is None:
+        priced = forward_column(reading) if reading.find(STRIKE) is not None else None
     spot = None if priced is None else reading.table.numbers(priced)
     keys = read_keys(reading, spot)
-    found = [each for each in find_series(reading, keys, spot) if _usable(reading, each, spot)]
+    found = find_series(reading, keys, spot)
+    found = [each for each in found if _usable(reading, each, found)]
     values = [_values(reading, each) for each in found]
     units = find_units(reading, found, values)
     sides: dict[tuple[object, ...], dict[str, tuple[Series, Array, str]]] = {}
@@ -69,7 +72,7 @@ def _name(keys: Keys, found: list[Series]) -> str:
     return "vol index" if strikes == {"VAR"} else "wide surface"
 
 
-def _usable(reading: Reading, series: Series, spot: Array | None) -> bool:
+def _usable(reading: Reading, series: Series, found: list[Series]) -> bool:
     meaning, header = series.meaning, reading.headers[series.column]
     if re.fullmatch(r"\d+[DWMYB]", meaning.tenor):
         try:
@@ -77,11 +80,42 @@ def _usable(reading: Reading, series: Series, spot: Array | None) -> bool:
         except InputError:
             reading.note(f"tenors beyond {MAX_YEARS} years are left out.")
             return False
-    if meaning.kind == Kind.FORWARD and spot is not None:
-        ratio = pd.Series(reading.table.numbers(series.column) / np.where(spot > 0, spot, np.nan))
-        if not ratio.dropna().between(0.5, 2).all():
-            reading.note(f"{header!r} is left out: it holds points, not outright forwards.")
-            return False
+    if meaning.kind not in (Kind.FORWARD, Kind.DIVIDEND):
+        return True
+    closes = (each for each in found if each.meaning.kind == Kind.CLOSE)
+    close = next((each for each in closes if each.meaning.symbol == meaning.symbol), None)
+    if meaning.kind == Kind.DIVIDEND:
+        return close is None or _pays_apart(reading, series, close)
+    if _holds_points(reading, series, close):
+        reading.note(f"{header!r} is left out: it holds points, not outright forwards.")
+        return False
+    return True
+
+
+def _holds_points(reading: Reading, forward: Series, close: Series | None) -> bool:
+    values = _values(reading, forward)
+    if close is None or close.rows is not None or forward.rows is not None:
+        # With no spot to judge by, go by the custom: a terminal's EURUSD1M is in points.
+        coded = forward.rows is not None or "CURNCY" in reading.headers[forward.column].upper()
+        return bool((values < 0).any()) or (coded and forward.column not in reading.mapped)
+    spot = _values(reading, close)
+    return not pd.Series(values / np.where(spot > 0, spot, np.nan)).dropna().between(0.5, 2).all()
+
+
+def _pays_apart(reading: Reading, dividend: Series, close: Series) -> bool:
+    """Adjusted closes hold the dividends, which a hedge must not earn twice."""
+    header = reading.headers[dividend.column]
+    if dividend.column in reading.mapped or not (_values(reading, dividend) > 0).any():
+        return True
+    if re.search("(?i)adj", reading.headers[close.column]):
+        reading.note(f"{header!r} is left out, as adjusted closes hold the dividends already.")
+        return False
+    headers = " ".join(reading.headers).lower()
+    if "stock splits" in headers and "adj" not in headers:
+        reading.note(
+            "yfinance adjusts such closes for dividends, unless auto_adjust=False. If these are "
+            f'adjusted, dividends count twice: import it with --column "{header}=ignore".'
+        )
     return True
 
 

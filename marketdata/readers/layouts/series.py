@@ -13,14 +13,15 @@ from marketdata.readers.columns import tenor_of
 from marketdata.readers.dates import is_date
 from marketdata.readers.heading import is_number
 from marketdata.readers.layouts.keys import Keys, numbered_strike
-from marketdata.readers.meanings import Meaning, meaning_of, rank
+from marketdata.readers.meanings import Meaning, meaning_for, meaning_of, rank
 from marketdata.readers.reading import Reading
-from marketdata.readers.symbols import VOL_INDICES, is_pair
+from marketdata.readers.symbols import RATE_INDICES, VOL_INDICES, is_pair
 from marketdata.tenors import format_tenor
 from marketdata.ticks import Kind
 
 BARS = (Kind.OPEN, Kind.HIGH, Kind.LOW)
 RATES = (Kind.RATE, Kind.YIELD)
+_INDICES = {*VOL_INDICES, *RATE_INDICES}
 _TOPICS = {
     Kind.VOL: r"(?<![a-z])((implied)?vols?|iv|ivol|atm|volatilit[a-z]+|surface|smile)(?![a-z])",
     Kind.RATE: r"(?<![a-z])(rates?|yields?|treasury|sofr|libor|ois|zero|depo[a-z]*)(?![a-z])",
@@ -44,11 +45,33 @@ class Series:
 
 def spot_column(reading: Reading) -> int | None:
     """The first column of prices, to judge strikes by."""
+    return _column_of(reading, "SPOT", "CLOSE", "LAST")
+
+
+def forward_column(reading: Reading) -> int | None:
+    return _column_of(reading, "FORWARD")
+
+
+def _column_of(reading: Reading, *words: str) -> int | None:
     for column in range(len(reading.headers)):
-        meaning = meaning_of(reading.table.label(column))
-        if meaning and meaning.word in ("SPOT", "CLOSE", "LAST") and _numeric(reading, column):
+        meaning = _meaning(reading, column)
+        if meaning and meaning.word in words and _numeric(reading, column):
             return column
     return None
+
+
+def _meaning(reading: Reading, column: int) -> Meaning | None:
+    table = reading.table
+    label, name = table.label(column), table.names[column]
+    if table.symbols and (symbol := table.symbols[column]) and column not in reading.mapped:
+        return meaning_for(symbol, re.sub(rf"(?<!\S){re.escape(symbol)}(?!\S)", "", label, count=1))
+    # A terminal writes a ticker, a field's description and then its code, which says it all again.
+    security = re.match(r".+? (Index|Equity|Curncy|Comdty)\b", table.groups[column])
+    if security and re.fullmatch(r"[A-Z0-9.%]+(_[A-Z0-9.%]+)+", name):
+        label = f"{security[0]} {name}"
+    elif re.search(r"_IMP_?VOL_", name) and re.match(r"\d", table.groups[column]):
+        label = name  # its ticker is in a title
+    return meaning_of(label)
 
 
 def find_series(reading: Reading, keys: Keys, spot: Array | None) -> list[Series]:
@@ -56,7 +79,7 @@ def find_series(reading: Reading, keys: Keys, spot: Array | None) -> list[Series
     found = _names_as_prices(reading, keys, found)
     if keys.tenor is None and keys.strike is None:
         found = _as_captioned(reading, found)
-    found = _with_kinds(reading, keys, found)
+    found = _with_kinds(reading, keys, _without_premiums(reading, keys, found))
     found = _with_symbols(reading, keys, found)
     found = _with_tenors(reading, keys, _with_strikes(reading, keys, found, spot))
     return _best(reading, _with_conventions(reading, keys, found))
@@ -85,7 +108,7 @@ def _understood(reading: Reading, keys: Keys) -> Iterator[Series]:
         elif is_date(label) and keys.strike is not None:
             meaning = Meaning(tenor=format_tenor(_tenor(reading, label)))
         else:
-            meaning = meaning_of(label)
+            meaning = _meaning(reading, column)
         if meaning is not None:
             yield Series(column, meaning)
 
@@ -109,10 +132,12 @@ def _names_as_prices(reading: Reading, keys: Keys, found: list[Series]) -> list[
             if each.column in reading.mapped
             or not (each.meaning.bare or (keys.symbol is not None and each.meaning.symbol))
         ]
-    if len(names) < 3 or 2 * len(names) <= len(found):
-        return found
     # Among tickers, LOW and C are tickers too.
     labels = [reading.table.label(each.column) for each in found]
+    alike = sum(bool(re.fullmatch("[A-Z]|LOW|MO", label)) for label in labels)
+    only_names = names and len(names) + alike >= len(found)
+    if not only_names and (len(names) < 3 or 2 * (len(names) + alike) <= len(found)):
+        return found
     return [
         Series(each.column, Meaning(symbol=label))
         if re.fullmatch(r"[A-Z]{1,4}([-./][A-C])?", label)
@@ -166,6 +191,33 @@ def _as_captioned(reading: Reading, found: list[Series]) -> list[Series]:
     return found
 
 
+def _without_premiums(reading: Reading, keys: Keys, found: list[Series]) -> list[Series]:
+    """Beside an expiry and a strike, a bare bid or price is more often an option's than a vol."""
+    if keys.tenor is None or keys.strike is None or not all(map(_is_price, keys.strike[1])):
+        return found
+    vague = [
+        each
+        for each in found
+        if (each.meaning.kind is None or each.meaning.word in ("PRICE", "LAST"))
+        and not each.meaning.tenor
+        and each.column not in reading.mapped
+    ]
+    if any(each.meaning.kind == Kind.VOL for each in found):
+        return [each for each in found if each not in vague or each.meaning.kind is not None]
+    quotes = [each for each in vague if each.meaning.kind is None or len(found) == 1]
+    if quotes and _topic(reading) != Kind.VOL:
+        header = reading.headers[quotes[0].column]
+        raise reading.fail(
+            f"{header!r} may hold options' prices or vols. For prices, name the column that says "
+            f'call or put: --column HEADER=type. For vols: --column "{header}=vol".'
+        )
+    return found
+
+
+def _is_price(strike: str) -> bool:
+    return not strike or is_number(strike.replace("%", "x"))
+
+
 def _with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Series]:
     topic, settled = _topic(reading), []
     of_vols = any(each.meaning.strike for each in found)
@@ -205,7 +257,7 @@ def _with_symbols(reading: Reading, keys: Keys, found: list[Series]) -> list[Ser
     if keys.symbol is not None:
         return [part for each in found for part in _by_ticker(reading, keys, each)]
     prices = {each.meaning.symbol for each in found if each.meaning.kind == Kind.CLOSE}
-    prices -= {"", *VOL_INDICES}
+    prices -= {"", *VOL_INDICES, *RATE_INDICES}
     alone = all(each.meaning.kind in RATES and each.meaning.word != "YIELD" for each in found)
     settled = []
     for each in found:
@@ -214,21 +266,28 @@ def _with_symbols(reading: Reading, keys: Keys, found: list[Series]) -> list[Ser
             symbol = next(iter(prices))
         elif not symbol and kind == Kind.RATE and (prices or alone):
             symbol = reading.choices.symbol or "" if alone else ""  # a rate may serve all
-        elif not symbol and reading.named_after() in VOL_INDICES and kind in (Kind.CLOSE, *BARS):
+        elif not symbol and reading.named_after() in _INDICES and kind in (Kind.CLOSE, *BARS):
             symbol = str(reading.named_after())
         elif not symbol:
             symbol = reading.symbol()
-        settled += _as_vol_index(reading, each.but(symbol=symbol), found)
+        settled += _as_index(reading, each.but(symbol=symbol), found)
     return settled
 
 
-def _as_vol_index(reading: Reading, series: Series, found: list[Series]) -> list[Series]:
-    """The close of VIX is a variance-swap mark of SPX, unless the table has vols of VIX itself."""
+def _as_index(reading: Reading, series: Series, found: list[Series]) -> list[Series]:
+    """The close of IRX is a rate. That of VIX is a variance-swap mark of SPX, unless the table has
+    vols of VIX itself."""
     meaning = series.meaning
-    if meaning.symbol not in VOL_INDICES or meaning.kind not in (Kind.CLOSE, *BARS):
+    if meaning.symbol not in _INDICES or meaning.kind not in (Kind.CLOSE, *BARS):
         return [series]
     has_vols = any(each.meaning.kind == Kind.VOL and not each.meaning.symbol for each in found)
-    if has_vols or (series.column in reading.mapped and meaning.word):
+    if series.column in reading.mapped and meaning.word:
+        return [series]
+    if (term := RATE_INDICES.get(meaning.symbol)) is not None:
+        reading.note(f"{meaning.symbol} is taken as the {term or 'overnight'} interest rate.")
+        rate = series.but(kind=Kind.RATE, symbol="", tenor=term, unit="percent", word="INDEX")
+        return [rate] if meaning.kind == Kind.CLOSE else []
+    if has_vols:
         return [series]
     underlying, tenor = VOL_INDICES[meaning.symbol]
     if reading.choices.symbol and reading.choices.symbol not in VOL_INDICES:
@@ -246,10 +305,10 @@ def _by_ticker(reading: Reading, keys: Keys, series: Series) -> Iterator[Series]
     if series.meaning.kind in (Kind.CLOSE, *BARS) and keys.tenor is None:
         for code, name in enumerate(tickers):
             meaning = meaning_of(name)
-            if name in VOL_INDICES:
+            if name in _INDICES:
                 others[code] = False
                 part = attrs.evolve(series.but(symbol=name), rows=codes == code)
-                yield from _as_vol_index(reading, part, [])
+                yield from _as_index(reading, part, [])
             elif meaning and meaning.symbol and meaning.tenor and meaning.kind:
                 others[code] = False
                 if series.meaning.kind == Kind.CLOSE:
@@ -282,7 +341,7 @@ def _with_strikes(
     unit: str | None = reading.choices.strike_unit
     if not len(numbers):
         return found
-    if unit is None and np.isin(numbers, (1, 100)).any():
+    if unit is None and np.isin(numbers, (1, 100)).any() and numbers.all():
         unit = "percent"
     termless = keys.tenor is None and not any(meaning.tenor for meaning in meanings)
     if unit is None and termless and not reading.choices.tenor:
@@ -290,14 +349,21 @@ def _with_strikes(
         return _where(found, numbered, lambda each: each.but(tenor=f"{each.meaning.number:.0f}D"))
     level = np.nan if spot is None else np.nanmedian(spot)
     middle = np.median(numbers)
-    if unit is None and (middle > 300 or (0.7 < middle / level < 1.4 and not 20 < middle < 150)):
+    if (
+        unit is None
+        and numbers.all()
+        and (middle > 300 or (0.7 < middle / level < 1.4 and not 20 < middle < 150))
+    ):
         unit = "price"
     if unit is None:
         raise reading.fail(
             f"{numbers[0]:g} in a header may be a percent of spot, a price or a call's delta. "
             "Import it with --strike-unit percent, price or delta."
         )
-    scale = 100 if unit == "delta" and numbers.max() < 1 else 1
+    scale = 100 if unit == "delta" and numbers.max() <= 1 else 1
+    if unit == "delta":  # no strike has a delta of 0 or 100
+        ends = (0, 100 / scale)
+        found = [e for e in found if not (numbered(e.meaning) and e.meaning.number in ends)]
     return _where(
         found,
         numbered,

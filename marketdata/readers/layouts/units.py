@@ -64,7 +64,24 @@ def _declared(reading: Reading, series: Series) -> str:
     stated = choices.vol_unit if meaning.kind == Kind.VOL else choices.rate_unit
     if series.column in reading.mapped:
         return meaning.unit or stated or ""
-    return (None if meaning.word == "INDEX" else stated) or meaning.unit
+    if meaning.word == "INDEX":
+        return meaning.unit
+    if not stated and meaning.unit == "percent":
+        _check_percent(reading, series)
+    return stated or meaning.unit
+
+
+def _check_percent(reading: Reading, series: Series) -> None:
+    """A spreadsheet stores the cell that it shows as 21.5% as 0.215, whatever its header says."""
+    meaning, values = series.meaning, np.abs(reading.table.numbers(series.column))
+    if meaning.side == "SPREAD" or meaning.strike.endswith(("RR", "BF")) or not (values > 0).any():
+        return
+    size = float(np.nanmax(values))
+    if meaning.kind != Kind.VOL:
+        if reading.table.sheet and size < _MAX_DECIMAL_RATE:
+            raise reading.fail(_doubt(reading, series, size, "rate"))
+    elif size < (_MAX_DECIMAL_FX_VOL if is_pair(meaning.symbol) else _MAX_DECIMAL_VOL):
+        raise reading.fail(_doubt(reading, series, size, "vol"))
 
 
 def _vol_unit(reading: Reading, vols: list[tuple[Series, Array]]) -> str:

@@ -57,6 +57,23 @@ LAYOUTS = {
         "secid,date,exdate,cp_flag,strike_price,best_bid,best_offer,ticker,am_settlement",
         "7,{day:%Y%m%d},{expiry:%Y%m%d},{letter},{thousandths},{bid},{ask},ABC,0",
     ),
+    "strikes in thousandths, under any header": long(
+        "root,expiration,strike,right,bid,ask,date",
+        "ABC,{expiry:%Y%m%d},{thousandths},{letter},{bid},{ask},{day:%Y%m%d}",
+    ),
+    "thousandths that were divided already": long(
+        "date,exdate,cp_flag,strike_price,best_bid,best_offer,ticker",
+        "{day:%F},{expiry:%F},{letter},{k},{bid},{ask},ABC",
+    ),
+    "tickers with no padding": long(
+        "date,symbol,exdate,cp_flag,strike_price,best_bid,best_offer",
+        "{day:%F},ABC 240419{letter}{thousandths},{expiry:%F},{letter},{thousandths},{bid},{ask}",
+    ),
+    "a broker's tickers": long("Symbol,Bid,Ask", ".ABC240419{letter}{k:g},{bid},{ask}"),
+    "side by side, in camel case": side_by_side(
+        "ticker,stkPx,expirDate,strike,cBidPx,cAskPx,pBidPx,pAskPx,cMidIv,delta,trade_date",
+        "ABC,100,4/19/2024,{k},{c[bid]},{c[ask]},{p[bid]},{p[ask]},0.3,0.5,3/13/2024",
+    ),
     "settlement prices": long(
         "Symbol,Date,Expiry,Option Type,Strike Price,Close,Settle Price,No. of contracts,"
         "Underlying",
@@ -126,6 +143,35 @@ def test_unlabelled_puts_on_the_left_are_refused(save):
     )
     with pytest.raises(InputError, match="rise with the strike, as puts' do"):
         import_files(save("ABC_2024-03-13.csv", text))
+
+
+def test_prices_in_cents_are_refused(save):
+    frame = pd.read_csv(save("chain.csv", PLAIN)).eval("bid = 100 * bid\nask = 100 * ask")
+    with pytest.raises(InputError, match="falls by 100 for each unit of strike"):
+        import_files(frame)
+
+
+def test_prices_in_coins_are_turned_into_money(save):
+    text = long(
+        "date,instrument_name,bid_price,ask_price,underlying_price",
+        "{day:%F},BTC-19APR24-{k:g}-{letter},{bid},{ask},{spot}",
+    )
+    frame = pd.read_csv(save("book.csv", text))
+    frame[["bid_price", "ask_price"]] /= SPOT
+    assert_flat(import_files(frame, symbol="ABC").ticks)
+
+
+def test_a_weekends_expiry_is_not_mixed_with_fridays(save):
+    friday = pd.read_csv(save("chain.csv", PLAIN))
+    sunday = friday.assign(expiry="2024-04-21", bid=friday["bid"] + 0.1, ask=friday["bid"] + 0.101)
+    result = import_files(pd.concat([sunday, friday], ignore_index=True))
+    assert_flat(result.ticks)
+    assert result.dropped["count"].iloc[0] == len(sunday)
+
+
+def test_a_title_gives_spot(save, lines):
+    text = LAYOUTS["side by side, as an exchange's page"].replace("Last: 100", "Last: 99.5")
+    assert "2024-03-13 ABC close 99.5" in lines(import_files(save("ABC.csv", text)).ticks)
 
 
 def test_roots_tell_morning_settlement_and_other_products_apart(save):

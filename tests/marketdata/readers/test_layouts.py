@@ -178,6 +178,69 @@ LAYOUTS = {
         "Ex-Date,Cash Amount,Payment Date\n03/13/2024,$0.24,03/28/2024",
         ["ABC dividend 0.24"],
     ),
+    "dividends, dated by their announcement too": (
+        "ABC.csv",
+        f"Date,Ex-Date,Dividend\n2024-02-01,{DAY},0.24",
+        ["ABC dividend 0.24"],
+    ),
+    "dividends that the closes hold already": (
+        "ABC.csv",
+        f"Date,Adj Close,Dividends\n{DAY},11,0.25",
+        ["ABC close 11"],
+    ),
+    "a header row of tickers that are words too": (
+        "download.csv",
+        f"Ticker,LOW,LOW,ON,ON\nPrice,Low,Close,Low,Close\nDate,,,,\n{DAY},1,2,3,4",
+        ["LOW low 1", "LOW close 2", "ON low 3", "ON close 4"],
+    ),
+    "few tickers, some with their exchange": (
+        "prices.csv",
+        f"Date,SAP.DE,LOW,C\n{DAY},1,2,3",
+        ["SAP.DE close 1", "LOW close 2", "C close 3"],
+    ),
+    "a terminal's descriptions above its codes": (
+        "book.csv",
+        ",SPX Index,,\n,Last Price,3 Month 90% Moneyness Implied Volatility,Volatility 30 Day\n"
+        f"Dates,PX_LAST,3MTH_IMPVOL_90.0%MNY_DF,VOLATILITY_30D\n{DAY},5100,18,11",
+        ["SPX close 5100", "SPX vol 0.18 3M 90%"],
+    ),
+    "forward points beside their own pair": (
+        "fx.csv",
+        "Date,USDJPY Curncy,EURUSD Curncy,EURUSD1Y Curncy,GBPUSD1M Curncy,EURUSD Fwd 1M\n"
+        f"{DAY},148,1.09,160,2.1,1.091",
+        ["USDJPY close 148", "EURUSD close 1.09", "EURUSD forward 1.091 1M"],
+    ),
+    "a rate that is listed as a price": (
+        "^IRX.csv",
+        f"Date,Open,Close\n{DAY},0.04,0.05",
+        ["rate 0.0005 3M"],
+    ),
+    "rates and currencies by a statistics office's codes": (
+        "fredgraph.csv",
+        f"DATE,DTB3,DFF,DEXJPUS\n{DAY},5.25,5.3,148",
+        ["rate 0.0525 3M", "rate 0.053", "USDJPY close 148"],
+    ),
+    "midnight UTC, a row an instrument": (
+        "prices.csv",
+        f"Instrument,Date,Price Close\nVOD.L,{DAY}T00:00:00Z,70\nEUR=,{DAY}T00:00:00Z,1.09",
+        ["VOD.L close 70", "EURUSD close 1.09"],
+    ),
+    "daily bars with a time of day of 0": (
+        "abc.us.txt",
+        "<TICKER>,<PER>,<DATE>,<TIME>,<CLOSE>,<VOL>\nABC.US,D,20240313,000000,11,5000",
+        ["ABC.US close 11"],
+    ),
+    "listed vols beside prices and Greeks": (
+        "ABC.csv",
+        f"date,expiry,strike,bid,ask,iv,delta\n{DAY},2024-06-21,90,1.1,1.2,0.25,0.8",
+        ["ABC vol 0.25 2024-06-21 90"],
+    ),
+    "holdings whose title names the fund": (
+        "holdings-daily-us-en.csv",
+        "Ticker Symbol:,XYZ\nHoldings:,As of 13-Mar-2024\n\nName,Ticker,Sector,Shares,Weight\n"
+        "A Inc,ABC,-,5,60",
+        ["ABC weight 0.6 XYZ"],
+    ),
     "splits": ("splits.csv", f"Date,Symbol,Split\n{DAY},ABC,3:2", ["ABC split 1.5"]),
     "holdings": (
         "XYZ_holdings.csv",
@@ -215,6 +278,18 @@ AMBIGUOUS = {
     "--strike-unit": (
         *("ABC.csv", f"Date,iv_25_1m\n{DAY},20", {"strike_unit": "delta"}),
         "ABC vol 0.2 1M 25DC",
+    ),
+    "--strike-unit percent, price or delta": (
+        *("ABC.csv", f"Date,days,vol100,vol25,vol0\n{DAY},30,30,20,18", {"strike_unit": "delta"}),
+        "ABC vol 0.2 30D 25DC",
+    ),
+    "--vol-unit decimal": (
+        *("ABC.csv", f"Date,ATM 1M (%)\n{DAY},0.215", {"vol_unit": "decimal"}),
+        "ABC vol 0.215 1M ATM",
+    ),
+    '--column "mid=vol"': (
+        *("ABC.csv", f"date,days,strike,mid\n{DAY},30,90,0.4", {"columns": {"mid": "vol"}}),
+        "ABC vol 0.4 30D 90",
     ),
     '--column "1M=vol 1M ATM"': (
         *("ABC.csv", f"Date,1M\n{DAY},20", {"columns": {"1M": "vol 1M ATM"}}),
@@ -270,6 +345,7 @@ def test_a_column_map_that_does_not_apply_is_refused(columns, message, imported)
         ("weights.csv", f"Date,ABC,XYZ\n{DAY},0.4,0.6", "weights need the columns"),
         ("ABC.csv", f"{DAY},ABC,vol,0.2", "several columns and no header"),
         ("ABC.csv", f"time,symbol,type,value\n{DAY},ABC,dividend,0.2", "no column 'kind'"),
+        ("ABC.xls", f"<html><table><tr><td>{DAY}</td><td>1</td></tr></table>", "holds HTML"),
     ],
 )
 def test_what_only_looks_like_prices_is_refused(name, text, message, imported):
@@ -366,6 +442,24 @@ def test_forward_points_are_not_taken_for_forwards(save):
     result = import_files(save("eurusd.csv", f"Date,Spot,FWD 1M\n{DAY},1.09,12.5\n"))
     assert len(result.ticks) == 1
     assert any("holds points" in notice for notice in result.notices)
+
+
+def test_cells_formatted_as_percent_are_not_divided_again(workbook, lines):
+    with pytest.raises(InputError, match="--rate-unit"):
+        import_files(workbook("rates.xlsx", data=[["Date", "Rate (%)"], [DATE, 0.0525]]))
+    path = workbook(f"XYZ {DAY}.xlsx", data=[["Ticker", "Weight (%)"], ["A", 0.6], ["B", 0.4]])
+    assert lines(import_files(path).ticks) == on_the_day("A weight 0.6 XYZ", "B weight 0.4 XYZ")
+
+
+def test_closes_that_may_hold_their_dividends_are_reported(save):
+    path = save("ABC.csv", f"Date,Close,Dividends,Stock Splits\n{DAY},11,0.25,0\n")
+    assert any("dividends count twice" in notice for notice in import_files(path).notices)
+
+
+def test_a_frames_level_of_tickers_names_its_symbols(lines):
+    columns = pd.MultiIndex.from_product([["Close"], ["LOW", "ON"]], names=["Price", "Ticker"])
+    frame = pd.DataFrame([[1.0, 2.0]], pd.DatetimeIndex([DAY], name="Date"), columns)
+    assert lines(import_files(frame).ticks) == on_the_day("LOW close 1", "ON close 2")
 
 
 def test_a_frame_of_prices_imports_as_a_file_does(lines):

@@ -33,6 +33,13 @@ from marketdata.readers.symbols import symbol_in_name
         ("DGS3MO", "rate 3M"),
         ("dividend_yield", "yield"),
         ("Stock Splits", "split"),
+        ("CALL_IMP_VOL_30D", "vol 30D"),
+        ("LOW US Equity PX_LAST", "close LOW"),
+        ("7203 JT Equity PX_HIGH", "high 7203"),
+        ("MO.N TRDPRC_1", "close MO.N"),
+        ("EUR1MO=", "vol EURUSD 1M ATM"),
+        ("JPY3MRR=", "vol USDJPY 3M 25RR"),
+        ("EUR=X Close", "close USDEUR"),
     ],
 )
 def test_a_header_is_read_word_by_word(header, words):
@@ -42,7 +49,11 @@ def test_a_header_is_read_word_by_word(header, words):
 
 
 @pytest.mark.parametrize(
-    "header", ["Volume", "Prev Close", "Realised Vol 1M", "Change %", "impl_strike", "RR 1M"]
+    "header",
+    [
+        *("Volume", "Prev Close", "Realised Vol 1M", "Change %", "impl_strike", "RR 1M"),
+        *("VOLATILITY_30D", "SPX Index VOLATILITY_90D", "delta", "C_DELTA"),
+    ],
 )
 def test_a_header_for_something_else_has_no_meaning(header):
     assert meaning_of(header) is None
@@ -56,6 +67,12 @@ def test_a_header_for_something_else_has_no_meaning(header):
         ("^GSPC.csv", "SPX"),
         ("BRK-B (1).csv", "BRK-B"),
         ("ndx-surface-13Mar2024.xlsx", "NDX"),
+        ("SAP.DE.csv", "SAP.DE"),
+        ("V.csv", "V"),
+        ("^spx_d.csv", "SPX"),
+        ("Nasdaq 100 Historical Data.csv", "NDX"),
+        ("CBOE Volatility Index Historical Data.csv", "VIX"),
+        ("S&P 500 VIX Futures Historical Data.csv", None),
         ("prices.csv", None),
         ("AAPL_MSFT.csv", None),
     ],
