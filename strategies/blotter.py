@@ -9,6 +9,7 @@ import attrs
 from marketdata.errors import InputError, unknown
 from marketdata.readers.dates import DateOrder
 from marketdata.readers.numbers import DecimalMark
+from marketdata.readers.symbols import ticker
 from marketdata.readers.table import Spelling
 from simulator import Context, Leg, Order, Position, Size, Strategy
 from strategies.blotter_file import Fill, read_fills
@@ -18,6 +19,7 @@ _EXPIRED = "Trades left out because they expired before the run could open them"
 _LAST_DAY = "Trades on their expiry day, left out for want of a spot tick before the close"
 _LATE = "Trades after the end of the run, left out"
 _DEAR = "Prices over ten times the mid (a price is for one unit, not one contract)"
+_FAR = "Strikes over ten times spot or under a tenth of it (a strike is in the unit of spot)"
 _UNPRICED = "Trades without a price, filled at the mid and the scenario's spread"
 _LEGS = 100  # in one order
 
@@ -32,6 +34,12 @@ class _Progress:
     def note(self, case: str, fills: Sequence[Fill]) -> None:
         if fills:
             self.cases.setdefault(case, []).extend(fills)
+
+
+def _on_symbol(fill: Fill, available: Sequence[str]) -> Fill:
+    """A blotter spells symbols as a vendor does: `SPXW` and `SPX Index` trade `SPX`."""
+    spellings = fill.symbol, ticker(fill.symbol), ticker(fill.symbol.upper())
+    return fill._replace(symbol=next((s for s in spellings if s in available), fill.symbol))
 
 
 @attrs.frozen(kw_only=True)
@@ -56,6 +64,7 @@ class Blotter(Strategy):
     def symbols(self, available: Sequence[str]) -> Sequence[str]:
         run, spelling = self._run, Spelling(date_order=self.date_order, decimal=self.decimal)
         fills, run.notices = read_fills(self.file, spelling)
+        fills = [self._in_units(_on_symbol(fill, available)) for fill in fills]
         first = {fill.symbol: fill for fill in reversed(fills)}
         if self.symbol is not None and self.symbol not in first:
             raise unknown(f"symbol in {self.file.name}:", self.symbol, first)
@@ -68,6 +77,14 @@ class Blotter(Strategy):
                 name = f"{fill.time} {fill.dated} {fill.symbol}"
                 run.waiting.setdefault(name, []).append(fill)
         return symbols
+
+    def _in_units(self, fill: Fill) -> Fill:
+        if fill.multiplier is not None and self.multiplier not in (1, fill.multiplier):
+            raise InputError(
+                f"{fill.where}: its multiplier is {fill.multiplier:g}, and the scenario's "
+                f"{self.multiplier:g}. Give one of them."
+            )
+        return fill._replace(quantity=fill.quantity * (fill.multiplier or self.multiplier))
 
     def wakes_for(self, handler: str) -> bool:
         fills = (fill for group in self._run.waiting.values() for fill in group)
@@ -128,7 +145,7 @@ class Blotter(Strategy):
                     Leg(f.type, f.strike, f.quantity, f.expiry, f.price, settle=f.settle)
                     for f in part
                 ],
-                size=Size(units=self.multiplier),
+                size=Size(units=1),
                 at="close" if part[0].dated else "tick",
                 tag=part[0].where,
             )
@@ -138,7 +155,9 @@ class Blotter(Strategy):
         return orders
 
     def _check_prices(self, context: Context, order: Order, fills: list[Fill]) -> None:
-        noise = 0.01 * context.spot(order.symbol)
+        spot = context.spot(order.symbol)
+        self._run.note(_FAR, [f for f in fills if f.strike > 10 * spot or f.strike < spot / 10])
+        noise = 0.01 * spot
         pairs = zip(fills, context.quote(order), strict=False)
         dear = [fill for fill, quote in pairs if (fill.price or 0) > 10 * quote.price + noise]
         self._run.note(_DEAR, dear)

@@ -18,7 +18,7 @@ from marketdata.ticks import Stamp
 _COLUMNS = {
     "time": ("timestamp", "datetime", "trade time", "date", "trade date"),
     "symbol": ("underlying", "ticker"),
-    "type": ("option type", "put call", "call put", "right"),
+    "type": ("option type", "put call", "call put", "c p", "p c", "cp flag", "right"),
     "strike": ("strike price",),
     "expiry": ("expiration", "expiry date", "expiration date", "maturity"),
     "quantity": ("qty", "contracts"),
@@ -39,6 +39,7 @@ class Fill(NamedTuple):
     expiry: datetime.date
     quantity: float
     price: float | None
+    multiplier: float | None
     settle: Literal["PM", "AM"]
     where: str
 
@@ -53,6 +54,7 @@ def read_fills(path: Path, spelling: Spelling) -> tuple[list[Fill], tuple[str, .
     strikes, quantities = table.numbers(columns["strike"]), _quantities(table, columns["quantity"])
     price = table.find("price", "fill price", "trade price", "premium")
     prices = np.full(len(table), np.nan) if price is None else table.numbers(price)
+    multipliers = _multipliers(table)
     symbols = table.texts(columns["symbol"])
     _refuse(table, times.time == NO_TIME, "the time is missing.")
     _refuse(table, symbols == "", "the symbol is missing.")
@@ -73,6 +75,7 @@ def read_fills(path: Path, spelling: Spelling) -> tuple[list[Fill], tuple[str, .
             days[1][row].item(),
             float(quantities[row]),
             None if np.isnan(prices[row]) else float(prices[row]),
+            None if multipliers is None else float(multipliers[row]),
             settles[row],
             table.where(row),
         )
@@ -86,7 +89,7 @@ def _column(table: Table, name: str) -> int:
     if column is None:
         raise InputError(
             f"{table.source.name}: no column {name!r}. A blotter has the columns "
-            f"{', '.join(_COLUMNS)}, and may have price, side and settle."
+            f"{', '.join(_COLUMNS)}, and may have price, side, multiplier and settle."
         )
     return column
 
@@ -118,11 +121,30 @@ def _quantities(table: Table, column: int) -> Array:
     quantities = table.numbers(column)
     _refuse(table, ~np.isfinite(quantities) | (quantities == 0), "the quantity is missing or 0.")
     side = table.find("side", "action", "buy sell", "b s", "direction")
+    if side is None:  # under another header, a missed sale would count as a purchase
+        side = next((i for i in range(len(table.names)) if _holds_sides(table, i)), None)
     if side is None:
         return quantities
     signs = table.parsed(side, _parse_side, np.int8)
     _refuse(table, (signs > 0) & (quantities < 0), "a purchase has a negative quantity.")
     return signs * np.abs(quantities)
+
+
+def _holds_sides(table: Table, column: int) -> bool:
+    words = {_letters(text) for text in table.sample(column)}
+    return words <= _SIDES.keys() and bool(words - {"b", "s", "btc"})  # these may be tickers
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalpha, text.lower()))
+
+
+def _multipliers(table: Table) -> Array | None:
+    if (column := table.find("multiplier", "contract size")) is None:
+        return None
+    multipliers = table.numbers(column)
+    _refuse(table, ~(multipliers > 0), "the multiplier must be positive.")
+    return multipliers
 
 
 def _parse_type(text: str) -> str:
@@ -135,8 +157,7 @@ def _parse_type(text: str) -> str:
 
 
 def _parse_side(text: str) -> int:
-    word = "".join(filter(str.isalpha, text.lower()))
-    if word not in _SIDES:
+    if (word := _letters(text)) not in _SIDES:
         raise unknown("side", text, ("buy", "sell"))
     return _SIDES[word]
 

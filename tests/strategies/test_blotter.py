@@ -39,6 +39,14 @@ def test_side_column_gives_the_sign(blotter):
     assert (trade["quantity"], trade["strike"]) == (-3, 99.5)
 
 
+def test_sides_and_multipliers_count_under_a_brokers_headers(blotter):
+    header = "Date,Ticker,C/P,Strike,Expiry,Qty,Trans Type,Multiplier"
+    row = "2024-01-02,X US Equity,P,100,2024-01-19,3,SELL TO OPEN,10"
+    assert simulate(TICKS, blotter(row, header=header)).trades["quantity"].tolist() == [-30]
+    with pytest.raises(InputError, match="line 2: its multiplier is 10, and the scenario's 100"):
+        simulate(TICKS, blotter(row, header=header, multiplier=100))
+
+
 def test_date_and_time_of_day_may_have_a_column_each(blotter):
     header = "Date,Time,symbol,type,strike,expiry,quantity,settle"
     strategy = blotter("2024-01-03,12:00,X,call,100,2024-01-05,1,AM", header=header)
@@ -61,6 +69,7 @@ def test_timed_trade_fills_at_the_next_spot_tick(blotter):
         ("2024-01-04,X,put,100,2024-01-04,1,", "on their expiry day", 1),
         ("2024-03-01,X,put,100,2024-03-15,1,", "after the end", 1),
         ("2024-01-04,X,put,100,2024-02-16,1,215", "not one contract", 2),
+        ("2024-01-04,X,call,100000,2024-02-16,1,", "in the unit of spot", 2),
     ],
 )
 def test_rows_that_cannot_trade_as_written_are_reported(blotter, row, notice, legs):
