@@ -53,6 +53,11 @@ class Calendar:
                 'calendar = "weekdays".'
             )
 
+    def __str__(self) -> str:
+        """As a tick file's `implied_on` has it: the name, the close of weekdays, and the clock."""
+        hours = f" {(self.close_time or '21:00').zfill(5)} {self.timezone or 'UTC'}"
+        return f"{self.name}{hours * (self.name == 'weekdays')} {self.clock}"
+
     def days(self, first_year: int, last_year: int) -> tuple[Days, str]:
         """The trading days that ticks of these years and their options need, and the timezone."""
         return _days(self, first_year - 1, last_year + MAX_YEARS + 2)

@@ -44,6 +44,7 @@ class Source:
     name: str
     counts: str = "line"  # what a position in it is called
     path: str | None = None
+    implied_on: str = ""  # the `Calendar` on which its vols give back a chain's prices
 
 
 _COLUMNS = ("time", "stamp", "symbol", "kind", "value", "tenor", "strike", "source", "line")
@@ -104,6 +105,9 @@ class Ticks:
             frame["bid"], frame["ask"] = self.bid, self.ask
         if (morning := self.tenor % UNITS == Unit.MORNING_DATE).any():
             frame["settle"] = _labels(morning.astype(np.int8), ["", "AM"])
+        if any(calendars := [source.implied_on for source in self.sources]):
+            marked = np.where(self.kind == Kind.FORWARD, self.source + 1, 0)
+            frame["implied_on"] = _labels(marked, ["", *calendars])
         return frame
 
     def _times(self) -> pd.Index | Array:

@@ -74,7 +74,10 @@ def chain_ticks(
         *_fit_notices(fits, fit, rows.dropped),
         *_assumptions(expiries, fitted, rate, calendar),
     )
-    return ChainTicks(_ticks(rows, vols, expiries, rate), fits, rows.dropped, notices)
+    ticks = _ticks(rows, vols, expiries, rate)
+    marked = (ticks["kind"] == "forward").to_numpy(np.int8)
+    ticks["implied_on"] = pd.Categorical.from_codes(marked, ["", str(calendar)])
+    return ChainTicks(ticks, fits, rows.dropped, notices)
 
 
 def _add_forwards(rows: Quotes, expiries: pd.DataFrame) -> None:

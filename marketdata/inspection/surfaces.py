@@ -46,7 +46,7 @@ def arbitrages(chunk: Chunk, steps: Array) -> list[tuple[int, str, float, str]]:
         step, size, x = screens[i][["step", "calendar", "calendar_x"]].item()
         what = (
             f"variance falls from {_name(chunk, i - 1)} to {_name(chunk, i)} at "
-            f"{math.exp(x):.1%}F, by {size / VOL_POINT:.2f} points"
+            f"{math.exp(x):.1%}F, by {size / VOL_POINT:.2f} vol points"
         )
         cases.append((chunk.day[step], "calendar", size, what))
     return cases

@@ -91,10 +91,20 @@ def read_tick_table(table: Table, units: Units) -> Ticks:
         ask=unsigned(*table.figures("ask")) if quoted else None,
         symbols=symbols,
         strikes=strikes,
-        sources=(table.source,),
+        sources=(_source(table),),
         notices=table.notices,
     )
     return check(ticks, units)
+
+
+def _source(table: Table) -> Source:
+    if "implied_on" not in table:
+        return table.source
+    codes, texts = table.labels("implied_on")
+    found = [texts[code] for code in np.flatnonzero(np.bincount(codes))]
+    return attrs.evolve(
+        table.source, implied_on=" and ".join(t for t in found if not is_missing(t))
+    )
 
 
 def _with_values(table: Table) -> tuple[Table, Array, Array | None]:

@@ -18,7 +18,7 @@ from marketdata.readers.layouts.chain import is_chain, needed_columns, read_chai
 from marketdata.readers.layouts.holdings import is_holdings, read_holdings
 from marketdata.readers.layouts.keys import UnknownLayout
 from marketdata.readers.layouts.marks import read_marks
-from marketdata.readers.reading import Dropped, Reading
+from marketdata.readers.reading import Dropped, Reading, names
 from marketdata.readers.table import Table, from_frame
 from marketdata.readers.tables import read_tables
 from marketdata.ticks import Kind, Source, Ticks, merge
@@ -26,7 +26,7 @@ from marketdata.ticks import Kind, Source, Ticks, merge
 TickSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Ticks
 
 TICK_FILE = "tick file"
-_TICK_COLUMNS = ("time", "symbol", "kind", "value", "tenor", "strike", "bid", "ask", "settle")
+_TICK_COLUMNS = names("time symbol kind value tenor strike bid ask settle implied_on")
 
 
 @attrs.define
@@ -46,8 +46,8 @@ class Gathered:
         if not sources:
             raise InputError("no market data files were given.")
         expanded = list(self._expanded(sources))
-        names = (each.name for each in expanded if isinstance(each, Path))
-        order = dates.date_order(date for name in names for date in dates.dates_in(name))
+        paths = (each for each in expanded if isinstance(each, Path))
+        order = dates.date_order(date for path in paths for date in dates.dates_in(path.name))
         waiting: list[list[Table]] = []
         for source in expanded:
             if isinstance(source, Ticks):

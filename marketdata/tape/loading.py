@@ -123,6 +123,9 @@ def load_tape(market: Market, ticks: Ticks | None = None) -> Tape:
     first, last = as_date(min(written) // DAY), as_date(max(written) // DAY)
     days, zone = market.trading_calendar().days(first.year, last.year)
     tally = Tally(remarks=[notice for each in held for notice in each.notices])
+    units = Units(market.vol_unit, market.rate_unit)
+    heads = [group.read(units) for group in groups if group.from_chain and group.first_row == 1]
+    tally.remarks += notices.other_calendars(market, [*held, *heads])
     held = [place(each, days, zone, tally) for each in held]
 
     spans = [(each.time[0], each.time[-1]) for each in held] + [
@@ -141,7 +144,7 @@ def load_tape(market: Market, ticks: Ticks | None = None) -> Tape:
         )
     parts: list[Ticks | RowGroup] = [*held, *groups]
     symbols = tuple(sorted({name for each in parts for name in each.symbols} - {""}))
-    supply = Supply(days, zone, held, groups, Units(market.vol_unit, market.rate_unit), last_day)
+    supply = Supply(days, zone, held, groups, units, last_day)
     return Tape(market, days, zone, symbols, start_day, last_day, supply, tally.notices())
 
 

@@ -9,7 +9,8 @@ from marketdata.fx import describe, usual_quoting
 from marketdata.market import Market
 from marketdata.tape.assembly import Assembler
 from marketdata.tape.chunk import Origin
-from marketdata.tenors import format_tenor
+from marketdata.tenors import UNITS, Unit, format_tenor
+from marketdata.ticks import Ticks
 
 _SHOWN = 5  # symbols named for each kind of notice
 _FINDINGS = {
@@ -34,13 +35,30 @@ def notices(market: Market, assembler: Assembler) -> Iterator[str]:
             found = assembler.findings[symbol]
             what = wording.format(
                 stale_days=market.stale_days,
-                early=format_tenor(found["arbitrage_early"]),
-                late=format_tenor(found["arbitrage_late"]),
+                early=_expiry(found["arbitrage_early"]),
+                late=_expiry(found["arbitrage_late"]),
             )
             first = as_date(assembler.days.table["date"][found[f"{name}_day"]])
             yield f"{assembler.symbols[symbol]}: {what}: {found[name]:,}, the first on {first}."
         if len(affected) > _SHOWN:
             yield f"Likewise: {_names([assembler.symbols[i] for i in affected[_SHOWN:]])}."
+
+
+def _expiry(tenor: int) -> str:
+    return format_tenor(tenor) + " AM" * int(tenor % UNITS == Unit.MORNING_DATE)
+
+
+def other_calendars(market: Market, parts: Sequence[Ticks]) -> Iterator[str]:
+    """A vol gives back a chain's price only with the time to expiry that it was implied with."""
+    own = str(market.trading_calendar())
+    sources = {source.implied_on: source for each in parts for source in each.sources}
+    for calendar, source in sources.items():
+        if calendar not in ("", own):
+            yield (
+                f"{source.name}: its vols were implied on the calendar and clock {calendar!r}, but "
+                f"this run has {own!r}, so its prices differ from the quotes. Give the run and the "
+                "import the same --calendar and --clock."
+            )
 
 
 def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
@@ -54,11 +72,6 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
         f"Smile: {market.smile}, sticky {market.sticky} between marks, "
         f"short_end = {market.short_end}."
     )
-    if market.clock == "business" and (assembler.last.knots["ask"] > 0).any():
-        yield (
-            "Quoted vols are read on the business clock. Those of an imported chain give back its "
-            "prices only if it was imported on that clock too."
-        )
     stated = (assembler.quoting != 0) | [usual_quoting(symbol) != 0 for symbol in symbols]
     for quoting in np.unique(assembler.quoting[stated]):
         yield f"{_names(symbols[stated & (assembler.quoting == quoting)])}: {describe(quoting)}."

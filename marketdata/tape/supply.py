@@ -34,6 +34,7 @@ class RowGroup:
     last: int
     zoned: bool
     symbols: tuple[str, ...]
+    from_chain: bool = False
 
     def span(self, zone: str) -> tuple[int, int]:
         """Its earliest and latest instants."""
@@ -70,7 +71,7 @@ def row_groups(source: Any) -> list[RowGroup]:
 
 def _describe(path: Path, file: pq.ParquetFile) -> list[RowGroup]:
     kind, names = file.schema_arrow.field("time").type, file.schema.names
-    groups, first_row = [], 1
+    groups, first_row, from_chain = [], 1, "implied_on" in names
     for index in range(file.num_row_groups):
         group = file.metadata.row_group(index)
         times, symbols = (group.column(names.index(name)).statistics for name in ("time", "symbol"))
@@ -88,9 +89,8 @@ def _describe(path: Path, file: pq.ParquetFile) -> list[RowGroup]:
                 file.read_row_group(index, ["symbol"])["symbol"].unique().drop_null().to_pylist()
             )
         named = tuple(str(each).strip() for each in found)
-        groups.append(
-            RowGroup(path, index, first_row, group.num_rows, first, last, bool(kind.tz), named)
-        )
+        part = RowGroup(path, index, first_row, group.num_rows, first, last, bool(kind.tz), named)
+        groups.append(attrs.evolve(part, from_chain=True) if from_chain else part)
         first_row += group.num_rows
     return groups
 

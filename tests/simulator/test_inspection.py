@@ -74,7 +74,7 @@ def test_calendar_arbitrage_names_both_tenors():
     # 50% for 91 days is 35.36% for 182.
     assert (problem, detail) == (
         "calendar",
-        "variance falls from 3M to 6M at 100.0%F, by 15.36 points",
+        "variance falls from 3M to 6M at 100.0%F, by 15.36 vol points",
     )
 
 

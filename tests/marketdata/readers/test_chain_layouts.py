@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from marketdata import InputError, read_ticks
+from marketdata import InputError, Market, read_ticks
 from marketdata.readers.importing import import_files
 
 SPOT, VOL, DAYS = 100.0, 0.2, 37
@@ -167,6 +167,26 @@ def test_a_weekends_expiry_is_not_mixed_with_fridays(save):
     result = import_files(pd.concat([sunday, friday], ignore_index=True))
     assert_flat(result.ticks)
     assert result.dropped["count"].iloc[0] == len(sunday)
+
+
+@pytest.mark.parametrize("name", ["ticks.parquet", "ticks.csv"])
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [({"calendar": "XNYS"}, False), ({}, True), ({"calendar": "XNYS", "clock": "business"}, True)],
+)
+def test_a_run_on_another_calendar_than_the_imports_is_warned(name, keys, warned, save, tmp_path):
+    import_files(save("chain.csv", PLAIN), calendar="XNYS", out=tmp_path / "first.parquet")
+    import_files(tmp_path / "first.parquet", out=tmp_path / name)
+    notices = Market(tmp_path / name, **keys).load().reel(["ABC"]).notices()
+    assert any("clock 'XNYS calendar', but" in notice for notice in notices) == warned
+
+
+def test_a_streamed_file_keeps_its_calendar(save, tmp_path, monkeypatch):
+    monkeypatch.setattr("marketdata.tape.supply.STREAM_FROM", 1)
+    path = save("chain.csv", PLAIN.replace("2024-03-13", "2024-03-13T15:00Z"))
+    import_files(path, calendar="XNYS", out=tmp_path / "ticks.parquet")
+    notices = Market(tmp_path / "ticks.parquet").load().reel(["ABC"]).notices()
+    assert any("clock 'XNYS calendar', but" in notice for notice in notices)
 
 
 def test_a_title_gives_spot(save, lines):
