@@ -129,6 +129,8 @@ class Basket(Strategy):
             parts = results.ledger.groupby(["symbol", "hedger"])["pnl"].sum()
         pnl = parts.unstack("hedger")[list(results.hedgers)]
         pnl.index = pd.Index(pnl.index.astype(str), name="symbol")
+        # A fund's holdings may name hundreds of members that the files have no prices for.
+        pnl = pnl[pnl.index.isin(results.book["symbol"][results.book["spot"] > 0].unique())]
         pnl = pnl.sort_values(results.hedgers[0], ascending=False)
         before = pd.DataFrame(columns).reindex(pnl.index, fill_value=0).fillna(0)
         return Section(

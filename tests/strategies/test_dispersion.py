@@ -116,6 +116,12 @@ def test_split_tells_cheap_volatility_from_rich_correlation():
     assert found["names"]["P&L sticky-strike"].sum() == pytest.approx(split["pnl"])
 
 
+def test_names_with_only_a_weight_are_not_listed():
+    weights = (tick("2024-01-02", "weight", 0.3, strike="I", symbol=name) for name in "ABZ")
+    results = simulate(frame(one_day(I=0.2, A=0.25, B=0.25), *weights), dispersion())
+    assert set(tables(results)["names"].index) == {"I", "A", "B"}
+
+
 def test_margin_keeps_the_trade_on_only_while_correlation_is_rich():
     tape = basket(300, implied_correlation=0.5)
     results = simulate(tape, dispersion(margin=0.1, window=42))
