@@ -26,6 +26,7 @@ from marketdata.ticks import Kind, Source, Ticks, merge
 TickSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Ticks
 
 TICK_FILE = "tick file"
+_MOST_BASIS = 1.4  # of spot over forward: under the smallest usual split, 3 for 2
 _TICK_COLUMNS = names("time symbol kind value tenor strike bid ask settle implied_on")
 
 
@@ -169,6 +170,7 @@ class Gathered:
             self.dropped.append(Dropped(reason, int(superseded.sum()), name))
             ticks = ticks.take(~superseded)
         self.parts.append(attrs.evolve(ticks, sources=ticks.sources + sources[1:]))
+        self.notices += _closes_off_the_forward(self.parts)
         self.fits = fitted.fits
         self.dropped += [Dropped(f"quotes: {why}", n, name) for why, n in fitted.dropped.items()]
         self.notices += [each for each in fitted.notices if not each.startswith("Quotes left out")]
@@ -188,6 +190,24 @@ def _joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     symbols = sorted({name for frame in frames for name in frame["symbol"].cat.categories})
     aligned = [frame.assign(symbol=frame["symbol"].cat.set_categories(symbols)) for frame in frames]
     return pd.concat(aligned, ignore_index=True)
+
+
+def _closes_off_the_forward(parts: list[Ticks]) -> Iterator[str]:
+    """Closes are often adjusted for later splits, and strikes never. The last part is a chain."""
+
+    def values(ticks: Ticks) -> pd.Series:
+        keys = [np.array(ticks.symbols, object)[ticks.symbol], ticks.time]
+        return pd.Series(ticks.value).groupby(keys).first()  # a chain's expiries are in order
+
+    closes = values(merge([part.take(part.kind == Kind.CLOSE) for part in parts]))
+    ratio = closes / values(parts[-1].take(parts[-1].kind == Kind.FORWARD))
+    if len(far := ratio[(ratio > _MOST_BASIS) | (ratio < 1 / _MOST_BASIS)]):
+        symbol, time = far.index[0]
+        yield (
+            f"Closes far from the chain's nearest forward: {len(far):,}, the first of {symbol} on "
+            f"{pd.Timestamp(time):%Y-%m-%d}, at {far.iloc[0]:.3g} times it. Spot must be in the "
+            "strikes' unit, and not adjusted for later splits."
+        )
 
 
 def _has_rival_close(ticks: Ticks, others: list[Ticks]) -> Array:

@@ -77,7 +77,7 @@ _WORDS = _synonyms(
     # These mark a column that is none of ours.
     OTHER="VOLUME VOLUMES RETURN RETURNS RET CHANGE CHG PREV PREVIOUS REALISED REALIZED HIST "
     "HISTORICAL HV RV SIZE COUNT TURNOVER TRADES SHARES CAP GAINS SKEW RANK POINTS PTS LOG VWAP "
-    "UNNAMED IGNORE PREMIUM WEIGHT AVG AVERAGE OI OPENINT",
+    "UNNAMED IGNORE PREMIUM WEIGHT AVG AVERAGE OI OPENINT PERCENTILE ROLLING EWMA GARCH FORECAST",
 ) | {"DC": "D C", "DP": "D P", "SW": "1 W", "B": "B", "F": "F", "%": "%"}
 _LONG_WORDS = "|".join(sorted((word for word in _WORDS if len(word) > 1), key=len, reverse=True))
 _PRICES = ("CLOSE", "LAST", "SETTLE", "SPOT", "PRICE", "ADJ")  # the best first
@@ -103,7 +103,10 @@ _FIELDS = {  # vendors' codes whose words mislead
     r"\bVOLATILITY_\d+D\b": "REALISED",
     r"\b(?:CALL|PUT)_IMP_VOL_(\d+D)\b": r"IV \1",
     r"\b(TRDPRC|HIGH|LOW)_1\b": r"\1",
+    r"(?i)risk[-_ ]free": "RISKFREE",
+    r"^-(\d\d?) ?D$": r"\1DP",
 }
+_OFFSET = re.compile(r"(?i)(?:ATM ?|(?<![A-Z0-9%]))([-+][1-5]?\d(?:\.\d+)?) ?%")  # ATM-10% is 90%
 # A ticker that shows itself as one, so that it may be spelt as a word is: LOW US Equity, MO.N
 _TICKER = re.compile(rf"(?<!\S)(?:\S+ [A-Z]{{2}} (?i:Equity)|{SUFFIXED})(?!\S)")
 
@@ -117,6 +120,9 @@ def meaning_of(header: str) -> Meaning | None:
     """None for a header that is empty or names something else, such as a volume."""
     if named := _TICKER.search(header):
         return meaning_for(named[0], header.replace(named[0], " "))
+    if re.fullmatch(r"-\d*\.?\d+", header):
+        return Meaning(number=float(header))
+    header = _OFFSET.sub(lambda offset: f" {100 + float(offset[1]):g}%", header)
     for code, words_of_code in _FIELDS.items():
         header = re.sub(code, words_of_code, header)
     text, symbol = spelt_ric(header).upper().replace("O/N", "ON").replace("S&P 500", "SPX"), ""
@@ -205,7 +211,7 @@ def _read(text: str) -> Meaning | None:
         return None
     word = next((word for word in _KINDS if word in words), "")
     kind = Kind.VOL if strike and word not in ("VOL", "IV") else _KINDS.get(word)
-    if strike and word in ("OPEN", "HIGH", "LOW"):
+    if (strike or tenor) and word in ("OPEN", "HIGH", "LOW"):
         return None
     if "MNY" in words and numbers:
         strike, kind = percent_strike(numbers.pop()) + "F" * (word == "FORWARD"), Kind.VOL

@@ -14,6 +14,7 @@ VOL_INDICES = {
     name: (underlying, tenor)
     for names, underlying, tenor in (
         ("VIX VIXCLS", "SPX", "30D"),
+        ("VIX1D", "SPX", "1B"),
         ("VIX9D VXST", "SPX", "9D"),
         ("VIX3M VXV VXVCLS", "SPX", "93D"),
         ("VIX6M VXMT", "SPX", "184D"),
@@ -74,6 +75,7 @@ _PLAIN_WORDS = re.compile(
 def ticker(text: str) -> str:
     """A symbol without its vendor's trimmings: `^GSPC` and `SPX Index` are both `SPX`."""
     text = re.sub(r"(?i)( [A-Z]{2})? Equity$| (Index|Curncy|Comdty)$", "", text.strip())
+    text = re.sub(r"^([A-Z0-9/]+) [A-Z]{2}$", r"\1", text)  # its exchange
     text = spelt_ric(text.lstrip("^$.")).strip()
     if pair := PAIR.fullmatch(text.upper()):
         return pair[1] + pair[2]

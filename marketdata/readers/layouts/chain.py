@@ -25,6 +25,7 @@ from marketdata.readers.reading import (
 )
 from marketdata.readers.symbols import ticker
 from marketdata.readers.table import key
+from marketdata.tenors import MAX_YEARS
 from marketdata.ticks import Stamp
 
 # What each option has of its own. In a side-by-side chain these come twice.
@@ -46,6 +47,7 @@ _SPOT = names(
 _SPOT_BID = names("underlyingbid underlyingbideod underlyingbid1545")
 _SPOT_ASK = names("underlyingask underlyingaskeod underlyingask1545")
 _FUTURE = names("futuresprice futureprice futprice futures future")
+_DAYS_LEFT = names("dte daystoexpiry daystoexpiration")
 _ROOT = names("root optionroot rootsymbol tradingclass")
 _SETTLE = names("amsettlement settlementtype settletype ampm settle settlement")
 _UNNEEDED = re.compile(
@@ -98,7 +100,9 @@ def _contract_columns(reading: Reading) -> list[int]:
 def is_chain(reading: Reading) -> bool:
     own = _own_columns(reading)
     typed = 0 not in own or reading.find(SIDE) is not None
-    listed = typed and reading.find(STRIKE) is not None and reading.find(EXPIRY) is not None
+    listed = (
+        typed and reading.find(STRIKE) is not None and reading.find(EXPIRY + _DAYS_LEFT) is not None
+    )
     return bool(own) and (listed or bool(_contract_columns(reading)))
 
 
@@ -124,7 +128,7 @@ def read_chain(reading: Reading) -> pd.DataFrame:
     time, stamp = _times(reading)
     symbol, symbols = _symbols(reading, contracts)
     strikes = reading.find(STRIKE)
-    expiry, strike = _expiries(reading, contracts), _strikes(reading, contracts)
+    expiry, strike = _expiries(reading, contracts, time), _strikes(reading, contracts)
     root, roots = _roots(reading, contracts)
     morning = _mornings(reading, root, roots, symbols)
     spot = _spots(reading)
@@ -223,10 +227,16 @@ def _symbols(reading: Reading, contracts: Contracts | None) -> tuple[Array, tupl
     return recoded(contracts.root, underlyings)
 
 
-def _expiries(reading: Reading, contracts: Contracts | None) -> Array:
-    if (column := reading.find(EXPIRY)) is None:
-        assert contracts is not None
+def _expiries(reading: Reading, contracts: Contracts | None, now: Array) -> Array:
+    column = reading.find(EXPIRY)
+    if column is None and contracts is not None:
         return contracts.expiry
+    if column is None:
+        column = next(reading.find_all(_DAYS_LEFT))
+        reading.take(column, "expiry", "calendar days left")
+        days = np.floor(reading.table.numbers(column))
+        known = (np.abs(days) <= 366 * MAX_YEARS) & (now != NO_TIME)
+        return np.where(known, (now // DAY + np.where(known, days, 0).astype(int)) * DAY, NO_TIME)
     reading.take(column, "expiry")
     time, _, offset = reading.table.times(column)
     return np.where(time == NO_TIME, time, (time + offset) // DAY * DAY)

@@ -208,7 +208,10 @@ def _strikes(reading: Reading, spot: Array | None) -> tuple[Labels | None, Array
         raise table.fail(row, "moneyness must be strike over spot, such as 0.95 or 95.")
     elif sign is not None and len(np.unique(sign)) > 1:
         if unit == "price" and spot is None:
-            raise reading.fail("choosing between calls' and puts' vols needs a column of spot.")
+            raise reading.fail(
+                "choosing between calls' and puts' vols needs a column of spot. For a chain of "
+                "prices, name its column of expiry dates: --column HEADER=expiry."
+            )
         level = spot if unit == "price" else np.where(numbers < 5, 1, 100)
         wanted = (sign > 0) == (numbers >= level)
     reading.drop(~wanted, "vols in the money, where the other side covers the strike")

@@ -123,7 +123,7 @@ def _values(reading: Reading, series: Series) -> Array:
     """As written, with NaN for what is missing or is another ticker's."""
     table = reading.table
     if series.meaning.kind == Kind.SPLIT and re.search(
-        "[:/]", "".join(table.sample(series.column))
+        "[:/]|for", "".join(table.sample(series.column))
     ):
         return table.parsed(series.column, _ratio, float)
     values = table.figures(series.column).values
@@ -132,10 +132,10 @@ def _values(reading: Reading, series: Series) -> Array:
 
 
 def _ratio(text: str) -> float:
-    """New shares for old, as `2:1` or `3/2`."""
+    """New shares for old, as `2:1`, `3/2` or `4 for 1`."""
     if is_missing(text):
         return np.nan
-    match = re.fullmatch(r"(\d+(?:\.\d+)?)(?: ?[:/] ?([1-9]\d*(?:\.\d+)?))?", text)
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)(?:(?: ?[:/] ?|[- ]for[- ])([1-9]\d*(?:\.\d+)?))?", text)
     if not match:
         raise InputError(f"cannot read the split {text[:40]!r}. Write 2 or 2:1.")
     return float(match[1]) / float(match[2] or 1)

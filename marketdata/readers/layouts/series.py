@@ -22,6 +22,7 @@ from marketdata.ticks import Kind
 BARS = (Kind.OPEN, Kind.HIGH, Kind.LOW)
 RATES = (Kind.RATE, Kind.YIELD)
 _INDICES = {*VOL_INDICES, *RATE_INDICES}
+_LEAST_MONEYNESS = 25  # percent
 _TOPICS = {
     Kind.VOL: r"(?<![a-z])((implied)?vols?|iv|ivol|atm|volatilit[a-z]+|surface|smile)(?![a-z])",
     Kind.RATE: r"(?<![a-z])(rates?|yields?|treasury|sofr|libor|ois|zero|depo[a-z]*)(?![a-z])",
@@ -87,7 +88,7 @@ def find_series(reading: Reading, keys: Keys, spot: Array | None) -> list[Series
 
 def _numeric(reading: Reading, column: int) -> bool:
     sample = reading.table.sample(column)
-    return any(is_number(text.replace(":", "").replace("/", "")) for text in sample)
+    return any(is_number(re.sub("[:/]|[- ]for[- ]", "", text)) for text in sample)
 
 
 def _understood(reading: Reading, keys: Keys) -> Iterator[Series]:
@@ -125,13 +126,13 @@ def _names_as_prices(reading: Reading, keys: Keys, found: list[Series]) -> list[
     nameless = [each.meaning for each in found if not each.meaning.symbol]
     names = [each for each in found if each.meaning.bare]
     keyed = keys.symbol is not None or keys.tenor is not None or keys.strike is not None
-    if keyed or any(meaning.kind == Kind.CLOSE for meaning in nameless):
-        return [
-            each
-            for each in found
-            if each.column in reading.mapped
-            or not (each.meaning.bare or (keys.symbol is not None and each.meaning.symbol))
+    priced = any(meaning.kind == Kind.CLOSE for meaning in nameless)
+    if priced or keys.symbol is not None:
+        found = [
+            e for e in found if e.column in reading.mapped or not _names_no_ticker(reading, keys, e)
         ]
+    if keyed or priced:
+        return [each for each in found if each.column in reading.mapped or not each.meaning.bare]
     # Among tickers, LOW and C are tickers too.
     labels = [reading.table.label(each.column) for each in found]
     alike = sum(bool(re.fullmatch("[A-Z]|LOW|MO", label)) for label in labels)
@@ -146,6 +147,16 @@ def _names_as_prices(reading: Reading, keys: Keys, found: list[Series]) -> list[
         else each
         for each, label in zip(found, labels, strict=True)
     ]
+
+
+def _names_no_ticker(reading: Reading, keys: Keys, series: Series) -> bool:
+    """In a table about one underlying, the odd word of `P/E` or `Target Price` is no symbol."""
+    symbol = series.meaning.symbol
+    if not symbol or keys.symbol is not None:
+        return bool(symbol)
+    if is_pair(symbol) or symbol in (*_INDICES, reading.choices.symbol, reading.named_after()):
+        return False
+    return len(symbol) == 1 or symbol not in reading.headers[series.column]
 
 
 def _captions(reading: Reading) -> list[str]:
@@ -226,7 +237,11 @@ def _with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Serie
         meaning = each.meaning
         kind, termed = meaning.kind, bool(meaning.tenor) or keys.tenor is not None
         vague = kind is None or meaning.word in ("PRICE", "LAST")
-        if meaning.word == "VOL" and of_prices and not (termed or meaning.strike):
+        if of_vols and meaning == Meaning() and keys.strike is None:
+            continue  # beside columns that name their strikes, one that names nothing
+        if kind == Kind.DIVIDEND and _in_percent(reading, each):
+            kind = Kind.YIELD
+        elif meaning.word == "VOL" and of_prices and not (termed or meaning.strike):
             if each.column not in reading.mapped and not reading.choices.tenor:
                 continue  # volume
         elif (vague and termed and meaning.number is not None) or (
@@ -251,6 +266,11 @@ def _with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Serie
         if kind is not None:
             settled.append(each.but(kind=kind))
     return settled
+
+
+def _in_percent(reading: Reading, series: Series) -> bool:
+    signed = any("%" in text for text in reading.table.sample(series.column))
+    return signed or series.meaning.unit == "percent"
 
 
 def _with_symbols(reading: Reading, keys: Keys, found: list[Series]) -> list[Series]:
@@ -336,12 +356,20 @@ def _with_strikes(
     def numbered(meaning: Meaning) -> bool:
         return meaning.kind == Kind.VOL and meaning.number is not None
 
+    # 10%, 25%, 50%, 75% and 90% are more likely deltas than shares of spot.
+    percents = [float(e.meaning.strike[:-1]) for e in found if e.meaning.strike.endswith("%")]
+    if percents and min(percents) <= _LEAST_MONEYNESS and max(percents) < 100:
+        found = _where(
+            found,
+            lambda meaning: meaning.strike.endswith("%"),
+            lambda each: each.but(strike="", number=float(each.meaning.strike[:-1])),
+        )
     meanings = [each.meaning for each in found if numbered(each.meaning)]
     numbers = np.array([meaning.number for meaning in meanings], float)
     unit: str | None = reading.choices.strike_unit
     if not len(numbers):
         return found
-    if unit is None and np.isin(numbers, (1, 100)).any() and numbers.all():
+    if unit is None and np.isin(numbers, (1, 100)).any() and numbers.min() > 0:
         unit = "percent"
     termless = keys.tenor is None and not any(meaning.tenor for meaning in meanings)
     if unit is None and termless and not reading.choices.tenor:
@@ -360,7 +388,9 @@ def _with_strikes(
             f"{numbers[0]:g} in a header may be a percent of spot, a price or a call's delta. "
             "Import it with --strike-unit percent, price or delta."
         )
-    scale = 100 if unit == "delta" and numbers.max() <= 1 else 1
+    if unit != "delta" and numbers.min() <= 0:
+        raise reading.fail(f"{numbers.min():g} in a header is no strike. Write 90% or -10%.")
+    scale = 100 if unit == "delta" and np.abs(numbers).max() <= 1 else 1
     if unit == "delta":  # no strike has a delta of 0 or 100
         ends = (0, 100 / scale)
         found = [e for e in found if not (numbered(e.meaning) and e.meaning.number in ends)]

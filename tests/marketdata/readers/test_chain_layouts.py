@@ -69,6 +69,9 @@ LAYOUTS = {
         "date,symbol,exdate,cp_flag,strike_price,best_bid,best_offer",
         "{day:%F},ABC 240419{letter}{thousandths},{expiry:%F},{letter},{thousandths},{bid},{ask}",
     ),
+    "days left in place of the expiry": long(
+        "date,dte,type,strike,bid,ask", f"{{day:%F}},{DAYS},{{letter}},{{k}},{{bid}},{{ask}}"
+    ),
     "a broker's tickers": long("Symbol,Bid,Ask", ".ABC240419{letter}{k:g},{bid},{ask}"),
     "side by side, in camel case": side_by_side(
         "ticker,stkPx,expirDate,strike,cBidPx,cAskPx,pBidPx,pAskPx,cMidIv,delta,trade_date",
@@ -222,6 +225,13 @@ def test_a_zone_in_a_header_places_intraday_quotes(save):
     )
     times = import_files(save("ABC.csv", text)).ticks.to_frame()["time"]
     assert set(times) == {pd.Timestamp("2024-03-13 19:00Z")}
+
+
+@pytest.mark.parametrize(("close", "warned"), [(100.25, False), (25.0, True)])
+def test_closes_adjusted_for_a_later_split_are_reported(close, warned, save):
+    closes = save("ABC.csv", f"Date,Close\n2024-03-13,{close}\n")
+    notices = import_files([save("chain.csv", PLAIN), closes]).notices
+    assert any("ABC on 2024-03-13, at 0.25 times" in notice for notice in notices) == warned
 
 
 def test_a_file_of_closes_overrules_a_chains_spot(save, lines):

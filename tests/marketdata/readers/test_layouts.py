@@ -241,6 +241,27 @@ LAYOUTS = {
         "A Inc,ABC,-,5,60",
         ["ABC weight 0.6 XYZ"],
     ),
+    "a split in words": ("ABC.csv", f"Date,Split Ratio\n{DAY},4 for 1", ["ABC split 4"]),
+    "statistics beside a close": (
+        "ABC.csv",
+        f"Date,Close,P/E,52 Week High,Target Price,IV 1M,IV_PERCENTILE\n{DAY},50,22,60,70,25,40",
+        ["ABC close 50", "ABC vol 0.25 1M ATM"],
+    ),
+    "a grid with its carry": (
+        f"ABC {DAY}.csv",
+        "Expiry,Risk Free,Dividend,Ratio,90%,100%\n1M,5.3%,1.4%,1.25,25,20",
+        ["ABC rate 0.053 1M", "ABC yield 0.014 1M", "ABC vol 0.25 1M 90%", "ABC vol 0.2 1M 100%"],
+    ),
+    "a grid by distance from the money": (
+        f"ABC {DAY}.csv",
+        "Tenor,-20%,ATM,ATM+2.5%\n1M,30,20,19",
+        ["ABC vol 0.3 1M 80%", "ABC vol 0.2 1M 100%", "ABC vol 0.19 1M 102.5%"],
+    ),
+    "tickers with their exchange": (
+        "prices.csv",
+        f"date,ticker,close\n{DAY},ABC UW,50",
+        ["ABC close 50"],
+    ),
     "splits": ("splits.csv", f"Date,Symbol,Split\n{DAY},ABC,3:2", ["ABC split 1.5"]),
     "holdings": (
         "XYZ_holdings.csv",
@@ -282,6 +303,14 @@ AMBIGUOUS = {
     "--strike-unit percent, price or delta": (
         *("ABC.csv", f"Date,days,vol100,vol25,vol0\n{DAY},30,30,20,18", {"strike_unit": "delta"}),
         "ABC vol 0.2 30D 25DC",
+    ),
+    "25 in a header": (
+        *("ABC.csv", f"Date,Tenor,25%\n{DAY},1M,20", {"strike_unit": "delta"}),
+        "ABC vol 0.2 1M 25DC",
+    ),
+    "-25 in a header": (
+        *("ABC.csv", f"Date,Tenor,-25\n{DAY},1M,20", {"strike_unit": "delta"}),
+        "ABC vol 0.2 1M 25DP",
     ),
     "--vol-unit decimal": (
         *("ABC.csv", f"Date,ATM 1M (%)\n{DAY},0.215", {"vol_unit": "decimal"}),
