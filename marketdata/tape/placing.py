@@ -132,6 +132,8 @@ def settle_duplicates(
     what = (kind << 58) + ((tenor.astype(np.int64) + 2**24) << 32) + (strike << 1) + shared[rows]
     rank, distinct = pd.factorize(what, sort=True)
     key = np.cumsum(~follows[rows]) * len(distinct) + rank
+    if (key[1:] > key[:-1]).all():
+        return None
     order = np.argsort(key, kind="stable")
     key, ordered = key[order], rows[order]
 
