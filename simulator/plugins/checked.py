@@ -1,4 +1,4 @@
-"""Arithmetic that raises where numba's would quietly give another answer than Python's."""
+"""Arithmetic that gives Python's answer, or raises, where numba's would quietly give another."""
 
 import math
 import operator
@@ -6,9 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
+
+from simulator.engine.state import LegView
 
 _INT64 = 2.0**63
 
@@ -87,12 +90,54 @@ def _without_overflow(instruction: str) -> Any:
     return intrinsic(checked)
 
 
+def unshared(operand: Any) -> Any:
+    return operand
+
+
+@overload(unshared, strict=False)
+def _unshared(operand: Any) -> Any:
+    """NumPy reads all of `b` before `a += b` writes, which matters when the two overlap."""
+    return (lambda operand: operand.copy()) if isinstance(operand, types.Array) else unshared
+
+
+def _median(values: Any) -> float:
+    return math.nan if np.isnan(np.asarray(values)).any() else np.median(values)
+
+
+def clip(value: Any, low: Any, high: Any) -> Any:
+    return np.clip(value, low, high)
+
+
+@overload(clip, strict=False)
+def _clip(value: Any, low: Any, high: Any) -> Any:
+    if all(isinstance(each, types.Number) for each in (value, low, high)):
+        return lambda value, low, high: np.minimum(np.maximum(value, low), high)
+    return clip
+
+
+def _is_legs(value: Any) -> bool:
+    return isinstance(value, types.Array) and value.dtype == LegView.numba_type
+
+
+@overload(bool, strict=False)
+def _has_legs(legs: Any) -> Any:
+    """`risk.legs` is a list in Python, and an array here."""
+    return (lambda legs: len(legs) > 0) if _is_legs(legs) else None
+
+
+@overload(operator.not_, strict=False)
+def _has_no_legs(legs: Any) -> Any:
+    return (lambda legs: len(legs) == 0) if _is_legs(legs) else None
+
+
 _PARTIAL = "sqrt log log1p log2 log10 exp expm1 sin cos tan asin acos sinh cosh acosh atanh gamma"
 CALLS: dict[tuple[Any, int], Any] = {  # by function and number of arguments
     **{(getattr(math, name), 1): _in_domain(getattr(math, name)) for name in _PARTIAL.split()},
     **{(each, 1): _whole(each) for each in (int, round, math.floor, math.ceil, math.trunc)},
     (math.pow, 2): numba.njit(_float_power),
     (pow, 2): power,
+    (np.median, 1): _compiled(_median, np.median),
+    (np.clip, 3): clip,
 }
 POWERS = {operator.pow: power, operator.ipow: power_in_place}
 WHOLE_OPERATORS = {

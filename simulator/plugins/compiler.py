@@ -2,11 +2,13 @@
 
 import hashlib
 import inspect
+import itertools
 import re
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -35,7 +37,12 @@ def compile_plugin(
     plugin: HedgingPlugin, methods: tuple[str, ...]
 ) -> tuple[Translation, dict[str, int]]:
     """The address of each of `methods`, compiled once a process. Raises `CompileError`."""
-    versions = _versions.setdefault((type(plugin), layout_of(plugin), methods), [])
+    layout = layout_of(plugin)
+    arrays = [name for name in layout.names or () if layout[name].shape]
+    for one, other in itertools.combinations(arrays, 2):
+        if np.shares_memory(getattr(plugin, one), getattr(plugin, other)):
+            raise CompileError(f"self.{one} and self.{other} share their numbers: copy one")
+    versions = _versions.setdefault((type(plugin), layout, methods), [])
     version = next((each for each in versions if not each[0].changed(plugin)), None)
     if version is None:
         versions.append(version := _attempt(plugin, methods, ()))
@@ -86,6 +93,7 @@ def _source_key(cls: type) -> str | None:
 def _reason(error: Exception) -> str:
     """The line of numba's long message that says what it could not compile, and where."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    text = re.sub(r"array\(Record\(sign.*?;\d+;\w+\), 1d, C\)", "risk.legs", text)
     text = re.sub(r"Record\(.*?;\d+;(True|False)\)", "self", text)
     lines = [line.strip() for line in text.splitlines()]
     cause = next((each for each in lines if each and not each.startswith("Failed in")), repr(error))
@@ -99,7 +107,7 @@ def _reason(error: Exception) -> str:
         cause = "numba has no generator expressions: put it in square brackets, or write a loop"
     elif call := re.search(r"No implementation of function.*?>>> ([^\n]*)", text, re.DOTALL):
         cause = f"numba has no {call[1]}"
-    elif result := re.match(r"No conversion from (\S+) to (\S+) for '\$\w*return", cause):
+    elif result := re.match(r"No conversion from (.+?) to (\S+) for '\$\w*return", cause):
         cause = f"a method returns {result[1]} where {result[2]} is due"
     places = re.findall(r'File "(.+?)", line (\d+)', text)
     theirs = [(Path(file).name, line) for file, line in places if "numba" not in Path(file).parts]

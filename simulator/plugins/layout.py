@@ -1,6 +1,8 @@
 """A plugin's numeric attributes as a record, which is `self` in its compiled methods."""
 
 import copy
+import enum
+import functools
 import re
 from collections.abc import Collection
 from typing import Any
@@ -11,6 +13,7 @@ import numpy as np
 from simulator.hedging import PRICE, Hedger, HedgingPlugin, Rule
 
 _SMALL = 64  # bytes
+_COMPUTED = (property, functools.cached_property)
 
 
 def defines(plugin: HedgingPlugin, method: str) -> bool:
@@ -40,9 +43,10 @@ def layout_of(plugin: HedgingPlugin, fractional: Collection[str] = ()) -> np.dty
     fields: dict[str, Any] = {}
     for name in dir(plugin):
         shared = getattr(cls, name, None)
-        if name.startswith("__") or isinstance(shared, property) or name == "cached":
+        if name.startswith("__") or isinstance(shared, _COMPUTED) or name == "cached":
             continue
-        value = getattr(plugin, name, None)
+        if isinstance(value := getattr(plugin, name, None), enum.Enum):
+            continue
         if isinstance(value, np.ndarray):
             if value.dtype.kind in "fib" and value.size and value.ndim and value is not shared:
                 fields[name] = (value.dtype, value.shape)

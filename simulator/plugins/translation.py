@@ -4,6 +4,8 @@ Whatever compiled code could not do exactly as Python does is refused, or made t
 """
 
 import copy
+import dis
+import functools
 import inspect
 import operator
 import sys
@@ -20,11 +22,12 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import intrinsic
 
 from simulator.hedging import HedgingPlugin
-from simulator.plugins.checked import CALLS, POWERS, WHOLE_OPERATORS
+from simulator.plugins.checked import CALLS, POWERS, WHOLE_OPERATORS, unshared
 from simulator.plugins.layout import assignable, defines, same, small_part
 
 _UNKNOWN = object()
 _LIBRARIES = {"scipy", "pandas", "sklearn", *sys.stdlib_module_names}
+_INTROSPECTION = (getattr, hasattr, setattr, vars)
 
 
 class CompileError(Exception):
@@ -120,6 +123,9 @@ class _Linker:
         self.body: list[Any] = []
 
     def run(self) -> None:
+        if any(each.opname == "PUSH_EXC_INFO" for each in dis.get_instructions(self.function)):
+            # It would catch the errors that compiled code raises where NumPy only warns.
+            raise _refusal("a function has try or with: test the condition instead", self.code.loc)
         for block in self.code.blocks.values():
             self.scope, self.body = block.scope, []
             for statement in block.body:
@@ -193,6 +199,8 @@ class _Linker:
             return self.rewrite_call(node)
         if operation in ("binop", "inplace_binop") and node.fn in POWERS:
             return self.call(POWERS[node.fn], [node.lhs, node.rhs])
+        if operation == "inplace_binop":
+            node.rhs = self.emit(self.call(unshared, [node.rhs]))
         if operation == "getattr" and self.is_self(node.value):
             return node if node.attr in self.fields else self.rewrite_member(node)
         value = self.known(node)
@@ -200,6 +208,8 @@ class _Linker:
             raise _refusal("compiled code would draw other random numbers", self.loc)
         if value is super:
             raise _refusal("numba has no super(): write Base.method(self, ...)", self.loc)
+        if any(value is each for each in _INTROSPECTION):
+            raise _refusal(f"numba has no {value.__name__}: name the field", self.loc)
         if self.is_helper(value):
             return ir.Global(value.__name__, self.translation.dispatcher(value), self.loc)
         if isinstance(value, type) and issubclass(value, HedgingPlugin):
@@ -216,6 +226,8 @@ class _Linker:
             return self.call(self.translation.dispatcher(member.fget, (0,)), [node.value])
         if isinstance(member, FunctionType | staticmethod):
             return ir.Const(None, self.loc)  # its calls are rewritten
+        if isinstance(member, classmethod | functools.cached_property):
+            raise _refusal(f"self.{name} is a {type(member).__name__}: make it plain", self.loc)
         value = getattr(plugin, name, _UNKNOWN)
         refitted = defines(plugin, "refit") or plugin.hindsight
         steady = not (refitted or vars(type(plugin)).get("cached"))
@@ -239,7 +251,7 @@ class _Linker:
             selves = tuple(i for i, each in enumerate(arguments) if self.is_self(each))
             compiled = self.translation.dispatcher(function, selves)
             return self.call(compiled, arguments, node.kws, node.vararg)
-        if inspect.isbuiltin(function) or function is int:
+        if inspect.isbuiltin(function) or isinstance(function, type | type(np.median)):
             if type(getattr(function, "__self__", None)).__name__ in ("Random", "RandomState"):
                 raise _refusal("compiled code would draw other random numbers", self.loc)
             if not node.kws and (checked := CALLS.get((function, len(arguments)))):
@@ -303,12 +315,32 @@ def _check_expression(state: Any, target: Any, node: Any) -> None:
     if node.op == "phi" and any(each is ir.UNDEFINED for each in node.incoming_values):
         if not (name := target.unversioned_name).startswith("$"):
             raise _refusal(f"{name} may be read before it is set", node.loc)
+    elif node.op == "unary" and node.fn is operator.invert:
+        if isinstance(state.typemap[node.value.name], types.Boolean):
+            raise _refusal("~ of a truth value is -1 or -2 in Python: write not", node.loc)
     elif node.op in ("binop", "inplace_binop"):
         function = getattr(node, slot := "fn" if node.op == "binop" else "immutable_fn")
+        operands = [types.unliteral(state.typemap[each.name]) for each in (node.lhs, node.rhs)]
+        if why := _differs(function, operands):
+            raise _refusal(why, node.loc)
         if state.calltypes[node].args == (types.int64, types.int64):
             if function is operator.lshift:
                 raise _refusal("a shift may overflow: multiply instead", node.loc)
             setattr(node, slot, WHOLE_OPERATORS.get(function, function))
+
+
+def _differs(function: Any, operands: list[Any]) -> str | None:
+    """Why Python's answer would depend on more than the compiled types of the operands."""
+    scalars = all(isinstance(each, types.Number | types.Boolean) for each in operands)
+    if scalars and function in (operator.is_, operator.is_not):
+        return "it compares numbers with `is`: write == or math.isnan"
+    if function is operator.add and operands == [types.boolean] * 2:
+        return "NumPy adds two truth values as `or`: write int(a) + int(b)"
+    for each in operands:
+        number = getattr(each, "dtype", each)
+        if isinstance(number, types.Number) and number.bitwidth < 64:
+            return f"NumPy would round to {number}: use float64 or int64"
+    return None
 
 
 class _Compiler(compiler.CompilerBase):

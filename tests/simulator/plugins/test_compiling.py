@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import sys
 from math import sqrt
@@ -90,6 +91,22 @@ class Plain(Hedger):
         return self.ring.mean()
 
 
+class Numpyish(Hedger):
+    def __init__(self):
+        self.sums, self.spots, self.count = np.zeros(5), np.full(9, np.nan), 0
+
+    def delta(self, risk):
+        self.sums[0] = risk.spot / 100
+        self.sums[1:] += self.sums[:-1]  # the two overlap
+        self.sums *= 0.3
+        self.spots[self.count % 9] = risk.spot
+        self.count += 1
+        level = np.median(self.spots)  # NaN until the ring is full
+        if not risk.legs or math.isnan(level):
+            return risk.delta + self.sums[4]
+        return np.clip(risk.delta, -0.2, 0.2) + self.sums[4] + (level if risk.legs else 0.0)
+
+
 def both_ways(plugin):
     hedgers = [Hedging(plugin, compile=each, label=str(each)) for each in (True, False)]
     hedges = simulate(TICKS, hedgers=hedgers).ledger.pivot(
@@ -102,7 +119,7 @@ def run_compiled(plugin, compile=True):
     return simulate(TICKS, hedgers=[Hedging(plugin, compile=compile, label="mine")])
 
 
-@pytest.mark.parametrize("cls", [Everything, Dataclass, Plain])
+@pytest.mark.parametrize("cls", [Everything, Dataclass, Plain, Numpyish])
 def test_compiled_and_interpreted_runs_agree(cls):
     compiled, interpreted = both_ways(cls())
     np.testing.assert_allclose(compiled, interpreted, rtol=1e-13, atol=1e-15)
@@ -183,7 +200,7 @@ class Refused(Hedger):
     table = np.zeros(3)
 
     def __init__(self):
-        self.names, self.ring = {}, np.zeros(3)
+        self.names, self.ring, self.narrow = {}, np.zeros(3), np.zeros(3, np.float32)
 
     def uses_a_dict(self, risk):
         return len(self.names)
@@ -211,6 +228,34 @@ class Refused(Hedger):
             last = leg.delta
         return last
 
+    def asks_if_it_is_nan(self, risk):
+        return 0.0 if self.ring[0] is np.nan else 1.0
+
+    def inverts_a_truth(self, risk):
+        return ~risk.is_close
+
+    def adds_truths(self, risk):
+        return (self.ring[0] == 0) + (self.ring[1] == 0)
+
+    def catches(self, risk):
+        try:
+            return min(1 / self.ring[0], 1.0)
+        except Exception:
+            return 0.0
+
+    def uses_single_precision(self, risk):
+        return self.narrow[0] + risk.spot
+
+    @functools.cached_property
+    def first(self):
+        return self.ring[0]
+
+    def caches(self, risk):
+        return self.first
+
+    def looks_itself_up(self, risk):
+        return 1.0 if hasattr(self, "names") else 0.0
+
 
 @pytest.mark.parametrize(
     ("method", "reason"),
@@ -222,6 +267,13 @@ class Refused(Hedger):
         (Refused.writes_to_its_class, "readonly"),
         (Refused.writes_to_a_leg, "something other than self"),
         (Refused.may_read_too_soon, "last may be read before it is set"),
+        (Refused.asks_if_it_is_nan, "write == or math.isnan"),
+        (Refused.inverts_a_truth, "write not"),
+        (Refused.adds_truths, r"write int\(a\)"),
+        (Refused.catches, "try or with"),
+        (Refused.uses_single_precision, "round to float32"),
+        (Refused.looks_itself_up, "no hasattr"),
+        (Refused.caches, "self.first is a cached_property"),
     ],
 )
 def test_what_would_differ_is_refused_with_the_reason_and_the_line(method, reason):
@@ -229,6 +281,15 @@ def test_what_would_differ_is_refused_with_the_reason_and_the_line(method, reaso
         InputError, match=rf"mine cannot be compiled: .*{reason}.*compiling.py line \d+"
     ):
         run_compiled(type("One", (Refused,), {"delta": method})())
+
+
+def test_one_array_under_two_names_is_refused():
+    apart, shared = Plain(), Plain()
+    apart.other, shared.other = np.zeros(3), shared.ring
+    run_compiled(apart)
+    with pytest.raises(InputError, match=r"self\.other and self\.ring share"):
+        run_compiled(shared)
+    run_compiled(apart)
 
 
 def test_auto_falls_back_to_python_and_says_why(monkeypatch):
@@ -267,6 +328,8 @@ class Refitting(Scaled):
 def test_a_refit_that_compiled_code_could_not_follow_stops_the_run(monkeypatch):
     with pytest.raises(PluginError, match=r"self.weights no longer fits"):
         run_compiled(Refitting(lambda self: setattr(self, "weights", np.zeros(1))))
+    with pytest.raises(PluginError, match=r"self.weights no longer fits"):
+        run_compiled(Refitting(lambda self: setattr(self, "weights", np.zeros(2, int))))
     with pytest.raises(PluginError, match="SCALE changed"):
         run_compiled(Refitting(lambda _: monkeypatch.setattr(sys.modules[__name__], "SCALE", 9.0)))
 
