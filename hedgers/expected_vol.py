@@ -1,10 +1,12 @@
 import math
+from collections.abc import Iterator
 from typing import Literal, get_args
 
 import attrs
 import numpy as np
 
 from hedgers.forecasts import Floats, fit_garch, garch_variance, variance_path, variance_to_come
+from hedgers.warm_up import warm_up_notice
 from marketdata import History, InputError
 from marketdata.calendars import TRADING_DAYS
 from marketdata.errors import unknown
@@ -47,6 +49,9 @@ class ExpectedVol(Hedger):
     _beta: float = state(0.0)
     _estimator: int = state(0)
     _days: int = state(0)
+    _early: int = state(0)  # closes with an open book and too few days
+    _fits: int = state(0)
+    _failures: int = state(0)  # of those fits
     _moments: Floats = state(np.zeros((21, MOMENTS)))  # a ring of the latest bars
     _path: Floats = state(np.zeros((2, 2)))
 
@@ -88,9 +93,26 @@ class ExpectedVol(Hedger):
 
     def refit(self, history: History) -> None:
         closes = history.tail((self.window or 1000) + 1).closes
-        if len(closes) > MIN_GARCH_DAYS and (fit := fit_garch(closes)):
+        if len(closes) <= MIN_GARCH_DAYS:
+            return
+        self._fits += 1
+        if fit := fit_garch(closes):
             self._omega, self._alpha, self._beta, self._variance = fit
             self._close = math.nan  # the fit has counted today's close, which `observe` sees next
+        else:
+            self._failures += 1
+
+    def notices(self) -> Iterator[str]:
+        if self._early and self._kind == _GARCH:
+            yield warm_up_notice("the EWMA stood in for GARCH", self._early, MIN_GARCH_DAYS)
+        elif self._early:
+            fallback = f"implied vol stood in for {self.forecast}"
+            yield warm_up_notice(fallback, self._early, len(self._moments))
+        if self._failures:
+            yield (
+                f"{self._failures:,} of {self._fits:,} GARCH fits did not converge. Each left the "
+                "forecast as it was: the fit before, or the EWMA."
+            )
 
     def observe(self, risk: Risk) -> None:
         moved = risk.is_close and not math.isnan(self._close)
@@ -104,6 +126,11 @@ class ExpectedVol(Hedger):
                 self._variance = self._omega + self._alpha * shock + self._beta * self._variance
         if risk.is_close:
             self._close = risk.spot
+            if risk.units and (self._lacks_bars() or (self._kind == _GARCH and not self._fits)):
+                self._early += 1
+
+    def _lacks_bars(self) -> bool:
+        return self._kind == _BARS and self._days < len(self._moments)
 
     def _add_bar(self, risk: Risk) -> None:
         window = len(self._moments)
@@ -117,7 +144,7 @@ class ExpectedVol(Hedger):
         self._variance = float(variance(self._estimator, window, means))
 
     def _vol(self, risk: Risk, leg: LegRisk) -> float:
-        if self._kind == _IMPLIED or (self._kind == _BARS and self._days < len(self._moments)):
+        if self._kind == _IMPLIED or self._lacks_bars():
             return leg.vol
         if self._kind == _REALISED:
             to_come = variance_to_come(self._path, risk.time, leg.time)

@@ -1,11 +1,14 @@
 import math
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
-import numpy.typing as npt
 import pandas as pd
+from scipy.special import ndtr
 
-from marketdata import History, black_scholes
+from hedgers.forecasts import Floats
+from hedgers.warm_up import warm_up_notice
+from marketdata import History
 from marketdata.tenors import parse_tenor
 from simulator import Hedger, Risk, state
 
@@ -32,9 +35,11 @@ class MinVariance(Hedger):
     tenors: tuple[str, ...] = ("1M", "3M")
     refit_every: str = "1M"
 
-    _coefficients: npt.NDArray[np.float64] = state(np.zeros((2, 3)))  # of calls, then of puts
-    _days: dict[pd.Timestamp, npt.NDArray[np.float64]] = state({})  # see `_daily_products`
+    _coefficients: Floats = state(np.zeros((2, 3)))  # of calls, then of puts
+    _days: dict[pd.Timestamp, Floats] = state({})  # see `_daily_products`
     _closes: int = state(0)  # at the last refit
+    _fitted: bool = state(False)
+    _early: int = state(0)  # closes with an open book and too few days
 
     def __attrs_post_init__(self) -> None:
         if not (1 <= self.months <= 1200 and self.min_days >= 3 and self.tenors):
@@ -46,7 +51,7 @@ class MinVariance(Hedger):
         if self.calls is not None or self.puts is not None:
             if not len(self.calls or ()) == len(self.puts or ()) == 3:
                 raise ValueError("give both calls and puts, each as [a, b, c].")
-            self._coefficients[:] = self.calls, self.puts
+            self._coefficients[:], self._fitted = (self.calls, self.puts), True
 
     def refit(self, history: History) -> None:
         if self.calls is not None:
@@ -60,9 +65,18 @@ class MinVariance(Hedger):
         since = dates[-1] - pd.DateOffset(months=self.months)
         self._days = {date: day for date, day in self._days.items() if date > since}
         self._coefficients[:] = 0.0
-        if len(self._days) >= self.min_days:
+        self._fitted = len(self._days) >= self.min_days
+        if self._fitted:
             for side, sums in enumerate(np.sum(list(self._days.values()), axis=0)):
                 self._coefficients[side] = np.linalg.lstsq(sums[:, :3], sums[:, 3])[0]
+
+    def observe(self, risk: Risk) -> None:
+        if not self._fitted and risk.is_close and risk.units:
+            self._early += 1
+
+    def notices(self) -> Iterator[str]:
+        if self._early:
+            yield warm_up_notice("the delta was Black-Scholes", self._early, self.min_days)
 
     def delta(self, risk: Risk) -> float:
         total = risk.delta
@@ -74,38 +88,43 @@ class MinVariance(Hedger):
         return total
 
 
-def _daily_products(
-    history: History, tenors: tuple[str, ...]
-) -> tuple[pd.DatetimeIndex, npt.NDArray[np.float64]]:
+def _daily_products(history: History, tenors: tuple[str, ...]) -> tuple[pd.DatetimeIndex, Floats]:
     """The dates and, for each day after the first and each side, the normal equations [X'X X'y]."""
     closes = history.closes
     growth = closes.to_numpy()[1:] / closes.to_numpy()[:-1]
-    products = np.zeros((len(growth), 2, 3, 4))
+    new, old = [], []
     for tenor in tenors:
         for strike in STRIKES:
-            new = history.options(tenor, strike)
-            spots, relative = new["spot"].to_numpy(), (new["strike"] / new["spot"]).to_numpy()
+            struck = history.options(tenor, strike)
+            new.append(_terms(struck))
+            spots, strikes = new[-1][:2]
             # Yesterday's option in today's shares, which a split may have changed.
-            strikes = np.nan_to_num(np.r_[1.0, relative[:-1] / growth], nan=1.0) * spots
-            old = history.options(np.roll(new["expiry"].to_numpy(), 1), strikes)
-            for side, sign in enumerate((1.0, -1.0)):
-                (value, delta, vega), later = _per_share(sign, new)[:, :-1], _per_share(sign, old)
-                error = later[0, 1:] * growth - value - delta * (growth - 1)
-                scale = vega * (growth - 1) / np.sqrt(new["time"].to_numpy()[:-1])
-                rows = np.c_[scale, scale * delta, scale * delta**2, error]
-                rows[np.isnan(error)] = 0.0  # no fresh marks on one of the two days
-                products[:, side] += rows[:, :3, None] * rows[:, None, :]
+            moneyness = np.nan_to_num(np.r_[1.0, (strikes / spots)[:-1] / growth], nan=1.0)
+            expiries = np.roll(struck["expiry"].to_numpy(), 1)
+            old.append(_terms(history.options(expiries, moneyness * spots)))
+    before, after = np.stack(new, axis=1)[..., :-1], np.stack(old, axis=1)[..., 1:]
+    products = np.zeros((len(growth), 2, 3, 4))
+    for side, sign in enumerate((1.0, -1.0)):
+        value, delta, exposure = _per_share(sign, *before)
+        error = _per_share(sign, *after)[0] * growth - value - delta * (growth - 1)
+        scale = exposure * (growth - 1)
+        rows = np.stack([scale, scale * delta, scale * delta**2, error], axis=-1)
+        rows[np.isnan(error)] = 0.0  # no fresh marks on one of the two days
+        products[:, side] = np.einsum("odi,odj->dij", rows[..., :3], rows)
     return closes.index, products
 
 
-def _per_share(sign: float, options: pd.DataFrame) -> npt.NDArray[np.float64]:
-    """Rows of value, delta and vega, with spot scaled to 1. NaN where there is no vol."""
-    table = np.full((3, len(options)), math.nan)
-    columns = (options[name] for name in ("spot", "strike", "time", "vol", "forward", "discount"))
-    for i, (spot, strike, time, vol, forward, discount) in enumerate(zip(*columns, strict=True)):
-        if vol > 0:
-            rate = -math.log(discount) / time
-            yield_ = rate - math.log(forward / spot) / time
-            greeks = black_scholes(sign, 1.0, strike / spot, time, vol, rate, yield_)
-            table[:, i] = greeks.value, greeks.delta, greeks.vega
-    return table
+def _terms(options: pd.DataFrame) -> Floats:
+    names = ("spot", "strike", "time", "vol", "forward", "discount")
+    return np.array([options[name].to_numpy() for name in names])
+
+
+def _per_share(sign: float, *terms: Floats) -> tuple[Floats, Floats, Floats]:
+    """Value, delta and vega / sqrt(T), with spot scaled to 1. NaN where there is no vol."""
+    spot, strike, time, vol, forward, discount = terms
+    deviation = np.maximum(vol * np.sqrt(np.maximum(time, 0.0)), 1e-30)
+    d1 = np.log(forward / strike) / deviation + deviation / 2
+    income = discount * forward / spot
+    delta = sign * income * ndtr(sign * d1)
+    value = delta - sign * discount * strike / spot * ndtr(sign * (d1 - deviation))
+    return value, delta, income * np.exp(-(d1**2) / 2) / math.sqrt(2 * math.pi)

@@ -1,12 +1,15 @@
 import math
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 import numpy.typing as npt
 
+from hedgers.warm_up import warm_up_notice
 from simulator import Hedger, Risk, state
 
 MAX_WINDOW = 100_000
+_NO_SKEW = 1e-16  # none, but for the rounding of the running sums
 
 
 @attrs.define(kw_only=True)
@@ -27,6 +30,7 @@ class RegressionBeta(Hedger):
     _learns: bool = state(True)
     _beta: float = state(1.0)
     _days: int = state(0)
+    _early: int = state(0)  # closes with an open book and too few days
     _close: float = state(math.nan, price=True)
     _atm: float = state(math.nan)
     _skew: float = state(math.nan)
@@ -40,6 +44,8 @@ class RegressionBeta(Hedger):
             raise ValueError(f"window must be from 2 to {MAX_WINDOW:,}, and min_days at least 2.")
         self._products = np.zeros((self.window, 5))
         if self.beta is not None:
+            if not math.isfinite(self.beta):
+                raise ValueError("beta must be a finite number.")
             self._learns, self._beta = False, float(self.beta)
 
     def observe(self, risk: Risk) -> None:
@@ -55,13 +61,21 @@ class RegressionBeta(Hedger):
                 self._products[slot, i] = product
             self._days += 1
             self._beta = self._solve() if self._days >= self.min_days else 1.0
+        if self._days < self.min_days and risk.units:
+            self._early += 1
         self._close, self._atm = risk.spot, risk.atm_vol
         self._skew, self._convexity = risk.skew, risk.convexity
+
+    def notices(self) -> Iterator[str]:
+        if self._early:
+            yield warm_up_notice("beta was 1", self._early, self.min_days)
+        if self._days >= self.min_days and self._sums[0] < _NO_SKEW:
+            yield "the marks have no skew to regress on, so beta ends at 1."
 
     def _solve(self) -> float:
         uu, uv, vv = self._sums[0], self._sums[1], self._sums[2]
         uy, vy = self._sums[3], self._sums[4]
-        if uu < 1e-16:  # no skew, but for the rounding of the running sums
+        if uu < _NO_SKEW:
             return 1.0
         determinant = uu * vv - uv * uv
         if vv < 1e-20 or determinant < 1e-12 * uu * vv:

@@ -1,6 +1,7 @@
 """The contracts of delta models and rebalancing rules."""
 
 import copy
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
@@ -49,6 +50,10 @@ class HedgingPlugin:
         """Update state from past closes, always in Python, at the run's first close and then every
         `refit_every` (an attribute of the plugin; "1M" if it has none, never if it is None).
         """
+
+    def notices(self) -> Iterable[str]:
+        """What the user should know of this symbol's run. Called in Python, once it is over."""
+        return ()
 
 
 class Hedger(HedgingPlugin):

@@ -1,5 +1,6 @@
-"""Say what kept a run's orders from trading or settling as written."""
+"""Say what kept a run's orders from trading or settling as written, and what its hedgers report."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -50,3 +51,10 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
             yield f"{what}: {', '.join(named[:10])}{', ...' if named[10:] else ''}."
     if days.unclosed:
         yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
+    yield from hedger_notices(replay)
+
+
+def hedger_notices(replay: Replay) -> Iterator[str]:
+    """What the models and rules have to say of a replay that is over."""
+    for binding in itertools.chain(*replay.bindings):
+        yield from binding.notices(replay.symbols)

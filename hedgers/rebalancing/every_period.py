@@ -6,7 +6,7 @@ import attrs
 from hedgers.rebalancing.time_of_day import ROUNDING
 from simulator import Risk, Rule, state
 
-_TICKS, _SECONDS, _CLOSES, _DAYS = range(4)
+_TICKS, _SECONDS, _CLOSES, _DAYS, _MONTHS = range(5)
 _UNITS = {
     "s": (_SECONDS, 1),
     "min": (_SECONDS, 60),
@@ -14,12 +14,14 @@ _UNITS = {
     "b": (_CLOSES, 1),
     "d": (_DAYS, 1),
     "w": (_DAYS, 7),
+    "m": (_MONTHS, 1),
+    "y": (_MONTHS, 12),
 }
 
 
 @attrs.define(kw_only=True)
 class EveryPeriod(Rule):
-    """Hedge every `period`: "30s", "15min", "2h", "5B" (closes), "3D", "1W", or a number of ticks.
+    """Hedge every `period`: "30s", "15min", "2h", "5B" (closes), "3D", "1W", "1M", or a tick count.
 
     Times of day fall on the calendar's wall clock, so "1h" hedges on the hour. Longer periods end
     at a close. With `on_trade`, a trade or an expiry is hedged at once and starts the count anew.
@@ -36,26 +38,31 @@ class EveryPeriod(Rule):
     _next: float = state(-math.inf)
 
     def __attrs_post_init__(self) -> None:
-        match = re.fullmatch(r"(\d{1,9}) ?(s|min|h|b|d|w)?", str(self.period).strip().lower())
+        match = re.fullmatch(r"(\d{1,9}) ?(s|min|h|b|d|w|m|y)?", str(self.period).strip().lower())
         if not match or not int(match[1]):
             raise ValueError(
-                f"cannot read the period {self.period!r}. Write 30s, 15min, 2h, 3D, 1W, "
-                "21B (trading days; about a month), or a number of spot ticks."
+                f"cannot read the period {self.period!r}. Write 30s, 15min, 2h, 3D, 1W, 1M, "
+                "5B (trading days), or a number of spot ticks."
             )
+        if str(self.period).strip().endswith("m"):
+            raise ValueError(f"period {match[1]}m is unclear: min is minutes, and M months.")
         self._unit, multiple = _UNITS.get(match[2], (_TICKS, 1))
         self._length = float(int(match[1]) * multiple)
 
     def due(self, risk: Risk) -> bool:
         traded = self.on_trade and risk.is_trade
+        dated = self._unit == _DAYS or self._unit == _MONTHS
         if self._unit == _SECONDS:
             now = risk.timestamp + ROUNDING
         elif self._unit == _TICKS or risk.is_close:
             self._count += 1
-            now = risk.date if self._unit == _DAYS else self._count
+            now = risk.date if dated else self._count
         elif traded:
-            now = risk.date if self._unit == _DAYS else self._count + 1
+            now = risk.date if dated else self._count + 1
         else:
             return False
+        if self._unit == _MONTHS:
+            now = _in_months(now)
         if now < self._next and not traded:
             return False
         if self._unit == _SECONDS:
@@ -65,3 +72,13 @@ class EveryPeriod(Rule):
         # Whole periods, so that a holiday moves one hedge and not all that follow.
         self._next += ((now - self._next) // self._length + 1) * self._length
         return True
+
+
+def _in_months(date: float) -> float:
+    """A date as whole months, plus its day of the month in 32nds: adding 1 keeps that day."""
+    days = (int(date) + 719_468) % 146_097  # from 1 March, in a cycle of 400 years (Hinnant)
+    year = (days - days // 1460 + days // 36_524 - days // 146_096) // 365
+    days -= 365 * year + year // 4 - year // 100
+    month = (5 * days + 2) // 153
+    cycles = (int(date) + 719_468) // 146_097
+    return 4800 * cycles + 12 * year + month + (days - (153 * month + 2) // 5) / 32

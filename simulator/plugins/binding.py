@@ -3,7 +3,7 @@
 import contextvars
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import attrs
@@ -15,6 +15,7 @@ from marketdata.history import History
 from marketdata.tenors import parse_tenor
 from simulator.engine.state import Engine
 from simulator.errors import PluginError
+from simulator.formatting import listed
 from simulator.hedging import HedgingPlugin, state
 from simulator.plugins.compiler import METHODS, compile_plugin
 from simulator.plugins.interpreter import Interpreter, current_risk
@@ -22,6 +23,7 @@ from simulator.plugins.layout import defines, layout_of, prices_of, same, small_
 from simulator.plugins.translation import CompileError, Translation
 
 COMPILE_FROM = 1_000_000  # ticks: about where the time to compile is repaid
+_NOTICES = 5  # of one plugin
 _UNBUILT_FIELD = type(state(0))
 
 
@@ -67,7 +69,10 @@ class Binding:
         self._translation: Translation | None = None
         _check_declarations(plugin)
         period = getattr(plugin, "refit_every", "1M") if defines(plugin, "refit") else None
-        self.refit_every = None if period is None else parse_tenor(period)
+        try:
+            self.refit_every = None if period is None else parse_tenor(period)
+        except InputError as error:
+            raise InputError(f"{type(plugin).__name__}.refit_every: {error}") from None
         if plugin.hindsight:
             self._foresee(future)
 
@@ -106,6 +111,21 @@ class Binding:
             for name in prices:
                 object.__setattr__(plugin, name, getattr(plugin, name) / ratio)
             self._store(symbol, plugin)
+
+    def notices(self, symbols: Sequence[str]) -> list[str]:
+        """What the plugin has to say of the run, each text once, with the symbols that gave it."""
+        found: dict[str, list[str]] = {}
+        for symbol, name in enumerate(symbols if defines(self.plugin, "notices") else ()):
+            try:
+                texts = self._load(symbol).notices() or ()
+                for text in [texts] if isinstance(texts, str) else texts:
+                    found.setdefault(text, []).append(name)
+            except Exception as error:
+                raise PluginError(f"{self.label}: notices raised {error!r} for {name}.") from error
+        lines = [f"{self.label} on {listed(names)}: {text}" for text, names in found.items()]
+        if more := lines[_NOTICES:]:
+            return [*lines[:_NOTICES], f"{self.label} has more such notices: {len(more):,}."]
+        return lines
 
     def failure(self, method: str, where: str) -> BaseException:
         """The error for the call of `method` at which the loop stopped. `where` is symbol and time.
@@ -205,8 +225,8 @@ class Binding:
     def _store(self, symbol: int, plugin: HedgingPlugin) -> None:
         for name in self._compiled_fields():
             value, column = np.asarray(getattr(plugin, name)), self._live[name]
-            fits = value.shape == column.shape[1:] and value.dtype.kind in "fiub"
-            if fits:
+            alike = value.dtype == column.dtype if value.ndim else value.dtype.kind in "fiub"
+            if fits := alike and value.shape == column.shape[1:]:
                 column[symbol] = value
             if not (fits and same(np.asarray(column[symbol]), value)):
                 raise TypeError(

@@ -1,6 +1,7 @@
 """The points of a sweep, grouped into replays that any worker can run."""
 
 import itertools
+import re
 import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from simulator.scenario_file import scenario_table
 from simulator.sweeps.grid import Point, explain
 
 MAX_HEDGERS = 64  # in one replay: more would save little, and leave cores idle
+_APART = "\x1f"  # before the number that makes a label unique in one replay
 _MANY_POINTS = 100  # from here, compiling a plugin is repaid even on daily data
 _KEPT_TICKS = 5_000_000  # a longer tape is streamed, not kept fitted
 
@@ -80,7 +82,9 @@ class SweepJob:
             return [failure(explain(error))] * len(scenarios)
         hedgers = [each.hedgers[0] for each in scenarios]
         if len(hedgers) > 1:
-            hedgers = [attrs.evolve(h, label=f"{h.label} #{i}") for i, h in enumerate(hedgers)]
+            hedgers = [
+                attrs.evolve(h, label=h.label + _APART + str(i)) for i, h in enumerate(hedgers)
+            ]
         output = Output(ledger="totals", lenses=())
         together = attrs.evolve(scenarios[0], market=market, hedgers=hedgers, output=output)
         try:
@@ -106,6 +110,10 @@ class SweepJob:
         return kept.tape
 
 
+def _unnumbered(notices: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(re.sub(rf"{_APART}\d+", "", each) for each in notices))
+
+
 def _replay(scenario: Scenario) -> list[Outcome]:
     results = run(scenario)
     count, daily = len(results.hedgers), results.daily
@@ -113,8 +121,9 @@ def _replay(scenario: Scenario) -> list[Outcome]:
     dates = daily["date"].to_numpy()[::count][closes].astype("M8[D]").astype(np.int64)
     pnl = daily["pnl"].to_numpy().reshape(-1, count)[closes]
     table = results.table.drop(columns="variance_saved", errors="ignore")  # needs a baseline
+    notices = _unnumbered(results.notices)
     return [
-        Outcome(measures, pnl[:, i].copy(), dates, results.notices, results.assumptions)
+        Outcome(measures, pnl[:, i].copy(), dates, notices, results.assumptions)
         for i, measures in enumerate(table.to_dict("records"))
     ]
 
@@ -123,7 +132,8 @@ def _simulate(scenario: Scenario, paths: int, workers: int | None) -> list[Outco
     found = monte_carlo(scenario, paths=paths, workers=workers)
     table, pnl = found.table, found.pnl.to_numpy()
     table = table.assign(sharpe=table["mean"] / table["std"].where(table["std"] > 0))
+    notices = _unnumbered(found.notices)
     return [
-        Outcome(measures, pnl[:, i].copy(), np.zeros(0, np.int64), found.notices, found.assumptions)
+        Outcome(measures, pnl[:, i].copy(), np.zeros(0, np.int64), notices, found.assumptions)
         for i, measures in enumerate(table.to_dict("records"))
     ]

@@ -98,6 +98,20 @@ def test_a_holiday_moves_one_weekly_hedge_but_every_count_of_closes(period, days
     assert [time[:5] for time in found] == days
 
 
+@pytest.mark.parametrize(
+    ("start", "period", "days"),
+    [
+        ("2000-01-12", "1M", ["01-12", "02-14", "03-13", "04-12"]),
+        ("2023-11-30", "1M", ["11-30", "01-01", "01-30", "03-01"]),
+        ("2024-01-10", "3M", ["01-10", "04-10"]),
+    ],
+)
+def test_months_keep_the_day_of_the_month_or_take_the_next_close(start, period, days):
+    rule = EveryPeriod(period=period, on_trade=False)
+    found = trade_times(daily(100 + np.arange(75), start=start), rule)
+    assert [time[:5] for time in found] == days
+
+
 def test_spot_move_counts_from_the_last_hedge_and_ignores_a_split():
     ticks = frame(daily([100, 100.6, 101, 101.5, 50.6, 49.9]), tick("2024-01-08", "split", 2))
     assert trade_times(ticks, SpotMove(move=0.01)) == ["01-02 21:00", "01-04 21:00", "01-09 21:00"]
@@ -131,7 +145,8 @@ def test_zakamouline_refuses_long_gamma_beyond_his_fit(option_risk):
     ("rule", "parameters", "message"),
     [
         (Band, {"width": -1}, "zero or more"),
-        (EveryPeriod, {"period": "1M"}, "21B"),
+        (EveryPeriod, {"period": "15m"}, "min is minutes, and M months"),
+        (EveryPeriod, {"period": "monthly"}, "1W, 1M"),
         (SpotMove, {"move": 1}, "0.01 for 1%"),
         (TimeOfDay, {"time": "10am"}, "10:00"),
         (TimeOfDay, {"timezone": "America/NewYork"}, "Did you mean 'America/New_York'"),

@@ -59,6 +59,19 @@ def test_lelands_vol_pays_for_the_rehedging():
     assert means == pytest.approx([0.0, -0.5032], abs=0.01)
 
 
+def test_the_leland_hedger_hedges_at_lelands_vol_and_lowers_the_risk():
+    """On a call marked at 20%, it pays what the call is worth at his vol, 21.229%."""
+    vol = 0.212288506271
+    hedgers = ["sticky-strike", "leland", {"name": "expected-vol", "forecast": vol}]
+    scenario = call(252, hedgers=hedgers, implied=0.2) | {"costs": {"hedge_bps": 10}}
+    pnl = monte_carlo(scenario, paths=20_000).pnl
+    his, plain = (black_scholes(1.0, 100.0, 100.0, 1.0, each, 0.0, 0.0) for each in (vol, 0.2))
+    left = pnl["leland"].mean() + his.value - plain.value + 0.1 * (his.delta + plain.delta)
+    assert left == pytest.approx(0.0, abs=0.01)
+    np.testing.assert_allclose(pnl["leland"], pnl["expected-vol"], atol=1e-8)
+    assert pnl["leland"].std() < 0.98 * pnl["sticky-strike"].std()
+
+
 def test_long_skew_breaks_even_at_beta_two():
     """Bennett's regimes. Each unit of beta is worth what sticky strike loses."""
     means = []
