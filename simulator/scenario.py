@@ -1,5 +1,6 @@
 """A scenario: the market, the strategy, the hedgers to compare, costs and output."""
 
+import collections
 import math
 from collections.abc import Iterable
 from typing import Any, Literal
@@ -12,8 +13,7 @@ from marketdata.market import Market
 from marketdata.tape.loading import Tape
 from simulator.attribution.lenses import LENSES
 from simulator.hedging import Hedger, Rule, honest_label
-from simulator.plugins.registry import KINDS, find_plugin, name_of
-from simulator.settings import from_table
+from simulator.plugins.registry import KINDS, build_plugin, check_overrides, find_plugin, name_of
 from simulator.strategy import Strategy
 
 MAX_LAG = 100_000  # ticks
@@ -22,10 +22,20 @@ MAX_LAG = 100_000  # ticks
 def _plugin(kind: str, plugin: Any) -> Any:
     """An instance as it is, or a name as that plugin with its defaults."""
     if isinstance(plugin, str):
-        return from_table(find_plugin(kind, plugin), {})
+        return build_plugin(find_plugin(kind, plugin), {})
     if not isinstance(plugin, KINDS[kind][1]):
         raise InputError(f"{plugin!r} is not an instance of simulator.{KINDS[kind][1].__name__}.")
+    check_overrides(type(plugin))
     return plugin
+
+
+def _check_kinds(owner: Any, **kinds: tuple[type, ...]) -> None:
+    for name, accepted in kinds.items():
+        if not isinstance(value := getattr(owner, name), accepted):
+            raise InputError(
+                f"{name} must be given as {accepted[0].__name__}(...), not as "
+                f"{type(value).__name__}."
+            )
 
 
 def _hedger(plugin: Hedger | str) -> Hedger:
@@ -82,6 +92,8 @@ class Execution:
         for name, amount in (("lot", self.lot), ("limit", self.limit)):
             if amount is not None and not 0 < amount < math.inf:
                 raise InputError(f"{name} must be positive.")
+        if self.lot and self.limit and self.lot > self.limit:
+            raise InputError("limit must be at least one lot, or no hedge could be held.")
 
     @property
     def ticks_of_lag(self) -> int:
@@ -106,7 +118,8 @@ class Hedging:
         return name_of("hedger", type(self.model)).rpartition(":")[2]
 
     def __attrs_post_init__(self) -> None:
-        if self.compile not in (True, False, "auto"):
+        _check_kinds(self, execution=(Execution,), label=(str,))
+        if not isinstance(self.compile, bool) and self.compile != "auto":
             raise InputError('compile must be true, false or "auto".')
         if type(self.model).delta is Hedger.delta:
             raise InputError(f"{type(self.model).__name__} needs a method delta(self, risk).")
@@ -133,7 +146,8 @@ class Output:
 
 
 def _hedgings(hedgers: Iterable[Hedging | Hedger | str]) -> tuple[Hedging, ...]:
-    return tuple(each if isinstance(each, Hedging) else Hedging(each) for each in hedgers)
+    listed = [hedgers] if isinstance(hedgers, Hedging | Hedger | str) else hedgers
+    return tuple(each if isinstance(each, Hedging) else Hedging(each) for each in listed)
 
 
 @attrs.frozen(eq=False)
@@ -147,9 +161,13 @@ class Scenario:
     output: Output = attrs.field(default=Output(), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        labels = [each.label for each in self.hedgers]
-        if not labels:
+        _check_kinds(self, market=(Market, Tape), costs=(Costs,), output=(Output,))
+        if not self.hedgers:
             raise InputError('there is no hedger. Add one, or "none" for no hedge.')
-        for label in labels:
-            if labels.count(label) > 1:
-                raise InputError(f"two hedgers are called {label!r}. Give one a label.")
+        check_labels(self.hedgers)
+
+
+def check_labels(hedgers: Iterable[Hedging]) -> None:
+    for label, count in collections.Counter(each.label for each in hedgers).items():
+        if count > 1:
+            raise InputError(f"two hedgers are called {label!r}. Give one a label.")

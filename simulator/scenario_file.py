@@ -12,13 +12,15 @@ import attrs
 from marketdata.errors import InputError
 from marketdata.market import Market
 from marketdata.tape.loading import Tape
-from simulator.plugins.registry import find_plugin, name_of
-from simulator.scenario import Costs, Execution, Hedging, Output, Scenario
+from simulator.plugins.registry import build_plugin, find_plugin, name_of
+from simulator.scenario import Costs, Execution, Hedging, Output, Scenario, check_labels
 from simulator.settings import (
     SettingError,
+    arguments_of,
     check_keys,
     convert,
     from_table,
+    parameters_of,
     resolve_paths,
     to_table,
     within,
@@ -87,6 +89,7 @@ def build_scenario(table: Mapping[str, Any], folder: Path) -> Scenario:
     for position, hedger in enumerate(table["hedgers"]):
         with within("hedgers", position):
             hedgers.append(_hedging(hedger, folder))
+            check_labels(hedgers)
     with within("costs"):
         costs = from_table(Costs, table.get("costs", {}))
     with within("output"):
@@ -116,7 +119,16 @@ def _plugin(kind: str, table: Any, folder: Path, others: tuple[str, ...] = ()) -
     with within("name"):
         name = table["name"]
         cls = name if isinstance(name, type) else find_plugin(kind, name, folder)
-    return from_table(cls, resolve_paths(cls, table, folder), ("name", *others))
+    own, parameters = ("name", *others), parameters_of(cls)
+    if taken := [key for key in own if key in parameters]:
+        raise InputError(
+            f"{cls.__name__} has a parameter {taken[0]!r}, which is a key of every {kind}. "
+            "Rename it."
+        )
+    for key in attrs.fields_dict(Execution):
+        if kind == "hedger" and key in table and key not in parameters:
+            raise SettingError(f"write it as execution = {{ {key} = ... }}.", (key,))
+    return build_plugin(cls, resolve_paths(cls, table, folder), own)
 
 
 def _hedging(table: Any, folder: Path) -> Hedging:
@@ -128,6 +140,8 @@ def _hedging(table: Any, folder: Path) -> Hedging:
         execution = from_table(Execution, table.get("execution", {}))
     with within("label"):
         label = convert(table.get("label", getattr(table["name"], "__name__", table["name"])), str)
+        if not label.strip():
+            raise InputError("a label must not be blank.")
     with within("compile"):
         compile = table.get("compile", "auto")
         return Hedging(model, rebalance=rule, execution=execution, label=label, compile=compile)
@@ -189,7 +203,4 @@ def scenario_table(scenario: Scenario) -> dict[str, Any]:
 
 
 def _plugin_table(kind: str, plugin: Any) -> dict[str, Any]:
-    parameters = to_table(plugin)
-    return {"name": name_of(kind, type(plugin))} | (
-        parameters if isinstance(parameters, dict) else {}
-    )
+    return {"name": name_of(kind, type(plugin))} | arguments_of(plugin)

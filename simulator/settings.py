@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import enum
 import functools
 import inspect
 import keyword
@@ -15,6 +16,7 @@ from typing import Any, Literal, TypeVar
 
 import attrs
 import cattrs
+import numpy as np
 
 from marketdata.errors import InputError, unknown
 
@@ -27,6 +29,9 @@ _WORDS = {
     str: "text in quotes",
     datetime.date: "a date such as 2024-03-08",
 }
+_BY_DEFAULT = {bool: bool, int: int | float, float: float}  # for an argument with no annotation
+_GIVEN = "__hedgesim_given__"  # the arguments that an instance did not keep as they were given
+_NOT_KEPT = "<not kept>"
 
 
 class SettingError(InputError):
@@ -58,11 +63,21 @@ def key_of(name: str) -> str:
 
 
 def _read_arguments(cls: Any) -> dict[str, inspect.Parameter]:
+    """A constructor that takes `**keywords` is taken to pass them to its base's."""
     try:
-        signature = inspect.signature(cls, eval_str=True)
+        every = inspect.signature(cls, eval_str=True).parameters.values()
     except NameError:
-        signature = inspect.signature(cls)
-    return {key_of(name): each for name, each in signature.parameters.items()}
+        every = inspect.signature(cls).parameters.values()
+    named = {
+        key_of(each.name): each
+        for each in every
+        if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+    }
+    bases = [base for base in cls.__mro__[:-1] if "__init__" in vars(base)][1:]
+    if bases and any(each.kind is each.VAR_KEYWORD for each in every):
+        inherited = _read_arguments(bases[0]).items()
+        return {key: each for key, each in inherited if each.default is not each.empty} | named
+    return named
 
 
 _arguments: Callable[[Any], dict[str, inspect.Parameter]] = functools.cache(_read_arguments)
@@ -77,7 +92,9 @@ def _hint(cls: Any, argument: inspect.Parameter) -> Any:
     for field in _fields(cls):
         if field.alias == argument.name and not isinstance(field.type, str | None):
             return field.type
-    return Any if argument.annotation is argument.empty else argument.annotation
+    if argument.annotation is argument.empty:
+        return _BY_DEFAULT.get(type(argument.default), Any)
+    return argument.annotation
 
 
 def parameters_of(cls: Any) -> dict[str, Any]:
@@ -116,6 +133,14 @@ def from_table(cls: type[T], table: Any, also_known: typing.Collection[str] = ()
     if isinstance(table, cls):
         return table
     arguments = _arguments(cls)
+    for key in table if isinstance(table, Mapping) else ():
+        value = getattr(cls, str(key), None)
+        if key not in (*arguments, *also_known) and isinstance(value, int | float | str):
+            raise SettingError(
+                f"{cls.__name__}.{key} is not an argument of its constructor. Annotate it, and put "
+                "@attrs.define or @dataclass on the class.",
+                (key,),
+            )
     check_keys(table, [*arguments, *also_known])
     values = {}
     for key, argument in arguments.items():
@@ -124,7 +149,15 @@ def from_table(cls: type[T], table: Any, also_known: typing.Collection[str] = ()
                 values[argument.name] = convert(table[key], _hint(cls, argument))
         elif argument.default is argument.empty:
             raise InputError(f"the key {key!r} is missing.")
-    return cls(**values)
+    made = cls(**values)
+    if hasattr(made, "__dict__") and not attrs.has(cls):
+        given = {each.name: values.get(each.name, each.default) for each in arguments.values()}
+        vars(made)[_GIVEN] = {
+            name: value
+            for name, value in given.items()
+            if getattr(made, name, _NOT_KEPT) is not value
+        }
+    return made
 
 
 def convert(value: Any, hint: Any) -> Any:
@@ -147,10 +180,20 @@ def convert(value: Any, hint: Any) -> Any:
         return value
     if attrs.has(hint):
         return from_table(hint, value)
+    if np.ndarray in (hint, origin):
+        return np.array(_numbers(value))
     try:
         return cattrs.structure(value, hint)
     except Exception:
-        raise InputError(f"cannot read {value!r:.40} as {hint}.") from None
+        if isinstance(hint, type) and issubclass(hint, enum.Enum):
+            raise unknown("value", str(value), (str(each.value) for each in hint)) from None
+        name = hint.__name__ if isinstance(hint, type) else hint
+        raise InputError(f"cannot read {value!r:.40} as {name}.") from None
+
+
+def _numbers(value: Any) -> Any:
+    nested = isinstance(value, list | tuple | np.ndarray)
+    return [_numbers(each) for each in value] if nested else _convert_plain(value, float)
 
 
 def _convert_item(position: int, item: Any, hint: Any) -> Any:
@@ -168,6 +211,12 @@ def _convert_union(value: Any, options: tuple[Any, ...]) -> Any:
                 return convert(value, option)
             except InputError as error:
                 errors.append(error)
+    if not isinstance(value, str) and (plain := [each for each in options if each in _WORDS]):
+        others = [each for each in options if each not in (*plain, type(None))]
+        if all(typing.get_origin(each) is Literal for each in others):
+            choices = [repr(choice) for each in others for choice in typing.get_args(each)]
+            words = " or ".join([*(_WORDS[each] for each in plain), *choices[:3]])
+            raise InputError(f"expected {words}, not {value!r:.40}.")
     raise next((error for error in errors if not str(error).startswith("expected")), errors[0])
 
 
@@ -187,6 +236,8 @@ def _convert_plain(value: Any, hint: type) -> Any:
 
 def to_table(value: Any) -> Any:
     """The plain data that `from_table` takes back. Unset keys are left out."""
+    if isinstance(value, enum.Enum):
+        return to_table(value.value)
     if isinstance(value, str | bool | int | float | datetime.date | None):
         return value
     if isinstance(value, os.PathLike):
@@ -198,7 +249,17 @@ def to_table(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
     try:
-        arguments = _arguments(type(value)).items()
-        return to_table({key: getattr(value, each.name) for key, each in arguments})
-    except (AttributeError, ValueError):  # it does not keep what it was made from
+        table = arguments_of(value)
+    except ValueError:  # it has no signature
         return str(value)
+    return str(value) if callable(value) or _NOT_KEPT in table.values() else table
+
+
+def arguments_of(instance: Any) -> dict[str, Any]:
+    """The table that `instance` was made from. A mark stands for an argument that it has lost."""
+    given = getattr(instance, _GIVEN, {})
+
+    def kept(name: str) -> Any:
+        return given.get(name, getattr(instance, name, getattr(instance, f"_{name}", _NOT_KEPT)))
+
+    return to_table({key: kept(each.name) for key, each in _arguments(type(instance)).items()})

@@ -16,6 +16,7 @@ import numpy as np
 from marketdata.errors import InputError, unknown
 from marketdata.tape.loading import Tape
 from simulator.errors import PluginError
+from simulator.plugins.layout import declared_fields, same
 from simulator.scenario import Scenario
 from simulator.scenario_file import (
     MAX_DEPTH,
@@ -24,7 +25,7 @@ from simulator.scenario_file import (
     read_toml,
     scenario_table,
 )
-from simulator.settings import SettingError, parameters_of
+from simulator.settings import SettingError, arguments_of, from_table, parameters_of
 
 MAX_POINTS = 10_000
 _TABLES = ("market", "strategy", "costs", "hedgers")
@@ -206,6 +207,7 @@ def _table_of(scenario: Scenario) -> dict[str, Any]:
     def plugin(table: dict[str, Any], instance: Any) -> dict[str, Any]:
         defaults = parameters_of(type(instance))  # left out, so that `name` can vary too
         given = {key: value for key, value in table.items() if value != defaults.get(key, ...)}
+        _check_remade(instance)
         return given | {"name": type(instance)}
 
     table = scenario_table(scenario)
@@ -217,3 +219,24 @@ def _table_of(scenario: Scenario) -> dict[str, Any]:
         for each, hedging in zip(table["hedgers"], scenario.hedgers, strict=True)
     ]
     return table
+
+
+def _check_remade(plugin: Any) -> None:
+    """Each point makes its plugins anew from their arguments, which must give the same again."""
+    cls = type(plugin)
+    try:
+        twin = from_table(cls, arguments_of(plugin))
+        names = [*getattr(plugin, "__dict__", ()), *(each.name for each in declared_fields(plugin))]
+        values = ((getattr(plugin, name, None), getattr(twin, name, None)) for name in names)
+        alike = all(same(one, other) or one == other for one, other in values if _is_data(one))
+    except (ValueError, TypeError):
+        alike = False
+    if not alike:
+        raise InputError(
+            f"{cls.__name__} cannot be made again from its attributes. Keep each argument of its "
+            "constructor in self, unchanged, or give the scenario as a dict or a file."
+        )
+
+
+def _is_data(value: Any) -> bool:
+    return isinstance(value, int | float | str | np.ndarray)

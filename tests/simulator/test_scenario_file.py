@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import attrs
 import pandas as pd
 import pytest
 from helpers import random_ticks
@@ -72,6 +73,14 @@ def path(tmp_path):
         ("window = 100", "window = 1", 26, "window must be"),
         ('"every-tick"', '"every-tik"', 27, "Did you mean 'every-tick'?"),
         ("lag = 1", "lag = -1", 28, "lag must be"),
+        ("lag = 1", "lag = 1.5", 28, "expected a whole number or 'close'"),
+        ("lag = 1", "lot = 5, limit = 1", 28, "at least one lot"),
+        ("execution = { lag = 1 }", "lag = 1", 28, "execution = { lag = ... }"),
+        ("window = 100", "compile = 1", 26, "compile must be"),
+        ('"slow"', '" "', 25, "blank"),
+        ('"slow"', '"regression-beta"', 24, "two hedgers are called"),
+        ('"every-tick"', '"leland"', 27, "leland is a hedger, not a rule"),
+        ('"every-tick"', '"mine:Rule"', 27, "mine.py:Rule"),
         ('"close"', '"daily"', 31, "Choices: close, event, totals"),
     ],
 )
@@ -117,3 +126,13 @@ def test_the_saved_scenario_repeats_the_run(path, tmp_path):
     again = run(tmp_path / "results" / "scenario.toml")
     assert again.scenario == first.scenario
     pd.testing.assert_frame_equal(again.ledger, first.ledger, check_exact=True)
+
+
+def test_a_scenario_built_in_python_names_what_is_of_the_wrong_kind(path):
+    scenario = load_scenario(path)
+    assert [each.label for each in attrs.evolve(scenario, hedgers="none").hedgers] == ["none"]
+    for key, value in {"market": "ticks.csv", "costs": {"hedge_bps": 1}}.items():
+        with pytest.raises(InputError, match=rf"{key} must be given as {key.title()}\("):
+            attrs.evolve(scenario, **{key: value})
+    with pytest.raises(InputError, match="execution must be given as Execution"):
+        attrs.evolve(scenario.hedgers[0], execution={"lag": 1})

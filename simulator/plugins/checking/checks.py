@@ -20,8 +20,7 @@ from simulator.plugins.checking.checkup import CheckError, Checkup, Finding
 from simulator.plugins.checking.markets import Book, random_market, still_market
 from simulator.plugins.checking.shared_state import shared_state
 from simulator.plugins.checking.trial import Trial, difference
-from simulator.plugins.registry import find_plugin, kind_of, name_of
-from simulator.settings import from_table
+from simulator.plugins.registry import build_plugin, find_plugin, kind_of, name_of
 from simulator.strategy import Strategy
 
 _ROUNDING = 1e-9  # between compiled and interpreted arithmetic
@@ -66,7 +65,7 @@ def check(
     given = plugin if isinstance(plugin, str) else None
     plugin = find_plugin(kind, given) if given else plugin
     if inspect.isclass(plugin):
-        plugin = from_table(plugin, parameters or {})
+        plugin = build_plugin(plugin, parameters or {})
     elif parameters:
         raise InputError("parameters go with a class or a name, not with an instance.")
     name = given or name_of(kind, type(plugin)).rpartition(":")[2]
