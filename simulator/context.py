@@ -102,6 +102,8 @@ class Context:
 
     def open(self, order: Order) -> int:
         """Enter an order. Returns its number, for `close`."""
+        if not isinstance(order, Order):
+            raise InputError(f"open takes one Order, not a {type(order).__name__}.")
         return self._replay.orders.open(self._position(order.symbol), order, self._replay.now)
 
     def open_each(self, order: Order, factors: ArrayLike) -> range:
@@ -151,7 +153,7 @@ class Context:
 
     def notify(self, notice: str) -> None:
         """Add a line to the run's notices, once."""
-        self._replay.notices[notice] = None
+        self._replay.notices[str(notice)] = None
 
     def spot(self, symbol: str | None = None) -> float:
         """The latest spot; NaN before the first."""
@@ -257,6 +259,11 @@ class Context:
 
     def _symbol_of(self, number: int) -> int:
         orders = self._replay.orders.orders
+        if not isinstance(number, int | np.integer):
+            raise InputError(
+                f"give an order's number, not a {type(number).__name__}: what `open` returned, "
+                "or a position's `order`."
+            )
         if not 0 <= number < len(orders) or orders[number] is None:
             raise InputError(f"there is no order {number}.")
         return int(self._replay.engine.tickets["symbol"][number])

@@ -126,8 +126,8 @@ def _barrier(text: str | None, default: float) -> float:
     return share
 
 
-def _as_tuple(legs: Iterable[Leg]) -> tuple[Leg, ...]:
-    return tuple(legs)
+def _as_tuple(legs: Iterable[Leg] | Leg) -> tuple[Leg, ...]:
+    return (legs,) if isinstance(legs, Leg) else tuple(legs)
 
 
 @attrs.frozen
@@ -158,6 +158,10 @@ class Order:
         validate_choices(self)
         if not 0 < len(self.legs) <= MAX_LEGS:
             raise InputError(f"an order needs from 1 to {MAX_LEGS:,} legs.")
+        if not all(isinstance(leg, Leg) for leg in self.legs):
+            raise InputError('an order\'s legs are a list such as [Leg("call"), Leg("put")].')
+        if not isinstance(self.size, Size):
+            raise InputError(f"an order's size is a Size, such as Size(units={self.size!r:.20}).")
         parse_tenor(self.tenor)
         if self.hold is not None:
             parse_tenor(self.hold)

@@ -24,7 +24,7 @@ from simulator.ledger import LedgerSource
 from simulator.report import charts, tables
 from simulator.sheet import Layout, expand, sum_by
 from simulator.storage import FORMAT, ResultsFolder, input_digests
-from simulator.study import Section
+from simulator.study import Section, as_sections
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -75,7 +75,7 @@ class Results:
     @functools.cached_property
     def sections(self) -> tuple[Section, ...]:
         """Tables that the strategy adds, such as a dispersion trade's correlations."""
-        return tuple(self._sections(self))
+        return as_sections(self._sections(self))
 
     @functools.cached_property
     def daily(self) -> pd.DataFrame:

@@ -7,7 +7,8 @@ import platform
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -66,6 +67,7 @@ class StagedFolder:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
+        self._undrawn: str | None = None  # why there is no report
 
     def __enter__(self) -> Self:
         check_replaceable(self.folder)
@@ -89,6 +91,15 @@ class StagedFolder:
 
     def write_json(self, name: str, content: Any) -> None:
         self.write_text(name, json.dumps(as_json(content), indent=2) + "\n")
+
+    def write_report(self, draw: Callable[[], str]) -> None:
+        """A page that cannot be drawn must not cost the results: `publish` warns of it."""
+        try:
+            page = draw()
+        except Exception as error:
+            self._undrawn = repr(error)
+        else:
+            self.write_text(REPORT, page)
 
     def write_sections(self, sections: Sequence[Section]) -> list[dict[str, Any]]:
         """Write each table as Parquet and as CSV, and give the manifest's entries for them."""
@@ -126,6 +137,9 @@ class StagedFolder:
             for source, target in reversed(done):
                 target.rename(source)
             raise
+        if self._undrawn:
+            message = f"{self.folder} is saved, but its report could not be drawn: {self._undrawn}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def _moves(self) -> list[tuple[Path, Path]]:
         """The old out and the new in. File by file, a manifest leaves first and arrives last."""
@@ -181,7 +195,7 @@ class ResultsFolder(StagedFolder):
         if not results.quick:
             from simulator.report.run_page import run_page
 
-            self.write_text(REPORT, run_page(results))
+            self.write_report(lambda: run_page(results))
         manifest = {
             "kind": "run",
             "quick": results.quick,
@@ -241,7 +255,7 @@ def save_study(study: Study, folder: Path) -> None:
 
     with StagedFolder(folder) as target:
         target.write_json("summary.json", study.summary)
-        target.write_text(REPORT, study_page(study))
+        target.write_report(lambda: study_page(study))
         words = attrs.asdict(study, recurse=False, filter=attrs.filters.exclude("summary"))
         target.publish(words | {"kind": "study", "sections": target.write_sections(study.sections)})
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def _texts(texts: Iterable[str]) -> tuple[str, ...]:
-    return tuple(texts)
+    return (texts,) if isinstance(texts, str) else tuple(texts)
 
 
 @attrs.frozen
@@ -43,10 +43,20 @@ class Section:
     name: str
     title: str
     note: str
-    table: pd.DataFrame
+    table: pd.DataFrame = attrs.field(repr=False)
     chart: Chart | None = None
     printed: bool = True  # false for a long series, which is only drawn and saved
     decimals: int | None = attrs.field(default=None, kw_only=True)  # default: to suit each column
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.table, pd.DataFrame):
+            kind = type(self.table).__name__
+            raise InputError(f"the section {self.name!r} needs a DataFrame, not a {kind}.")
+        if self.chart is not None and len(self.table):
+            known = [*self.table.columns, *filter(None, self.table.index.names)]
+            for name in (*self.chart.columns, self.chart.x, self.chart.series):
+                if name is not None and name not in known:
+                    raise unknown("column to chart", str(name), map(str, known))
 
     def plot(self) -> "Figure":
         from simulator.report.figures import as_plotly
@@ -57,8 +67,11 @@ class Section:
         return as_plotly(section_figure(self.table, self.chart, []), self.title)
 
 
-def _sections(sections: Iterable[Section]) -> tuple[Section, ...]:
-    return tuple(sections)
+def as_sections(sections: Iterable[Section]) -> tuple[Section, ...]:
+    listed = tuple(sections) if isinstance(sections, Iterable) else (sections,)
+    if not all(isinstance(each, Section) for each in listed):
+        raise InputError("sections must be a list of Section(name, title, note, table).")
+    return listed
 
 
 @attrs.frozen(eq=False)
@@ -66,14 +79,17 @@ class Study:
     """Titled tables. `study["name"]` is the table of that section."""
 
     title: str
-    sections: tuple[Section, ...] = attrs.field(converter=_sections)
+    sections: tuple[Section, ...] = attrs.field(converter=as_sections)
     verdict: str = attrs.field(default="", kw_only=True)
     notices: tuple[str, ...] = attrs.field(default=(), converter=_texts, kw_only=True)
     assumptions: tuple[str, ...] = attrs.field(default=(), converter=_texts, kw_only=True)
-    summary: dict[str, Any] = attrs.field(factory=dict, kw_only=True)  # what --json prints
+    summary: dict[str, Any] = attrs.field(factory=dict, kw_only=True, repr=False)  # for --json
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        return {section.name: section.table for section in self.sections}[name]
+        tables = {section.name: section.table for section in self.sections}
+        if name not in tables:
+            raise KeyError(str(unknown("section", str(name), tables)))
+        return tables[name]
 
     def plot(self, name: str) -> "Figure":
         """The chart of a section."""

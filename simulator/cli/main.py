@@ -7,8 +7,9 @@ import os
 import pkgutil
 import sys
 import traceback
+import warnings
 from types import ModuleType
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -59,15 +60,24 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _show_warning(
+    message: object, category: type, filename: str, lineno: int, file: Any = None, line: Any = None
+) -> None:
+    note(f"warning: {message} ({os.path.basename(filename)} line {lineno})")
+
+
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         # Importing and compiling make many objects that last. Collecting them takes a fifth longer.
         gc.set_threshold(200_000, 50, 100)
         atexit.register(gc.freeze)
+        warnings.showwarning = _show_warning
     try:
         build_app()(args=arguments, prog_name="hedgesim")
     except InputError as error:
-        note(f"error: {error}")
+        from simulator.plugins.registry import plugin_line
+
+        note(": ".join(filter(None, ("error", plugin_line(error), str(error)))))
         sys.exit(2)
     except PluginError as error:
         if error.__cause__ is not None:

@@ -113,6 +113,7 @@ def progress(description: str) -> Iterator[Callable[[float], None]]:
 
     started, shown = time.monotonic(), 0.0
     with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a plugin may print
         bar: Any = None
 
         def compiling() -> None:

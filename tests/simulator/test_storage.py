@@ -13,6 +13,7 @@ from helpers import Orders, frame, random_ticks, scenario, simulate, straddle
 
 from marketdata.errors import InputError
 from simulator import Chart, Costs, Hedging, Section, export, load_results, run
+from simulator.loading import rebuild_report
 
 LABELS = ["=1+1", "@SUM(A1)", " -2", "<r>x</r>", "plain, with a comma"]
 TABLES = ("ledger", "trades", "daily", "book", "table", "comparison", "by_regime", "worst_days")
@@ -228,3 +229,13 @@ def test_a_ledger_too_long_for_a_sheet_is_refused_whole(results, tmp_path, monke
     with pytest.raises(InputError, match="too large for a sheet"):
         results.to_excel(tmp_path / "run.xlsx")
     assert not list(tmp_path.iterdir())
+
+
+def test_results_survive_a_report_that_cannot_be_drawn(monkeypatch, tmp_path):
+    with monkeypatch.context() as patch:
+        patch.setattr("simulator.report.run_page.run_page", lambda _: 1 / 0)
+        with pytest.warns(RuntimeWarning, match="is saved, but its report .* ZeroDivisionError"):
+            results = run(small(), out=tmp_path / "run")
+    assert not (tmp_path / "run" / "report.html").exists()
+    pd.testing.assert_frame_equal(load_results(tmp_path / "run").ledger, results.ledger)
+    assert rebuild_report(tmp_path / "run").exists()

@@ -61,10 +61,17 @@ def test_the_report_command_rebuilds_the_same_page(study, hedgesim, tmp_path):
     assert page.read_bytes() == first
 
 
-def test_a_study_that_cannot_be_drawn_leaves_the_earlier_folder(study, tmp_path):
+def test_a_study_that_cannot_be_drawn_is_saved_without_its_report(tmp_path):
+    words = Section("t", "T", "", pd.DataFrame({"a": ["text"]}), Chart("line", "x", "y", ["a"]))
+    with pytest.warns(RuntimeWarning, match="its report could not be drawn"):
+        Study("Words", [words]).save(tmp_path / "out")
+    assert load_results(tmp_path / "out")["t"]["a"].tolist() == ["text"]
+
+
+def test_a_study_that_cannot_be_stored_leaves_the_earlier_folder(study, tmp_path):
     study.save(tmp_path / "out")
-    faulty = Section("t", "T", "", study["wide"], Chart("line", "x", "y", ["absent"]))
-    with pytest.raises(KeyError):
+    faulty = Section("t", "T", "", pd.DataFrame([[1, 2]], columns=["twice", "twice"]))
+    with pytest.raises(ValueError, match="twice"):
         Study("Faulty", [faulty]).save(tmp_path / "out")
     assert load_results(tmp_path / "out").title == "A study"
     assert [each.name for each in tmp_path.iterdir()] == ["out"]

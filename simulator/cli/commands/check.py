@@ -1,5 +1,3 @@
-import contextlib
-import sys
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -27,7 +25,7 @@ def check(
     from simulator.plugins.checking.checkup import CheckError
 
     parameters = dict(map(_parameter, set or ()))
-    with terminal.progress("Checking"), contextlib.redirect_stdout(sys.stderr):
+    with terminal.progress("Checking"):
         try:
             checkup = checks.check(plugin, parameters=parameters, market=data)
         except CheckError as error:

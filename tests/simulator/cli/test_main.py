@@ -107,3 +107,45 @@ def test_help_loads_no_heavy_library():
     assert "demo" in done.stdout
     assert "typer" in loaded
     assert not loaded & {"numba", "pandas", "arch"}
+
+
+STRATEGY = """
+import pandas as pd
+from simulator import Chart, Leg, Order, Section, Strategy
+
+class Mine(Strategy):
+    def {}(self, context, *_):
+        return {}
+"""
+
+
+@pytest.mark.parametrize(
+    ("handler", "line", "cause"),
+    [
+        ("on_start", "context.vol('1M')", "mine.py line 7: unknown symbol '1M'"),
+        ("on_start", "Order('X', Leg('call'), '1M', 100)", "line 7: an order's size is a Size"),
+        ("on_start", "context.open([Order('X', Leg('call'))])", "line 7: open takes one Order"),
+        ("on_start", "context.close(Order('X', Leg('call')))", "line 7: give an order's number"),
+        ("sections", "[pd.DataFrame()]", "a list of Section"),
+        ("sections", "[Section('a', '', '', pd.Series())]", "line 7: the section 'a' needs"),
+        (
+            "sections",
+            "[Section('a', '', '', context.daily, Chart('line', '', '', 'pln'))]",
+            "line 7: unknown column to chart 'pln'",
+        ),
+    ],
+)
+def test_a_strategys_mistake_is_named_with_its_line(hedgesim, handler, line, cause):
+    Path("ticks.csv").write_text(TICKS)
+    Path("mine.py").write_text(STRATEGY.format(handler, line))
+    code, _, err = hedgesim("run", "ticks.csv", "--strategy", "mine.py:Mine", "--hedger", "none")
+    assert code == 2
+    assert cause in err
+
+
+def test_what_a_plugin_prints_stays_out_of_the_json(hedgesim):
+    Path("ticks.csv").write_text(TICKS)
+    Path("mine.py").write_text(STRATEGY.format("on_start", "print('hello')"))
+    _, out, err = hedgesim("run", "ticks.csv", "--strategy", "mine.py:Mine", "--json")
+    assert json.loads(out)["format"] == 1
+    assert "hello" in err
