@@ -28,6 +28,12 @@ HEADINGS = {
     "discounted_std": "discounted std",
     "worst_path": "worst path",
     "best_path": "best path",
+    "in_sample": "in sample",
+    "out_of_sample": "out of sample",
+    "theory_mean": "mean in theory",
+    "theory_std": "std in theory",
+    "theory_costs": "costs in theory",
+    "theory_sharpe": "Sharpe in theory",
 }
 _STYLES = {"variance_saved": "z,.1%", "sharpe": "z,.2f", "sortino": "z,.2f", "kurtosis": "z,.2f"}
 _NOISE = 1e-12  # what rounding leaves of a zero

@@ -63,7 +63,9 @@ def _sentences(results: "Results") -> Iterator[str]:
         yield from _on_mean(_rows(results, "mean_difference"), pnl.iloc[:, 0].std())
     if yardsticks := [row for row in rows if is_hindsight(row["hedger"])]:
         row = yardsticks[0]
-        yield f"{row['hedger']} knows the future, so it is only a yardstick: it {_change(row)}."
+        unclear = row["low"] is not None and row["low"] <= 1 <= row["high"]
+        effect = "makes no clear difference to daily risk" if unclear else _change(row)
+        yield f"{row['hedger']} knows the future, so it is only a yardstick: it {effect}."
     if is_hindsight(baseline):
         yield "The baseline knows the future, so nobody could have traded it."
 

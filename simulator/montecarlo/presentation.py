@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from simulator.formatting import as_json, number
+from simulator.formatting import as_json, number, style_of
 from simulator.scenario_file import scenario_table
 from simulator.study import Chart, Section, Study
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _BINS = 50
+_MIN_PATHS = 20  # with two, the interval of a ratio has no width
 
 
 def plain_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -38,7 +39,7 @@ def study_of(found: "Distribution", model: Mapping[str, Any]) -> Study:
     return Study(
         f"{scenario['strategy']['name']} on {len(pnl):,} {model['name']} paths, seed {seed}",
         list(_sections(found, pnl, extremes)),
-        verdict=" ".join(_verdicts(found.comparison)),
+        verdict=" ".join(_verdicts(found.comparison, len(pnl))),
         notices=found.notices,
         assumptions=found.assumptions,
         summary={
@@ -68,7 +69,7 @@ def _sections(
     yield Section(
         "distribution",
         "Distribution of total P&L",
-        "The outer bins also hold what lies beyond them.",
+        "A narrower peak is less risk. The outer bins also hold what lies beyond them.",
         _histogram(pnl),
         Chart("line", "total P&L (quote currency)", "% of paths"),
         printed=False,
@@ -78,21 +79,21 @@ def _sections(
         "tails",
         "Tails",
         "Expected shortfall is the mean loss on the worst 5% of paths. "
-        "Replay a path with its full ledger by adding --path N.",
+        "The last two columns number paths: replay one with its full ledger by adding --path N.",
         table[["expected_shortfall", "shortfall_error"]].join(extremes.astype(str)),
     )
     if len(found.comparison):
         yield Section(
             "comparison",
             f"Against {pnl.columns[0]}, path by path",
-            "Low and high bound a 95% interval. A ratio below 1 is less risk.",
+            "Low and high bound a 95% interval. A std_ratio below 1 is less risk.",
             found.comparison.drop(columns="baseline").set_index(["hedger", "metric"]),
         )
     for lens in found.scenario.output.lenses:
         means = found.attribution(lens).T.rename_axis("component")
-        note = (
-            f"No standard error is above {found.attribution(lens, errors=True).max(axis=None):.2g}."
-        )
+        means = means[means.any(axis=1) | (means.index == "residual")]
+        error = found.attribution(lens, errors=True).max(axis=None)
+        note = f"A hedger's components add up to its mean. No standard error is above {error:.2g}."
         chart = Chart("bar", "component", "mean P&L (quote currency)")
         title = f"Mean attribution: {lens}"
         yield Section(f"attribution_{lens}", title, note, means, chart, decimals=decimals)
@@ -110,7 +111,10 @@ def _histogram(pnl: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(shares, pd.Index((edges[1:] + edges[:-1]) / 2, name="total P&L"))
 
 
-def _verdicts(comparison: pd.DataFrame) -> Iterator[str]:
+def _verdicts(comparison: pd.DataFrame, paths: int) -> Iterator[str]:
+    if paths < _MIN_PATHS and len(comparison):
+        yield f"{paths} paths cannot tell a difference from chance: a verdict needs {_MIN_PATHS}."
+        return
     for (label, baseline), rows in comparison.groupby(["hedger", "baseline"], sort=False):
         findings = [_finding(*row) for row in rows[["metric", "estimate", "low", "high"]].values]
         yield f"Against {baseline}, {label} has {' and '.join(reversed(findings))}."
@@ -118,8 +122,10 @@ def _verdicts(comparison: pd.DataFrame) -> Iterator[str]:
 
 def _finding(metric: str, estimate: float, low: float, high: float) -> str:
     is_risk = metric == "std_ratio"
-    gap = estimate - is_risk
-    if low <= is_risk <= high or abs(gap) < 1e-12:
-        return f"no clear difference in {'risk' if is_risk else 'mean'}"
-    more = "more" if gap > 0 else "less"
-    return f"{abs(gap):.1%} {more} risk" if is_risk else f"{number(abs(gap))} {more} P&L a path"
+    gap, what = estimate - is_risk, "risk" if is_risk else "mean P&L"
+    if not (low > is_risk or high < is_risk) or abs(gap) < 1e-12:  # a bound may be NaN
+        return f"no clear difference in {what}"
+    near, far = sorted(abs(bound - is_risk) for bound in (low, high))
+    style = ".1%" if is_risk else style_of(gap, 3)
+    interval = f"95% interval {number(near, style)} to {number(far, style)}"
+    return f"{number(abs(gap), style)} {'more' if gap > 0 else 'less'} {what} ({interval})"

@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import tomli_w
-
 from simulator.analysis.slices import LARGEST
 from simulator.report import charts, tables
-from simulator.report.blocks import Part, Plot, Table, Text
+from simulator.report.blocks import Part, Plot, Table
 from simulator.report.page import render
-from simulator.report.sections import list_caveats, remarks, section_blocks
+from simulator.report.sections import list_caveats, remarks, scenario_text, section_blocks
 
 if TYPE_CHECKING:
     from simulator.results import Results
@@ -21,7 +19,7 @@ def run_page(results: "Results") -> str:
     totals = [tables.attribution(results, lens) for lens in results.lenses]
     totals += [tables.theta_split(results)] if "smile" in results.lenses else []
     premiums = [tables.trade_premiums(results)] if "premium" in results.lenses else []
-    scenario = Text("Scenario", [tomli_w.dumps(results.scenario)], code=True)
+    scenario = scenario_text(results.scenario)
     parts = [
         Part("Hedgers", list(_hedgers(results))),
         Part("P&L", [charts.pnl(results), charts.drawdown(results)]),

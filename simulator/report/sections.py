@@ -6,8 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 import pandas as pd
+import tomli_w
 
-from simulator.formatting import counted, name_of
+from simulator.formatting import HEADINGS, counted, name_of
 from simulator.report import figures
 from simulator.report.blocks import Part, Plot, Table, Text
 from simulator.report.figures import Spec
@@ -15,6 +16,8 @@ from simulator.study import Chart, Section, Study
 
 _MARKS = {"line": figures.line, "bar": figures.bars, "scatter": figures.points}
 _FIXED = {"implied": figures.INK, "realised": figures.REALISED}  # as in the charts of a run
+# plotly's own would label 20 and 0.2 alike, as 2
+_LOG_TICKS = [step * 10.0**power for power in range(-9, 13) for step in (1, 2, 5)]
 _LEGEND = 24  # more series than this would crowd out the chart
 
 
@@ -26,7 +29,9 @@ def section_figure(table: pd.DataFrame, chart: Chart, seen: list[str]) -> Spec:
         if labels is not None and chart.kind == "scatter":
             trace["hovertext"] = np.array([figures.text(label) for label in labels], object)
         traces.append(trace)
-    x_axis, y_axis = ({"type": "log"} if log else {} for log in (chart.log_x, chart.log_y))
+    x_axis, y_axis = (
+        {"type": "log", "tickvals": _LOG_TICKS} if log else {} for log in (chart.log_x, chart.log_y)
+    )
     legend = 1 < len(traces) <= _LEGEND
     return figures.figure(
         traces, chart.x_title, chart.y_title, xaxis=x_axis, yaxis=y_axis, showlegend=legend
@@ -52,7 +57,8 @@ def _series(table: pd.DataFrame, chart: Chart) -> Iterator[tuple[Any, pd.Series,
     x = table.index if chart.x is None else column(chart.x)
     labels = None if chart.x is None or isinstance(table.index, pd.RangeIndex) else table.index
     if chart.series is None:
-        yield from ((name, table[name].set_axis(x), labels) for name in names)
+        headings = HEADINGS if chart.columns else {}  # other columns may be users' labels
+        yield from ((headings.get(n, n), table[n].set_axis(x), labels) for n in names)
         return
     if chart.x is None and chart.series in x.names and x.nlevels > 1:
         x = x.droplevel(chart.series)
@@ -80,9 +86,20 @@ def section_blocks(section: Section, seen: list[str]) -> Iterator[Table | Plot]:
 
 def remarks(notices: Sequence[str], assumptions: Sequence[str]) -> list[Text]:
     return [
-        Text("Data notices", notices or ["Nothing in the data called for a notice."]),
+        Text("Notices", notices or ["Nothing called for a notice."]),
         *([Text("Assumptions", assumptions)] if assumptions else []),
     ]
+
+
+def scenario_text(scenario: dict[str, Any]) -> Text:
+    return Text("Scenario", [tomli_w.dumps(_given(scenario))], code=True)
+
+
+def _given(value: Any) -> Any:
+    """Without the nulls that JSON has for infinities, which TOML cannot hold."""
+    if isinstance(value, dict):
+        return {key: _given(each) for key, each in value.items() if each is not None}
+    return [_given(v) for v in value if v is not None] if isinstance(value, list) else value
 
 
 def list_caveats(notices: Sequence[str], assumptions: Sequence[str]) -> list[str]:
@@ -98,6 +115,9 @@ def study_page(study: Study) -> str:
 
     seen: list[str] = []
     parts = [Part(each.title, list(section_blocks(each, seen))) for each in study.sections]
-    parts.append(Part("Data and assumptions", remarks(study.notices, study.assumptions)))
+    basis = remarks(study.notices, study.assumptions)
+    if isinstance(scenario := study.summary.get("scenario"), dict):
+        basis.append(scenario_text(scenario))
+    parts.append(Part("Data and assumptions", basis))
     caveats = list_caveats(study.notices, study.assumptions)
     return render(study.title, "", study.verdict, caveats, parts)

@@ -52,7 +52,7 @@ class Findings:
     folds: int
     paths: int | None
 
-    def study(self, notices: list[str]) -> Study:
+    def study(self, notices: list[str], scenario: dict[str, Any]) -> Study:
         table, assumptions = self.table, self._distinct("assumptions")
         notices = [*notices, *self._failures(), *self._distinct("notices")]
         selection, folds = self._selection(notices)
@@ -75,6 +75,7 @@ class Findings:
                 "points": plain_rows(table.reset_index()),
                 "selection": plain_rows(selection),
                 "folds": plain_rows(folds),
+                "scenario": scenario,
                 "assumptions": assumptions,
                 "notices": notices,
             },
@@ -91,6 +92,10 @@ class Findings:
             table.loc[known.index, "frontier"] = efficient(*known.to_numpy().T)
         table["error"] = pd.Series([each.error for each in self.outcomes], dtype="str")
         return table.rename_axis("point")
+
+    @property
+    def _unit(self) -> str:
+        return "path" if self.paths else "day"
 
     @property
     def _risk(self) -> str:
@@ -169,6 +174,7 @@ class Findings:
         yield Section(
             "frontier", "Cost against risk: the frontier", note, brief, None, len(edge) <= _PRINTED
         )
+        rows = rows.sort_values("frontier", ascending=False, kind="stable")  # for steady colours
         group = np.where(rows["frontier"], "on the frontier", "behind it")
         yield Section(
             "cost_risk",
@@ -215,7 +221,7 @@ class Findings:
             winner = best(pnl, self.metric)
             lines = [("best in sample", self._name(rivals[winner]), pnl[winner])]
             if len(when) < MIN_BLOCK * (self.folds + 1):
-                unit = "paths" if self.paths else "days"
+                unit = f"{self._unit}s"
                 short = f"No walk-forward: it needs {MIN_BLOCK} {unit} a fold, and as many before."
                 notices += [short] if self.folds and short not in notices else []
             elif folds := walk_forward(pnl, self.metric, self.folds):
@@ -247,7 +253,7 @@ class Findings:
             table = table.set_index(["setting", *names])
             return table if self._given else table.droplevel("setting")
 
-        words, unit = _WORDS[self.metric], "path" if self.paths else "day"
+        words, unit = _WORDS[self.metric], self._unit
         if len(selection):
             note = f"Mean and risk are for one {unit}."
             if len(folds):
@@ -264,14 +270,18 @@ class Findings:
     def _verdicts(self, selection: pd.DataFrame) -> Iterator[str]:
         if not len(selection) or selection["setting"].nunique() > _NOTICES:
             return
+        extreme, unit = "lowest" if self.metric == "risk" else "highest", self._unit
         for setting, rows in selection.dropna(subset=self.metric).groupby("setting", sort=False):
             score, opening = (
                 rows[self.metric].tolist(),
                 f"With {setting}, the" if setting else "The",
             )
             yield (
-                f"{opening} best {_WORDS[self.metric]} in sample is {score[0]:.3g} "
+                f"{opening} {extreme} {_WORDS[self.metric]} in sample is {score[0]:.3g} "
                 f"({rows['point'].iloc[0]})."
             )
             if len(score) == 3:
-                yield f"Out of sample it is {score[2]:.3g}, where hindsight gets {score[1]:.3g}."
+                yield (
+                    f"Choosing on earlier {unit}s alone gives {score[2]:.3g} out of sample, "
+                    f"where hindsight gets {score[1]:.3g}."
+                )

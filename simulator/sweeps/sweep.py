@@ -13,6 +13,7 @@ from simulator.farm.spread import Farm
 from simulator.log import log
 from simulator.montecarlo.distribution import check_paths, simulated
 from simulator.scenario import Scenario
+from simulator.scenario_file import load_scenario, scenario_table
 from simulator.study import Study
 from simulator.sweeps.grid import Point, points_of
 from simulator.sweeps.job import Outcome, SweepJob, failure
@@ -48,6 +49,8 @@ def sweep(
     if not 0 <= folds <= MAX_FOLDS:
         raise InputError(f"folds must be from 0, for no walk-forward, to {MAX_FOLDS}.")
     points = points_of(scenario, grid)
+    loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    base = scenario_table(loaded if seed is None else simulated(loaded, seed=seed))
     if paths is not None:
         check_paths(paths, len(points))
     if paths is not None or seed is not None:
@@ -81,7 +84,7 @@ def sweep(
         journal.remove()
     if all(each.error for each in ordered):
         raise InputError(f"every point failed. The first: {ordered[0].error}")
-    return Findings(list(grid), points, ordered, select, folds, paths).study(notices)
+    return Findings(list(grid), points, ordered, select, folds, paths).study(notices, base)
 
 
 def _seeded(point: Point, seed: int | None) -> Point:

@@ -217,3 +217,11 @@ def test_a_misspelt_model_key_names_its_line_and_history_is_pointed_to_the_boots
     assert "s.toml line 3: market.model.voll: unknown key 'voll'. Did you mean 'vol'?" in err
     (tmp_path / "s.toml").write_text('[market]\nfiles = ["x.csv"]\n' + rest)
     assert "bootstrap" in hedgesim("mc", "s.toml").err
+
+
+def test_the_verdict_has_intervals_and_the_tables_only_what_was_booked():
+    scenario = call(hedgers=["sticky-strike", "none"]) | {"output": {"lenses": ["greeks"]}}
+    assert "cannot tell" in monte_carlo(scenario, paths=2).study.verdict
+    study = monte_carlo(scenario, paths=200).study
+    assert "more risk (95% interval " in study.verdict
+    assert list(study["attribution_greeks"].index) == ["delta", "gamma", "theta", "residual"]

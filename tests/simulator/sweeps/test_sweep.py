@@ -195,3 +195,10 @@ def test_the_command_prints_and_saves_one_tidy_table(hedgesim, file, tmp_path):
     printed = json.loads(hedgesim(*arguments, "--json").out)["points"]
     assert [each["pnl"] for each in printed if not each["error"]] == saved["pnl"].dropna().tolist()
     assert "Cost against risk" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_a_hedgers_notice_comes_once_under_its_own_label():
+    scenario = table([history()]) | {"hedgers": ["regression-beta"]}
+    study = sweep(scenario, {"hedgers.1.window": [70, 80, 90]})
+    assert sum(each.startswith("regression-beta on X: beta was 1") for each in study.notices) == 1
+    assert study.summary["scenario"]["strategy"]["name"] == "short-straddle"
