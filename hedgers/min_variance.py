@@ -4,11 +4,12 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from hedgers.forecasts import Floats
 from hedgers.warm_up import warm_up_notice
 from marketdata import History
+from marketdata.black import discounted_black
+from marketdata.compiled.jit import kernel
 from marketdata.tenors import parse_tenor
 from simulator import Hedger, Risk, state
 
@@ -105,8 +106,8 @@ def _daily_products(history: History, tenors: tuple[str, ...]) -> tuple[pd.Datet
     before, after = np.stack(new, axis=1)[..., :-1], np.stack(old, axis=1)[..., 1:]
     products = np.zeros((len(growth), 2, 3, 4))
     for side, sign in enumerate((1.0, -1.0)):
-        value, delta, exposure = _per_share(sign, *before)
-        error = _per_share(sign, *after)[0] * growth - value - delta * (growth - 1)
+        value, delta, exposure = _per_share(sign, before)
+        error = _per_share(sign, after)[0] * growth - value - delta * (growth - 1)
         scale = exposure * (growth - 1)
         rows = np.stack([scale, scale * delta, scale * delta**2, error], axis=-1)
         rows[np.isnan(error)] = 0.0  # no fresh marks on one of the two days
@@ -119,12 +120,18 @@ def _terms(options: pd.DataFrame) -> Floats:
     return np.array([options[name].to_numpy() for name in names])
 
 
-def _per_share(sign: float, *terms: Floats) -> tuple[Floats, Floats, Floats]:
+def _per_share(sign: float, terms: Floats) -> Floats:
     """Value, delta and vega / sqrt(T), with spot scaled to 1. NaN where there is no vol."""
-    spot, strike, time, vol, forward, discount = terms
-    deviation = np.maximum(vol * np.sqrt(np.maximum(time, 0.0)), 1e-30)
-    d1 = np.log(forward / strike) / deviation + deviation / 2
-    income = discount * forward / spot
-    delta = sign * income * ndtr(sign * d1)
-    value = delta - sign * discount * strike / spot * ndtr(sign * (d1 - deviation))
-    return value, delta, income * np.exp(-(d1**2) / 2) / math.sqrt(2 * math.pi)
+    found = np.empty((3, *terms.shape[1:]))
+    _price(sign, np.ascontiguousarray(terms.reshape(len(terms), -1)), found.reshape(3, -1))
+    return found
+
+
+@kernel
+def _price(sign: float, terms: Floats, found: Floats) -> None:
+    for i in range(terms.shape[1]):
+        spot, strike, time, vol, forward, discount = terms[:, i]
+        bond, income = discount * strike / spot, discount * forward / spot
+        each = discounted_black(sign, 1.0, bond, income, math.log(strike / forward), time, vol)
+        found[0, i] = each.value if vol > 0 else math.nan
+        found[1, i], found[2, i] = each.delta, each.vega / math.sqrt(time)

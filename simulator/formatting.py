@@ -80,8 +80,9 @@ def name_of(label: Any) -> str:
 
 def as_text(table: pd.DataFrame, style: str | None = None) -> pd.DataFrame:
     """Every cell as text. Floats take the format `style`, or else one that suits their column."""
+    headings, styles = ({}, {}) if table.columns.name == "hedger" else (HEADINGS, _STYLES)
     cells = {
-        i: _cells(column, style or _STYLES.get(name))
+        i: _cells(column, style or styles.get(name))
         for i, (name, column) in enumerate(table.items())
     }
     levels = [table.index.get_level_values(i).to_series() for i in range(table.index.nlevels)]
@@ -90,7 +91,7 @@ def as_text(table: pd.DataFrame, style: str | None = None) -> pd.DataFrame:
         names=[None if name is None else name_of(name) for name in table.index.names],
     )
     text = pd.DataFrame(cells, index=index, dtype=object)
-    text.columns = [HEADINGS.get(name, name_of(name)) for name in table.columns]
+    text.columns = [headings.get(name, name_of(name)) for name in table.columns]
     return text
 
 

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from marketdata.errors import InputError
-from simulator.engine.positions import Exit
+from simulator.engine.positions import Exit, Family
 from simulator.engine.replay import Replay
 from simulator.ledger import DayTable
+
+_FAR = 10.0  # a strike's ratio to spot, either way, beyond which its unit is in doubt
 
 
 def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
@@ -49,6 +51,13 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
         named = [f"{replay.symbols[i]} {cases[i]:,.0f}" for i in np.flatnonzero(cases)]
         if named:
             yield f"{what}: {', '.join(named[:10])}{', ...' if named[10:] else ''}."
+    spots = engine.trades["spot"][legs["trade"]]
+    strikes = np.where(legs["family"] == Family.OPTION, legs["strike"] * legs["split"], spots)
+    if len(far := np.flatnonzero((strikes > _FAR * spots) | (strikes < spots / _FAR))):
+        yield (
+            f"Options struck far from spot: {len(far):,}, such as {strikes[far[0]]:.6g} with spot "
+            f'at {spots[far[0]]:.6g}. A bare strike is a price; a share of spot is written "95%".'
+        )
     if days.unclosed:
         yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
     yield from hedger_notices(replay)

@@ -172,7 +172,9 @@ class Results:
             "start": str(dates.iloc[0].date()),
             "end": str(dates.iloc[-1].date()),
             "days": len(self._closed_pnl),
-            "symbols": list(self._day_table["symbol"].cat.categories),
+            "symbols": list(
+                self._day_table["symbol"].cat.remove_unused_categories().cat.categories
+            ),
             "hedgers": {
                 label: each | {"attribution": {lens: lenses[lens][label] for lens in lenses}}
                 for label, each in self._measures.items()

@@ -83,14 +83,15 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
         )
     chunk = assembler.last
     latest = chunk.snapshots[chunk.snapshot[chunk.bounds[1:] - 1]]
+    priced = ~np.isnan(chunk.spot[chunk.bounds[1:] - 1])
     lacking: dict[tuple[str, str], list[str]] = {}
     for name, given in (("rate", market.rate), ("yield", market.yield_)):
-        if len(without := symbols[latest[f"{name}_origin"] == Origin.SCENARIO]):
+        if len(without := symbols[priced & (latest[f"{name}_origin"] == Origin.SCENARIO)]):
             used = "0 is assumed" if given is None else f"the scenario's {given:g} is used"
             lacking.setdefault((_names(without), used), []).append(name)
     for (names, used), kinds in lacking.items():
         yield f"The ticks give no {' or '.join(kinds)} for {names}: {used}."
-    if len(np.unique(latest["rate"])) > 1:
+    if len(np.unique(latest["rate"][priced])) > 1:
         yield "The symbols' rates differ: each symbol's book is financed at its own."
 
 

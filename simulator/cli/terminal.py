@@ -118,7 +118,7 @@ def progress(description: str) -> Iterator[Callable[[float], None]]:
 
         def compiling() -> None:
             compile_listeners.remove(compiling)
-            note("Compiling the engine. This takes up to a minute, once; later runs load it.")
+            note("Compiling. The first run takes up to a minute; later runs load the result.")
 
         def update(share: float) -> None:
             nonlocal bar, shown

@@ -57,7 +57,8 @@ class Replay:
 
     def __init__(self, scenario: Scenario, tape: Tape) -> None:
         self.tape, self.strategy = tape, copy.deepcopy(scenario.strategy)
-        self.symbols = tuple(dict.fromkeys(self.strategy.symbols(tape.symbols)))
+        chosen = self.strategy.symbols(tape.symbols)
+        self.symbols = (chosen,) if isinstance(chosen, str) else tuple(dict.fromkeys(chosen))
         self.reel = tape.reel(self.symbols)
         self.layout = Layout(scenario.output.lenses, tuple(each.label for each in scenario.hedgers))
         lag = max(each.execution.ticks_of_lag for each in scenario.hedgers)
@@ -73,10 +74,8 @@ class Replay:
         self.firing_timers = False
         self.started = False
         self._events = scenario.output.ledger == "event"
-        self.context, self._past = (
-            Context(weakref.proxy(self)),
-            Past(),
-        )  # no cycle: chunks are large
+        self.context = Context(weakref.proxy(self))  # no cycle: chunks are large
+        self._past = Past()
         self._queue, self._sequence = SortedList(), itertools.count()
         self._end = -NEVER  # the last close of the calendar that the chunk covers
         self._later_timers: list[tuple[int, str]] = []
@@ -140,10 +139,7 @@ class Replay:
             self.set_timer(time, name, at_close=True)
         self._schedule_chunk(chunk)
         closes = set(self._instants(chunk, CLOSE) if self.strategy.wakes_for("on_close") else ())
-        on_tick, on_expiry = (
-            self.strategy.wakes_for("on_tick"),
-            self.strategy.wakes_for("on_expiry"),
-        )
+        on_tick, on_expiry = map(self.strategy.wakes_for, ("on_tick", "on_expiry"))
         wakes = iter(self._instants(chunk, 0xFF) if on_tick else sorted(closes))
         wake = next(wakes, NEVER)
         while True:

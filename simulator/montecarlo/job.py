@@ -18,6 +18,7 @@ from marketdata.tape.loading import Tape
 from simulator.engine.replay import Replay
 from simulator.errors import PluginError
 from simulator.montecarlo.batches import Batcher, can_batch, whole_tape
+from simulator.notices import hedger_notices
 from simulator.plugins.binding import SERIES, Series
 from simulator.scenario import Scenario
 from simulator.sheet import Layout, account_of
@@ -73,6 +74,7 @@ class PathJob:
         """What the first path gave notice of."""
         which = "On path 0: " if self.pilot.reads_market else ""
         found = [*self.pilot.reel.notices(), *(which + each for each in self.pilot.notices)]
+        found += (f"On path 0: {each}" for each in hedger_notices(self.pilot))
         if not (self.pilot.engine.status.trades or self.pilot.reads_market):
             found.append("The strategy made no trade.")
         elif self.pilot.engine.books["legs"].any():

@@ -120,7 +120,7 @@ def by_group(table: pd.DataFrame, title: str, note: str) -> list[Table]:
 
 def attribution(results: "Results", lens: str) -> Table:
     """Components down, hedgers across. Of those that booked nothing, only the residual stays."""
-    totals = results._totals[lens].T.rename_axis(index="component", columns=None)
+    totals = results._totals[lens].T.rename_axis(index="component")
     shown = totals[totals.any(axis=1) | (totals.index == "residual")]
     return Table(
         f"The {lens} lens in figures", "In the quote currency.", shown, style_of(shown), folded=True

@@ -64,3 +64,10 @@ def test_the_demo_leaves_a_users_folder_of_its_name_alone(hedgesim, tmp_path, mo
     report = hedgesim("demo").err.splitlines()[-1].removeprefix("Report: ")
     assert [str(each) for each in tmp_path.glob("*/report.html")] == [report]
     assert [each.name for each in (tmp_path / "hedgesim-demo").iterdir()] == ["mine.txt"]
+
+
+def test_a_hedgers_label_is_not_taken_for_a_measure(capsys):
+    hedgers = [Hedging("none", label="pnl"), Hedging("none", label="variance_saved")]
+    present_run(simulate(random_ticks(5), hedgers=hedgers), None, False)
+    heading = capsys.readouterr().out.split("Attribution: greeks\n")[1].splitlines()[0]
+    assert heading.split() == ["component", "pnl", "variance_saved"]
