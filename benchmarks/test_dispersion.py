@@ -11,6 +11,7 @@ import pytest
 
 from marketdata import Market, read_ticks
 from simulator import Output, Scenario, run
+from simulator.bench.timing import peak_megabytes
 from strategies import Dispersion
 
 DAYS = 18 * 252
@@ -48,10 +49,12 @@ def ticks(names, days=DAYS):
 
 def ours(read, hedgers=HEDGERS, lenses=LENSES):
     """From ticks in memory to the table of hedgers."""
-    strategy = Dispersion(index="INDEX")
-    results = run(
-        Scenario(Market(read), strategy, hedgers, output=Output(ledger="close", lenses=lenses))
-    )
+    return replay(Market(read), hedgers, lenses)
+
+
+def replay(market, hedgers=HEDGERS, lenses=LENSES):
+    output = Output(ledger="close", lenses=lenses)
+    results = run(Scenario(market, Dispersion(index="INDEX"), hedgers, output=output))
     results.table  # noqa: B018
     return results
 
@@ -102,23 +105,26 @@ def test_ours_with_four_hedgers(benchmark, names, lenses):
 
 
 @pytest.mark.benchmark(group="dispersion")
+def test_ours_on_a_prepared_tape(benchmark):
+    """QuantLib's loop too is handed its data ready to use."""
+    results = benchmark.pedantic(replay, (Market(ticks(50)).load().prepare(),), rounds=5)
+    assert results.trades["symbol"].nunique() == 51
+
+
+@pytest.mark.benchmark(group="dispersion")
 def test_quantlib_with_one_hedger_on_50_names(benchmark):
     results = ours(ticks(50), HEDGERS[:1])
-    pnl = benchmark.pedantic(quantlib_loop, (*prices(50), results.trades), rounds=1)
+    pnl = benchmark.pedantic(quantlib_loop, (*prices(50), results.trades), rounds=3)
     assert pnl == pytest.approx(results.table["pnl"].iloc[0], rel=1e-8)
 
 
 def test_500_names_fit_in_4_gb(record_property):
     done = subprocess.run([sys.executable, __file__], capture_output=True, text=True, check=True)
-    record_property("peak_bytes", peak := json.loads(done.stdout))
-    assert peak < 4e9
+    record_property("peak_megabytes", peak := json.loads(done.stdout))
+    print(f"\n{peak:,.0f} MB for 500 names")
+    assert peak < 4000
 
 
 if __name__ == "__main__":
-    import resource
-
     ours(ticks(500))
-    print(
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        * (1 if sys.platform == "darwin" else 1024)
-    )
+    print(peak_megabytes())

@@ -76,8 +76,10 @@ class Tape:
 
     def prepare(self, symbols: Sequence[str] | None = None) -> "Tape":
         """Fit every surface of `symbols` (default all) now and keep them, for repeated runs."""
-        reel = self.reel(symbols or self.symbols)
-        self._kept[reel.assembler.symbols] = attrs.evolve(reel, chunks=list(reel.chunks))
+        # All chunks stay in memory, so small ones would save none, and each costs some Python.
+        if (chosen := tuple(symbols or self.symbols)) not in self._kept:
+            reel = attrs.evolve(self, chunk_ticks=4 * self.chunk_ticks).reel(chosen)
+            self._kept[chosen] = attrs.evolve(reel, chunks=list(reel.chunks))
         return self
 
     def history(self, symbol: str) -> History:

@@ -57,7 +57,7 @@ def _round() -> tuple[float, float | None, float | None]:
     """Its seconds, its checksum and the peak so far. Work with no checksum is a child process."""
     start = time.perf_counter()
     checksum = _work()
-    return time.perf_counter() - start, checksum, None if checksum is None else _peak_megabytes()
+    return time.perf_counter() - start, checksum, None if checksum is None else peak_megabytes()
 
 
 def _forget_peak() -> None:
@@ -66,7 +66,7 @@ def _forget_peak() -> None:
         Path("/proc/self/clear_refs").write_text("5")
 
 
-def _peak_megabytes() -> float | None:
+def peak_megabytes() -> float | None:
     if sys.platform == "win32":
         return None
     if (status := Path("/proc/self/status")).exists():

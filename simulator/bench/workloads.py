@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -136,7 +136,7 @@ def _numpy_paths(setting: Setting) -> Work:
     return lambda: float(yardsticks.numpy_paths(setting.size).std())
 
 
-def _monte_carlo(setting: Setting, threads: int, lenses: Sequence[str] = ()) -> Work:
+def _monte_carlo(setting: Setting, threads: int = 1, lenses: Iterable[str] = ()) -> Work:
     from simulator.montecarlo.distribution import monte_carlo
 
     legs, tenor = [{"type": "call", "quantity": -1}], f"{markets.STEPS}B"
@@ -182,6 +182,7 @@ def _command(name: str, target: float, *options: str, cold: bool = False) -> Con
 _BARE = Contender("bare loop", _bare_loop)
 _SKEWED = partial(_on_ticks, skew=-0.3)
 _FAMILY = partial(_SKEWED, ledger="totals", lenses=tuple(LENSES))
+_TWO_THREADS = partial(_monte_carlo, threads=2)
 
 WORKLOADS = {
     "ticks": Workload(
@@ -244,24 +245,17 @@ WORKLOADS = {
         20_000,
         [
             Contender("NumPy", _numpy_paths, rounds=20),
-            Contender("hedgesim", partial(_monte_carlo, threads=1), "NumPy", 0.5, False, rounds=20),
-            Contender(
-                "two threads",
-                partial(_monte_carlo, threads=2),
-                "hedgesim",
-                1 / 1.7,
-                False,
-                rounds=20,
-            ),
-            Contender(
-                "all lenses",
-                partial(_monte_carlo, threads=1, lenses=tuple(LENSES)),
-                "NumPy",
-                None,
-                False,
-            ),
+            Contender("hedgesim", _monte_carlo, "NumPy", 0.5, False, rounds=20),
+            Contender("two threads", _TWO_THREADS, "hedgesim", 1 / 1.7, False, rounds=20),
+            Contender("all lenses", partial(_monte_carlo, lenses=LENSES), "NumPy", None, False),
             Contender("pfhedge", "pfhedge", "NumPy", same_work=False),
         ],
+        events=markets.STEPS,
+    ),
+    "threads": Workload(
+        "The same on 25 times the paths, where setting up no longer counts.",
+        500_000,
+        [Contender("one", _monte_carlo), Contender("two", _TWO_THREADS, "one", 1 / 1.7)],
         events=markets.STEPS,
     ),
     "startup": Workload(

@@ -71,7 +71,9 @@ class Farm:
         elif workers <= 1:
             yield from ((task, job(task)) for task in tasks)
         elif threads:
-            pool = futures.ThreadPoolExecutor(workers)
+            pool = futures.ThreadPoolExecutor(
+                workers, initializer=_move_apart, initargs=(itertools.count(),)
+            )
             try:
                 yield from _gather(pool, job, tasks, 4 * workers)
             finally:
@@ -84,6 +86,15 @@ class Farm:
                 with _processes(min(workers, len(tasks)), parcel) as executor:
                     work = functools.partial(perform, parcel.key)
                     yield from _gather(executor, work, tasks, 2 * workers)
+
+
+def _move_apart(numbers: Iterator[int]) -> None:
+    """Start this thread on a core of its own. Linux can leave new ones on one core for a while."""
+    if hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(0, [cores[next(numbers) % len(cores)]])
+            os.sched_setaffinity(0, cores)
 
 
 def _while_short(job: Job, tasks: Sequence[int]) -> Generator[tuple[int, Any], None, Sequence[int]]:

@@ -18,8 +18,8 @@ def bench(
     workloads: Annotated[
         list[str] | None,
         typer.Argument(
-            help="ticks, parquet, interpreted, lenses, hedgers, daily, monte-carlo (the default "
-            "set); startup, stream.",
+            help="ticks, parquet, interpreted, lenses, hedgers, daily, monte-carlo, threads "
+            "(the default set); startup, stream.",
             show_default=False,
         ),
     ] = None,

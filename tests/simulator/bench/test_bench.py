@@ -9,7 +9,9 @@ from simulator.bench.measuring import agree
 from simulator.bench.workloads import WORKLOADS, Setting
 
 
-@pytest.mark.parametrize("name", ["ticks", "parquet", "interpreted", "lenses", "hedgers", "daily"])
+@pytest.mark.parametrize(
+    "name", ["ticks", "parquet", "interpreted", "lenses", "hedgers", "daily", "threads"]
+)
 def test_contenders_with_the_same_work_get_the_same_pnl(tmp_path, name):
     workload = WORKLOADS[name]
     setting = Setting(2 if name == "daily" else 3000, tmp_path)
