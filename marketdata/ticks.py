@@ -90,7 +90,7 @@ class Ticks:
 
     def to_frame(self) -> pd.DataFrame:
         """The ticks as a table in the tick format, which `read_ticks` takes back."""
-        tenors, tenor = np.unique(self.tenor, return_inverse=True)
+        tenor, tenors = pd.factorize(self.tenor)
         frame = pd.DataFrame(
             {
                 "time": self._times(),

@@ -81,7 +81,7 @@ class Results:
     def daily(self) -> pd.DataFrame:
         """A row for each trading day and hedger, summed over symbols."""
         days = self._day_table
-        dates, group = np.unique(days["date"].to_numpy(), return_inverse=True)
+        group, dates = pd.factorize(days["date"].to_numpy(), sort=True)
         columns = sum_by(self._layout, days, group, len(dates))
         columns |= {"date": dates, "close": np.bincount(group, days["close"]) > 0}
         return expand(self._layout, columns, ["date"], ["close"], ["turnover"])

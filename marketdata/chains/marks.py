@@ -17,6 +17,7 @@ from marketdata.chains.vetting import erratic
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError, unknown
 from marketdata.readers.columns import MAX_RATE
+from marketdata.threads import in_threads
 
 _FITS = ("spline", "svi")
 _KINDS = ("close", "fixing", "rate", "forward", "vol")
@@ -136,9 +137,9 @@ def _vols(rows: Quotes, expiries: pd.DataFrame) -> Vols:
     )
     stock, bond = _discounted(rows, expiries)
     root_time = np.sqrt(expiries["left"].to_numpy())[rows.expiry]
-    bid, mid, ask = (
-        implied_deviation(rows.sign, stock, bond, price) / root_time
-        for price in (rows.bid, rows.mid, rows.ask)
+    bid, mid, ask = in_threads(
+        lambda price: implied_deviation(rows.sign, stock, bond, price) / root_time,
+        (rows.bid, rows.mid, rows.ask),
     )
     bids = np.bincount(rows.expiry, bid > 0, len(expiries))
     kept = rows.drop(

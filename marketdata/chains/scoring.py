@@ -28,10 +28,9 @@ def score(quotes: Quotes, kept: Quotes, vols: Vols, expiries: pd.DataFrame) -> p
     call = np.empty(len(core))
     _calls(forward, strike, vols.x[core], deviation[core], call)
 
-    # Complex numbers sort by their real part first, as the rows do by expiry and then strike.
-    keys, wanted = np.r_[expiry + 1j * strike, np.inf], quotes.expiry + 1j * quotes.strike
-    at = np.searchsorted(keys, wanted)
-    judged = np.flatnonzero((keys[at] == wanted) & (quotes.bid < quotes.ask))
+    at = np.full(len(quotes.strike), -1)
+    _match(quotes.expiry, quotes.strike, expiry, strike, at)
+    judged = np.flatnonzero((at >= 0) & (quotes.bid < quotes.ask))
     at = at[judged]
     price = discount[at] * (call[at] - (quotes.sign[judged] < 0) * (forward - strike)[at])
     inside = (quotes.bid[judged] <= price) & (price <= quotes.ask[judged])
@@ -47,6 +46,17 @@ def score(quotes: Quotes, kept: Quotes, vols: Vols, expiries: pd.DataFrame) -> p
             arbitrage=total(expiry[2:], concave) > 0,
         )
     return fits[fits["strikes"] > 0].reset_index(drop=True)
+
+
+@kernel
+def _match(expiry: Array, strike: Array, expiries: Array, strikes: Array, at: Array) -> None:
+    """Where each option lies among the others, if at all. Both rise by expiry, then strike."""
+    j = 0
+    for i in range(len(at)):
+        while j < len(strikes) and (expiries[j], strikes[j]) < (expiry[i], strike[i]):
+            j += 1
+        if j < len(strikes) and (expiries[j], strikes[j]) == (expiry[i], strike[i]):
+            at[i] = j
 
 
 @kernel

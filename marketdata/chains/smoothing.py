@@ -10,9 +10,11 @@ from marketdata.compiled.jit import inline, kernel, routine
 from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Record
 from marketdata.compiled.vectormath import exp, log
 from marketdata.svi import SVI_QUOTES, fit_svi, svi_at
+from marketdata.threads import in_threads
 
 CORE = 1.2815515655446004  # |d1| at 10 and 90 delta
 _RUNGS = 14  # of stiffness, each a quarter of the last
+_SMILES_A_TASK = 256
 _CLOSE_ENOUGH = 0.3  # half-spreads, root mean square
 _OUTLIER = 4.0  # times both its half-spread and the typical miss
 _ASSUMED_SPREAD = 0.1 * VOL_POINT  # half of it, at the money, for the weight of a lone price
@@ -53,15 +55,20 @@ class Node(Record):
 def smooth(vols: Vols, fit: str) -> None:
     """Fill in `vols.fitted`. SVI takes its weights from the spline, which finds the outliers."""
     vols.fitted, vols.weight = np.empty((2, len(vols.x)))
-    nodes = Node.table(np.diff(vols.bounds).max())
-    _fit_splines(vols, nodes)
-    if fit == "svi":
-        _fit_svis(vols, nodes)
+    size, count = np.diff(vols.bounds).max(), len(vols.times)
+
+    def fit_some(first: int) -> None:
+        nodes, end = Node.table(size), min(first + _SMILES_A_TASK, count)
+        _fit_splines(vols, nodes, first, end)
+        if fit == "svi":
+            _fit_svis(vols, nodes, first, end)
+
+    list(in_threads(fit_some, range(0, count, _SMILES_A_TASK)))
 
 
 @kernel
-def _fit_splines(vols: Vols, nodes: Array) -> None:
-    for i, time in enumerate(vols.times):
+def _fit_splines(vols: Vols, nodes: Array, first: int, end: int) -> None:
+    for i, time in enumerate(vols.times[first:end], first):
         smile = nodes[: vols.bounds[i + 1] - vols.bounds[i]]
         _load(vols, i, smile)
         scale = _prepare(smile, time)
@@ -74,8 +81,8 @@ def _fit_splines(vols: Vols, nodes: Array) -> None:
 
 
 @kernel
-def _fit_svis(vols: Vols, nodes: Array) -> None:
-    for i, time in enumerate(vols.times):
+def _fit_svis(vols: Vols, nodes: Array, first: int, end: int) -> None:
+    for i, time in enumerate(vols.times[first:end], first):
         smile = nodes[: vols.bounds[i + 1] - vols.bounds[i]]
         _load(vols, i, smile)
         if len(smile) >= SVI_QUOTES:

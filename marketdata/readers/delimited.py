@@ -5,7 +5,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -17,6 +17,7 @@ from marketdata.errors import InputError
 from marketdata.readers.cells import clean
 from marketdata.readers.files import MAX_LINE_BYTES, count_byte
 from marketdata.readers.heading import SAMPLE_ROWS, is_comment
+from marketdata.threads import in_threads
 
 _DELIMITERS = "\t;|,"  # in a tie the comma loses: it may be a decimal mark
 
@@ -76,25 +77,20 @@ class Splitter:
     wanted: Collection[int]
     line: int  # the next to be read
     short: list[int] = attrs.Factory(list)  # lines that have too few cells
-    _parts: list[pa.Table] = attrs.Factory(list)
-    _lines: list[Array] = attrs.Factory(list)
 
-    def add(self, block: bytes) -> None:
-        count = count_byte(block, "\n") + (not block.endswith(b"\n"))
-        part = self._regular(block)
-        if part is not None and len(part) == count:
-            lines = np.arange(self.line, self.line + count)
-        else:
-            part, lines = self._ragged(block)
-        self._parts.append(part)
-        self._lines.append(lines)
-        self.line += count
-
-    def finish(self) -> tuple[tuple[pa.ChunkedArray, ...], Array]:
-        whole = pa.concat_tables(self._parts)
+    def split(self, blocks: Iterable[bytes]) -> tuple[tuple[pa.ChunkedArray, ...], Array]:
+        """The columns, and the line of each row."""
+        pieces = []
+        for block, part in in_threads(lambda block: (block, self._regular(block)), blocks):
+            count = count_byte(block, "\n") + (not block.endswith(b"\n"))
+            regular = part is not None and len(part) == count
+            pieces.append((part, self.line + np.arange(count)) if regular else self._ragged(block))
+            self.line += count
+        parts, lines = zip(*pieces, strict=True)
+        whole = pa.concat_tables(parts)
         unread = pa.chunked_array([pa.nulls(len(whole))])
         columns = (whole[str(i)] if i in self.wanted else unread for i in range(self.width))
-        return tuple(columns), np.concatenate(self._lines)
+        return tuple(columns), np.concatenate(lines)
 
     def _regular(self, block: bytes) -> pa.Table | None:
         if self.delimiter == " " or (b'"' in block and count_byte(block, '"') % 2):
@@ -103,7 +99,9 @@ class Splitter:
         try:
             return pyarrow.csv.read_csv(
                 pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(column_names=names, block_size=2 * MAX_LINE_BYTES),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, block_size=2 * MAX_LINE_BYTES, use_threads=False
+                ),
                 pyarrow.csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(names, pa.string()),

@@ -3,6 +3,7 @@
 Every reader of users' files starts here, so that all of them take files as people save them.
 """
 
+import itertools
 import os
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -115,15 +116,13 @@ def _delimited(path: Path, spelling: Spelling, pick: Pick) -> Table:
     wanted = {0, *(pick(header) or range(width))}
     line = starts[heading.first] if heading.first < len(starts) else starts[-1] + 1
     splitter = delimited.Splitter(path.name, delimiter, width, wanted, line)
-    splitter.add(b"".join(block.split(b"\n", line - 1)[line - 1 :]) or b"\n")
-    for block in blocks:
-        splitter.add(block)
+    body = b"".join(block.split(b"\n", line - 1)[line - 1 :]) or b"\n"
+    table = _table(source, heading, *splitter.split(itertools.chain([body], blocks)))
     if splitter.short:
         notices.append(
             f"{path.name}: {len(splitter.short):,} rows have fewer cells than the header, the "
             f"first at line {splitter.short[0]}. Their last cells are taken as empty."
         )
-    table = _table(source, heading, *splitter.finish())
     mark = _mark(rows[heading.first :]) or ("point" if delimiter == "," else None)
     return _tidy(attrs.evolve(table, mark=mark, notices=tuple(notices)))
 

@@ -145,6 +145,8 @@ class Assembler:
             rows = np.r_[rows, np.repeat(common, len(every))]
             symbol = np.r_[symbol, np.tile(every, len(common))]
             shared = np.r_[shared, np.ones(len(common) * len(every), np.uint8)]
-        order = np.argsort(symbol.astype(np.int64) * len(ticks) + rows, kind="stable")
+            order = np.argsort(symbol.astype(np.int64) * len(ticks) + rows, kind="stable")
+        else:  # NumPy sorts small whole numbers in linear time
+            order = np.argsort(symbol.astype(np.min_scalar_type(len(self.symbols))), kind="stable")
         taken = ticks.take(rows[order])
         return attrs.evolve(taken, symbol=symbol[order], symbols=self.symbols), shared[order]

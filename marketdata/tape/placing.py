@@ -41,8 +41,8 @@ def place(ticks: Ticks, days: Days, zone: str, tally: Tally) -> Ticks:
         tally.add(f"Times with no offset, read as {zone}", ticks, local)
         dated = np.flatnonzero(ticks.stamp == Stamp.DATE)
         dates = time[dated] // DAY
-        day = table[_day_on_or_after(days, dates)]
-        time[dated] = day["close"] - (day["date"] - dates) * DAY
+        time_of_close = table["close"] - table["date"] * DAY
+        time[dated] = dates * DAY + time_of_close[_day_on_or_after(days, dates)]
     if time.min() <= table["close"][0]:
         raise InputError(f"{ticks.where(int(time.argmin()))}: the calendar starts after this tick.")
     if ticks.tenor.max() // UNITS > table["date"][-1]:

@@ -11,7 +11,7 @@ SKEW_WINDOW = 63
 
 def by_symbol(days: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
     """One column of `days`, with a row for each date. It is NaN where a symbol had no event."""
-    dates, row = np.unique(days["date"].to_numpy(), return_inverse=True)
+    row, dates = pd.factorize(days["date"].to_numpy(), sort=True)
     symbols = days["symbol"].cat
     table = np.full((len(dates), len(symbols.categories)), np.nan)
     table[row, symbols.codes] = values

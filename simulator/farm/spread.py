@@ -15,6 +15,7 @@ from typing import Any, Protocol
 import attrs
 
 from marketdata.errors import InputError
+from marketdata.threads import cores
 from simulator.farm.parcel import Parcel, pack, perform, receive
 from simulator.scenario import Scenario
 
@@ -30,11 +31,6 @@ class Job(Protocol):
     def scenarios(self) -> Sequence[Scenario]: ...
 
     def __call__(self, task: int) -> Any: ...
-
-
-def _cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 @attrs.frozen
@@ -60,7 +56,7 @@ class Farm:
         self, job: Job, tasks: Sequence[int], *, threads: bool = False
     ) -> Generator[tuple[int, Any], None, None]:
         """Each task with its result, in any order. `threads` suit a job that releases the GIL."""
-        workers = min(self.workers or _cores(), len(tasks))
+        workers = min(self.workers or cores(), len(tasks))
         if self.scheduler is not None and tasks:
             from simulator.farm.cluster import cluster_executor
 
@@ -91,10 +87,10 @@ class Farm:
 def _move_apart(numbers: Iterator[int]) -> None:
     """Start this thread on a core of its own. Linux can leave new ones on one core for a while."""
     if hasattr(os, "sched_setaffinity"):
-        cores = sorted(os.sched_getaffinity(0))
+        allowed = sorted(os.sched_getaffinity(0))
         with contextlib.suppress(OSError):
-            os.sched_setaffinity(0, [cores[next(numbers) % len(cores)]])
-            os.sched_setaffinity(0, cores)
+            os.sched_setaffinity(0, [allowed[next(numbers) % len(allowed)]])
+            os.sched_setaffinity(0, allowed)
 
 
 def _while_short(job: Job, tasks: Sequence[int]) -> Generator[tuple[int, Any], None, Sequence[int]]:
