@@ -85,7 +85,13 @@ class Ticks:
     def take(self, rows: Array | slice) -> "Ticks":
         """These rows, by mask, positions or slice."""
         columns = {name: getattr(self, name) for name in _COLUMNS + _QUOTES}
-        taken = {name: column[rows] for name, column in columns.items() if column is not None}
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            rows = np.flatnonzero(rows)
+        taken = {
+            name: column[rows] if isinstance(rows, slice) else column.take(rows)
+            for name, column in columns.items()
+            if column is not None
+        }
         return attrs.evolve(self, **taken)
 
     def to_frame(self) -> pd.DataFrame:

@@ -13,7 +13,8 @@ from marketdata.market import Market
 from marketdata.tape.loading import Tape
 from simulator.attribution.lenses import LENSES
 from simulator.hedging import Hedger, Rule, honest_label
-from simulator.plugins.registry import KINDS, build_plugin, check_overrides, find_plugin, name_of
+from simulator.plugins.overrides import check_overrides
+from simulator.plugins.registry import KINDS, build_plugin, find_plugin, name_of
 from simulator.strategy import Strategy
 
 MAX_LAG = 100_000  # ticks
@@ -25,7 +26,7 @@ def _plugin(kind: str, plugin: Any) -> Any:
         return build_plugin(find_plugin(kind, plugin), {})
     if not isinstance(plugin, KINDS[kind][1]):
         raise InputError(f"{plugin!r} is not an instance of simulator.{KINDS[kind][1].__name__}.")
-    check_overrides(type(plugin))
+    check_overrides(type(plugin))  # type: ignore[arg-type]  # a class is hashable
     return plugin
 
 

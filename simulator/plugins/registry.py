@@ -1,18 +1,16 @@
 """Find plugins by entry point or as `file.py:Class`. Built-ins are found like anyone's."""
 
 import contextlib
-import difflib
 import functools
 import hashlib
 import importlib.metadata
 import importlib.util
 import inspect
-import itertools
 import sys
 import traceback
 from collections.abc import Callable, Collection
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import attrs
@@ -20,6 +18,7 @@ import attrs
 from marketdata.errors import InputError, unknown
 from simulator.errors import PluginError
 from simulator.hedging import Hedger, Rule
+from simulator.plugins.overrides import check_overrides
 from simulator.settings import from_table, parameters_of
 from simulator.strategy import Strategy
 
@@ -29,7 +28,6 @@ KINDS: dict[str, tuple[str, type]] = {
     "rule": ("hedgesim.rebalancing", Rule),
 }
 _FILE_MODULE = "_hedgesim_plugin_"
-_MISSPELT = 0.85  # likeness of two names: about one letter in seven differs
 _folders: list[str] = []  # of the plugin files loaded so far
 
 
@@ -142,40 +140,6 @@ def build_plugin(cls: Any, table: Any, also_known: Collection[str] = ()) -> Any:
         raise
     except Exception as error:
         raise PluginError(f"{cls.__name__} could not be made: {error!r}.") from error
-
-
-def _check_overrides(cls: Any) -> None:
-    """Refuse what is meant to override something of a base class, and would be passed over."""
-    contract = next((base for _, base in KINDS.values() if issubclass(cls, base)), object)
-    idle = [
-        name
-        for name, method in inspect.getmembers(contract, inspect.isfunction)
-        if getattr(cls, name) is method
-    ]
-    own = [base for base in cls.__mro__ if base not in contract.__mro__]
-    methods = {n: m for base in own for n, m in vars(base).items() if inspect.isfunction(m)}
-    used = {name for method in methods.values() for name in _names_in(method.__code__)}
-    for name in sorted(methods.keys() - used - set(dir(contract))):
-        if name[0] != "_" and (meant := difflib.get_close_matches(name, idle, 1, _MISSPELT)):
-            raise InputError(
-                f"{cls.__name__}.{name} is never called. Did you mean {meant[0]!r}? If not, "
-                "give it another name."
-            )
-    for base in itertools.takewhile(lambda base: "__init__" not in vars(base), own):
-        for name, default in parameters_of(cls).items():
-            if isinstance(value := vars(base).get(name), int | float | str) and value != default:
-                raise InputError(
-                    f"{base.__name__}.{name} has no effect, since its base's constructor sets it. "
-                    "Annotate it, and decorate the class as its base is."
-                )
-
-
-check_overrides: Callable[[Any], None] = functools.lru_cache(256)(_check_overrides)
-
-
-def _names_in(code: CodeType) -> set[str]:
-    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
-    return set(code.co_names).union(*inner)
 
 
 def plugin_line(error: BaseException) -> str | None:

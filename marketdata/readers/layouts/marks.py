@@ -17,15 +17,14 @@ from marketdata.readers.cells import is_missing
 from marketdata.readers.columns import PLACEHOLDERS, Units, check
 from marketdata.readers.dates import NO_TIME
 from marketdata.readers.layouts.keys import Keys, Labels, read_keys, unrecognised
-from marketdata.readers.layouts.series import (
+from marketdata.readers.layouts.series.columns import (
     BARS,
     RATES,
     Series,
-    find_series,
     forward_column,
-    identity,
     spot_column,
 )
+from marketdata.readers.layouts.series.finding import find_series, identity
 from marketdata.readers.layouts.units import find_units
 from marketdata.readers.reading import STRIKE, Dropped, Reading
 from marketdata.tenors import MAX_YEARS, NO_TENOR, parse_tenor

@@ -6,7 +6,7 @@ import numpy as np
 
 from marketdata.compiled.structs import Array
 from marketdata.readers.columns import MAX_RATE, MAX_TYPICAL_VOL
-from marketdata.readers.layouts.series import RATES, Series
+from marketdata.readers.layouts.series.columns import RATES, Series
 from marketdata.readers.reading import Reading
 from marketdata.readers.symbols import is_pair
 from marketdata.ticks import Kind

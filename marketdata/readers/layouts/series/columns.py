@@ -1,0 +1,100 @@
+"""What each column of values says of itself."""
+
+import re
+from collections.abc import Iterator
+
+import attrs
+
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.readers.columns import tenor_of
+from marketdata.readers.dates import is_date
+from marketdata.readers.heading import is_number
+from marketdata.readers.layouts.keys import Keys
+from marketdata.readers.meanings import Meaning, meaning_for, meaning_of
+from marketdata.readers.reading import Reading
+from marketdata.readers.symbols import RATE_INDICES, VOL_INDICES
+from marketdata.tenors import format_tenor
+from marketdata.ticks import Kind
+
+BARS = (Kind.OPEN, Kind.HIGH, Kind.LOW)
+RATES = (Kind.RATE, Kind.YIELD)
+INDICES = {*VOL_INDICES, *RATE_INDICES}
+
+
+@attrs.frozen
+class Series:
+    """A column, or the `rows` of one that belong to one ticker."""
+
+    column: int
+    meaning: Meaning
+    rows: Array | None = None
+
+    def but(self, **changes: object) -> "Series":
+        return attrs.evolve(self, meaning=attrs.evolve(self.meaning, **changes))  # type: ignore[arg-type]
+
+
+def spot_column(reading: Reading) -> int | None:
+    """The first column of prices, to judge strikes by."""
+    return _column_of(reading, "SPOT", "CLOSE", "LAST")
+
+
+def forward_column(reading: Reading) -> int | None:
+    return _column_of(reading, "FORWARD")
+
+
+def _column_of(reading: Reading, *words: str) -> int | None:
+    for column in range(len(reading.headers)):
+        meaning = _meaning(reading, column)
+        if meaning and meaning.word in words and _numeric(reading, column):
+            return column
+    return None
+
+
+def _meaning(reading: Reading, column: int) -> Meaning | None:
+    table = reading.table
+    label, name = table.label(column), table.names[column]
+    if table.symbols and (symbol := table.symbols[column]) and column not in reading.mapped:
+        return meaning_for(symbol, re.sub(rf"(?<!\S){re.escape(symbol)}(?!\S)", "", label, count=1))
+    # A terminal writes a ticker, a field's description and then its code, which says it all again.
+    security = re.match(r".+? (Index|Equity|Curncy|Comdty)\b", table.groups[column])
+    if security and re.fullmatch(r"[A-Z0-9.%]+(_[A-Z0-9.%]+)+", name):
+        label = f"{security[0]} {name}"
+    elif re.search(r"_IMP_?VOL_", name) and re.match(r"\d", table.groups[column]):
+        label = name  # its ticker is in a title
+    return meaning_of(label)
+
+
+def _numeric(reading: Reading, column: int) -> bool:
+    sample = reading.table.sample(column)
+    return any(is_number(re.sub("[:/]|[- ]for[- ]", "", text)) for text in sample)
+
+
+def understood(reading: Reading, keys: Keys) -> Iterator[Series]:
+    table = reading.table
+    free = [i for i in range(len(table.names)) if i not in reading.taken and _numeric(reading, i)]
+    free = [i for i in free if not all(is_date(t) and not t.isdigit() for t in table.sample(i))]
+    nameless = [i for i in free if not table.label(i)]
+    others = [i for i in range(len(table.names)) if i not in reading.taken and table.sample(i)]
+    if nameless == free != [] and len(others) > 1 and not any(table.names):
+        raise reading.fail(
+            "it has several columns and no header. Import it with a column map, such as "
+            '--column "#2=close".'
+        )
+    for column in free:
+        label = table.label(column)
+        if nameless == free == [column]:
+            meaning: Meaning | None = Meaning()
+        elif is_date(label) and keys.strike is not None:
+            meaning = Meaning(tenor=format_tenor(_tenor(reading, label)))
+        else:
+            meaning = _meaning(reading, column)
+        if meaning is not None:
+            yield Series(column, meaning)
+
+
+def _tenor(reading: Reading, text: str) -> int:
+    try:
+        return tenor_of(text, reading.table)
+    except InputError as error:
+        raise reading.fail(str(error)) from None

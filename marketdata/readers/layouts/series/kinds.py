@@ -1,0 +1,172 @@
+"""Settle whether a column holds prices, vols, rates or something else."""
+
+import re
+from pathlib import Path
+
+from marketdata.readers.heading import is_number
+from marketdata.readers.layouts.keys import Keys
+from marketdata.readers.layouts.series.columns import BARS, INDICES, Series
+from marketdata.readers.meanings import Meaning, meaning_of
+from marketdata.readers.reading import Reading
+from marketdata.readers.symbols import VOL_INDICES, is_pair
+from marketdata.ticks import Kind
+
+_TOPICS = {
+    Kind.VOL: r"(?<![a-z])((implied)?vols?|iv|ivol|atm|volatilit[a-z]+|surface|smile)(?![a-z])",
+    Kind.RATE: r"(?<![a-z])(rates?|yields?|treasury|sofr|libor|ois|zero|depo[a-z]*)(?![a-z])",
+    Kind.DIVIDEND: r"dividend",
+    Kind.SPLIT: r"split",
+    Kind.WEIGHT: r"weights",
+}
+
+
+def names_as_prices(reading: Reading, keys: Keys, found: list[Series]) -> list[Series]:
+    """A header that is only a name is a ticker, unless the table is about one underlying."""
+    nameless = [each.meaning for each in found if not each.meaning.symbol]
+    names = [each for each in found if each.meaning.bare]
+    keyed = keys.symbol is not None or keys.tenor is not None or keys.strike is not None
+    priced = any(meaning.kind == Kind.CLOSE for meaning in nameless)
+    if priced or keys.symbol is not None:
+        found = [
+            e for e in found if e.column in reading.mapped or not _names_no_ticker(reading, keys, e)
+        ]
+    if keyed or priced:
+        return [each for each in found if each.column in reading.mapped or not each.meaning.bare]
+    # Among tickers, LOW and C are tickers too.
+    labels = [reading.table.label(each.column) for each in found]
+    alike = sum(bool(re.fullmatch("[A-Z]|LOW|MO", label)) for label in labels)
+    only_names = names and len(names) + alike >= len(found)
+    if not only_names and (len(names) < 3 or 2 * (len(names) + alike) <= len(found)):
+        return found
+    return [
+        Series(each.column, Meaning(symbol=label))
+        if re.fullmatch(r"[A-Z]{1,4}([-./][A-C])?", label)
+        and label not in ("SOFR", "RATE", "ATM", "IV")
+        and each.column not in reading.mapped
+        else each
+        for each, label in zip(found, labels, strict=True)
+    ]
+
+
+def _names_no_ticker(reading: Reading, keys: Keys, series: Series) -> bool:
+    """In a table about one underlying, the odd word of `P/E` or `Target Price` is no symbol."""
+    symbol = series.meaning.symbol
+    if not symbol or keys.symbol is not None:
+        return bool(symbol)
+    if is_pair(symbol) or symbol in (*INDICES, reading.choices.symbol, reading.named_after()):
+        return False
+    return len(symbol) == 1 or symbol not in reading.headers[series.column]
+
+
+def _captions(reading: Reading) -> list[str]:
+    """What speaks of the table as a whole: its titles, its sheet's name and its file's."""
+    stem = Path(reading.table.source.path or "").name.partition(".")[0]
+    several = reading.table.source.name.endswith("]")
+    titles = [re.sub(r"(?i)^(security|ticker)\W+", "", each) for each in reading.table.titles]
+    return [*titles, reading.table.sheet, *[stem] * (not several)]
+
+
+def _topic(reading: Reading) -> Kind | None:
+    text = re.sub(r"(exchange|fx|spot)[-_ ]?rates?", "", " ".join(_captions(reading)).lower())
+    topics = [kind for kind, pattern in _TOPICS.items() if re.search(pattern, text)]
+    return topics[0] if len(topics) == 1 else None
+
+
+def as_captioned(reading: Reading, found: list[Series]) -> list[Series]:
+    """`PX_LAST` of `EURUSDV1M`, and a column a ticker in `vols_3m.csv`, hold vols, not prices."""
+    meanings = [each.meaning for each in found]
+    if reading.mapped or not found or any(each.symbol in VOL_INDICES for each in meanings):
+        return found
+    named = (meaning_of(caption) for caption in _captions(reading))
+    vol = next((each for each in named if each and each.kind == Kind.VOL and each.tenor), None)
+    if all(
+        each == Meaning(symbol=each.symbol, bare=each.bare) and each.symbol for each in meanings
+    ):
+        if _topic(reading) == Kind.WEIGHT:
+            raise reading.fail("weights need the columns date, ticker and weight.")
+        if _topic(reading) == Kind.VOL:
+            return [each.but(kind=Kind.VOL, tenor=vol.tenor if vol else "") for each in found]
+    plain = (each.kind in (None, Kind.CLOSE, *BARS) and each.word != "SPOT" for each in meanings)
+    if (
+        vol
+        and all(plain)
+        and not any(each.symbol or each.tenor or each.number for each in meanings)
+    ):
+        closes = [each for each in found if each.meaning.kind not in BARS]
+        own = vol.symbol if is_pair(vol.symbol) else ""
+        return [
+            each.but(kind=Kind.VOL, symbol=own, tenor=vol.tenor, strike=vol.strike)
+            for each in closes
+        ]
+    return found
+
+
+def without_premiums(reading: Reading, keys: Keys, found: list[Series]) -> list[Series]:
+    """Beside an expiry and a strike, a bare bid or price is more often an option's than a vol."""
+    if keys.tenor is None or keys.strike is None or not all(map(_is_price, keys.strike[1])):
+        return found
+    vague = [
+        each
+        for each in found
+        if (each.meaning.kind is None or each.meaning.word in ("PRICE", "LAST"))
+        and not each.meaning.tenor
+        and each.column not in reading.mapped
+    ]
+    if any(each.meaning.kind == Kind.VOL for each in found):
+        return [each for each in found if each not in vague or each.meaning.kind is not None]
+    quotes = [each for each in vague if each.meaning.kind is None or len(found) == 1]
+    if quotes and _topic(reading) != Kind.VOL:
+        header = reading.headers[quotes[0].column]
+        raise reading.fail(
+            f"{header!r} may hold options' prices or vols. For prices, name the column that says "
+            f'call or put: --column HEADER=type. For vols: --column "{header}=vol".'
+        )
+    return found
+
+
+def _is_price(strike: str) -> bool:
+    return not strike or is_number(strike.replace("%", "x"))
+
+
+def with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Series]:
+    topic, settled = _topic(reading), []
+    of_vols = any(each.meaning.strike for each in found)
+    of_prices = any(each.meaning.kind == Kind.CLOSE for each in found)
+    for each in found:
+        meaning = each.meaning
+        kind, termed = meaning.kind, bool(meaning.tenor) or keys.tenor is not None
+        vague = kind is None or meaning.word in ("PRICE", "LAST")
+        if of_vols and meaning == Meaning() and keys.strike is None:
+            continue  # beside columns that name their strikes, one that names nothing
+        if kind == Kind.DIVIDEND and _in_percent(reading, each):
+            kind = Kind.YIELD
+        elif meaning.word == "VOL" and of_prices and not (termed or meaning.strike):
+            if each.column not in reading.mapped and not reading.choices.tenor:
+                continue  # volume
+        elif (vague and termed and meaning.number is not None) or (
+            keys.strike is not None and (kind is None or (vague and len(found) == 1))
+        ):
+            kind = Kind.VOL
+        elif kind is None and meaning.number is not None:
+            kind = Kind.VOL if topic == Kind.VOL or reading.choices.tenor else None
+        elif (vague and meaning.tenor) or (kind is None and termed):
+            kind = Kind.VOL if of_vols else topic if topic in (Kind.VOL, Kind.RATE) else None
+            if kind is None:
+                header = reading.headers[each.column]
+                raise reading.fail(
+                    f"{header!r} may hold vols, rates or forwards. Import it with a column map, "
+                    f'such as --column "{header}=vol {meaning.tenor or "1M"} ATM".'
+                )
+        elif kind is None and not meaning.symbol and not meaning.side:
+            alone = len(found) == 1 or topic in (Kind.DIVIDEND, Kind.SPLIT)
+            kind = (topic or Kind.CLOSE) if alone and topic != Kind.WEIGHT else None
+        elif kind is None:
+            kind = Kind.CLOSE
+        if kind is not None:
+            settled.append(each.but(kind=kind))
+    return settled
+
+
+def _in_percent(reading: Reading, series: Series) -> bool:
+    signed = any("%" in text for text in reading.table.sample(series.column))
+    return signed or series.meaning.unit == "percent"
