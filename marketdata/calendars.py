@@ -118,7 +118,8 @@ def _sessions(
     dates, opens, closes = built.sessions_nanos // DAY, built.opens_nanos, built.closes_nanos
     # Past an exchange's published holidays, long expiries fall on weekdays.
     close_time = int(np.median(wall_time(closes[-20:], zone) - dates[-20:] * DAY))
-    more, late = _weekdays(np.datetime64(end.date()) + 1, last, close_time, zone)
+    after = np.datetime64(end.date()) + np.timedelta64(1, "D")
+    more, late = _weekdays(after, last, close_time, zone)
     early = late - (closes[-1] - opens[-1])
     return np.r_[dates, more], np.r_[opens, early], np.r_[closes, late], zone
 

@@ -71,7 +71,7 @@ def _utc_offsets(zone: str) -> npt.NDArray[np.float64]:
         return wall_time(seconds * 10**9, zone) // 10**9 - seconds
 
     first, last = (np.datetime64(str(year), "s") for year in (FIRST_YEAR, LAST_YEAR + 1))
-    weeks = np.arange(first, last, 7 * DAY).astype(np.int64)
+    weeks = np.arange(first, last, np.timedelta64(7, "D")).astype(np.int64)
     changes = np.flatnonzero(np.diff(offset(weeks)))
     before, after = weeks[changes], weeks[changes + 1]
     while (after - before > 1).any():

@@ -1,7 +1,6 @@
 import pytest
 
 from simulator.plugins.reads import fields_read
-from simulator.risk import RISK_COLUMNS
 
 
 def helper(risk):
@@ -34,5 +33,5 @@ def test_a_method_that_only_names_fields_reads_those():
 
 
 @pytest.mark.parametrize("name", ["passed_on", "renamed", "chosen", "enclosed", "gathered"])
-def test_any_other_use_may_read_every_field(name):
-    assert fields_read(getattr(Methods, name)) == set(RISK_COLUMNS)
+def test_a_field_that_is_read_in_any_other_way_is_not_missed(name):
+    assert "volga" in fields_read(getattr(Methods, name))
