@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from marketdata.black import black
-from marketdata.compiled.jit import routine
+from marketdata.compiled.jit import inline, routine
 from marketdata.smile import WING, continue_wing
 from marketdata.surface import vol_at
-from marketdata.tape.chunk import Chunk, Snapshot
+from marketdata.tape.chunk import Chunk, Form, Snapshot
 
 _NODES, _WEIGHTS = (tuple(each) for each in np.polynomial.legendre.leggauss(10))
 
@@ -23,9 +23,7 @@ def strip_variance(
     """
     time = expiry_clock - marks.clock
     deviation = vol_at(chunk, marks, 0.0, expiry_clock).vol * math.sqrt(time)
-    edge = math.inf
-    for i in range(marks.first_smile, marks.end_smile):
-        edge = WING * deviation if chunk.smiles[i].high == math.inf else edge
+    edge = WING * deviation if _reads_parabola(chunk, marks, expiry_clock) else math.inf
     total = 0.0
     for sign in (-1.0, 1.0):
         near, far = max(min(sign * low, sign * high), 0.0), min(max(sign * low, sign * high), 300.0)
@@ -47,3 +45,14 @@ def strip_variance(
             if panel <= 1e-7 * total:
                 break
     return 2 * total / time
+
+
+@inline
+def _reads_parabola(chunk: Chunk, marks: Snapshot, expiry_clock: float) -> bool:
+    """Whether a smile next to the expiry is a quoted parabola. An assumed one has its wings."""
+    smiles, found = chunk.smiles[marks.first_smile : marks.end_smile], False
+    for i in range(len(smiles)):
+        hidden = i > 0 and smiles[i - 1].expiry_clock >= expiry_clock
+        hidden |= i + 1 < len(smiles) and smiles[i + 1].expiry_clock <= expiry_clock
+        found |= not hidden and smiles[i].form == Form.QUADRATIC and not smiles[i].assumed
+    return found
