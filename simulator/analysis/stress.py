@@ -15,8 +15,10 @@ from marketdata.compiled.structs import Array
 from marketdata.errors import InputError, unknown
 from marketdata.fields import optional_date
 from marketdata.tape.loading import Tape
-from simulator.context import Context, Position
+from simulator.context import Context, Position, position_of
 from simulator.engine.replay import Replay
+from simulator.engine.workspace import open_legs
+from simulator.instruments.swaps import shocked_swap
 from simulator.scenario import Scenario
 from simulator.scenario_file import load_scenario
 from simulator.study import Chart, Section, Study
@@ -55,8 +57,9 @@ def stress(
 
     held = np.nansum(replay.engine.accounts["hedge"] * replay.engine.books["spot"])
     pnl = np.outer(held * spots, np.ones(len(vols)))
-    for leg in legs:
-        pnl += leg.quantity * _shocked(leg, context.spot(leg.symbol), spots, vols)
+    for symbol in range(len(replay.symbols)):
+        for position in open_legs(replay.engine, symbol):
+            pnl += _shocked(replay, symbol, position, spots, vols)
     ladder = pd.DataFrame(
         pnl,
         pd.Index([f"{100 * move:+g}%" for move in spots], name="spot"),
@@ -66,7 +69,9 @@ def stress(
     row, column = np.unravel_index(pnl.argmin(), pnl.shape)
     assumptions = ["No time passes, and every strike's vol moves by the same points."]
     if any(leg.type not in (*_SIGNS, "underlying") for leg in legs):
-        assumptions.append("Swaps move by their delta, gamma and vega; options are repriced.")
+        assumptions.append(
+            "Swaps realise the move of spot, and the level of their days to come moves."
+        )
     return Study(
         f"The book at the close of {context.date}, hedged by {hedger}",
         [
@@ -134,18 +139,21 @@ def _replay_to(scenario: Scenario, date: datetime.date | None, hedger: int) -> R
     return replay
 
 
-def _shocked(leg: Position, spot: float, spots: Array, vols: Array) -> Array:
-    """One unit's change of value."""
-    if leg.type not in _SIGNS:
-        moves = spot * spots
-        return np.add.outer(leg.delta * moves + 0.5 * leg.gamma * moves**2, leg.vega * vols)
+def _shocked(replay: Replay, symbol: int, position: int, spots: Array, vols: Array) -> Array:
+    """A leg's change of value."""
+    leg = position_of(replay, position)
+    spot = replay.context.spot(leg.symbol)
 
-    def value(spot: float, vol: float) -> float:
-        terms = leg.strike, leg.time, max(vol, _LOWEST_VOL), leg.rate, leg.yield_
-        return black_scholes(_SIGNS[leg.type], spot, *terms).value
+    def value(move: float, shift: float) -> float:
+        if leg.type == "underlying":
+            return spot * move
+        if leg.type not in _SIGNS:
+            return shocked_swap(replay.engine, symbol, position, move, shift)
+        terms = leg.strike, leg.time, max(leg.vol + shift, _LOWEST_VOL), leg.rate, leg.yield_
+        return black_scholes(_SIGNS[leg.type], spot * (1 + move), *terms).value
 
-    grid = [[value(spot * (1 + move), leg.vol + shift) for shift in vols] for move in spots]
-    return np.array(grid) - value(spot, leg.vol)
+    grid = np.array([[value(move, shift) for shift in vols] for move in spots])
+    return leg.quantity * (grid - value(0.0, 0.0))
 
 
 def _vega_by_tenor(legs: Sequence[Position], context: Context) -> pd.DataFrame:

@@ -104,9 +104,13 @@ def _split_carry(engine: Engine, leg: Holding, marks: Marks) -> None:
         rho = marks.years[i] * (stock - marks.value[i])
         # A known dividend's yield grows as expiry nears: at the step's end, that nets to nothing.
         marks.repricing[i + 1] = rho * rate - marks.years[i + 1] * stock * yield_
-    for run in range(1, block.market_runs if leg.family == Family.OPTION else 0):
-        j = engine.market_runs[run]
-        if engine.chunk.flags[block.step + j] & DIVIDEND:  # it feels only its forward's move
+    for run in range(1, block.market_runs):
+        chunk, j = engine.chunk, engine.market_runs[run]
+        if not chunk.flags[block.step + j] & DIVIDEND:
+            continue
+        if leg.family == Family.SWAP:  # its returns add the dividend back
+            marks.move[j] += chunk.snapshots[chunk.snapshot[block.step + j]].dividend
+        elif leg.family == Family.OPTION:  # it feels only its forward's move
             i = j - 1
             years, spot = marks.years[i] - marks.years[j], rows.spot[i]
             growth = marks.x[i] - marks.x[j] + (marks.rate[i] - rows.yield_[i]) * years

@@ -13,11 +13,11 @@ import numpy as np
 
 from marketdata.black import VOL_POINT
 from marketdata.calendars import TRADING_DAYS, add_tenor
-from marketdata.compiled.jit import hook, inline, routine
+from marketdata.compiled.jit import hook, inline, kernel, routine
 from marketdata.strikes import StrikeKind
 from marketdata.strip import strip_variance
 from marketdata.surface import carry_to, marks_at, vol_at
-from marketdata.tape.chunk import CLOSE, DIVIDEND, Chunk
+from marketdata.tape.chunk import CLOSE, DIVIDEND, Chunk, Snapshot
 from marketdata.tenors import NO_TENOR
 from simulator.engine.positions import Holding, Terms
 from simulator.engine.state import Engine, Marks
@@ -83,6 +83,16 @@ def mark_swap(engine: Engine, leg: Holding, marks: Marks) -> None:
         marks.rate[i] = marks.yield_[i] = leg.rate  # so that only its value is financed
         marks.x[i] = marks.marked_x[i] = marks.slope[i] = marks.skew[i] = marks.curvature[i] = 0.0
         _differentiate(chunk, step, leg, terms, spot, left, settles, marks, i)
+
+
+@kernel
+def shocked_swap(engine: Engine, symbol: int, position: int, move: float, shift: float) -> float:
+    """One unit's mark if spot moves by a share, and the vol still to come by `shift`."""
+    chunk, book, leg = engine.chunk, engine.books[symbol], engine.legs[position]
+    spot, level = book.spot * leg.split * (1 + move), max(leg.vol + shift, 0.0)
+    terms, left = engine.terms[leg.terms], _days_left(chunk, book.step, leg)
+    value = _payoff(chunk, book.step, leg, terms, spot, level, left, math.inf)
+    return math.exp(-leg.rate * leg.years) * value
 
 
 @routine
@@ -153,7 +163,9 @@ def _expected(
         # The last close has settled whether the next return counts.
         later = max(math.ceil(left - 1e-9) - 1.0, 0.0)
         inside = _weight(leg, terms, spot) if left > 0.0 else 0.0
-        expected = later * _time_inside(chunk, step, leg, terms, spot)
+        marks, now = marks_at(chunk, step), chunk.clock[step]
+        start, moved = math.log(leg.first_spot / spot), math.log(spot / leg.marked_spot)
+        expected = later * _time_inside(chunk, marks, leg, terms, now, start, moved, leg.growth)
         to_come, counted = inside * (left - later) + expected, leg.days_inside + inside + expected
     if counted <= 0.0:
         return level, 0.0
@@ -206,24 +218,36 @@ def _read_level(chunk: Chunk, step: int, leg: Holding, terms: Terms) -> None:
         spot = leg.marked_spot = marks.spot * leg.split
         start = math.log(leg.first_spot / spot) - 0.5 * leg.growth * carry.years
         low, high = start + math.log(terms.low), start + math.log(terms.high)
-        inside = _time_inside(chunk, step, leg, terms, spot)
+        # Over the strip's own time and barriers, so that a flat smile gives its vol.
+        inside = _time_inside(chunk, marks, leg, terms, marks.clock, start, 0.0, 0.0)
         if inside < 1e-3:  # too far away for the strip's ratio to mean anything
             leg.vol = vol_at(chunk, marks, min(max(0.0, low), high), clock).vol
             return
     tilt = 1.0 if terms.variety == Swap.GAMMA else 0.0
     variance = strip_variance(chunk, marks, clock, low, high, tilt) / inside
     begins = chunk.days.table[leg.start_day].clock
-    if math.isnan(leg.last_close) and begins > marks.clock:
+    if terms.start != NO_TENOR and begins > marks.clock:
         before = strip_variance(chunk, marks, begins, low, high, tilt) * (begins - marks.clock)
         variance = (variance * (clock - marks.clock) - before) / (clock - begins)
     leg.vol = math.sqrt(max(variance, 1e-6))  # calendar arbitrage leaves no forward variance
 
 
 @routine
-def _time_inside(chunk: Chunk, step: int, leg: Holding, terms: Terms, spot: float) -> float:
-    """The share of the time to expiry that spot is expected to spend in the corridor."""
-    marks, time = marks_at(chunk, step), leg.expiry_clock - chunk.clock[step]
-    share = 0.0
+def _time_inside(
+    chunk: Chunk,
+    marks: Snapshot,
+    leg: Holding,
+    terms: Terms,
+    now: float,
+    start: float,
+    moved: float,
+    growth: float,
+) -> float:
+    """The share of the time from `now` to expiry that spot is expected to spend in the corridor.
+
+    `start` is ln(the first spot / spot), and `moved` ln(spot / that of the `marks`).
+    """
+    time, share = leg.expiry_clock - now, 0.0
     for i in range(len(_NODES) if time > 0.0 else 0):
         root = (_NODES[i] + 1) / 2  # integrate in sqrt(t), in which the chance is smooth
         t, chance = time * root * root, 0.0
@@ -231,9 +255,8 @@ def _time_inside(chunk: Chunk, step: int, leg: Holding, terms: Terms, spot: floa
             if barrier == 0.0:
                 chance += 1.0
             elif barrier < math.inf:  # the chance of being above it is a digital call's price
-                x = math.log(barrier * leg.first_spot / spot) - leg.growth * t
-                held = x + math.log(spot / leg.marked_spot)
-                point = vol_at(chunk, marks, held, chunk.clock[step] + t)
+                x = math.log(barrier) + start - growth * t
+                point = vol_at(chunk, marks, x + moved, now + t)
                 d2 = -x / (point.vol * math.sqrt(t)) - 0.5 * point.vol * math.sqrt(t)
                 vega = math.exp(-0.5 * d2 * d2) * math.sqrt(t / (2 * math.pi))
                 chance += sign * (0.5 * math.erfc(-d2 / math.sqrt(2.0)) - vega * point.slope)

@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, daily, frame, random_ticks, simulate, tick, vol
+from helpers import close, daily, frame, random_ticks, simulate, tick, vol, weekdays
+from scipy.special import ndtr
 
 from marketdata import InputError, Market
 from marketdata.chains.marks import chain_ticks
@@ -200,3 +201,35 @@ def test_lenses_that_do_not_cover_swaps_say_so():
 def test_a_strip_that_cannot_be_laid_out_is_refused(keys):
     with pytest.raises(InputError, match="100%"):
         attrs.evolve(VarianceStrip(), **keys)
+
+
+@pytest.mark.parametrize("atm", [0.2, 0.4])
+def test_a_parabolas_strip_has_linear_variance_beyond_two_deviations(atm):
+    smile, time = np.poly1d([0.5, -0.2, atm]), 91 / 365
+    marks = [vol("2024-01-02", smile(math.log(k / 100)), "3M", f"{k}%F") for k in (90, 100, 110)]
+    x = np.linspace(-20, 20, 400_000)
+    edge, sign = np.clip(x, -2 * atm * time**0.5, 2 * atm * time**0.5), np.sign(x)
+    deviation = np.sqrt(time * smile(edge) * (smile(edge) + 2 * smile.deriv()(edge) * (x - edge)))
+    d1 = deviation / 2 - x / deviation
+    prices = sign * (np.exp(-x) * ndtr(sign * d1) - ndtr(sign * (d1 - deviation)))
+    expected = math.sqrt(2 / time * np.trapezoid(prices, x))
+    ticks = frame(close("2024-01-02", 100), marks)
+    assert strike(ticks, tenor="3M") == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_distant_flat_smile_leaves_a_splines_strip_alone():
+    ticks = frame(demeterfi(), vol("2024-01-02", 0.2, "2Y"))
+    assert strike(ticks, tenor="90D") == strike(demeterfi(), tenor="90D")
+
+
+def test_a_corridor_on_a_flat_smile_is_struck_at_its_vol_however_old_the_mark():
+    ticks = frame(daily([100.0]), [close(day, 101) for day in weekdays(6)[1:]])
+    strategy = Swap(type="corridor-swap", low="97%", high="103%", tenor="5B", roll="1B")
+    strikes = simulate(ticks, strategy, ["none"], rate=0.05).trades["strike"]
+    assert strikes.tolist() == pytest.approx([0.2] * 6, abs=1e-4)
+
+
+def test_a_dividend_earns_a_swap_no_gamma():
+    ticks = frame(daily([100.0, 100.0, 98.0]), tick("2024-01-04", "dividend", 2))
+    parts = once(ticks).attribution("greeks").iloc[0]
+    assert parts[["gamma", "residual"]].tolist() == pytest.approx([0, 0], abs=1e-6)

@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 from helpers import daily, frame, random_ticks, scenario, simulate, straddle
@@ -33,9 +34,12 @@ def test_vega_by_tenor_splits_the_books_vega():
     assert vega.sum() == pytest.approx(book.loc["2024-01-10", "vega"] / 100)
 
 
-def test_variance_swap_gains_the_shock_as_realised_variance():
-    study = stress(scenario(daily([100.0]), Swap(tenor="21B")), spot_moves=[0.01], vol_moves=[0])
-    assert study["ladder"].iloc[0, 0] == pytest.approx(100 * 12 * 0.01**2 / 0.4, rel=0.02)
+@pytest.mark.parametrize(("move", "shift"), [(0.01, 0.0), (-0.2, 0.0), (0.0, 0.2), (0.1, -0.05)])
+def test_variance_swap_gains_the_shock_as_realised_variance(move, shift):
+    run = scenario(daily([100.0]), Swap(tenor="21B"))
+    variance = 12 * math.log1p(move) ** 2 + (0.2 + shift) ** 2
+    found = stress(run, spot_moves=[move], vol_moves=[shift])["ladder"].iloc[0, 0]
+    assert found == pytest.approx(100 * (variance - 0.04) / 0.4, rel=1e-5)
 
 
 def test_empty_book_says_so():
