@@ -31,7 +31,7 @@ class _Progress:
     entries: int = 0
     last_order: int | None = None
     rolls_on: datetime.date = datetime.date.max  # of the last order, when `roll` is a period
-    rests_until: datetime.date = datetime.date.min
+    left_expiry: datetime.date | None = None  # the first of a trade whose roll is being waited for
     next_slice: datetime.date = datetime.date.min
     stopped: int = 0
     taken: int = 0
@@ -117,7 +117,7 @@ class Rolling(Strategy):
             trades.setdefault(leg.order, []).append(leg)
         held = [self._keeps(context, legs) for legs in trades.values()]
         if self.every is None:
-            due = not any(held) and context.date >= run.rests_until
+            due = not any(held) and not self._rests(context)
         elif due := context.date >= run.next_slice:
             run.next_slice = context.expiry(self.every)
         if not (due and self._has_entries_left):
@@ -155,7 +155,7 @@ class Rolling(Strategy):
         if run.last_order is not None:
             context.cancel(run.last_order)  # slices that wait for a mark must not pile up
         run.last_order = context.open(order)
-        run.entries += 1
+        run.entries, run.left_expiry = run.entries + 1, None
         if order.hold and self._watches:
             run.rolls_on = context.expiry(order.hold)
 
@@ -173,5 +173,15 @@ class Rolling(Strategy):
             return True
         context.close(legs[0].order)
         if self.reenter == "roll":
-            run.rests_until = min(run.rolls_on, *(leg.expiry for leg in legs))
+            run.left_expiry = min(leg.expiry for leg in legs)
         return False
+
+    def _rests(self, context: Context) -> bool:
+        """Whether a trade that reached a limit would still be open."""
+        expiry = self._run.left_expiry
+        if expiry is None or context.date >= self._run.rolls_on:
+            return False
+        count, unit = divmod(parse_tenor(self.close_before or "0B"), UNITS)
+        if unit == Unit.TRADING_DAYS:
+            return context.expiry(f"{count}B") < expiry
+        return (expiry - context.expiry("1B")).days >= count

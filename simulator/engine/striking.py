@@ -45,16 +45,14 @@ def strike_trade(engine: Engine, symbol: int, order: int) -> Outcome:
     trade.time, trade.spot = chunk.time[book.step], book.spot
     trade.clock, trade.years = engine.rows.time[0], engine.rows.years[0]
     first_expiry = len(chunk.days.table)
+    monthly_after = last_rolled(chunk, book.step, ticket) if ticket.monthly else 0
     for i in range(count):
         leg, terms = engine.legs[trade.first_leg + i], engine.terms[ticket.first_terms + i]
         leg.terms, leg.trade, leg.split = ticket.first_terms + i, status.trades, 1.0
         leg.mark_at, leg.family, leg.sign = terms.mark_at, terms.family, terms.sign
         leg.quantity = terms.quantity * math.copysign(1.0, ticket.amount)
         # A listed option moves to an expiry that can be traded.
-        if (
-            not set_expiry(chunk, book.step, leg, terms.tenor, ticket.monthly)
-            and not terms.spread_at
-        ):
+        if not (set_expiry(chunk, book.step, leg, terms.tenor, monthly_after) or terms.spread_at):
             return Outcome.EXPIRED
         call(terms.strike_at, (engine, leg, terms))
         if math.isnan(leg.strike):
@@ -64,6 +62,8 @@ def strike_trade(engine: Engine, symbol: int, order: int) -> Outcome:
     exit_day = _exit_day(chunk, ticket, int(chunk.day[book.step]), first_expiry)
     trade.exits_from = _day_begins(chunk, exit_day) if exit_day else NEVER
     held = chunk.days.table[exit_day].clock - trade.clock if exit_day else math.inf
+    if ticket.repeat:  # its longer legs are closed at the first expiry
+        held = min(held, chunk.days.table[first_expiry].clock - trade.clock)
     return _size(engine, trade, ticket, held)
 
 
@@ -74,11 +74,27 @@ def quote_order(engine: Engine, symbol: int, order: int) -> int:
 
 
 @routine
-def set_expiry(chunk: Chunk, step: int, leg: Holding, tenor: int, monthly: int) -> bool:
-    """Returns whether the expiry is still to come, and within the calendar."""
+def last_rolled(chunk: Chunk, step: int, ticket: Ticket) -> int:
+    """The last expiry day that `close_before` would already have closed; without one, today."""
+    today, count = int(chunk.day[step]), ticket.close_before // UNITS
+    if ticket.close_before == NO_TENOR:
+        return today
+    if ticket.close_before % UNITS == Unit.TRADING_DAYS:
+        return min(today + count, len(chunk.days.table) - 1)
+    return on_or_before(chunk.days, chunk.days.table[today + 1].date + count - 1)
+
+
+@routine
+def set_expiry(chunk: Chunk, step: int, leg: Holding, tenor: int, monthly_after: int) -> bool:
+    """Returns whether the expiry is still to come, and within the calendar.
+
+    Unless `monthly_after` is 0, it is the nearest listed monthly after that day.
+    """
     today, morning = int(chunk.day[step]), tenor % UNITS == Unit.MORNING_DATE
     day = add_tenor(chunk.days, today, tenor)
-    leg.expiry_day = day = max(nearest_monthly(chunk.days, today, day) if monthly else day, 1)
+    if monthly_after:
+        day = nearest_monthly(chunk.days, monthly_after, max(day, monthly_after))
+    leg.expiry_day = day = max(day, 1)
     leg.expiry_time, leg.expiry_clock = expiry_instant(chunk.days, day, morning)
     leg.expiry_years = (leg.expiry_time - chunk.days.table[0].close) * (1 / YEAR)
     leg.settles_from = leg.expiry_time if morning else _day_begins(chunk, day)

@@ -11,7 +11,7 @@ from marketdata.tape.chunk import Chunk, Smile
 from marketdata.tenors import UNITS, Unit
 from simulator.engine.positions import Holding, Terms
 from simulator.engine.state import Engine, Marks
-from simulator.engine.striking import set_expiry
+from simulator.engine.striking import last_rolled, set_expiry
 
 
 @hook
@@ -21,6 +21,7 @@ def strike_listed(engine: Engine, leg: Holding, terms: Terms) -> None:
     marks, table = marks_at(chunk, step), chunk.days.table
     wanted, best, distance = table[leg.expiry_day].date, -1, math.inf
     morning = terms.tenor % UNITS == Unit.MORNING_DATE or terms.prefers_morning
+    rolled = last_rolled(chunk, step, engine.tickets[engine.status.ticket])
     for index in range(marks.first_smile, marks.end_smile):
         smile = chunk.smiles[index]
         other_settle = (smile.tenor % UNITS == Unit.MORNING_DATE) != morning
@@ -29,6 +30,7 @@ def strike_listed(engine: Engine, leg: Holding, terms: Terms) -> None:
             away < distance
             and smile.tenor % UNITS >= Unit.DATE
             and smile.day == chunk.day[step]
+            and not chunk.day[step] < smile.expiry_day <= rolled
             and _nearest_strike(chunk, smile, 0.0, leg.quantity) > 0.0
             and set_expiry(chunk, step, leg, smile.tenor, 0)
         ):

@@ -158,3 +158,29 @@ def test_listed_trades_the_nearest_quoted_strike_and_expiry_at_the_bid():
     assert (trade["strike"], str(trade["expiry"].date())) == (100, "2024-01-26")
     mid, bid = (black_scholes(1, 101, 100, 24 / 365, each, 0, 0).value for each in (0.2, 0.19))
     assert (trade["price"], trade["costs"]) == pytest.approx((mid, mid - bid), rel=1e-6)
+
+
+@pytest.mark.parametrize("close_before", ["10B", "2W"])
+@pytest.mark.parametrize("keys", [{"expiries": "monthly"}, {"listed": True}])
+def test_rolling_early_never_strikes_the_expiry_just_closed(close_before, keys):
+    expiries = ["2024-02-16", "2024-03-15", "2024-04-19", "2024-05-17"]
+    days = weekdays(45, "2024-01-22")
+    chain = [vol(day, 0.2, each, 100) for day in days for each in expiries if each > day]
+    ticks = frame([close(day, 100) for day in days], chain)
+    trades = calls(ticks, close_before=close_before, **keys)
+    assert dates(trades["expiry"]) == expiries[:3]
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"roll": "2W"}, {"close_before": "5B"}, {"close_before": "5D"}]
+)
+def test_a_stopped_trade_is_followed_when_it_would_have_rolled(keys):
+    ticks = daily([100.0, 100.0] + [112.0] * 40)
+    stopped = calls(ticks, stop_loss=Limit(premium=1), **keys)
+    assert dates(stopped["exit_time"])[0] == "2024-01-04"
+    assert dates(stopped["time"]) == dates(calls(ticks, **keys)["time"])
+
+
+def test_a_leg_that_is_closed_at_the_roll_is_sized_by_the_time_it_is_held():
+    legs = simulate(daily([100.0]), Calendar(size=Size(per_vol_point=1))).trades
+    assert legs["vega"] @ [1, 31 / 91] == pytest.approx(-1)
