@@ -132,9 +132,10 @@ class Context:
 
     def cancel(self, order: int) -> None:
         """Withdraw an order that is still waiting, and stop it repeating. What it opened stays."""
-        self._symbol_of(order)
-        self._replay.reads_market = True  # a ticket cannot say when it was withdrawn
-        self._replay.engine.tickets[order]["cancelled"] = 1
+        replay, symbol = self._replay, self._symbol_of(order)
+        # A ticket cannot say when it was withdrawn, which matters only if it might yet have filled.
+        replay.reads_market = replay.reads_market or self._may_fill(symbol, order)
+        replay.engine.tickets[order]["cancelled"] = 1
 
     def set_timer(self, when: str | datetime.date | datetime.datetime, name: str = "") -> None:
         """Call `on_timer` at an instant, or at the close of a date or of a tenor from today."""
@@ -267,6 +268,13 @@ class Context:
         if not 0 <= number < len(orders) or orders[number] is None:
             raise InputError(f"there is no order {number}.")
         return int(self._replay.engine.tickets["symbol"][number])
+
+    def _may_fill(self, symbol: int, number: int) -> bool:
+        engine = self._replay.engine
+        waiting = engine.books[symbol]["first_ticket"]
+        while waiting not in (NONE, number):
+            waiting = engine.tickets[waiting]["next"]
+        return bool(waiting == number or engine.tickets[number]["repeat"])
 
     def _days_to(self, date: datetime.date) -> int:
         if date < self.date:

@@ -129,7 +129,8 @@ class Batcher:
                 at = "close" if ticket["fills_on"] == CLOSE else "tick"
                 book.close(ticket["symbol"], ticket["target"], ticket["due"], at)
             else:
-                book.open(ticket["symbol"], order, ticket["due"])
+                number = book.open(ticket["symbol"], order, ticket["due"])
+                self._engine.tickets[number]["amount"] = ticket["amount"]  # `open_each` scales it
         self._engine.tickets = self._engine.tickets[: len(book.orders)]
 
     def _gather_state(self) -> Array:

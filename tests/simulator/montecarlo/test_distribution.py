@@ -25,7 +25,9 @@ from simulator import (
 )
 from simulator.montecarlo import statistics
 from simulator.montecarlo.job import PathJob
+from strategies import ShortStraddle
 
+STAGGERED = ShortStraddle(tenor="5B", slices=2, every="2B")
 STATEFUL = [
     "expected-vol",
     {"name": "sticky-strike", "rebalance": {"name": "band"}, "execution": {"lag": 2}},
@@ -45,6 +47,23 @@ class Watchful(Timetable):
     def on_close(self, context):
         context.spot()
         super().on_close(context)
+
+
+class Pair(Strategy):
+    def symbols(self, available):
+        return ["A", "B"]
+
+    def on_start(self, context):
+        context.open_each(Order("", [Leg("call")], "5B"), [2, -3])
+
+
+class Withdrawing(Strategy):
+    def on_start(self, context):
+        self.order = context.open(Order("X", [Leg("call")], "3B", repeat=True))
+        context.set_timer("5B")
+
+    def on_timer(self, context, name):
+        context.cancel(self.order)
 
 
 class Dips(Strategy):
@@ -84,8 +103,14 @@ def timed(strategy):
         rolling({"name": "basket"}, "B"),
         timed(Timetable()),
         timed(Dips()),
+        timed(STAGGERED),
+        timed(Withdrawing()),
+        Scenario(Market(model={"name": "basket", "days": 7}, rate=0.03), Pair(), ["none"]),
     ],
-    ids=["gbm", "warm-up", "sepp", "merton", "basket", "timetable", "reads prices"],
+    ids=[
+        *("gbm", "warm-up", "sepp", "merton", "basket", "timetable", "reads prices"),
+        *("staggered", "cancels", "many symbols"),
+    ],
 )
 def test_every_path_and_its_attribution_are_those_of_an_ordinary_run(scenario):
     found = monte_carlo(scenario, paths=4, seed=7)
@@ -109,6 +134,10 @@ def test_a_strategy_is_batched_unless_it_reads_a_price_and_the_numbers_agree():
     assert [PathJob(each, 2).batched for each in (blind, watchful)] == [True, False]
     batched, single = (monte_carlo(each, paths=10).pnl for each in (blind, watchful))
     assert batched.to_numpy() == pytest.approx(single.to_numpy(), abs=1e-11)
+
+
+def test_cancelling_prevents_batching_only_if_the_order_might_yet_have_filled():
+    assert [PathJob(timed(each), 2).batched for each in (STAGGERED, Withdrawing())] == [True, False]
 
 
 def test_an_interpreted_hedger_gives_the_numbers_of_a_compiled_one():
