@@ -97,7 +97,8 @@ class Dispersion(Basket):
         shares = weights[places] / weights[places].sum()
         everyone = np.append(index, places)
         key, amounts = self._sizes(context, short, everyone, shares, vols[everyone])
-        record.periods.append(Period(context.date, expiry, everyone, shares, vols[everyone]))
+        years = context.quote(short)[0].time if self.instrument.endswith("swap") else None
+        record.periods.append(Period(context.date, expiry, everyone, shares, vols[everyone], years))
         factors = np.bincount(places, amounts, len(symbols))
         long = Order("", legs, expiry, Size(**{key: 1.0}), tag=tag)
         return [context.open(short), *context.open_each(long, factors)]

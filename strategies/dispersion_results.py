@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 from marketdata.black import VOL_POINT
-from marketdata.calendars import TRADING_DAYS
 from marketdata.compiled.structs import Array
 from marketdata.correlation import basket_vol, implied_correlation
 from simulator import Chart, Context, Results, Section
@@ -29,6 +28,7 @@ class Period:
     places: Array
     weights: Array
     atm: Array
+    years: float | None  # of a swap, whose days are those expected, with a close or not
     ended: datetime.date | None = None  # before its expiry
     remark: Array | float = 1.0  # the ATM vols then, over those at the start
 
@@ -48,6 +48,7 @@ class Split:
         self._instrument = instrument
         returns = context.returns()
         self._dates, self._returns = returns.index.to_numpy("M8[D]"), returns.to_numpy()
+        self._stops = len(returns) - np.isfinite(self._returns[::-1]).argmax(axis=0)  # rows priced
         legs = results.trades
         if instrument.endswith("swap"):  # it settles on its strike and its notional
             legs = legs.assign(vega=legs["quantity"], vol=legs["strike"])
@@ -74,12 +75,12 @@ class Split:
         bounds = np.searchsorted(self._dates, np.array([period.start, end], "M8[D]"))
         first, last = np.minimum(bounds + 1, len(self._dates))
         days = last - first + np.busday_count(end, period.expiry)
-        years = days / TRADING_DAYS
-        if not self._instrument.endswith("swap"):
-            # An option's vega is S^2 gamma vol T, which gives T on the run's own clock.
-            years = np.nanmedian(vega / gamma_vol)
+        # An option's vega is S^2 gamma vol T, which gives T on the run's own clock.
+        years = period.years or np.nanmedian(vega / gamma_vol)
+        # A name whose prices stop stays at its mark, as if it realised that vol from then on.
+        seen = np.clip(self._stops[period.places], first, last) - first
         variance = np.nansum(self._returns[first:last, period.places] ** 2, axis=0) / years
-        realised = np.sqrt(variance + (1 - (last - first) / days) * (implied * period.remark) ** 2)
+        realised = np.sqrt(variance + (1 - seen / days) * (implied * period.remark) ** 2)
 
         def earns(vols: Array) -> float:
             squared = self._instrument in ("variance-swap", "gamma-swap")

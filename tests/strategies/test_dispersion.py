@@ -180,3 +180,12 @@ def test_cutting_the_tape_changes_no_earlier_trade():
 def test_bad_settings_get_a_clear_error(keys, message):
     with pytest.raises(InputError, match=message):
         simulate(random_ticks(10, symbols=NAMES), dispersion(**keys))
+
+
+@pytest.mark.parametrize(("symbols", "last"), [(NAMES, "2024-01-15"), (["C"], "2025")])
+def test_split_of_swaps_allows_for_a_holiday_and_for_a_name_that_stops(symbols, last):
+    ticks = random_ticks(22, symbols=NAMES, smile=False)
+    ticks["value"] = ticks["value"].mask(ticks["kind"] == "vol", 0.2)
+    ticks = ticks[~(ticks["symbol"].isin(symbols) & ticks["time"].between("2024-01-15", last))]
+    results = simulate(ticks, dispersion(tenor="21B", instrument="variance-swap"), ["none"])
+    assert tables(results)["split"]["path"].iloc[0] == pytest.approx(0, abs=1e-6)
