@@ -42,6 +42,19 @@ def _on_symbol(fill: Fill, available: Sequence[str]) -> Fill:
     return fill._replace(symbol=next((s for s in spellings if s in available), fill.symbol))
 
 
+def _inherited(context: Context, fills: list[Fill]) -> list[Fill]:
+    """Earlier trades of one time and symbol, for the next close and in today's shares."""
+    if not fills:
+        return []
+    history = context.history(fills[0].symbol)
+    since = (history.options()["spot"] / history.closes).loc[str(fills[0].time.date()) :]
+    ratio = float(since.iloc[0]) if len(since) else 1.0  # new shares for one of that day
+    return [
+        fill._replace(dated=True, strike=fill.strike / ratio, quantity=fill.quantity * ratio)
+        for fill in fills
+    ]
+
+
 @attrs.frozen(kw_only=True)
 class Blotter(Strategy):
     """Replay the option trades in a `file`: time, symbol, type, strike, expiry, quantity, price.
@@ -103,7 +116,7 @@ class Blotter(Strategy):
                 live = [fill._replace(price=None) for fill in fills if fill.expiry > context.date]
                 run.note(_EXPIRED, [fill for fill in fills if fill.expiry <= context.date])
                 run.note(_INHERITED, live)
-                self._open(context, [fill._replace(dated=True) for fill in live])
+                self._open(context, _inherited(context, live))
                 continue
             try:
                 context.set_timer(fills[0].time, name)

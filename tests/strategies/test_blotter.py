@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from helpers import daily, fixing, frame, random_ticks, simulate
+from helpers import daily, fixing, frame, random_ticks, simulate, tick
 
 from marketdata import InputError
 from strategies import Blotter, ShortStraddle
@@ -92,3 +92,14 @@ def test_rows_that_cannot_trade_as_written_are_reported(blotter, row, notice, le
 def test_bad_row_is_refused_with_its_line(blotter, row, cause):
     with pytest.raises(InputError, match=f"trades.csv line 3: .*{cause}"):
         simulate(TICKS, blotter("2024-01-02,X,call,100,2024-02-16,1,", row))
+
+
+@pytest.mark.parametrize("start", ["2024-01-04", "2024-01-05"])
+def test_trades_from_before_the_run_follow_a_split_since(blotter, start):
+    ticks = frame(daily([100.0, 100.0, 50.0, 50.0, 50.0]), tick("2024-01-04", "split", 2))
+    rows = "2024-01-02,X,call,100,2024-02-16,1,", "2024-01-04,X,put,45,2024-02-16,1,"
+    legs = simulate(ticks, blotter(*rows), start=start).trades.set_index("type")
+    assert legs.loc[["call", "put"], ["strike", "quantity"]].to_numpy().tolist() == [
+        [50, 2],
+        [45, 1],
+    ]
