@@ -63,8 +63,8 @@ class Bootstrap(Model):
         ]
         if left_out := len(returns) - len(days):
             notices.append(f"Days left out of the bootstrap for want of vol marks: {left_out:,}.")
-        if self.drift is not None:
-            returns = returns - np.log(np.exp(returns[days]).mean())
+        # Per unit of vol, because rescaled days do not keep the mean of their plain returns.
+        scaled = (returns / vols[:-1, 0])[days]
         means = np.zeros(self.days) if self.drift is None else grid.growth
         block, offset = np.divmod(np.arange(self.days), self.block)
 
@@ -74,6 +74,8 @@ class Bootstrap(Model):
             levels, marks = _levels(vols[:, 0], drawn), vols[np.c_[drawn[:, 0], drawn + 1]]
             marks *= (levels / marks[:, :, 0])[:, :, None]
             moves = returns[drawn] * (levels[:, :-1] / vols[drawn, 0])
+            if self.drift is not None:
+                moves -= levels[:, :-1] * (scaled.mean() + levels[:, :-1] * scaled.var() / 2)
             spots = walk(self.spot, means, np.ones(self.days), moves)
             return Paths(spots[:, None], marks[:, None])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
-from helpers import close, frame, vol, weekdays
+from helpers import close, daily, frame, vol, weekdays
 from scipy import stats
 
 from marketdata import InputError, Market, black_scholes, read_ticks
@@ -209,3 +209,11 @@ def test_a_bootstrap_keeps_each_return_with_its_vol_and_joins_blocks_without_a_j
 def test_a_bad_model_is_refused_with_the_mend(name, keys, message):
     with pytest.raises(InputError, match=message):
         model_ticks(market(name, **keys))
+
+
+def test_bootstrap_keeps_its_drift_when_days_are_rescaled():
+    # Spot falls 2% from a low vol and recovers from a high one, so rescaling favours the falls.
+    history = daily([100.0, 98.0] * 30 + [100.0], [0.15, 0.3] * 30 + [0.15])
+    model = {"name": "bootstrap", "block": 1, "days": 63, "drift": 0.0}
+    ends = Simulation(Market(history, model=model)).draw(0, 4000).spots[:, 0, -1]
+    assert abs(ends.mean() - 100) < 3 * ends.std() / np.sqrt(len(ends))
