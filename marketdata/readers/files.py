@@ -58,6 +58,14 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error.strerror or error}.") from None
 
 
+def damaged_parquet(where: str, error: Exception) -> InputError:
+    cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
+    return InputError(
+        f"{where}: cannot read it as Parquet ({cause}). It may be damaged or cut short: "
+        "copy it again."
+    )
+
+
 def container(path: Path) -> Literal["parquet", "workbook", "text"]:
     """What a file is, by its content: names such as `x.xls.xlsx` say little."""
     if path.exists() and not path.is_file():

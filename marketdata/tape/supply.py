@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from marketdata.calendars import DAY, Days, day_of, localize
-from marketdata.errors import InputError
+from marketdata.readers.cells import clean
 from marketdata.readers.columns import REQUIRED, Units, ticks_from_table
+from marketdata.readers.files import damaged_parquet
 from marketdata.tape.placing import Tally, in_order, place
 from marketdata.ticks import Source, Ticks, merge
 
@@ -34,7 +35,8 @@ class RowGroup:
     last: int
     zoned: bool
     symbols: tuple[str, ...]
-    from_chain: bool = False
+    texts: tuple[str, ...]  # the columns to read as dictionaries
+    from_chain: bool
 
     def span(self, zone: str) -> tuple[int, int]:
         """Its earliest and latest instants."""
@@ -43,10 +45,10 @@ class RowGroup:
 
     def read(self, units: Units) -> Ticks:
         try:
-            with pq.ParquetFile(self.path, read_dictionary=_TEXTS) as file:
+            with pq.ParquetFile(self.path, read_dictionary=self.texts) as file:
                 table = file.read_row_group(self.index, use_threads=False)
         except (OSError, pa.ArrowException) as error:
-            raise InputError(f"{self.path.name} from row {self.first_row}: {error}") from None
+            raise damaged_parquet(f"{self.path.name} from row {self.first_row}", error) from None
         source = Source(self.path.name, "row", str(self.path))
         return ticks_from_table(table, source, self.first_row, units)
 
@@ -56,20 +58,20 @@ def row_groups(source: Any) -> list[RowGroup]:
     if not isinstance(source, str | os.PathLike):
         return []
     try:
-        with pq.ParquetFile(source, read_dictionary=_TEXTS) as file:
-            schema = file.schema_arrow
-            if file.metadata.num_rows < STREAM_FROM or not set(REQUIRED) <= set(schema.names):
-                return []
-            return (
-                _describe(Path(source), file)
-                if pa.types.is_timestamp(schema.field("time").type)
-                else []
-            )
+        with pq.ParquetFile(source) as file:
+            schema, leaves, rows = file.schema_arrow, file.schema.names, file.metadata.num_rows
+        if rows < STREAM_FROM or any(leaves.count(name) != 1 for name in REQUIRED):
+            return []
+        if leaves != schema.names or not pa.types.is_timestamp(schema.field("time").type):
+            return []
+        texts = tuple(name for name in _TEXTS if name in leaves)
+        with pq.ParquetFile(source, read_dictionary=texts) as file:
+            return _describe(Path(source), file, texts)
     except (OSError, pa.ArrowException):  # the ordinary reader will say what is wrong
         return []
 
 
-def _describe(path: Path, file: pq.ParquetFile) -> list[RowGroup]:
+def _describe(path: Path, file: pq.ParquetFile, texts: tuple[str, ...]) -> list[RowGroup]:
     kind, names = file.schema_arrow.field("time").type, file.schema.names
     groups, first_row, from_chain = [], 1, "implied_on" in names
     for index in range(file.num_row_groups):
@@ -88,10 +90,21 @@ def _describe(path: Path, file: pq.ParquetFile) -> list[RowGroup]:
             found = (
                 file.read_row_group(index, ["symbol"])["symbol"].unique().drop_null().to_pylist()
             )
-        named = tuple(str(each).strip() for each in found)
-        part = RowGroup(path, index, first_row, group.num_rows, first, last, bool(kind.tz), named)
-        groups.append(attrs.evolve(part, from_chain=True) if from_chain else part)
+        values = group.column(names.index("value")).statistics
+        if not found or (values is not None and values.null_count == group.num_rows):
+            return []  # alone, it would be refused as having no ticks
+        named = tuple(
+            clean(each.decode(errors="replace") if isinstance(each, bytes) else str(each))
+            for each in found
+        )
+        span = first, last, bool(kind.tz)
+        groups.append(
+            RowGroup(path, index, first_row, group.num_rows, *span, named, texts, from_chain)
+        )
         first_row += group.num_rows
+    spellings = {name for group in groups for name in group.symbols}
+    if any(name != name.upper() and name.upper() in spellings for name in spellings):
+        return []  # only the whole column shows that spx is SPX
     return groups
 
 

@@ -50,3 +50,25 @@ def test_a_conflict_across_row_groups_is_found(ticks, tmp_path, monkeypatch):
     pd.concat([ticks, rival]).to_parquet(tmp_path / "a.parquet", row_group_size=17, index=False)
     with pytest.raises(InputError, match=rf"row {len(ticks) + 1}: close 1 conflicts"):
         ledger(monkeypatch, tmp_path / "a.parquet", True)
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_prices_need_no_tenor_or_strike_column(ticks, tmp_path, monkeypatch, streamed):
+    prices, path = ticks["kind"].isin(["close", "fixing"]), tmp_path / "a.parquet"
+    ticks[prices].drop(columns=["tenor", "strike"]).to_parquet(path, index=False)
+    apart = ledger(monkeypatch, [path, ticks[~prices]], streamed)
+    pd.testing.assert_frame_equal(apart, ledger(monkeypatch, ticks, False))
+
+
+@pytest.mark.parametrize(
+    ("column", "change"),
+    [("value", lambda value: value * float("nan")), ("symbol", lambda name: name.str.lower())],
+)
+def test_an_odd_row_group_reads_as_in_a_small_file(ticks, tmp_path, monkeypatch, column, change):
+    ticks = ticks.astype({"symbol": str})
+    ticks.loc[17:33, column] = change(ticks.loc[17:33, column])
+    ticks.to_parquet(tmp_path / "a.parquet", row_group_size=17, index=False)
+    small = ledger(monkeypatch, tmp_path / "a.parquet", False)
+    monkeypatch.setattr(supply, "STREAM_FROM", 0)
+    large = run(scenario(Market(tmp_path / "a.parquet").load())).ledger
+    pd.testing.assert_frame_equal(large, small)
