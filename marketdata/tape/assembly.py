@@ -13,6 +13,7 @@ from marketdata.strikes import StrikeKind
 from marketdata.tape.builder import build_chunk
 from marketdata.tape.chunk import Chunk, Conventions, Form, Knot, Point, Smile, Snapshot, Used
 from marketdata.tape.copying import copy_snapshots
+from marketdata.tape.doubts import WORDING
 from marketdata.tape.feed import Cursor, Feed, Findings, Outcome
 from marketdata.tape.fitting import strangles_address, svi_address
 from marketdata.tape.placing import StrikeTable, Tally, settle_duplicates
@@ -30,7 +31,8 @@ _STEP_COLUMNS: dict[str, Any] = {
 _POOLS = {"snapshots": Snapshot, "smiles": Smile, "knots": Knot, "points": Point}
 _CAUSES = {
     Outcome.SAME_STRIKE: "two different vols of this tenor fall on one strike. Keep one of them.",
-    Outcome.NO_SMILE: "the vols of this tenor give no positive vol at the money.",
+    Outcome.NO_SMILE: "the vols of this tenor give no positive vol at the money. Check them and "
+    "their strikes: 95 is a price, and 95% a share of spot.",
     Outcome.UNPAIRED: "a risk reversal needs the butterfly of its delta and an ATM vol, "
     "and together they must give positive vols.",
     Outcome.NO_SPOT: "this quote needs a spot, but no close or fixing comes at or before it.",
@@ -84,7 +86,7 @@ class Assembler:
         self.start_day = start_day
         usual = np.array([usual_quoting(symbol) for symbol in symbols], np.int64)
         self.quoting = usual & conventions.usual_quoting | conventions.quoting
-        self.tally = Tally()
+        self.tally, self.doubts = Tally(), Tally()
         self.findings = Findings.table(len(symbols))
         self.last = empty_chunk(days, conventions, -1, 0, 0)
 
@@ -109,6 +111,7 @@ class Assembler:
             shared=shared,
             bid=np.zeros(0) if ticks.bid is None else ticks.bid,
             ask=np.zeros(0) if ticks.ask is None else ticks.ask,
+            doubts=np.zeros(len(ticks), np.uint8),
         )
         feed.cursor.start_day = self.start_day
         if self.conventions.form == Form.SVI:
@@ -127,6 +130,9 @@ class Assembler:
             room *= 4
         if outcome != Outcome.DONE:
             raise InputError(f"{ticks.where(feed.cursor.culprit)}: {_CAUSES[outcome]}")
+        doubted = np.flatnonzero(feed.doubts != 0)  # NumPy scans booleans fastest
+        for doubt, wording in WORDING.items():
+            self.doubts.add(wording, ticks, doubted[feed.doubts[doubted] == doubt])
         self.findings, self.last = feed.findings, _trimmed(chunk)
         return chunk
 

@@ -18,6 +18,7 @@ from marketdata.tape.chunk import (
 from marketdata.tape.copying import copy_snapshot, has_room
 from marketdata.tape.curves import open_curves, update_curves
 from marketdata.tape.dividends import pay_dividends
+from marketdata.tape.doubts import doubt_gap, doubt_price, doubt_vols
 from marketdata.tape.feed import Feed, Findings, Outcome
 from marketdata.tape.marks import mark_vols
 from marketdata.ticks import Kind
@@ -77,7 +78,9 @@ def _build_symbol(chunk: Chunk, feed: Feed) -> Outcome:
     while tick < end:
         time, first, flags, anchored = times[tick], tick, 0, not math.isnan(spot)
         if time > days.table[day].close:
-            day = day_of(days, time)
+            before, day = day, day_of(days, time)
+            if anchored:
+                doubt_gap(feed, tick, day - before)
             if chunk.snapshots[index].rolls:
                 flags |= CURVES
         while tick < end and times[tick] == time:
@@ -85,6 +88,7 @@ def _build_symbol(chunk: Chunk, feed: Feed) -> Outcome:
             if kind == Kind.SPLIT:
                 spot /= feed.value[tick]
             elif kind <= Kind.CLOSE:
+                doubt_price(feed, tick, spot)
                 spot = feed.value[tick]
             flags |= _flag(kind)
             tick += 1
@@ -170,6 +174,7 @@ def _take_snapshot(chunk: Chunk, feed: Feed, step: int) -> Outcome:
         if pay_dividends(chunk, feed, snapshot, step) != Outcome.DONE:
             return Outcome.DIVIDENDS
     if chunk.flags[step] & VOLS:
+        doubt_vols(feed, snapshot.spot, chunk.snapshots[snapshot.marked].atm_vol)
         cursor.first_new_knot = chunk.used.knots
         return mark_vols(chunk, feed, index)
     return Outcome.DONE

@@ -76,3 +76,4 @@ class Feed(Bundle):
     shared: Bytes  # came with no symbol
     bid: Floats  # empty where the files have none
     ask: Floats
+    doubts: Bytes  # written by the builder: a `Doubt`, or 0

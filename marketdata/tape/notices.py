@@ -29,6 +29,8 @@ _FINDINGS = {
 def notices(market: Market, assembler: Assembler) -> Iterator[str]:
     """Gaps, stale marks and the like, a line for each kind and symbol."""
     yield from assembler.tally.notices()
+    if market.model is None:
+        yield from assembler.doubts.notices()
     for name, wording in _FINDINGS.items():
         affected = np.flatnonzero(assembler.findings[name])
         for symbol in affected[:_SHOWN]:

@@ -62,11 +62,18 @@ def place(ticks: Ticks, days: Days, zone: str, tally: Tally) -> Ticks:
         kind[closes[day_off]] = Kind.FIXING
         notice = "Closes on a day off, taken as fixings of the next trading day"
         tally.add(notice, ticks, closes[day_off])
+    late = date < table["date"][day]
     tally.add(
         "Closes later than the calendar's close, counted in the next trading day "
         "(check close_time and timezone)",
         ticks,
-        closes[~day_off & (date < table["date"][day])],
+        closes[~day_off & late],
+    )
+    tally.add(
+        "Closes over 12 hours before the calendar's close (for a day's close write the date alone, "
+        "or check close_time and timezone)",
+        ticks,
+        closes[~day_off & ~late & (table["close"][day] - time[closes] > DAY // 2)],
     )
     _note_second_closes(ticks, closes[~day_off], time, day[~day_off], tally)
     ticks = attrs.evolve(ticks, time=time, kind=kind, stamp=np.zeros(len(time), np.uint8))
