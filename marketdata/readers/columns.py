@@ -19,12 +19,14 @@ from marketdata.ticks import Kind, Source, Ticks
 ValueUnit: TypeAlias = Literal["decimal", "percent"]
 
 REQUIRED = ("time", "symbol", "kind", "value")
+TICK_COLUMNS = (*REQUIRED, "tenor", "strike", "bid", "ask", "settle", "implied_on")
 # Decimals past these are taken for percent, and refused unless the unit is stated.
 MAX_RATE = 0.5
 MAX_TYPICAL_VOL = 2.0  # a file's median
 MAX_VOL = 5.0  # any quote but an absolute strike, where a wing near expiry can be higher
 PLACEHOLDERS = (-99.0, -99.99, -999.0, -999.99, -9999.0, -99999.0)  # vendors' marks for "missing"
 _ALSO_CALLED = {"time": ("date", "timestamp", "datetime"), "symbol": ("ticker",)}
+_IN_PERCENT = (Kind.VOL, Kind.RATE, Kind.YIELD, Kind.WEIGHT)
 _KINDS = {kind.name.lower(): kind for kind in Kind}
 
 
@@ -44,6 +46,10 @@ def is_tick_table(table: Table) -> bool:
     """True too of a tick file that lacks a column, so that it is told which."""
     if "kind" in table:
         return sum(find_column(table, name) is not None for name in REQUIRED) >= len(REQUIRED) - 1
+    # A long surface may have the other five, but then a tenor in every row.
+    others = {"time", "symbol", "value", "tenor", "strike"} <= set(table.names)
+    if others and "" in table.labels("tenor")[1]:
+        return True
     samples = map(table.sample, range(len(table.names)) if "value" in table else ())
     return any(sample and all(text.lower() in _KINDS for text in sample) for sample in samples)
 
@@ -67,6 +73,11 @@ def read_tick_table(table: Table, units: Units) -> Ticks:
     kind = table.parsed("kind", _parse_kind, np.uint8)
     symbol, symbols = table.tickers("symbol")
     strike, strikes = _strikes(table)
+    if percent is not None and (wrong := percent & ~np.isin(kind, _IN_PERCENT)).any():
+        name = Kind(kind[wrong.argmax()]).name.lower()
+        raise table.fail(
+            int(wrong.argmax()), f"a {name} is no percentage. Remove the sign or the row."
+        )
     quoted = "bid" in table or "ask" in table
 
     def unsigned(values: Array, percent: Array | None) -> Array:

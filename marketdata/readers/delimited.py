@@ -19,6 +19,7 @@ from marketdata.readers.files import MAX_LINE_BYTES, count_byte
 from marketdata.readers.heading import SAMPLE_ROWS, is_comment
 from marketdata.threads import in_threads
 
+_DATE_STUB = re.compile(r"\d[-\d/.:T]*")  # other lone cells are footers
 _DELIMITERS = "\t;|,"  # in a tie the comma loses: it may be a decimal mark
 
 
@@ -124,7 +125,7 @@ class Splitter:
                     f"{self.name} line {line}: {len(row)} cells, where the header has "
                     f"{self.width}. Put quotes around a cell that holds {self.delimiter!r}."
                 )
-            elif 1 < len(row) < self.width:
+            elif len(row) < self.width and (len(row) > 1 or (row and _DATE_STUB.fullmatch(row[0]))):
                 self.short.append(line)
             if row:
                 rows.append(row + [""] * (self.width - len(row)))

@@ -13,12 +13,20 @@ from marketdata.compiled.structs import Array
 from marketdata.errors import InputError, unknown
 from marketdata.readers import dates, files
 from marketdata.readers.choices import Choices
-from marketdata.readers.columns import Units, find_column, is_tick_table, read_tick_table
+from marketdata.readers.columns import (
+    TICK_COLUMNS,
+    Units,
+    find_column,
+    is_tick_table,
+    read_tick_table,
+)
 from marketdata.readers.layouts.chain import is_chain, needed_columns, read_chain
 from marketdata.readers.layouts.holdings import is_holdings, read_holdings
 from marketdata.readers.layouts.keys import UnknownLayout
 from marketdata.readers.layouts.marks import read_marks
-from marketdata.readers.reading import Dropped, Reading, names
+from marketdata.readers.melted import widened
+from marketdata.readers.partitions import with_partitions
+from marketdata.readers.reading import Dropped, Reading
 from marketdata.readers.table import Table, from_frame
 from marketdata.readers.tables import read_tables
 from marketdata.ticks import Kind, Source, Ticks, merge
@@ -27,7 +35,6 @@ TickSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Ticks
 
 TICK_FILE = "tick file"
 _MOST_BASIS = 1.4  # of spot over forward: under the smallest usual split, 3 for 2
-_TICK_COLUMNS = names("time symbol kind value tenor strike bid ask settle implied_on")
 
 
 @attrs.define
@@ -80,13 +87,14 @@ class Gathered:
         choices = self.choices
         if isinstance(source, pd.DataFrame):
             table = from_frame(source, Source("DataFrame", "row"))
-            return [attrs.evolve(table, spelling=choices.spelling)]
-        return read_tables(
+            return [widened(attrs.evolve(table, spelling=choices.spelling), choices.columns)]
+        tables = read_tables(
             source,
             sheet=choices.sheet,
             spelling=choices.spelling,
             pick=lambda header: needed_columns(Reading.of(header, choices)),
         )
+        return [widened(with_partitions(table, source), choices.columns) for table in tables]
 
     def _with_order(self, table: Table) -> Table:
         """A day's file may not show the order of day and month that its siblings do."""
@@ -131,7 +139,7 @@ class Gathered:
         if is_tick_table(table):
             reading.layout = TICK_FILE
             self.parts.append(read_tick_table(table, self.choices.units))
-            for name in _TICK_COLUMNS:
+            for name in TICK_COLUMNS:
                 if (column := find_column(table, name)) is not None:
                     reading.take(column, name)
         elif not len(table):

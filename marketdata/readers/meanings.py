@@ -29,18 +29,18 @@ def _synonyms(**groups: str) -> dict[str, str]:
 
 
 _WORDS = _synonyms(
-    CLOSE="CLOSING CLOSES",
-    LAST="TRDPRC",
+    CLOSE="CLOSING CLOSES SCHLUSS SCHLUSSKURS CLÔTURE CLOTURE",
+    LAST="TRDPRC DERNIER",
     SETTLE="SETTLEMENT",
     SPOT="UNDERLYING",
-    PRICE="PRICES PX LEVEL VALUE VALUES NAV PRC",
+    PRICE="PRICES PX LEVEL VALUE VALUES NAV PRC KURS COURS",
     ADJ="ADJUSTED",
     FIXING="FIX",
-    OPEN="OPENING",
-    HIGH="",
-    LOW="",
-    IV="IVOL IMPVOL VOLATILITY VOLS SIGMA BVOL",
-    IMPLIED="IMPL IMP",
+    OPEN="OPENING ERÖFFNUNG OUVERTURE",
+    HIGH="HOCH",
+    LOW="TIEF",
+    IV="IVOL IMPVOL VOLATILITY VOLS SIGMA BVOL VOLA VOLATILITÄT VOLATILITÉ",
+    IMPLIED="IMPL IMP IMPLIZITE IMPLICITE",
     STRIKE="",
     VOL="",
     RATE="RATES ZERO RISKFREE INTEREST DEPOSIT DEPO SOFR LIBOR ESTR SONIA EURIBOR OIS EFFR DGS DTB "
@@ -60,10 +60,10 @@ _WORDS = _synonyms(
     BF="FLY BFLY BUTTERFLY STRANGLE",
     DELTA="\u0394",
     MNY="MONEYNESS",
-    D="DAY DAYS",
+    D="DAY DAYS TAGE JOURS",
     W="WK WEEK WEEKS",
-    M="MO MTH MONTH MONTHS",
-    Y="YR YEAR YEARS",
+    M="MO MTH MONTH MONTHS MONAT MONATE MOIS",
+    Y="YR YEAR YEARS JAHR JAHRE",
     ON="OVERNIGHT",
     BID="",
     ASK="OFFER",
@@ -77,7 +77,8 @@ _WORDS = _synonyms(
     # These mark a column that is none of ours.
     OTHER="VOLUME VOLUMES RETURN RETURNS RET CHANGE CHG PREV PREVIOUS REALISED REALIZED HIST "
     "HISTORICAL HV RV SIZE COUNT TURNOVER TRADES SHARES CAP GAINS SKEW RANK POINTS PTS LOG VWAP "
-    "UNNAMED IGNORE PREMIUM WEIGHT AVG AVERAGE OI OPENINT PERCENTILE ROLLING EWMA GARCH FORECAST",
+    "UNNAMED IGNORE PREMIUM WEIGHT AVG AVERAGE OI OPENINT PERCENTILE ROLLING EWMA GARCH FORECAST "
+    "VOLUMEN UMSATZ",
 ) | {"DC": "D C", "DP": "D P", "SW": "1 W", "B": "B", "F": "F", "%": "%"}
 _LONG_WORDS = "|".join(sorted((word for word in _WORDS if len(word) > 1), key=len, reverse=True))
 _PRICES = ("CLOSE", "LAST", "SETTLE", "SPOT", "PRICE", "ADJ")  # the best first
@@ -241,6 +242,8 @@ def _strike(text: str) -> tuple[str, str]:
             r"(?: (?:D|DELTA)\b)?",
         )
         if (match := re.search(pattern, text))
+        # The 95% put is struck at 95% of spot.
+        and not (float(match["delta"]) > 50 and f"{match[0]} %" in text and "DELTA" not in text)
     ]
     if found:
         delta, side, words = min(found, key=lambda each: each[0] not in _USUAL_DELTAS)

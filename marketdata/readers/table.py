@@ -21,6 +21,8 @@ from marketdata.ticks import Source
 
 Column = int | str  # a position, or a header in any case and spacing
 
+ROW_NUMBERS = r"index|level_\d|__index_level_\d__"  # what pandas calls an index with no name
+
 
 @attrs.frozen(kw_only=True)
 class Spelling:

@@ -71,30 +71,30 @@ def _parquet(path: Path) -> Table:
             unpacked = sum(group.total_byte_size for group in groups)
             files.check_unpacked(path, max(unpacked, file.metadata.num_rows))
             return Table.of(file.read(), Source(path.name, "row", str(path)), 1)
-    except pa.ArrowException as error:
-        raise InputError(f"{path.name}: cannot read it as Parquet: {error}") from None
+    except (pa.ArrowException, OSError) as error:
+        raise files.damaged_parquet(path.name, error) from None
 
 
 def _workbook(path: Path, wanted: str | None) -> list[Table]:
     from marketdata.readers.workbooks import sheets
 
-    found = [each for each in sheets(path, wanted) if any(map(any, each[1]))]
+    found = [each for each in sheets(path, wanted) if any(map(any, each.rows))]
     if not found:
         raise InputError(f"{path.name}: the workbook is empty.")
     tables = []
-    for sheet, rows, first_line in found:
-        name = f"{path.name}[{sheet}]" if len(found) > 1 or wanted else path.name
-        sample = [[clean(cell) for cell in row] for row in rows[:SAMPLE_ROWS]]
+    for sheet in found:
+        name = f"{path.name}[{sheet.name}]" if len(found) > 1 or wanted else path.name
+        sample = [[clean(cell) for cell in row] for row in sheet.rows[:SAMPLE_ROWS]]
         heading = _heading(sample, name)
-        body = rows[heading.first :]
+        body = sheet.body(heading.first)
         columns = tuple(
             pa.chunked_array([[row[i] or None for row in body]], pa.string())
             for i in range(len(heading.names))
         )
-        lines = np.arange(len(body)) + first_line + heading.first
+        lines = np.arange(len(body)) + sheet.first_line + heading.first
         table = _table(Source(name, "row", str(path)), heading, columns, lines)
         mark = _mark(sample[heading.first :]) or "point"
-        tables.append(_tidy(attrs.evolve(table, sheet=sheet, mark=mark)))
+        tables.append(_tidy(attrs.evolve(table, sheet=sheet.name, mark=mark)))
     return tables
 
 

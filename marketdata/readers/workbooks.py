@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -15,8 +15,23 @@ MAX_WORKBOOK_BYTES = 1 << 30  # unpacked
 MAX_SHEET_CELLS = 50_000_000  # rows times columns, empty cells included
 
 
-def sheets(path: Path, wanted: str | None) -> Iterator[tuple[str, list[list[str]], int]]:
-    """Name, rows and first row's number of the `wanted` sheet, or of every visible one."""
+class Sheet(NamedTuple):
+    name: str
+    rows: list[list[str]]
+    first_line: int
+    merged: list[tuple[int, int, int]]  # the column, and the top and bottom of `rows`
+
+    def body(self, first: int) -> list[list[str]]:
+        """The rows from `first` on. A cell merged down, as pandas saves an index, is in each."""
+        for column, top, bottom in self.merged:
+            if top >= first:
+                for row in self.rows[top + 1 : bottom + 1]:
+                    row[column] = self.rows[top][column]
+        return self.rows[first:]
+
+
+def sheets(path: Path, wanted: str | None) -> Iterator[Sheet]:
+    """The `wanted` sheet, or every visible one."""
     if zipfile.is_zipfile(path):
         _check_size(path)
     try:
@@ -25,7 +40,13 @@ def sheets(path: Path, wanted: str | None) -> Iterator[tuple[str, list[list[str]
         for name in _chosen(book, wanted, path):
             sheet = book.get_sheet_by_name(name)
             rows = [[_text(cell) for cell in row] for row in sheet.to_python()]
-            yield name, rows, (sheet.start or (0, 0))[0] + 1
+            above, left = sheet.start or (0, 0)  # `rows` begin at the first filled cell
+            merged = [
+                (column - left, top - above, bottom - above)
+                for (top, column), (bottom, _) in sheet.merged_cell_ranges or ()
+                if rows and 0 <= column - left < len(rows[0])
+            ]
+            yield Sheet(name, rows, above + 1, merged)
     except CalamineError as error:
         raise InputError(
             f"{path.name}: cannot open the workbook ({error}). Save it again, with no password."

@@ -12,7 +12,7 @@ import pyarrow.parquet
 
 from marketdata.errors import InputError
 from marketdata.readers.cells import FORMULA_SIGNS
-from marketdata.readers.columns import is_tick_table
+from marketdata.readers.columns import REQUIRED, TICK_COLUMNS
 from marketdata.readers.tables import read_table
 from marketdata.ticks import Stamp, Ticks
 
@@ -23,22 +23,25 @@ def check_target(out: Path, inputs: Iterable[Path]) -> None:
     """Refuse a path that is an input, or that holds anything but an earlier tick file."""
     if not out.name.lower().endswith(_SUFFIXES):
         raise InputError(f"{out}: the output's name must end in {', '.join(_SUFFIXES)}.")
-    if not out.exists():
+    target = Path(os.path.realpath(out))  # new/../a.csv does not exist until `new` is made
+    if not os.path.exists(target):
         return
-    if any(each.exists() and out.samefile(each) for each in inputs):
+    if any(each.exists() and target.samefile(each) for each in inputs):
         raise InputError(f"{out} is one of the inputs, which are never changed. Choose another.")
-    if not (out.is_file() and (not out.stat().st_size or _holds_ticks(out))):
+    if not (target.is_file() and (not target.stat().st_size or _holds_ticks(target))):
         raise InputError(f"{out} exists and is not a tick file. Choose another name, or remove it.")
 
 
 def _holds_ticks(path: Path) -> bool:
+    """Whether it has the columns of a tick file, and none that replacing it would lose."""
     try:
-        return "kind" in pyarrow.parquet.read_schema(path).names
+        names = pyarrow.parquet.read_schema(path).names
     except (pa.ArrowException, OSError):
         try:
-            return is_tick_table(read_table(path))
+            names = read_table(path).names
         except InputError:
             return False
+    return set(REQUIRED) <= set(names) <= set(TICK_COLUMNS)
 
 
 def write_ticks(ticks: Ticks, out: Path) -> None:
@@ -66,6 +69,9 @@ def _write_parquet(ticks: Ticks, path: Path) -> None:
 
 
 def _write_csv(ticks: Ticks, path: Path, zipped: bool) -> None:
+    for text in (*ticks.symbols, *ticks.strikes):
+        if "\r" in text or "\0" in text:
+            raise InputError(f"CSV cannot hold the control character in {text!r}. Write .parquet.")
     guarded = attrs.evolve(ticks, symbols=_guarded(ticks.symbols), strikes=_guarded(ticks.strikes))
     with gzip.open(path, "wb", compresslevel=4) if zipped else path.open("wb") as file:
         guarded.to_frame().to_csv(file, index=False, lineterminator="\n")

@@ -10,8 +10,9 @@ from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.readers.cells import is_missing
 from marketdata.readers.columns import tenor_of
-from marketdata.readers.dates import Times, is_date
+from marketdata.readers.dates import Times, dates_in, is_date
 from marketdata.readers.heading import is_number
+from marketdata.readers.layouts.slips import check_strikes
 from marketdata.readers.meanings import Meaning, meaning_of, percent_strike, period
 from marketdata.readers.reading import (
     EXPIRY,
@@ -36,7 +37,7 @@ _PERIODS = {
     "Y": names("years tenoryears maturityyears ttm tau t"),
 }
 _TENOR = (*names("tenor term"), *(name for each in _PERIODS.values() for name in each), *EXPIRY)
-_MONEYNESS = names("moneyness strikepct relativestrike")
+_MONEYNESS = names("moneyness strikepct strikepercent relativestrike")
 _DELTA = names("delta calldelta putdelta pillar")
 
 
@@ -60,9 +61,18 @@ def read_keys(reading: Reading, spot: Array | None) -> Keys:
     symbol = None if named is None else reading.symbols(named)
     tenor = _tenors(reading)
     strike, wanted = _strikes(reading, spot)
-    if not times and tenor is None and strike is None:
+    if not times and tenor is None and strike is None and not _is_one_day(reading, symbol):
         raise unrecognised(reading)
     return Keys(times or {0: reading.date()}, symbol, tenor, strike, wanted)
+
+
+def _is_one_day(reading: Reading, symbol: Labels | None) -> bool:
+    """Whether a table is a day of a history: a row, or a row a symbol, with the date apart."""
+    table = reading.table
+    if table.source.name.endswith("]") or not any(table.names):
+        return False
+    dated = reading.choices.date or dates_in(table.source.name)
+    return bool(dated) and len(table) == (1 if symbol is None else len(symbol[1]))
 
 
 def unrecognised(reading: Reading) -> InputError:
@@ -197,9 +207,12 @@ def _strikes(reading: Reading, spot: Array | None) -> tuple[Labels | None, Array
     sign = None if typed is None else table.parsed(typed, parse_side, np.int8)
     if typed is not None:
         reading.take(typed, "call or put")
+    relative = name in _MONEYNESS or "%" in table.names[column]
     unit = reading.choices.strike_unit or (
-        "delta" if name in _DELTA else "percent" if name in _MONEYNESS else "price"
+        "delta" if name in _DELTA else "percent" if relative else "price"
     )
+    if unit == "price" and spot is not None and not reading.choices.strike_unit:
+        check_strikes(reading, column, numbers, spot)
     reading.take(column, "strike", "percent of spot" if unit == "percent" else unit)
     if unit == "delta":
         numbers, wanted = _deltas(reading, numbers, sign, name)

@@ -25,6 +25,7 @@ from marketdata.readers.layouts.series.columns import (
     spot_column,
 )
 from marketdata.readers.layouts.series.finding import find_series, identity
+from marketdata.readers.layouts.slips import check_rate_steps
 from marketdata.readers.layouts.units import find_units
 from marketdata.readers.reading import STRIKE, Dropped, Reading
 from marketdata.tenors import MAX_YEARS, NO_TENOR, parse_tenor
@@ -54,7 +55,16 @@ def read_marks(reading: Reading) -> Ticks:
     ticks = merge(parts)
     ticks = attrs.evolve(ticks, source=np.zeros_like(ticks.source), sources=ticks.sources[:1])
     ticks = _without_applied_splits(reading, _with_fixings(reading, ticks))
-    return check(ticks, Units("decimal", "decimal"))
+    guessed = {
+        (each.meaning.kind, unit)
+        for each, unit in zip(found, units, strict=True)
+        if not each.meaning.unit
+    }
+    if not reading.choices.rate_unit and any((kind, "percent") in guessed for kind in RATES):
+        check_rate_steps(ticks)
+    # Vols that only seem to be decimals are held to the limits of a tick file.
+    seeming = not reading.choices.vol_unit and (Kind.VOL, "decimal") in guessed
+    return check(ticks, Units(None if seeming else "decimal", "decimal"))
 
 
 def _name(keys: Keys, found: list[Series]) -> str:

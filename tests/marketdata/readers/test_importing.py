@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from marketdata import read_ticks
+from marketdata import InputError, read_ticks
 from marketdata.readers import writing
 from marketdata.readers.importing import import_files
 
@@ -145,3 +145,26 @@ def test_real_holdings_give_their_shares_weights(data):
     shares = pd.read_csv(path).query("`Asset Class` == 'Equity'")
     assert len(ticks) == len(shares)
     assert ticks.value.sum() == pytest.approx(shares["Weight (%)"].sum() / 100)
+
+
+def test_an_input_is_safe_behind_a_folder_that_does_not_exist_yet(save):
+    path = save("a.csv", "time,symbol,kind,value\n2024-03-13,X,close,1\n")
+    with pytest.raises(InputError, match="one of the inputs"):
+        import_files(path, out=path.parent / "new" / ".." / "a.csv")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.parametrize("header", ["date ticker kind quantity", "time symbol kind value remark"])
+def test_a_table_that_only_resembles_ticks_is_not_replaced(save, tmp_path, suffix, header):
+    out = tmp_path / f"mine.{suffix}"
+    getattr(pd.DataFrame("x", [0], header.split()), f"to_{suffix}")(out, index=False)
+    with pytest.raises(InputError, match="is not a tick file"):
+        import_files(save("ABC.csv", HISTORY), out=out)
+
+
+@pytest.mark.parametrize("symbol", ["a\rb", "a\0b"])
+def test_no_csv_is_written_that_would_not_read_back(tmp_path, symbol):
+    ticks = pd.DataFrame({"time": DAYS, "symbol": symbol, "kind": "close", "value": 1.0})
+    with pytest.raises(InputError, match="control character"):
+        import_files(ticks, out=tmp_path / "a.csv")
+    assert not list(tmp_path.glob("*.csv")) + list(tmp_path.glob(".*.part"))

@@ -14,6 +14,7 @@ from marketdata.readers.layouts.keys import Keys
 from marketdata.readers.meanings import Meaning, meaning_for, meaning_of
 from marketdata.readers.reading import Reading
 from marketdata.readers.symbols import RATE_INDICES, VOL_INDICES
+from marketdata.readers.table import ROW_NUMBERS
 from marketdata.tenors import format_tenor
 from marketdata.ticks import Kind
 
@@ -70,10 +71,17 @@ def _numeric(reading: Reading, column: int) -> bool:
     return any(is_number(re.sub("[:/]|[- ]for[- ]", "", text)) for text in sample)
 
 
+def _numbers_rows(reading: Reading, column: int) -> bool:
+    named = re.fullmatch(ROW_NUMBERS, reading.table.label(column))
+    return bool(named) and all(text.isdigit() for text in reading.table.sample(column))
+
+
 def understood(reading: Reading, keys: Keys) -> Iterator[Series]:
     table = reading.table
     free = [i for i in range(len(table.names)) if i not in reading.taken and _numeric(reading, i)]
     free = [i for i in free if not all(is_date(t) and not t.isdigit() for t in table.sample(i))]
+    if values := [i for i in free if not _numbers_rows(reading, i)]:
+        free = values
     nameless = [i for i in free if not table.label(i)]
     others = [i for i in range(len(table.names)) if i not in reading.taken and table.sample(i)]
     if nameless == free != [] and len(others) > 1 and not any(table.names):

@@ -140,6 +140,13 @@ def with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Series
             continue  # beside columns that name their strikes, one that names nothing
         if kind == Kind.DIVIDEND and _in_percent(reading, each):
             kind = Kind.YIELD
+        elif len(found) == 1 and _is_dividend_rate(reading, each):
+            header = reading.headers[each.column]
+            reading.note(
+                f"{header!r} is taken as a dividend yield. If it is interest, import it with "
+                f"--column {header}=rate."
+            )
+            each, kind = each.but(word="YIELD"), Kind.YIELD
         elif meaning.word == "VOL" and of_prices and not (termed or meaning.strike):
             if each.column not in reading.mapped and not reading.choices.tenor:
                 continue  # volume
@@ -164,7 +171,32 @@ def with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Series
             kind = Kind.CLOSE
         if kind is not None:
             settled.append(each.but(kind=kind))
+    if not of_vols and keys.strike is None:
+        _note_perhaps_realised(reading, settled)
     return settled
+
+
+def _is_dividend_rate(reading: Reading, series: Series) -> bool:
+    """OptionMetrics heads an index's dividend yield `rate`. Its interest rates have no `secid`."""
+    if series.column in reading.mapped or reading.headers[series.column].lower() != "rate":
+        return False
+    captions = " ".join(_captions(reading)).lower()
+    return "secid" in reading.table or bool(re.search(r"dvd|dividend.?yield", captions))
+
+
+def _note_perhaps_realised(reading: Reading, found: list[Series]) -> None:
+    """A window of days is how realised vols are named too."""
+    for each in found:
+        header, meaning = reading.headers[each.column], each.meaning
+        windowed = meaning.kind == Kind.VOL and meaning.tenor.endswith(("D", "B"))
+        said = each.column in reading.mapped or re.search(
+            "(?i)iv|imp", " ".join([header, *_captions(reading)])
+        )
+        if windowed and not said:
+            reading.note(
+                f"{header!r} is taken as implied. If it is realised, import it with "
+                f'--column "{header}=ignore".'
+            )
 
 
 def _in_percent(reading: Reading, series: Series) -> bool:
