@@ -11,6 +11,7 @@ Row: TypeAlias = Sequence[str]
 
 SAMPLE_ROWS = 100
 _NUMBER = re.compile(r"[-+(\u2212$€£ ]*[.,]?\d[\d.,' \u202f]*([eE][-+]?\d+)?[-%)$€£ ]*")
+_PILLAR = re.compile(r"(?i)\d|(ATMF?|DNS?|O/?N|SW)$")  # 1M and 25D Put, and their kin in letters
 
 
 class Heading(NamedTuple):
@@ -82,7 +83,7 @@ def _is_word(cell: str) -> bool:
 def _shape(cell: str) -> str:
     if not cell or is_number(cell):
         return "number" if cell else ""
-    return "date" if is_date(cell) else "tenor" if cell[0].isdigit() else "word"
+    return "date" if is_date(cell) else "tenor" if _PILLAR.match(cell) else "word"
 
 
 def _heads_a_grid(rows: Sequence[Row], index: int, data: list[int]) -> bool:

@@ -114,3 +114,11 @@ def test_a_vol_that_may_be_realised_is_noted(header, noted):
 def test_a_fault_in_a_tick_file_is_named(imported, text, message):
     with pytest.raises(InputError, match=message):
         imported("a.csv", text)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_grid_with_an_empty_corner_may_start_with_a_word(imported, turned):
+    grid = pd.DataFrame(9.5, ["ON", "1W", "1M"], ["ATM", "25D Call", "25D Put"])
+    ticks = imported("EURUSD 2024-03-13.csv", (grid.T if turned else grid).to_csv())
+    assert len(ticks) == 9
+    assert "2024-03-13 EURUSD vol 0.095 1M 25DP" in ticks
