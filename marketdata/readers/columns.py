@@ -24,6 +24,7 @@ TICK_COLUMNS = (*REQUIRED, "tenor", "strike", "bid", "ask", "settle", "implied_o
 MAX_RATE = 0.5
 MAX_TYPICAL_VOL = 2.0  # a file's median
 MAX_VOL = 5.0  # any quote but an absolute strike, where a wing near expiry can be higher
+MAX_VALUE = 1e30  # some databases write the largest float for "missing"
 PLACEHOLDERS = (-99.0, -99.99, -999.0, -999.99, -9999.0, -99999.0)  # vendors' marks for "missing"
 _ALSO_CALLED = {"time": ("date", "timestamp", "datetime"), "symbol": ("ticker",)}
 _IN_PERCENT = (Kind.VOL, Kind.RATE, Kind.YIELD, Kind.WEIGHT)
@@ -220,6 +221,8 @@ def check(ticks: Ticks, units: Units) -> Ticks:
         _refuse(ticks, forwards & (ticks.tenor == NO_TENOR), _NO_TENOR)
     if vols.any():
         _check_vols(ticks.take(vols), units.vol)
+    if ticks.value.max(initial=0.0) > MAX_VALUE:
+        _refuse(ticks, ticks.value > MAX_VALUE, "{kind} {value} cannot be real. Mend the row.")
     return ticks
 
 

@@ -28,6 +28,7 @@ def files():
     [
         (TICKS.replace("value", "wert"), [], "value"),
         (TICKS.replace("99.0", "0"), [], "ticks.csv line 4: close 0 must be positive"),
+        (TICKS.replace("99.0", "3.4e38"), [], "ticks.csv line 4: close 3.4e+38 cannot be real"),
         (TICKS.replace("99.0", "-5"), [], "ticks.csv line 4: close -5 must be positive"),
         (TICKS.replace("0.2", "20"), [], "ticks.csv line 6: vol 20 looks like percent"),
         (TICKS + "2024-01-02,X,rate,-0.618873,,", [], "line 10: rate -0.618873 looks like percent"),
