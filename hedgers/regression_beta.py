@@ -6,6 +6,7 @@ import numpy as np
 import numpy.typing as npt
 
 from hedgers.warm_up import warm_up_notice
+from marketdata.tape.chunk import VOLS
 from simulator import Hedger, Risk, state
 
 MAX_WINDOW = 100_000
@@ -16,9 +17,10 @@ _NO_SKEW = 1e-16  # none, but for the rounding of the running sums
 class RegressionBeta(Hedger):
     """Sticky strike, plus the vega of ATM vol moving by beta times the skew (Sepp).
 
-    Unless given, beta is refitted at each close: least squares, with no intercept, of the daily
-    change of 1M ATM vol on skew R and convexity R^2 / (2 atm), over the last `window` changes.
-    It is 1 until there are `min_days` of them, and where there is no skew.
+    Unless given, beta is refitted at each close that has new vol marks: least squares, with no
+    intercept, of the change of 1M ATM vol on skew R and convexity R^2 / (2 atm), over the last
+    `window` changes. R is the return from mark to mark. Beta is 1 until there are `min_days`
+    changes, and where there is no skew.
     """
 
     cached = True
@@ -31,7 +33,10 @@ class RegressionBeta(Hedger):
     _beta: float = state(1.0)
     _days: int = state(0)
     _early: int = state(0)  # closes with an open book and too few days
-    _close: float = state(math.nan, price=True)
+    _last_spot: float = state(math.nan, price=True)  # this and the next, at the tick before
+    _last_atm: float = state(math.nan)
+    _new_spot: float = state(math.nan, price=True)  # of the latest marks, until they are learnt
+    _spot: float = state(math.nan, price=True)  # this and the next three, of the marks last learnt
     _atm: float = state(math.nan)
     _skew: float = state(math.nan)
     _convexity: float = state(math.nan)
@@ -49,10 +54,23 @@ class RegressionBeta(Hedger):
             self._learns, self._beta = False, float(self.beta)
 
     def observe(self, risk: Risk) -> None:
-        if not (self._learns and risk.is_close):
+        if not self._learns:
             return
+        if int(risk.flags) & VOLS or math.isnan(self._last_spot):
+            self._new_spot = risk.spot
+        elif risk.atm_vol != self._last_atm:  # marked between two spot ticks
+            self._new_spot = self._last_spot
+        self._last_spot, self._last_atm = risk.spot, risk.atm_vol
+        if not risk.is_close:
+            return
+        if not math.isnan(self._new_spot):
+            self._learn(risk)
+        if self._days < self.min_days and risk.units:
+            self._early += 1
+
+    def _learn(self, risk: Risk) -> None:
         if not math.isnan(self._atm):
-            move = risk.spot / self._close - 1
+            move = self._new_spot / self._spot - 1
             u, v = self._skew * move, self._convexity * move * move / (2 * self._atm)
             y = risk.atm_vol - self._atm
             slot = self._days % self.window
@@ -61,9 +79,7 @@ class RegressionBeta(Hedger):
                 self._products[slot, i] = product
             self._days += 1
             self._beta = self._solve() if self._days >= self.min_days else 1.0
-        if self._days < self.min_days and risk.units:
-            self._early += 1
-        self._close, self._atm = risk.spot, risk.atm_vol
+        self._spot, self._new_spot, self._atm = self._new_spot, math.nan, risk.atm_vol
         self._skew, self._convexity = risk.skew, risk.convexity
 
     def notices(self) -> Iterator[str]:

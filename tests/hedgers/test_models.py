@@ -1,6 +1,17 @@
 import numpy as np
 import pytest
-from helpers import close, daily, frame, random_ticks, simulate, straddle, tick, vol, weekdays
+from helpers import (
+    START,
+    close,
+    daily,
+    frame,
+    random_ticks,
+    simulate,
+    straddle,
+    tick,
+    vol,
+    weekdays,
+)
 
 from hedgers import Leland, MinVariance, RegressionBeta, Sepp
 from marketdata import InputError, Market, black_scholes
@@ -11,8 +22,11 @@ def hedges(results):
     return results.ledger.pivot(index="time", columns="hedger", values="hedge")
 
 
-def planted_market(beta, days=400, skew=-0.5):
-    """A straight smile whose ATM vol moves by `beta` times the skew, with a little noise."""
+def planted_market(beta, days=400, skew=-0.5, every=1, at=""):
+    """A straight smile whose ATM vol moves by `beta` times the skew, with a little noise.
+
+    It is marked `every` so many days, `at` a time of day or else at the close.
+    """
     random = np.random.default_rng(3)
     returns = 0.2 / np.sqrt(252) * random.standard_normal(days)
     returns -= returns.mean()
@@ -20,9 +34,9 @@ def planted_market(beta, days=400, skew=-0.5):
     rows = []
     for day, spot, atm in zip(weekdays(days), 100 * np.cumprod(1 + returns), atms, strict=True):
         rows.append(close(day, spot))
-        for tenor in ("1M", "6M"):
+        for tenor in () if np.busday_count(START, day) % every else ("1M", "6M"):
             rows += [
-                vol(day, atm + skew * np.log(k / 100), tenor, f"{k}%F") for k in (80, 100, 125)
+                vol(day + at, atm + skew * np.log(k / 100), tenor, f"{k}%F") for k in (80, 100, 125)
             ]
     return Market(frame(rows), start=weekdays(days)[100], smile="quadratic", short_end="flat")
 
@@ -56,15 +70,24 @@ def test_sepps_delta_is_the_slope_of_the_price_when_the_smile_moves_as_he_assume
     )
 
 
-def test_regression_beta_recovers_a_planted_beta_and_beats_sticky_strike():
+def last_beta(market):
     given = Hedging(RegressionBeta(beta=2.0), label="two")
     order = straddle("3M", hold="1D", repeat=True)
-    results = simulate(planted_market(1.6), order, ["sticky-strike", "regression-beta", given])
+    results = simulate(market, order, ["sticky-strike", "regression-beta", given])
     found = hedges(results).iloc[-1]
     beyond = found - found["sticky-strike"]
-    assert 1 + beyond["regression-beta"] / beyond["two"] == pytest.approx(1.6, abs=0.03)
-    risk = results.table["daily_std"]
+    return 1 + beyond["regression-beta"] / beyond["two"], results.table["daily_std"]
+
+
+def test_regression_beta_recovers_a_planted_beta_and_beats_sticky_strike():
+    beta, risk = last_beta(planted_market(1.6))
+    assert beta == pytest.approx(1.6, abs=0.03)
     assert risk["regression-beta"] < 0.8 * risk["sticky-strike"]
+
+
+@pytest.mark.parametrize("marks", [{"every": 5}, {"at": "T21:15:00Z"}])
+def test_regression_beta_pairs_each_mark_with_its_own_spot(marks):
+    assert last_beta(planted_market(1.6, **marks))[0] == pytest.approx(1.6, abs=0.03)
 
 
 def test_min_variance_finds_the_delta_of_a_planted_beta():
