@@ -61,7 +61,7 @@ class Risk(NamedTuple):
     vega_slope: float = 0.0  # each leg's vega times the smile's slope at its strike, summed
     vega_skew: float = 0.0  # the same with the slope at the forward, at the leg's expiry
     hedge: float = 0.0  # units of the underlying held now
-    units: float = 0.0  # the size of the position: each trade's largest leg, summed
+    units: float = 0.0  # the size of the position: each trade's largest leg, netted and summed
     time_left: float = math.inf  # years to the nearest expiry
     rate: float = 0.0  # the shortest
     yield_: float = 0.0

@@ -60,6 +60,7 @@ class Holding(Record):
     sign: float
     strike: float
     quantity: float
+    units: float  # what it counts for in the size of the position
     price: float  # the mid of one unit when traded
     exit: int
     next_expired: int

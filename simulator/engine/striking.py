@@ -141,7 +141,7 @@ def _size(engine: Engine, trade: Trade, ticket: Ticket, held: float) -> Outcome:
         measure = gross_theta
     elif ticket.sizing == Sizing.PER_VOL_POINT:
         measure = abs(scaling)
-    trade.units, by_greek = 0.0, ticket.sizing > Sizing.NOTIONAL
+    by_greek = ticket.sizing > Sizing.NOTIONAL
     for i in range(count):
         leg = engine.legs[trade.first_leg + i]
         leg.quantity *= abs(ticket.amount) / measure
@@ -153,5 +153,5 @@ def _size(engine: Engine, trade: Trade, ticket: Ticket, held: float) -> Outcome:
             leg.quantity = np.rint(leg.quantity / ticket.multiplier) * ticket.multiplier
             if not leg.quantity:
                 return Outcome.NO_CONTRACT
-        trade.units = max(trade.units, abs(leg.quantity))
+        leg.units = abs(leg.quantity)
     return Outcome.DONE

@@ -10,6 +10,7 @@ from simulator.engine.marking import keep_mark
 from simulator.engine.positions import Exit, Family, Holding
 from simulator.engine.state import NONE, Book, Engine, Marks, Outcome, is_due
 from simulator.engine.striking import strike_trade
+from simulator.engine.units import count_units, net_units
 
 
 @routine
@@ -34,6 +35,8 @@ def settle(engine: Engine, symbol: int) -> None:
             if ticket.repeat and not ticket.cancelled:
                 ticket.next, book.first_ticket = book.first_ticket, trade.order
                 book.last_ticket = trade.order if ticket.next == NONE else book.last_ticket
+        elif expired:
+            count_units(engine, trade)
         index = trade.next
 
 
@@ -58,6 +61,7 @@ def _close_trade(engine: Engine, symbol: int, index: int) -> None:
             call(leg.mark_at, (engine, leg, marks))
             _pay_spread(engine, book, leg, marks, -leg.quantity)
             _take_off(engine, book, position, Exit.CLOSED)
+            net_units(engine, book, leg)
     if book.first_trade == index:
         book.first_trade = trade.next
         return
@@ -162,6 +166,9 @@ def _open_trade(engine: Engine, symbol: int, order: int) -> Outcome:
             _pay_spread(engine, book, leg, marks, leg.quantity)
     trade.next, book.first_trade = book.first_trade, status.trades
     status.trades, status.legs = status.trades + 1, trade.end_leg
+    count_units(engine, trade)
+    for position in range(trade.first_leg, trade.end_leg):
+        net_units(engine, book, engine.legs[position])
     book.legs += trade.end_leg - trade.first_leg
     book.changed = 1
     return Outcome.DONE

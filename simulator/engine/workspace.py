@@ -222,9 +222,10 @@ def apply_split(engine: Engine, symbol: int, ratio: float) -> None:
             leg["strike"] /= ratio
             leg["value"] /= ratio
             leg["quantity"] *= ratio
+            leg["units"] *= ratio
             trade = engine.trades[leg["trade"]]
             legs = engine.legs[trade["first_leg"] : trade["end_leg"]]
-            trade["units"] = np.abs(legs["quantity"]).max()
+            trade["units"] = legs["units"][legs["exit"] == Exit.OPEN].max()
 
 
 def open_legs(engine: Engine, symbol: int) -> list[int]:

@@ -1,13 +1,14 @@
 import math
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, daily, fixing, frame, random_ticks, simulate, straddle, tick, vol
+from helpers import Orders, close, daily, fixing, frame, random_ticks, simulate, straddle, tick, vol
 
 from hedgers import Band, EveryPeriod, SpotMove, TimeOfDay, WhalleyWilmott, Zakamouline
 from marketdata import InputError
-from simulator import Execution, Hedging, Size
+from simulator import Execution, Hedger, Hedging, Leg, Order, Risk, Size
 
 
 def ledger_of(ticks, rule, order=None, execution=None, **market):
@@ -156,3 +157,32 @@ def test_zakamouline_refuses_long_gamma_beyond_his_fit(option_risk):
 def test_bad_parameters_are_refused(rule, parameters, message):
     with pytest.raises(ValueError, match=message):
         rule(**parameters)
+
+
+@attrs.frozen
+class Units(Hedger):
+    """Shows the size of the position as its hedge."""
+
+    def delta(self, risk: Risk) -> float:
+        return -risk.units
+
+
+def calls(*quantities, strike=100.0, **terms):
+    return Order("X", [Leg("call", strike, each) for each in quantities], "1M", **terms)
+
+
+@pytest.mark.parametrize(
+    ("orders", "expected"),
+    [
+        ([calls(10), calls(-4)], [6, 6, 12]),
+        ([calls(10), calls(-4, strike=105.0)], [14, 14, 28]),
+        ([calls(10), calls(-10)], [0, 0, 0]),
+        ([calls(3, 3, -1)], [5, 5, 10]),
+        ([calls(10, hold="1B"), calls(-4)], [6, 4, 8]),
+        ([calls(10), calls(-4, hold="1B")], [6, 10, 20]),
+        ([Order("X", [Leg("call", 100.0, 50, "1B"), Leg("put", 100.0, 2)], "1M")], [50, 2, 4]),
+    ],
+)
+def test_the_position_is_what_is_still_open_net_of_offsetting_legs(orders, expected):
+    ticks = frame(daily([100, 100, 50]), tick("2024-01-04", "split", 2))
+    assert list(simulate(ticks, Orders(*orders), [Units()]).ledger["hedge"]) == expected

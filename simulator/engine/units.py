@@ -1,0 +1,42 @@
+"""The size of a position, as `Risk.units` has it: each trade's largest open leg, after netting."""
+
+from marketdata.compiled.jit import inline, routine
+from simulator.engine.positions import Exit, Family, Holding, Trade
+from simulator.engine.state import NONE, Book, Engine
+
+
+@routine
+def count_units(engine: Engine, trade: Trade) -> None:
+    trade.units = 0.0
+    for position in range(trade.first_leg, trade.end_leg):
+        leg = engine.legs[position]
+        if leg.exit == Exit.OPEN:
+            trade.units = max(trade.units, leg.units)
+
+
+@routine
+def net_units(engine: Engine, book: Book, traded: Holding) -> None:
+    """Count the open legs in the option just `traded` as one, in the earliest of them."""
+    index, earliest, net = book.first_trade, NONE, 0.0
+    while index != NONE and traded.family == Family.OPTION:
+        trade, held = engine.trades[index], False
+        for position in range(trade.first_leg, trade.end_leg):
+            leg = engine.legs[position]
+            if leg.exit == Exit.OPEN and _is_same_option(leg, traded):
+                leg.units, net, earliest, held = 0.0, net + leg.quantity, position, True
+        if held:
+            count_units(engine, trade)
+        index = trade.next  # an earlier one
+    if earliest != NONE:
+        leg = engine.legs[earliest]
+        leg.units = abs(net)
+        count_units(engine, engine.trades[leg.trade])
+
+
+@inline
+def _is_same_option(leg: Holding, other: Holding) -> bool:
+    return (
+        leg.strike == other.strike
+        and leg.sign == other.sign
+        and leg.expiry_time == other.expiry_time
+    )
