@@ -11,6 +11,7 @@ from marketdata.ticks import Kind
 
 # A forward this near differs from spot mostly by noise, so its carry is not extrapolated.
 _NEAR_FORWARD = 14 * DAY
+REACH = 1.5  # the factor in time beyond the outer quoted expiries up to which their vols will do
 
 
 class Carry(NamedTuple):
@@ -117,6 +118,14 @@ def has_fresh_vols(chunk: Chunk, step: int) -> bool:
     marks = marks_at(chunk, step)
     age = chunk.day[step] - marks.day
     return marks.end_smile > marks.first_smile and age <= chunk.conventions.stale_days
+
+
+@routine
+def is_quoted(chunk: Chunk, marks: Snapshot, expiry_clock: float) -> bool:
+    """Whether the expiry is among or near those of `marks`, which has at least one smile."""
+    shortest = chunk.smiles[marks.first_smile].expiry_clock - marks.clock
+    longest = chunk.smiles[marks.end_smile - 1].expiry_clock - marks.clock
+    return shortest / REACH <= expiry_clock - marks.clock <= longest * REACH
 
 
 @routine

@@ -11,6 +11,7 @@ from simulator.engine.replay import Replay
 from simulator.ledger import DayTable
 
 _FAR = 10.0  # a strike's ratio to spot, either way, beyond which its unit is in doubt
+UNQUOTED = "Legs struck far outside the quoted expiries, at extrapolated vols that are no market's"
 
 
 def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
@@ -47,6 +48,8 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
             "Legs settled late, for want of a close on their expiry day",
             engine.books["late_settlements"],
         ),
+        # A simulated market is its own surface, at any expiry.
+        (UNQUOTED, engine.books["unquoted"] * (replay.tape.market.model is None)),
     ):
         named = [f"{replay.symbols[i]} {cases[i]:,.0f}" for i in np.flatnonzero(cases)]
         if named:

@@ -212,6 +212,7 @@ class Book(Record):
     last_ticket: int
     day_row: int  # add a day to get its row in the table of days
     late_settlements: int
+    unquoted: int  # legs struck far outside the quoted expiries
 
 
 class Desk(Record):

@@ -3,7 +3,7 @@
 import math
 
 from marketdata.compiled.jit import call, inline, routine
-from marketdata.surface import has_fresh_vols
+from marketdata.surface import has_fresh_vols, is_quoted, marks_at
 from marketdata.tape.chunk import CLOSE, SPOT
 from simulator.engine.blocks import load_block
 from simulator.engine.marking import keep_mark
@@ -149,7 +149,7 @@ def _open_trade(engine: Engine, symbol: int, order: int) -> Outcome:
     outcome = strike_trade(engine, symbol, order)
     if outcome != Outcome.DONE:
         return outcome
-    book, status = engine.books[symbol], engine.status
+    chunk, book, status = engine.chunk, engine.books[symbol], engine.status
     trade = engine.trades[status.trades]
     for position in range(trade.first_leg, trade.end_leg):
         leg, marks = engine.legs[position], engine.marks[position - trade.first_leg]
@@ -157,6 +157,8 @@ def _open_trade(engine: Engine, symbol: int, order: int) -> Outcome:
         leg.opening_delta, leg.opening_gamma = marks.delta[0], marks.gamma[0]
         leg.opening_vega = marks.vega[0]
         keep_mark(leg, marks, 0)
+        if leg.family != Family.SHARES:
+            book.unquoted += not is_quoted(chunk, marks_at(chunk, book.step), leg.expiry_clock)
         agreed = engine.terms[leg.terms].price
         if not math.isnan(agreed):
             _pay(book, leg, leg.quantity * (agreed - leg.price))

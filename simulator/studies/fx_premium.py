@@ -17,7 +17,7 @@ from simulator.plugins.registry import find_plugin
 from simulator.results import Results
 from simulator.runner import run
 from simulator.scenario import Execution, Hedging, Output, Scenario
-from simulator.studies.survey import Survey, extrapolation, survey, weeks_in
+from simulator.studies.survey import Survey, extrapolation, run_notices, survey, weeks_in
 from simulator.study import Chart, Section, Study
 
 TENORS = ("1W", "1M", "6M", "1Y")
@@ -94,7 +94,7 @@ def fx_premium_study(
     for done, (symbol, tenor) in enumerate(itertools.product(usable, weeks), 1):
         slices = max(round(weeks[tenor]), 1) if stagger else 1
         results = _sell_straddles(tape, symbol, tenor, slices, symbol in lagged)
-        notices += results.notices
+        notices += run_notices(results)
         if cell := _measure(results, _NOTIONAL / slices):
             cells[symbol, tenor] = cell
             if notice := extrapolation(symbol, found[symbol], tenor):

@@ -21,7 +21,7 @@ from simulator.plugins.registry import find_plugin
 from simulator.results import Results
 from simulator.runner import run
 from simulator.scenario import Hedging, Output, Scenario
-from simulator.studies.survey import extrapolation, survey
+from simulator.studies.survey import extrapolation, run_notices, survey
 from simulator.study import Chart, Section, Study
 
 CASH_GAMMA = 10_000.0  # of each leg: about what his 10,000, 500 and 50 contracts come to
@@ -58,6 +58,12 @@ def skew_study(
             "ATM and 105%."
         )
     cautions = extrapolation(symbol, found, tenor)
+    if found.marked_apart:
+        cautions.append(
+            f"At {found.marked_apart:,} of {found.closes:,} closes the vols were marked at an "
+            "earlier spot, which pulls beta toward 1 and biases the break-evens. Give closing "
+            "marks the time of their close."
+        )
     moves = smile_moves(history, tenor, start)
     if len(moves) < MIN_DAYS:
         raise InputError(
@@ -127,7 +133,7 @@ def skew_study(
         ),
     ]
     first = runs["straddle"]
-    notices = list(dict.fromkeys(notice for each in runs.values() for notice in each.notices))
+    notices = list(dict.fromkeys(notice for each in runs.values() for notice in run_notices(each)))
     notices += cautions
     assumptions = [
         f"Each {tenor} structure is bought at a close and sold at the next, with wings at "

@@ -3,6 +3,7 @@ import pytest
 from helpers import frame, random_ticks, simulate, straddle, tick
 
 from simulator import Strategy, monte_carlo
+from simulator.notices import UNQUOTED
 
 
 @pytest.mark.parametrize(("strike", "count"), [(0.95, 1), (9500, 1), ("95%", 0), (95, 0)])
@@ -43,3 +44,11 @@ def test_monte_carlo_passes_on_what_a_hedger_says():
     }
     notices = monte_carlo(plan, paths=4, workers=1).notices
     assert any(each.startswith("On path 0: regression-beta on X: beta was 1") for each in notices)
+
+
+@pytest.mark.parametrize(
+    ("tenor", "count"), [("1W", 1), ("1M", 0), ("2M", 0), ("4M", 0), ("1Y", 1)]
+)
+def test_an_expiry_far_outside_the_quoted_ones_is_reported(tenor, count):
+    notices = simulate(random_ticks(3), straddle(tenor)).notices
+    assert notices.count(f"{UNQUOTED}: X 2.") == count

@@ -84,3 +84,11 @@ VARIANCE = daily([100] * 30).replace({"strike": {"ATM": "VAR"}})
 def test_what_is_lacking_is_named(ticks, arguments, message):
     with pytest.raises(InputError, match=message):
         skew_study(Market(ticks), **arguments)
+
+
+@pytest.mark.parametrize(("at", "count"), [("", 0), ("T21:15:00Z", 1)])
+def test_marks_that_miss_their_close_are_reported(at, count):
+    ticks = random_ticks(30)
+    ticks.loc[ticks["kind"] == "vol", "time"] += at
+    notices = skew_study(Market(ticks)).notices
+    assert sum("marked at an earlier spot" in each for each in notices) == count
