@@ -6,7 +6,6 @@ import numpy as np
 import numpy.typing as npt
 
 from hedgers.warm_up import warm_up_notice
-from marketdata.tape.chunk import VOLS
 from simulator import Hedger, Risk, state
 
 MAX_WINDOW = 100_000
@@ -56,7 +55,7 @@ class RegressionBeta(Hedger):
     def observe(self, risk: Risk) -> None:
         if not self._learns:
             return
-        if int(risk.flags) & VOLS or math.isnan(self._last_spot):
+        if risk.is_mark or math.isnan(self._last_spot):
             self._new_spot = risk.spot
         elif risk.atm_vol != self._last_atm:  # marked between two spot ticks
             self._new_spot = self._last_spot

@@ -20,7 +20,7 @@ from numba.extending import (
 
 from marketdata.black import black_scholes
 from marketdata.compiled.jit import kernel
-from marketdata.tape.chunk import CLOSE
+from marketdata.tape.chunk import CLOSE, VOLS
 from simulator.engine.state import TRADED, WIDTH, Engine, Rows
 
 
@@ -72,7 +72,7 @@ class Risk(NamedTuple):
     timestamp: float = 0.0  # seconds since 1970, UTC
     date: float = 0.0  # the trading day, in days since 1970
     utc_offset: float = 0.0  # of the calendar's timezone, in seconds
-    flags: float = 0.0  # behind `is_close` and `is_trade`
+    flags: float = 0.0  # behind `is_close`, `is_trade` and `is_mark`
     hedge_cost: float = 0.0  # the scenario's `hedge_bps`, as a decimal
     find_legs: Callable[["Risk"], Sequence[LegRisk]] = lambda _: ()  # behind `legs`
 
@@ -85,6 +85,11 @@ class Risk(NamedTuple):
     def is_trade(self) -> bool:
         """Whether the book changed at this tick: an option was traded or expired."""
         return int(self.flags) & TRADED != 0
+
+    @property
+    def is_mark(self) -> bool:
+        """Whether vols were marked at this same instant."""
+        return int(self.flags) & VOLS != 0
 
     @property
     def legs(self) -> Sequence[LegRisk]:
@@ -209,8 +214,8 @@ def _typer_for(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 overload_attribute(RiskType, "legs")(_typer_for(_compiled_legs))
-overload_attribute(RiskType, "is_close")(_typer_for(vars(Risk)["is_close"].fget))
-overload_attribute(RiskType, "is_trade")(_typer_for(vars(Risk)["is_trade"].fget))
+for _flag in ("is_close", "is_trade", "is_mark"):
+    overload_attribute(RiskType, _flag)(_typer_for(vars(Risk)[_flag].fget))
 overload_attribute(RiskType, "hedge_cost")(_typer_for(_compiled_hedge_cost))
 overload_method(RiskType, "leg_delta")(_typer_for(Risk.leg_delta))
 overload_method(RiskType, "delta_at")(_typer_for(Risk.delta_at))

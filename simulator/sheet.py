@@ -33,6 +33,11 @@ class Layout:
         return (*(Flows.dtype.names or ()), *lenses)
 
     @functools.cached_property
+    def memos(self) -> tuple[str, ...]:
+        """The flows that are no part of the ledger."""
+        return tuple(f"{lens}_{name}" for lens in self.lenses for name in LENSES[lens].memos)
+
+    @functools.cached_property
     def event_columns(self) -> tuple[str, ...]:
         return (*self.flows, *posting.BOOK_EVENTS, *self._each(posting.ACCOUNT_EVENTS))
 

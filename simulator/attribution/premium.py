@@ -76,7 +76,10 @@ def _accumulate(
     rows, count = engine.rows, engine.block.rows
     quantity, rate, traded, opened = leg.quantity, leg.opening_rate, leg.opening_vol**2, trade.years
     for i in range(padded(count + 1)):
+        work.discount[i] = 1.0
+    for i in range(padded(count + 1) if rate else 0):
         work.discount[i] = exp(-rate * (rows.years[i] - opened))
+    for i in range(padded(count + 1)):
         work.g[i] = work.discount[i] * quantity * rows.spot[i] ** 2 * marks.gamma[i]
         work.trade_g[i] += work.g[i]
     gamma_time = work.gamma_time[0] = leg.gamma_time

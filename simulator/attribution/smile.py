@@ -76,15 +76,37 @@ def sepp_weights(atm: float, skew: float, convexity: float, time: float, x: floa
 
 @hook
 def book_smile(engine: Engine, trade: Trade, out: SmileColumns, work: SmileWork) -> None:
+    """A straddle is booked as two of its first leg, and the forward by which the other differs."""
     for slot in range(trade.first_slot, trade.end_slot):
         marks, leg = engine.marks[slot], engine.legs[engine.slots[slot]]
-        if leg.family == Family.OPTION:
+        if leg.family != Family.OPTION:
+            book_other(engine, marks, leg.quantity, out)
+        elif not leg.twin:
+            quantity = leg.quantity
+            for following in range(slot + 1, trade.end_slot):
+                twin = engine.legs[engine.slots[following]]
+                if not twin.twin:
+                    break
+                quantity += twin.quantity
+                _book_forward(engine, twin.quantity, engine.marks[following], marks, out)
             _follow_parabola(engine, leg, marks, work)
             _predict(engine, leg, marks, work)
-            _book_approximation(engine, leg.quantity, marks, out, work)
-            _book_remarks(engine, leg.quantity, marks, out, work)
-        else:
-            book_other(engine, marks, leg.quantity, out)
+            _book_approximation(engine, quantity, marks, out, work)
+            _book_remarks(engine, quantity, marks, out, work)
+
+
+@routine
+def _book_forward(
+    engine: Engine, quantity: float, own: Marks, other: Marks, out: SmileColumns
+) -> None:
+    for i in range(padded(engine.block.rows)):
+        j = i + 1
+        change = (own.value[j] - other.value[j]) - (own.value[i] - other.value[i])
+        hedge = (own.delta[i] - other.delta[i]) * engine.rows.move[j]
+        carry = (own.financing[j] - other.financing[j]) + (own.repricing[j] - other.repricing[j])
+        out.hedge[j] += quantity * hedge
+        out.carry[j] += quantity * carry
+        out.higher_order[j] += quantity * (change - hedge - carry)
 
 
 @routine

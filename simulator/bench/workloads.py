@@ -213,11 +213,15 @@ WORKLOADS = {
         ],
     ),
     "lenses": Workload(
-        "The straddle on a skewed smile, with a ledger of every event.",
+        "The straddle with a ledger of every event. A skewed smile fills five more columns.",
         4_000_000,
         [
-            Contender("greeks", _SKEWED),
-            Contender("all three", partial(_SKEWED, lenses=tuple(LENSES)), "greeks", 2.5),
+            Contender("greeks", _on_ticks),
+            Contender("all three", partial(_on_ticks, lenses=tuple(LENSES)), "greeks", 2.5),
+            Contender("greeks, skewed", _SKEWED),
+            Contender(
+                "all three, skewed", partial(_SKEWED, lenses=tuple(LENSES)), "greeks, skewed", 2.5
+            ),
         ],
     ),
     "hedgers": Workload(

@@ -80,6 +80,7 @@ class Holding(Record):
     closing_spot: float
     costs: float
     spread: float  # what one listed unit paid beyond its mark when opened
+    twin: int  # it was last marked by parity from the leg before it
     # One unit at the last mark.
     value: float
     delta: float

@@ -4,6 +4,7 @@ import numpy as np
 
 from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array, as_matrix
+from simulator.engine.prefetch import prefetch
 from simulator.engine.state import LEVELS, Book, Detail, Engine, span
 
 # After the flows come these columns of the book, then those of each account. Events that are seldom
@@ -62,6 +63,8 @@ def _write(engine: Engine, source: Array, low: int, high: int, column: int) -> N
         target = engine.events[column, engine.block.step :]
         for i in span(low, high):
             target[i] = source[i]
+        for i in range(high, 2 * high, 8):  # where the next block will go
+            prefetch(target, i)
 
 
 @inline
@@ -91,7 +94,8 @@ def post_book(engine: Engine, book: Book, flows: Array, first: int, end: int) ->
                 day[width + 2 + level] = levels[level, last]
     if len(engine.events):
         for column in engine.active[: engine.block.active]:
-            _write(engine, flows[column], 1, count + 1, column)
+            if not engine.memos[column]:
+                _write(engine, flows[column], 1, count + 1, column)
         if book.costs:
             engine.events[width, engine.block.step] = book.costs
         _write(engine, engine.rows.value, first, end, width + 1)

@@ -75,7 +75,8 @@ class Detail(IntEnum):
 # The fields and methods of a `Risk` that need less than `ALL`.
 DETAIL_OF = {
     **dict.fromkeys(("spot", "value", "delta", "hedge", "time", "hedge_cost"), Detail.DELTA),
-    **dict.fromkeys(("is_close", "is_trade", "legs", "leg_delta", "delta_at"), Detail.DELTA),
+    **dict.fromkeys(("is_close", "is_trade", "is_mark"), Detail.DELTA),
+    **dict.fromkeys(("legs", "leg_delta", "delta_at"), Detail.DELTA),
     **dict.fromkeys(("gamma", "vega", "vega_slope", "vega_skew", "units"), Detail.SMILE),
 }
 
@@ -312,6 +313,7 @@ class Engine(Bundle):
     trade_flows: Matrix
     book_flows: Matrix
     active: Ints  # which flows are not all zero: between marks, most are
+    memos: Ints  # for each flow, whether the table of events does without it
     work: Matrix  # spare columns for a lens
     black: BlackColumns
     postings: Postings

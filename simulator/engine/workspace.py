@@ -63,6 +63,7 @@ def new_engine(layout: Layout, symbols: int, lag: int) -> Engine:
         trade_flows=flows,
         book_flows=_columns(len(flows)),
         active=np.zeros(len(flows) + 1, np.int64),
+        memos=np.array([name in layout.memos for name in layout.flows], np.int64),
         work=_columns(WORK_COLUMNS),
         black=state.BlackColumns.new(),
         days=np.zeros((0, 0)),

@@ -26,7 +26,8 @@ def strike_option(engine: Engine, leg: Holding, terms: Terms) -> None:
 def mark_option(engine: Engine, leg: Holding, marks: Marks) -> None:
     count, slot = engine.block.rows, engine.block.slot
     expires = fill_time_left(engine, leg, marks)
-    if slot and _is_twin(leg, engine.legs[engine.slots[slot - 1]]):
+    leg.twin = slot > 0 and _is_twin(leg, engine.legs[engine.slots[slot - 1]])
+    if leg.twin:
         _copy_readings(engine, leg, marks, slot - 1)
         _mark_by_parity(engine, marks, engine.marks[slot - 1], leg.sign)
     else:
