@@ -12,6 +12,7 @@ from simulator.bench.measuring import agree
 from simulator.bench.workloads import WORKLOADS, Setting
 
 SCALE = float(os.environ.get("HEDGESIM_BENCH_SCALE", 1))
+RISK = 0.4367  # of a Monte Carlo path's P&L, to 2%: a fast wrong answer fails
 CASES = [
     pytest.param(name, contender, id=f"{name}: {contender.name}")
     for name, workload in WORKLOADS.items()
@@ -30,6 +31,8 @@ def test_workload(benchmark, tmp_path, name, contender):
     benchmark.group = name
     checksum = benchmark.pedantic(work, rounds=contender.rounds, warmup_rounds=1)
     benchmark.extra_info.update(events=setting.size * workload.events, checksum=checksum)
+    if name == "monte-carlo" and SCALE >= 1:
+        assert checksum == pytest.approx(RISK, rel=0.02)
     expected = workload.contenders[0].build(setting)()
     if contender.same_work:
         assert agree(checksum, expected)

@@ -204,6 +204,13 @@ def _month_of(date: int) -> int:
 
 
 @kernel
+def in_months(date: int) -> float:
+    """A date as whole months, plus its day of the month in 32nds: adding 1 keeps that day."""
+    month = _month_of(date)
+    return month + (date - _month_start(month)) / 32
+
+
+@kernel
 def add_tenor(days: Days, day: int, tenor: int) -> int:
     """The trading day on which `tenor` from `day` ends.
 
@@ -240,3 +247,9 @@ def expiry_instant(days: Days, day: int, morning: bool) -> tuple[int, float]:
     """The instant and the clock of an expiry on `day`."""
     time = days.table[day].open if morning else days.table[day].close
     return time, clock_at(days, day, time)
+
+
+def describe_hours(calendar: Calendar) -> str:
+    if calendar.name != "weekdays":
+        return calendar.name
+    return f"weekdays closing at {calendar.close_time or '21:00'} {calendar.timezone or 'UTC'}"

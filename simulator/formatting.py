@@ -95,6 +95,12 @@ def as_text(table: pd.DataFrame, style: str | None = None) -> pd.DataFrame:
     return text
 
 
+def by_component(attribution: pd.DataFrame) -> pd.DataFrame:
+    """Components down, hedgers across. Of those that booked nothing, only the residual stays."""
+    table = attribution.T.rename_axis(index="component")
+    return table[table.any(axis=1) | (table.index == "residual")]
+
+
 def is_labelled(table: pd.DataFrame) -> bool:
     """Whether the index says more than the order of the rows."""
     return not isinstance(table.index, pd.RangeIndex) or table.index.name is not None

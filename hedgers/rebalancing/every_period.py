@@ -4,6 +4,7 @@ import re
 import attrs
 
 from hedgers.rebalancing.time_of_day import ROUNDING
+from marketdata.calendars import in_months
 from simulator import Risk, Rule, state
 
 _TICKS, _SECONDS, _CLOSES, _DAYS, _MONTHS = range(5)
@@ -62,7 +63,7 @@ class EveryPeriod(Rule):
         else:
             return False
         if self._unit == _MONTHS:
-            now = _in_months(now)
+            now = in_months(int(now))
         if now < self._next and not traded:
             return False
         if self._unit == _SECONDS:
@@ -72,13 +73,3 @@ class EveryPeriod(Rule):
         # Whole periods, so that a holiday moves one hedge and not all that follow.
         self._next += ((now - self._next) // self._length + 1) * self._length
         return True
-
-
-def _in_months(date: float) -> float:
-    """A date as whole months, plus its day of the month in 32nds: adding 1 keeps that day."""
-    days = (int(date) + 719_468) % 146_097  # from 1 March, in a cycle of 400 years (Hinnant)
-    year = (days - days // 1460 + days // 36_524 - days // 146_096) // 365
-    days -= 365 * year + year // 4 - year // 100
-    month = (5 * days + 2) // 153
-    cycles = (int(date) + 719_468) // 146_097
-    return 4800 * cycles + 12 * year + month + (days - (153 * month + 2) // 5) / 32

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import Calendar
+from marketdata.calendars import Calendar, describe_hours
 from marketdata.chains.implied import implied_deviation
 from marketdata.chains.parity import Pair, parity_forwards
 from marketdata.chains.quotes import Quotes, arrange
@@ -247,9 +247,7 @@ def _assumptions(
                 "Times with no offset are read as UTC, which sets the hours to expiry. If they are "
                 "local, name the exchange's calendar, or a timezone and close time."
             )
-    hours = calendar.name
-    if calendar.name == "weekdays":
-        hours += f" closing at {calendar.close_time or '21:00'} {calendar.timezone or 'UTC'}"
+    hours = describe_hours(calendar)
     yield (
         f"The vols give back the quoted prices on the calendar {hours} with the {calendar.clock} "
         "clock. Run with the same, or import again."

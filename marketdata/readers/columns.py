@@ -221,8 +221,7 @@ def check(ticks: Ticks, units: Units) -> Ticks:
         _refuse(ticks, forwards & (ticks.tenor == NO_TENOR), _NO_TENOR)
     if vols.any():
         _check_vols(ticks.take(vols), units.vol)
-    if ticks.value.max(initial=0.0) > MAX_VALUE:
-        _refuse(ticks, ticks.value > MAX_VALUE, "{kind} {value} cannot be real. Mend the row.")
+    _refuse(ticks, ticks.value > MAX_VALUE, "{kind} {value} cannot be real. Mend the row.")
     return ticks
 
 

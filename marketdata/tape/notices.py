@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from marketdata.calendars import as_date
+from marketdata.calendars import as_date, describe_hours
 from marketdata.fx import describe, usual_quoting
 from marketdata.market import Market
 from marketdata.tape.assembly import Assembler
@@ -66,10 +66,7 @@ def other_calendars(market: Market, parts: Sequence[Ticks]) -> Iterator[str]:
 def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
     """The choices that shape the results and that the files do not settle."""
     symbols = np.array(assembler.symbols)
-    hours = market.calendar
-    if market.calendar == "weekdays":
-        hours += f" closing at {market.close_time or '21:00'} {market.timezone or 'UTC'}"
-    yield f"Calendar: {hours}. Clock: {market.clock}."
+    yield f"Calendar: {describe_hours(market.trading_calendar())}. Clock: {market.clock}."
     yield (
         f"Smile: {market.smile}, sticky {market.sticky} between marks, "
         f"short_end = {market.short_end}."

@@ -1,5 +1,6 @@
 """Time a workload's contenders, each in a fresh process."""
 
+import collections
 import contextlib
 import multiprocessing
 import os
@@ -22,6 +23,7 @@ def race(name: str, settings: Sequence[Setting]) -> dict[str, dict[str, Any]]:
     """
     contenders, context = WORKLOADS[name].contenders, multiprocessing.get_context("spawn")
     found, entered = {}, []
+    times = collections.defaultdict(list)
     with contextlib.ExitStack() as stack:
         for position, contender in enumerate(contenders):
             if callable(contender.build):
@@ -29,15 +31,15 @@ def race(name: str, settings: Sequence[Setting]) -> dict[str, dict[str, Any]]:
                 row = process.submit(_build, name, position, settings[position]).result()
                 found[contender.name] = row
                 if "skipped" not in row:
-                    entered.append((contender.rounds, process, row))
-        for turn in range(1 + max((rounds for rounds, _, _ in entered), default=0)):
-            for rounds, process, row in entered:
-                if turn <= rounds:
+                    entered.append((contender, process))
+        for turn in range(1 + max(each.rounds for each in contenders)):
+            for contender, process in entered:
+                if turn <= contender.rounds:
                     seconds, checksum, peak = process.submit(_round).result()
-                    best = min(row.get("seconds", seconds), seconds)
-                    first = row["seconds"] + row["compile_or_load_seconds"] if turn else seconds
-                    row |= {"seconds": best, "compile_or_load_seconds": first - best}
-                    row |= {"peak_megabytes": peak, "checksum": checksum}
+                    times[contender.name].append(seconds)
+                    found[contender.name] |= {"peak_megabytes": peak, "checksum": checksum}
+    for who, each in times.items():
+        found[who] |= {"seconds": min(each), "compile_or_load_seconds": each[0] - min(each)}
     return found
 
 

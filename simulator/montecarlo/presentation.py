@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from simulator.formatting import as_json, number, style_of
+from simulator.formatting import as_json, by_component, number, style_of
 from simulator.scenario_file import scenario_table
 from simulator.study import Chart, Section, Study
 
@@ -90,8 +90,7 @@ def _sections(
             found.comparison.drop(columns="baseline").set_index(["hedger", "metric"]),
         )
     for lens in found.scenario.output.lenses:
-        means = found.attribution(lens).T.rename_axis("component")
-        means = means[means.any(axis=1) | (means.index == "residual")]
+        means = by_component(found.attribution(lens))
         error = found.attribution(lens, errors=True).max(axis=None)
         note = f"A hedger's components add up to its mean. No standard error is above {error:.2g}."
         chart = Chart("bar", "component", "mean P&L (quote currency)")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from simulator.analysis.comparison import MIN_DAYS
 from simulator.analysis.slices import LARGEST, largest_days
-from simulator.formatting import MISSING, counted, listed, number, style_of
+from simulator.formatting import MISSING, by_component, counted, listed, number, style_of
 from simulator.report.blocks import Table
 
 if TYPE_CHECKING:
@@ -119,9 +119,7 @@ def by_group(table: pd.DataFrame, title: str, note: str) -> list[Table]:
 
 
 def attribution(results: "Results", lens: str) -> Table:
-    """Components down, hedgers across. Of those that booked nothing, only the residual stays."""
-    totals = results._totals[lens].T.rename_axis(index="component")
-    shown = totals[totals.any(axis=1) | (totals.index == "residual")]
+    shown = by_component(results._totals[lens])
     return Table(
         f"The {lens} lens in figures", "In the quote currency.", shown, style_of(shown), folded=True
     )

@@ -7,6 +7,7 @@ import pytest
 
 from simulator.bench.measuring import agree
 from simulator.bench.workloads import WORKLOADS, Setting
+from simulator.bench.yardsticks import numpy_paths
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,11 @@ def test_contenders_with_the_same_work_get_the_same_pnl(tmp_path, name):
     assert abs(first) > 1e-3
     assert others
     assert all(agree(first, other) for other in others)
+
+
+def test_the_monte_carlo_yardstick_is_a_fair_game():
+    pnl = numpy_paths(20_000)
+    assert abs(pnl.mean()) < 4 * 0.4367 / len(pnl) ** 0.5
 
 
 def test_results_are_saved_and_compared(hedgesim, tmp_path):
