@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from simulator import demo_scenario, run
-from simulator.analysis.bootstrap import RESAMPLES
-from simulator.analysis.comparison import compare
-from simulator.report.run_page import run_page
+from simulator.results.analysis.bootstrap import RESAMPLES
+from simulator.results.analysis.comparison import compare
+from simulator.results.report.run_page import run_page
 
 PNL = pd.DataFrame(np.random.default_rng(0).normal(0, [1, 0.9, 1.1, 1.2], (5040, 4)))
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from hedgers.forecasts import Floats, fit_garch, garch_variance, variance_path, variance_to_come
 from hedgers.warm_up import warm_up_notice
-from marketdata import History, InputError
-from marketdata.calendars import TRADING_DAYS
-from marketdata.errors import unknown
-from marketdata.estimators import ESTIMATORS, MOMENTS, Estimator, moments, variance
+from marketdata import TRADING_DAYS, Estimator, History, InputError, bar_moments, bar_variance
 from simulator import Hedger, LegRisk, Risk, state
 
+ESTIMATORS: tuple[str, ...] = get_args(Estimator)
+MOMENTS = len(bar_moments(1.0, 1.0, 1.0, 1.0, 1.0))
 Forecast = Literal["ewma", "implied", "garch", "realised", Estimator]
 _EWMA, _IMPLIED, _GARCH, _REALISED, _BARS, _GIVEN = range(6)
 MAX_WINDOW = 100_000
@@ -28,7 +27,7 @@ class ExpectedVol(Hedger):
 
     - "ewma": v = decay v + (1 - decay) 252 ln(S1/S0)^2 at each close, from the first 1M ATM vol;
     - "implied": each leg's own vol;
-    - an estimator of `marketdata.estimators` on the last `window` days (21), implied until then;
+    - an estimator of `realised_vol` on the last `window` days (21), implied until then;
     - "garch": GARCH(1,1), refitted monthly on the last `window` days (1,000) and averaged to each
       leg's expiry; the EWMA until there are 250;
     - "realised": what the closes go on to realise up to each leg's expiry. This is hindsight.
@@ -78,7 +77,7 @@ class ExpectedVol(Hedger):
         elif self.forecast in get_args(Forecast):
             self._kind = get_args(Forecast).index(self.forecast)
         else:
-            raise unknown("forecast", self.forecast, get_args(Forecast))
+            raise InputError.unknown("forecast", self.forecast, get_args(Forecast))
 
     @property
     def hindsight(self) -> bool:
@@ -134,14 +133,16 @@ class ExpectedVol(Hedger):
 
     def _add_bar(self, risk: Risk) -> None:
         window = len(self._moments)
-        for i, each in enumerate(moments(self._close, risk.open, risk.high, risk.low, risk.spot)):
+        for i, each in enumerate(
+            bar_moments(self._close, risk.open, risk.high, risk.low, risk.spot)
+        ):
             self._moments[self._days % window, i] = each
         self._days += 1
         means = np.zeros(MOMENTS)
         for day in range(window):
             for i in range(MOMENTS):
                 means[i] += self._moments[day, i] / window
-        self._variance = float(variance(self._estimator, window, means))
+        self._variance = float(bar_variance(self._estimator, window, means))
 
     def _vol(self, risk: Risk, leg: LegRisk) -> float:
         if self._kind == _IMPLIED or self._lacks_bars():

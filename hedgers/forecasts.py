@@ -7,8 +7,7 @@ import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
-from marketdata import History
-from marketdata.calendars import TRADING_DAYS
+from marketdata import TRADING_DAYS, History
 
 Floats = npt.NDArray[np.float64]
 _SAME_INSTANT = 1e-9  # years

@@ -7,10 +7,7 @@ import pandas as pd
 
 from hedgers.forecasts import Floats
 from hedgers.warm_up import warm_up_notice
-from marketdata import History
-from marketdata.black import discounted_black
-from marketdata.compiled.jit import kernel
-from marketdata.tenors import parse_tenor
+from marketdata import History, Tenor, black_76
 from simulator import Hedger, Risk, state
 
 STRIKES = ("10DP", "25DP", "ATM", "25DC", "10DC")
@@ -48,7 +45,7 @@ class MinVariance(Hedger):
                 "months must be from 1 to 1,200 and min_days at least 3, with a tenor."
             )
         for tenor in (*self.tenors, self.refit_every):
-            parse_tenor(tenor)
+            Tenor.parse(tenor)
         if self.calls is not None or self.puts is not None:
             if not len(self.calls or ()) == len(self.puts or ()) == 3:
                 raise ValueError("give both calls and puts, each as [a, b, c].")
@@ -122,16 +119,7 @@ def _terms(options: pd.DataFrame) -> Floats:
 
 def _per_share(sign: float, terms: Floats) -> Floats:
     """Value, delta and vega / sqrt(T), with spot scaled to 1. NaN where there is no vol."""
-    found = np.empty((3, *terms.shape[1:]))
-    _price(sign, np.ascontiguousarray(terms.reshape(len(terms), -1)), found.reshape(3, -1))
-    return found
-
-
-@kernel
-def _price(sign: float, terms: Floats, found: Floats) -> None:
-    for i in range(terms.shape[1]):
-        spot, strike, time, vol, forward, discount = terms[:, i]
-        bond, income = discount * strike / spot, discount * forward / spot
-        each = discounted_black(sign, 1.0, bond, income, math.log(strike / forward), time, vol)
-        found[0, i] = each.value if vol > 0 else math.nan
-        found[1, i], found[2, i] = each.delta, each.vega / math.sqrt(time)
+    spot, strike, time, vol, forward, discount = terms
+    each = black_76(sign, forward / spot, strike / spot, time, vol, discount)
+    with np.errstate(invalid="ignore"):  # an option at its expiry has a value alone
+        return np.array([each.value, each.delta * forward / spot, each.vega / np.sqrt(time)])

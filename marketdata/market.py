@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
-from marketdata.calendars import Calendar
+from marketdata.conventions.calendars import Calendar
 from marketdata.errors import InputError
-from marketdata.fields import optional_date, validate_choices
-from marketdata.readers.columns import MAX_RATE, ValueUnit
+from marketdata.readers.columns import ValueUnit
+from marketdata.ticks import MAX_RATE
+from marketdata.validation import optional_date, validate_choices
 
 if TYPE_CHECKING:
-    from marketdata.tape.loading import Tape
+    from marketdata import Tape
 
 
 def _clock(market: "Market") -> Literal["calendar", "business"]:

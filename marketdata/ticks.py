@@ -9,7 +9,11 @@ import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
-from marketdata.tenors import UNITS, Unit, format_tenor
+from marketdata.conventions.tenors import UNITS, Unit, format_tenor
+
+# Decimals past these are taken for percent, and refused unless the unit is stated.
+MAX_RATE = 0.5
+MAX_VOL = 5.0  # any quote but an absolute strike, where a wing near expiry can be higher
 
 
 class Kind(IntEnum):
@@ -127,6 +131,25 @@ class Ticks:
         dates = self.stamp == Stamp.DATE
         text[dates] = np.datetime_as_string(times.to_numpy()[dates], unit="D")
         return text
+
+
+@attrs.define
+class Tally:
+    """Counts the rows that each notice is about, and keeps the first."""
+
+    cases: dict[str, tuple[int, str]] = attrs.Factory(dict)
+    remarks: list[str] = attrs.Factory(list)  # notices that are already worded
+
+    def add(self, notice: str, ticks: Ticks, rows: Array) -> None:
+        if len(rows):
+            count, first = self.cases.get(notice, (0, ticks.where(rows[0])))
+            self.cases[notice] = count + len(rows), first
+
+    def notices(self) -> list[str]:
+        return self.remarks + [
+            f"{notice}: {count:,}, the first at {first}."
+            for notice, (count, first) in self.cases.items()
+        ]
 
 
 def _labels(codes: Array, names: Sequence[str]) -> pd.Categorical:

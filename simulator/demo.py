@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from simulator.scenario import Scenario
-from simulator.scenario_file import load_scenario
+from simulator.scenarios.scenario import Scenario
+from simulator.scenarios.scenario_file import load_scenario
 
 HEDGERS = ("sticky-strike", "implied-delta", "regression-beta", "expected-vol")
 

@@ -11,15 +11,16 @@ import pandas as pd
 
 from marketdata.errors import InputError
 from marketdata.tape.loading import Tape
-from simulator import ledger
-from simulator.engine.replay import Replay
 from simulator.log import log
-from simulator.notices import trading_notices
-from simulator.results import Results
-from simulator.scenario import Scenario
-from simulator.scenario_file import load_scenario, scenario_table
-from simulator.storage import ResultsFolder, StoredLedger
-from simulator.trades import trade_table, trade_totals
+from simulator.replay import ledger
+from simulator.replay.notices import trading_notices
+from simulator.replay.replay import Replay
+from simulator.replay.trades import trade_table, trade_totals
+from simulator.results.results import Results
+from simulator.results.run_tables import RunTables
+from simulator.results.storage import ResultsFolder, StoredLedger
+from simulator.scenarios.scenario import Scenario
+from simulator.scenarios.scenario_file import load_scenario, scenario_table
 
 
 def run(
@@ -45,9 +46,9 @@ def run(
         log("replay finished", hedgers=len(results.hedgers))
         if folder is not None:
             if scenario.output.ledger == "event":
-                results._ledger = StoredLedger(folder.folder)
+                results.tables.ledger = StoredLedger(folder.folder)
             else:
-                folder.write_ledger(results._ledger())
+                folder.write_ledger(results.tables.ledger())
             folder.finish(results)
     return results
 
@@ -59,9 +60,9 @@ def _replay(
     progress: Callable[[float], None] | None,
 ) -> Results:
     replay = Replay(scenario, tape)
-    engine, layout, symbols = replay.engine, replay.layout, replay.symbols
+    engine, columns, symbols = replay.engine, replay.columns, replay.symbols
     span, events = tape.last_day - tape.start_day + 1, []
-    days = ledger.DayTable(layout, symbols, tape.start_day, min(span * len(symbols), len(tape)))
+    days = ledger.DayTable(columns, symbols, tape.start_day, min(span * len(symbols), len(tape)))
     for chunk in replay.play():
         days.add(chunk, engine.days)
         if len(engine.events):
@@ -69,7 +70,7 @@ def _replay(
             if folder is None:
                 events.append(piece)
             else:
-                folder.write_ledger(ledger.event_rows(piece, layout, symbols, tape.start_day))
+                folder.write_ledger(ledger.event_rows(piece, columns, symbols, tape.start_day))
         if progress:
             progress((days.last_day - tape.start_day + 1) / span)
     if not replay.started:
@@ -82,20 +83,24 @@ def _replay(
 
     def rows() -> Iterator[pd.DataFrame]:
         if scenario.output.ledger == "close":
-            yield from ledger.close_rows(days.frame, layout)
+            yield from ledger.close_rows(days.frame, columns)
         elif scenario.output.ledger == "totals":
-            yield from ledger.total_rows(days.frame, layout)
+            yield from ledger.total_rows(days.frame, columns)
         for piece in events:
-            yield from ledger.event_rows(piece, layout, symbols, tape.start_day)
+            yield from ledger.event_rows(piece, columns, symbols, tape.start_day)
 
-    return Results(
+    tables = RunTables(
         scenario=scenario_table(scenario),
-        notices=[*replay.reel.notices(), *trading_notices(replay, days), *replay.notices],
-        assumptions=replay.reel.assumptions(),
-        layout=layout,
+        columns=columns,
         days=lambda: days.frame,
-        trades=functools.partial(trade_table, engine, symbols, replay.orders.orders, dates),
-        trade_totals=functools.partial(trade_totals, engine, layout),
+        trades=functools.partial(trade_table, engine, symbols, replay.orders.entered, dates),
+        trade_totals=functools.partial(trade_totals, engine, columns),
         ledger=rows,
+    )
+    return Results(
+        scenario=tables.scenario,
+        notices=[*replay.stream.notices(), *trading_notices(replay, days), *replay.notices],
+        assumptions=replay.stream.assumptions(),
+        tables=tables,
         sections=replay.sections,
     )

@@ -8,10 +8,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.compiled.structs import Array
-from marketdata.errors import InputError, unknown
-from marketdata.fields import validate_choices
+from marketdata import InputError, validate_choices
 from simulator import Context, Results, Section, Strategy
+from strategies.arrays import Array
 from strategies.rolling import check_period
 
 _INDICES = {"INDEX", "SPX", "SPY", "OEX", "NDX", "QQQ", "RUT", "DJX", "DJI", "INDU", "SX5E"}
@@ -68,10 +67,10 @@ class Basket(Strategy):
     def symbols(self, available: Sequence[str]) -> Sequence[str]:
         known, members = set(available), self.named_members()
         if self.index is not None and self.index not in known:
-            raise unknown("index", self.index, available)
+            raise InputError.unknown("index", self.index, available)
         for member in members:
             if member not in known:
-                raise unknown("member", member, available)
+                raise InputError.unknown("member", member, available)
         if len(available) < 2:
             raise InputError(f"the files hold only {listing(available)}: add the index's members.")
         return [self.index, *members] if self.index and members else available

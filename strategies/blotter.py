@@ -3,16 +3,12 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 import attrs
 
-from marketdata.errors import InputError, unknown
-from marketdata.readers.dates import DateOrder
-from marketdata.readers.numbers import DecimalMark
-from marketdata.readers.symbols import ticker
-from marketdata.readers.table import Spelling
+from marketdata import Fill, InputError, read_blotter
 from simulator import Context, Leg, Order, Position, Size, Strategy
-from strategies.blotter_file import Fill, read_fills
 
 _INHERITED = "Trades from before the run, opened at the mid of its first close"
 _EXPIRED = "Trades left out because they expired before the run could open them"
@@ -34,12 +30,6 @@ class _Progress:
     def note(self, case: str, fills: Sequence[Fill]) -> None:
         if fills:
             self.cases.setdefault(case, []).extend(fills)
-
-
-def _on_symbol(fill: Fill, available: Sequence[str]) -> Fill:
-    """A blotter spells symbols as a vendor does: `SPXW` and `SPX Index` trade `SPX`."""
-    spellings = fill.symbol, ticker(fill.symbol), ticker(fill.symbol.upper())
-    return fill._replace(symbol=next((s for s in spellings if s in available), fill.symbol))
 
 
 def _inherited(context: Context, fills: list[Fill]) -> list[Fill]:
@@ -66,8 +56,8 @@ class Blotter(Strategy):
     file: Path = attrs.field(converter=Path)
     symbol: str | None = None
     multiplier: float = 1.0
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
     _run: _Progress = attrs.field(init=False, factory=_Progress, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -75,15 +65,19 @@ class Blotter(Strategy):
             raise InputError("multiplier must be positive.")
 
     def symbols(self, available: Sequence[str]) -> Sequence[str]:
-        run, spelling = self._run, Spelling(date_order=self.date_order, decimal=self.decimal)
-        fills, run.notices = read_fills(self.file, spelling)
-        fills = [self._in_units(_on_symbol(fill, available)) for fill in fills]
+        run = self._run
+        fills, run.notices = read_blotter(
+            self.file, available, date_order=self.date_order, decimal=self.decimal
+        )
+        fills = [self._in_units(fill) for fill in fills]
         first = {fill.symbol: fill for fill in reversed(fills)}
         if self.symbol is not None and self.symbol not in first:
-            raise unknown(f"symbol in {self.file.name}:", self.symbol, first)
+            raise InputError.unknown(f"symbol in {self.file.name}:", self.symbol, first)
         symbols = sorted(first) if self.symbol is None else [self.symbol]
         for symbol in sorted(set(symbols) - set(available)):
-            raise InputError(f"{first[symbol].where}: {unknown('symbol', symbol, available)}")
+            raise InputError(
+                f"{first[symbol].where}: {InputError.unknown('symbol', symbol, available)}"
+            )
         run.waiting = {}
         for fill in fills:
             if self.symbol in (None, fill.symbol):

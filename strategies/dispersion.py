@@ -8,11 +8,9 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from marketdata.black import VOL_POINT
-from marketdata.compiled.structs import Array
-from marketdata.correlation import implied_correlation, vol_of_returns
-from marketdata.errors import InputError
+from marketdata import VOL_POINT, InputError, implied_correlation, vol_of_returns
 from simulator import Context, Leg, Order, Quote, Results, Section, Size
+from strategies.arrays import Array
 from strategies.basket import Basket, listing
 from strategies.dispersion_results import Period, Split
 from strategies.rolling import check_period, scaled

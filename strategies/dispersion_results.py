@@ -13,10 +13,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.black import VOL_POINT
-from marketdata.compiled.structs import Array
-from marketdata.correlation import basket_vol, implied_correlation
+from marketdata import VOL_POINT, basket_vol, implied_correlation
 from simulator import Chart, Context, Results, Section
+from strategies.arrays import Array
 
 
 @attrs.define

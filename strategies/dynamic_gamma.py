@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.compiled.structs import Array
-from marketdata.errors import InputError
+from marketdata import InputError
 from simulator import Chart, Context, Leg, Order, Results, Section, Size
+from strategies.arrays import Array
 from strategies.basket import Basket, listing
 from strategies.vol_ratio import MONTH, Fit, monthly_vols
 

@@ -6,16 +6,14 @@ from typing import Literal
 
 import attrs
 
-from marketdata.errors import InputError
-from marketdata.fields import validate_choices
-from marketdata.tenors import UNITS, Unit, parse_tenor
+from marketdata import InputError, Tenor, validate_choices
 from simulator import Context, Leg, Order, Position, Size, Strategy
 from strategies.signals import Gauge, Limit, Signal
 
 
 def check_period(key: str, text: str) -> None:
-    count, unit = divmod(parse_tenor(text), UNITS)
-    if unit >= Unit.DATE or count == 0:
+    count, unit = Tenor.parse(text)
+    if unit == "date" or count == 0:
         raise InputError(f"{key} must be a period such as 1B, 1W or 1M, not {text}.")
 
 
@@ -181,7 +179,7 @@ class Rolling(Strategy):
         expiry = self._run.left_expiry
         if expiry is None or context.date >= self._run.rolls_on:
             return False
-        count, unit = divmod(parse_tenor(self.close_before or "0B"), UNITS)
-        if unit == Unit.TRADING_DAYS:
+        count, unit = Tenor.parse(self.close_before or "0B")
+        if unit == "trading days":
             return context.expiry(f"{count}B") < expiry
         return (expiry - context.expiry("1B")).days >= count

@@ -8,12 +8,9 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from marketdata.calendars import TRADING_DAYS
-from marketdata.compiled.structs import Array
-from marketdata.correlation import vol_of_returns
-from marketdata.errors import InputError
-from marketdata.fields import validate_choices
+from marketdata import TRADING_DAYS, InputError, validate_choices, vol_of_returns
 from simulator import Context, Position
+from strategies.arrays import Array
 
 MAX_WINDOW = 10 * TRADING_DAYS
 _ENOUGH_DAYS = 0.8  # of the window, with vol marks

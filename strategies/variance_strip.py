@@ -5,13 +5,17 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from marketdata.errors import InputError
-from marketdata.strikes import StrikeKind, parse_option_strike
+from marketdata import InputError
 from simulator import Leg, Size
 from strategies.rolling import Rolling
 
-_SUFFIXES = {StrikeKind.OF_SPOT: "%", StrikeKind.OF_FORWARD: "%F"}
 _MOST_STRIKES = 998
+
+
+def _share(strike: str) -> tuple[str, float]:
+    """The suffix of a strike in percent, and its share; no suffix for any other strike."""
+    number, percent, rest = str(Leg("call", strike).strike).strip().upper().partition("%")
+    return percent + rest, float(number) / 100 if percent else 0.0
 
 
 @attrs.frozen(kw_only=True)
@@ -29,9 +33,9 @@ class VarianceStrip(Rolling):
     replicates: Literal["variance", "gamma"] = "variance"
 
     def structure(self) -> list[Leg]:
-        (kind, low), (other, high) = map(parse_option_strike, (self.low, self.high))
+        (kind, low), (other, high) = map(_share, (self.low, self.high))
         step = self.step / 100
-        if kind != other or kind not in _SUFFIXES or not low < 1 < high:
+        if kind != other or not kind or not low < 1 < high:
             raise InputError("low and high lie either side of 100%, both in % or both in %F.")
         if not (high - low) / _MOST_STRIKES <= step < min(low, 1 - low, high - 1) + 1e-9:
             raise InputError(
@@ -45,7 +49,7 @@ class VarianceStrip(Rolling):
             payoff = k - 1 - np.log(k) if self.replicates == "variance" else k * np.log(k) - k + 1
             quantities = np.diff(2 * np.abs(np.diff(payoff) / np.diff(k)), prepend=0.0)
             legs += [
-                Leg(name, f"{100 * strike:.10g}{_SUFFIXES[kind]}", quantity)
+                Leg(name, f"{100 * strike:.10g}{kind}", quantity)
                 for strike, quantity in zip(k, quantities.tolist(), strict=False)
             ]
         return legs

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.compiled.structs import Array
-from marketdata.correlation import vol_of_returns
+from marketdata import vol_of_returns
+from strategies.arrays import Array
 
 MONTH = 21  # trading days
 _ENOUGH_DAYS = 15

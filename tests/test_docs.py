@@ -26,7 +26,7 @@ from helpers import pages
 from marketdata import Market
 from simulator import Costs, Execution, Leg, Output, Size
 from simulator.cli.main import main
-from simulator.settings import parameters_of
+from simulator.plugins.parameters import parameters_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("README.md")), *sorted(ROOT.glob("docs/*.md"))]

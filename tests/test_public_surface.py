@@ -34,7 +34,9 @@ def python_names():
     for package in map(importlib.import_module, PACKAGES):
         for name in package.__all__:
             thing, title = getattr(package, name), f"{package.__name__}.{name}"
-            if not inspect.isclass(thing) or package.__name__ in PACKAGES[2:]:
+            if not (inspect.isroutine(getattr(thing, "py_func", thing)) or inspect.isclass(thing)):
+                yield title, []
+            elif not inspect.isclass(thing) or package.__name__ in PACKAGES[2:]:
                 yield title, arguments(getattr(thing, "py_func", thing))
             else:
                 own = set(dir(thing)) - {*dir(tuple), *dir(Exception)}

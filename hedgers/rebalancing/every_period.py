@@ -4,7 +4,7 @@ import re
 import attrs
 
 from hedgers.rebalancing.time_of_day import ROUNDING
-from marketdata.calendars import in_months
+from marketdata import in_months
 from simulator import Risk, Rule, state
 
 _TICKS, _SECONDS, _CLOSES, _DAYS, _MONTHS = range(5)

@@ -1,12 +1,13 @@
 import datetime
 import functools
 import math
+from zoneinfo import ZoneInfo
 
 import attrs
 import numpy as np
 import numpy.typing as npt
+import pandas as pd
 
-from marketdata.calendars import FIRST_YEAR, LAST_YEAR, wall_time
 from simulator import Risk, Rule, state
 
 DAY = 86_400
@@ -68,9 +69,10 @@ def _utc_offsets(zone: str) -> npt.NDArray[np.float64]:
     """Rows of an instant and the offset in force until then, in seconds."""
 
     def offset(seconds: npt.NDArray[np.int64]) -> npt.NDArray[np.int64]:
-        return wall_time(seconds * 10**9, zone) // 10**9 - seconds
+        local = pd.DatetimeIndex(seconds.astype("M8[s]"), tz="UTC").tz_convert(ZoneInfo(zone))
+        return local.tz_localize(None).asi8 - seconds
 
-    first, last = (np.datetime64(str(year), "s") for year in (FIRST_YEAR, LAST_YEAR + 1))
+    first, last = np.datetime64("1900", "s"), np.datetime64("2200", "s")  # as ticks may span
     weeks = np.arange(first, last, np.timedelta64(7, "D")).astype(np.int64)
     changes = np.flatnonzero(np.diff(offset(weeks)))
     before, after = weeks[changes], weeks[changes + 1]

@@ -7,17 +7,17 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import Calendar, describe_hours
-from marketdata.chains.implied import implied_deviation
 from marketdata.chains.parity import Pair, parity_forwards
 from marketdata.chains.quotes import Quotes, arrange
 from marketdata.chains.scoring import score
+from marketdata.chains.smile_checks import erratic
 from marketdata.chains.smoothing import Vols, smooth
-from marketdata.chains.vetting import erratic
 from marketdata.compiled.structs import Array
-from marketdata.errors import InputError, unknown
-from marketdata.readers.columns import MAX_RATE
+from marketdata.conventions.calendars import Calendar, describe_hours
+from marketdata.errors import InputError
+from marketdata.pricing.implied_vol import implied_deviation
 from marketdata.threads import in_threads
+from marketdata.ticks import MAX_RATE
 
 _FITS = ("spline", "svi")
 _KINDS = ("close", "fixing", "rate", "forward", "vol")
@@ -52,7 +52,7 @@ def chain_ticks(
     vols give back the prices in a run that has the same `calendar` and `rate`.
     """
     if fit not in _FITS:
-        raise unknown("fit", str(fit), _FITS)
+        raise InputError.unknown("fit", str(fit), _FITS)
     if rate is not None and not abs(rate) <= MAX_RATE:
         raise InputError(f"rate {rate:g} looks like percent. Divide by 100.")
     rows, expiries = arrange(quotes, calendar)
@@ -89,7 +89,7 @@ def _add_forwards(rows: Quotes, expiries: pd.DataFrame) -> None:
     pairs = Pair.table(len(call))
     pairs["forward"] = rows.strike[call] + (mid[call] - mid[put]) / discount[rows.expiry[call]]
     pairs["distance"] = rows.ask[call] + rows.ask[put]
-    pairs["doubt"] = np.maximum((spread[call] + spread[put]) / 2, 1e-3 * pairs["distance"])
+    pairs["tolerance"] = np.maximum((spread[call] + spread[put]) / 2, 1e-3 * pairs["distance"])
     forward = np.empty(len(expiries))
     bounds = np.searchsorted(rows.expiry[call], np.arange(len(expiries) + 1))
     parity_forwards(pairs, bounds, forward)
@@ -114,13 +114,13 @@ def _discounted(rows: Quotes, expiries: pd.DataFrame) -> tuple[Array, Array]:
 
 
 def _drop_unpriceable(rows: Quotes, expiries: pd.DataFrame) -> None:
-    stock, bond = _discounted(rows, expiries)
+    stock, pv_strike = _discounted(rows, expiries)
     rows.drop(
         {
             "expired": expiries["left"].to_numpy()[rows.expiry] <= 0,
             "no spot, and no call and put to give a forward": np.isnan(stock),
-            "below its floor": rows.ask <= rows.sign * (stock - bond),
-            "above its ceiling": rows.ask >= np.where(rows.sign > 0, stock, bond),
+            "below its floor": rows.ask <= rows.sign * (stock - pv_strike),
+            "above its ceiling": rows.ask >= np.where(rows.sign > 0, stock, pv_strike),
         }
     )
 
@@ -135,10 +135,10 @@ def _vols(rows: Quotes, expiries: pd.DataFrame) -> Vols:
             "too deep in the money to give a vol": _too_deep(rows, forward, in_the_money),
         }
     )
-    stock, bond = _discounted(rows, expiries)
+    stock, pv_strike = _discounted(rows, expiries)
     root_time = np.sqrt(expiries["left"].to_numpy())[rows.expiry]
     bid, mid, ask = in_threads(
-        lambda price: implied_deviation(rows.sign, stock, bond, price) / root_time,
+        lambda price: implied_deviation(rows.sign, stock, pv_strike, price) / root_time,
         (rows.bid, rows.mid, rows.ask),
     )
     bids = np.bincount(rows.expiry, bid > 0, len(expiries))
@@ -151,7 +151,7 @@ def _vols(rows: Quotes, expiries: pd.DataFrame) -> Vols:
     return Vols(
         bounds=np.searchsorted(rows.expiry, np.arange(len(expiries) + 1)),
         times=expiries["left"].to_numpy(copy=True),
-        x=np.log(bond / stock)[kept],
+        x=np.log(pv_strike / stock)[kept],
         bid=np.fmax(bid[kept], 0.0),
         mid=mid[kept],
         ask=ask[kept],

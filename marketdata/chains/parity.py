@@ -12,7 +12,7 @@ class Pair(Record):
     """A call and a put of one strike."""
 
     forward: float
-    doubt: float  # half their spreads, added up
+    tolerance: float  # half their spreads, added up
     distance: float  # from the money, by the price of the straddle
 
 
@@ -39,7 +39,7 @@ def _consensus(pairs: Array) -> float:
             median, least = pair.forward, cost
     total = weights = 0.0
     for pair in pairs:
-        if abs(pair.forward - median) <= pair.doubt:
-            total += (pair.forward - median) / pair.doubt**2
-            weights += 1.0 / pair.doubt**2
+        if abs(pair.forward - median) <= pair.tolerance:
+            total += (pair.forward - median) / pair.tolerance**2
+            weights += 1.0 / pair.tolerance**2
     return median + total / weights

@@ -4,7 +4,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import (
+from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import (
     DAY,
     FIRST_YEAR,
     LAST_YEAR,
@@ -14,9 +15,8 @@ from marketdata.calendars import (
     localize,
     wall_time,
 )
-from marketdata.compiled.structs import Array
+from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.errors import InputError
-from marketdata.tenors import MAX_YEARS
 
 _REQUIRED = ("time", "symbol", "expiry", "strike", "sign", "bid", "ask")
 

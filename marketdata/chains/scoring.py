@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from marketdata.black import VOL_POINT, black
 from marketdata.chains.quotes import Quotes
 from marketdata.chains.smoothing import CORE, Vols
 from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
+from marketdata.pricing.black import VOL_POINT, black
 
 
 def score(quotes: Quotes, kept: Quotes, vols: Vols, expiries: pd.DataFrame) -> pd.DataFrame:

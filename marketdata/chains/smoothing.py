@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from marketdata.arbitrage import density_ratio
-from marketdata.black import VOL_POINT
 from marketdata.compiled.jit import inline, kernel, routine
 from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Record
 from marketdata.compiled.vectormath import exp, log
-from marketdata.svi import SVI_QUOTES, fit_svi, svi_at
+from marketdata.pricing.arbitrage import density_ratio
+from marketdata.pricing.black import VOL_POINT
+from marketdata.pricing.svi import SVI_QUOTES, fit_svi, svi_at
 from marketdata.threads import in_threads
 
 CORE = 1.2815515655446004  # |d1| at 10 and 90 delta
@@ -72,10 +72,11 @@ def _fit_splines(vols: Vols, nodes: Array, first: int, end: int) -> None:
         smile = nodes[: vols.bounds[i + 1] - vols.bounds[i]]
         _load(vols, i, smile)
         scale = _prepare(smile, time)
-        for attempt in range(4 if len(smile) > 2 else 0):
-            if attempt and not _discount_outliers(smile):
-                break
-            _choose_spline(smile, scale, time)
+        if len(smile) > 2:
+            for attempt in range(4):
+                if attempt and not _discount_outliers(smile):
+                    break
+                _choose_spline(smile, scale, time)
         for j, node in enumerate(smile, vols.bounds[i]):
             vols.fitted[j], vols.weight[j] = node.fitted, node.weight
 

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding
 import platformdirs
 from numba.core import caching
 from numba.core.runtime import rtsys
@@ -22,7 +23,7 @@ _IMPORT = re.compile(
     rb"^from ((?:marketdata|simulator|hedgers)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 )
 # A plugin imports the lazy top-level packages, which hide the kernels that it is linked with.
-_PLUGIN_KERNELS = _ROOT / "simulator" / "plugins" / "compiler.py"
+_PLUGIN_KERNELS = _ROOT / "simulator" / "plugins" / "jit" / "compiler.py"
 
 compile_listeners: list[Callable[[], None]] = []
 """Called whenever a kernel is not in the cache and has to be compiled."""
@@ -33,6 +34,18 @@ def cache_folder() -> Path:
     return Path(os.environ.get("HEDGESIM_CACHE") or platformdirs.user_cache_dir("hedgesim"))
 
 
+def cpu_name() -> str:
+    return llvmlite.binding.get_host_cpu_name()
+
+
+def _homes(package: Path, names: bytes) -> list[Path]:
+    """The files that define these public names of a top-level package."""
+    stub = package / "__init__.pyi"
+    listed = re.findall(rb"from \.(\S+) import (\w+)", stub.read_bytes()) if stub.is_file() else []
+    homes = [module.decode() for module, name in listed if name in re.findall(rb"\w+", names)]
+    return [package.joinpath(*home.split(".")).with_suffix(".py") for home in homes]
+
+
 @functools.cache
 def _scan(path: Path) -> tuple[bytes, list[Path]]:
     """A file's digest, and the project's files that it imports at its top level."""
@@ -41,7 +54,7 @@ def _scan(path: Path) -> tuple[bytes, list[Path]]:
     for module, names in _IMPORT.findall(source):
         base = _ROOT.joinpath(*module.decode().split("."))
         if base.parent == _ROOT:
-            imported.append(_PLUGIN_KERNELS)
+            imported += [_PLUGIN_KERNELS, *_homes(base, names)]
         imported.append(base.with_suffix(".py"))
         imported += [base / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
     return hashlib.sha256(source).digest(), [each for each in imported if each.is_file()]

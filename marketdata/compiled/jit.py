@@ -9,10 +9,10 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
-from numba import types
-from numba.core import cgutils, codegen, compiler
+from numba.core import codegen, compiler, untyped_passes
+from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.registry import CPUDispatcher
-from numba.extending import intrinsic
+from numba.core.rewrites.static_raise import RewriteConstRaises
 
 from marketdata.compiled.cache import keep_on_disk, source_key
 
@@ -57,7 +57,32 @@ class _SourceLibrary(codegen.JITCodeLibrary):
         return SimpleNamespace(set_env=lambda *_: None)
 
 
-class _RoutineCompiler(compiler.Compiler):
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _ConstantRaises(FunctionPass):
+    """The one rewrite that we keep: without it `raise Error("text")` needs numba's runtime."""
+
+    _name = "hedgesim_constant_raises"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        rewrite, blocks = RewriteConstRaises(), state.func_ir.blocks
+        for label, block in blocks.items():
+            if rewrite.match(state.func_ir, block, None, None):
+                blocks[label] = rewrite.apply()
+        return True
+
+
+class _Compiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.add_pass_after(_ConstantRaises, untyped_passes.IRProcessing)
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _RoutineCompiler(_Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _SourceLibrary(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
@@ -80,7 +105,9 @@ def _cached(dispatcher: Any) -> Any:
 
 def kernel(function: F) -> F:
     """Callable from Python and from compiled code, and cached."""
-    return cast(F, _cached(CPUDispatcher(function, targetoptions=dict(_OPTIONS))))
+    return cast(
+        F, _cached(CPUDispatcher(function, targetoptions=dict(_OPTIONS), pipeline_class=_Compiler))
+    )
 
 
 def routine(function: F) -> F:
@@ -96,32 +123,4 @@ def inline(function: F) -> F:
 
 def hook(function: F) -> F:
     """A cached routine that is reached by its address, so only runs that use it compile it."""
-    return cast(F, _cached(_Internal(function, targetoptions=_INTERNAL)))
-
-
-def address_of(dispatcher: Any, signature: Any) -> int:
-    """Compile or load `dispatcher` for `signature`, and return the address that `call` takes."""
-    dispatcher.compile(signature)
-    result = dispatcher.overloads[tuple(signature.args)]
-    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
-
-
-@intrinsic
-def call(_: Any, address: Any, arguments: Any) -> Any:
-    """Call the compiled function at `address`. Gives its float result, and whether it raised."""
-    argument_types = tuple(arguments)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention = context.call_conv
-        function_type = convention.get_function_type(types.float64, argument_types)
-        function = builder.inttoptr(values[0], function_type.as_pointer())
-        status, result = convention.call_function(
-            builder,
-            function,
-            types.float64,
-            argument_types,
-            cgutils.unpack_tuple(builder, values[1]),
-        )
-        return context.make_tuple(builder, signature.return_type, [result, status.is_error])
-
-    return types.Tuple([types.float64, types.boolean])(types.int64, arguments), generate
+    return cast(F, _cached(_Internal(function, targetoptions=_INTERNAL, pipeline_class=_Compiler)))

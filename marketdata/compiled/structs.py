@@ -6,14 +6,14 @@ bundles, and crosses into compiled code as one pointer, however many it holds.
 
 import functools
 import typing
-from typing import Annotated, Any, ClassVar, Self, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numba
 import numpy as np
 import numpy.typing as npt
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, intrinsic, models, register_model, unbox
@@ -26,25 +26,31 @@ Int32s: TypeAlias = Annotated[Array, np.int32]
 Bytes: TypeAlias = Annotated[Array, np.uint8]
 Matrix: TypeAlias = Annotated[Array, np.float64, 2]
 
+R = TypeVar("R", bound="Record")
+
 _WORD = ir.IntType(64)
 _SLOTS = 3  # words a field: its address and up to two lengths
 
 
 class Record:
-    """Fields are `int`, `float`, or `Annotated[Array, n]` for n floats held in place."""
+    """Fields are `int`, `float`, or `Annotated[Array, n]` for n floats held in place.
 
-    dtype: ClassVar[np.dtype[Any]]
+    The class's keyword `first` gives fields that are defined elsewhere, to come before its own.
+    """
+
+    dtype: ClassVar[np.dtype[Any]] = np.dtype([])
+    names: ClassVar[tuple[str, ...]]
     numba_type: ClassVar[Any]
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, first: Mapping[str, Any] | None = None) -> None:
         cls.dtype = np.dtype(
             [
                 (name, hint) if hint in (int, float) else (name, float, hint.__metadata__)
-                for name, hint in _fields(cls).items()
+                for name, hint in {**(first or {}), **_fields(cls)}.items()
             ],
             align=True,
         )
-        cls.numba_type = numba.from_dtype(cls.dtype)
+        cls.names, cls.numba_type = cls.dtype.names or (), numba.from_dtype(cls.dtype)
 
     @classmethod
     def table(cls, size: int) -> Array:
@@ -181,14 +187,16 @@ def _array_at(context: Any, builder: Any, kind: Any, start: Any, shape: list[Any
     return array._getvalue()
 
 
-@intrinsic
-def as_matrix(_: Any, record: Any) -> Any:
-    """A record of equal columns, seen as one array with a row for each column."""
-    shape = [len(record.fields), record.members[0][1].shape[0]]
-    matrix = types.Array(types.float64, 2, "C")
+def viewer(cls: type[R]) -> Callable[[Array, int], R]:
+    """A compiled function of (array, index): the `cls` record that begins at that element."""
 
-    def generate(context: Any, builder: Any, __: Any, values: Any) -> Any:
-        start = builder.ptrtoint(values[0], cgutils.intp_t)
-        return _array_at(context, builder, matrix, start, [_WORD(n) for n in shape])
+    @intrinsic
+    def view(_: Any, array: Any, __: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            data = context.make_array(array)(context, builder, values[0]).data
+            pointer = builder.gep(data, [values[1]])
+            return builder.bitcast(pointer, context.get_value_type(cls.numba_type))
 
-    return matrix(record), generate
+        return cls.numba_type(array, types.int64), generate
+
+    return view

@@ -6,13 +6,13 @@ from typing import Literal, get_args
 
 import attrs
 
-from marketdata.calendars import FIRST_YEAR, LAST_YEAR, Calendar
-from marketdata.errors import InputError, unknown
-from marketdata.fields import optional_date
+from marketdata.conventions.calendars import FIRST_YEAR, LAST_YEAR, Calendar
+from marketdata.errors import InputError
 from marketdata.readers.columns import Units, ValueUnit
 from marketdata.readers.dates import DateOrder
 from marketdata.readers.numbers import DecimalMark
 from marketdata.readers.table import Spelling
+from marketdata.validation import optional_date
 
 StrikeUnit = Literal["percent", "price", "delta"]
 
@@ -48,7 +48,7 @@ class Choices:
             ("decimal mark", self.decimal, DecimalMark),
         ):
             if value is not None and value not in get_args(known):
-                raise unknown(what, str(value), get_args(known))
+                raise InputError.unknown(what, str(value), get_args(known))
 
     @property
     def units(self) -> Units:

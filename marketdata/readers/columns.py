@@ -8,22 +8,19 @@ import numpy as np
 import pyarrow as pa
 
 from marketdata.compiled.structs import Array
-from marketdata.errors import InputError, unknown
+from marketdata.conventions.strikes import StrikeKind, parse_strike
+from marketdata.conventions.tenors import NO_TENOR, UNITS, Unit, parse_tenor
+from marketdata.errors import InputError
 from marketdata.readers.cells import is_missing
 from marketdata.readers.dates import NO_TIME, AmbiguousDate, ambiguity, is_date, parse_date
 from marketdata.readers.table import Table
-from marketdata.strikes import StrikeKind, parse_strike
-from marketdata.tenors import NO_TENOR, UNITS, Unit, parse_tenor
-from marketdata.ticks import Kind, Source, Ticks
+from marketdata.ticks import MAX_RATE, MAX_VOL, Kind, Source, Ticks
 
 ValueUnit: TypeAlias = Literal["decimal", "percent"]
 
 REQUIRED = ("time", "symbol", "kind", "value")
 TICK_COLUMNS = (*REQUIRED, "tenor", "strike", "bid", "ask", "settle", "implied_on")
-# Decimals past these are taken for percent, and refused unless the unit is stated.
-MAX_RATE = 0.5
-MAX_TYPICAL_VOL = 2.0  # a file's median
-MAX_VOL = 5.0  # any quote but an absolute strike, where a wing near expiry can be higher
+MAX_TYPICAL_VOL = 2.0  # a file whose median vol is higher is taken for percent
 MAX_VALUE = 1e30  # some databases write the largest float for "missing"
 PLACEHOLDERS = (-99.0, -99.99, -999.0, -999.99, -9999.0, -99999.0)  # vendors' marks for "missing"
 _ALSO_CALLED = {"time": ("date", "timestamp", "datetime"), "symbol": ("ticker",)}
@@ -184,13 +181,13 @@ def _tenors(table: Table) -> Array:
 
 def _parse_kind(text: str) -> int:
     if text.lower() not in _KINDS:
-        raise unknown("kind", text, _KINDS)
+        raise InputError.unknown("kind", text, _KINDS)
     return _KINDS[text.lower()]
 
 
 def _parse_settle(text: str) -> int:
     if text.upper() not in ("AM", "PM") and not is_missing(text):
-        raise unknown("settle", text, ("AM", "PM"))
+        raise InputError.unknown("settle", text, ("AM", "PM"))
     return text.upper() == "AM"
 
 
@@ -200,7 +197,7 @@ def check(ticks: Ticks, units: Units) -> Ticks:
     vols = ticks.kind == Kind.VOL
     for rows, unit in ((vols, units.vol), (rates, units.rate)):
         if unit not in (None, "decimal", "percent"):
-            raise unknown("unit", str(unit), ("decimal", "percent"))
+            raise InputError.unknown("unit", str(unit), ("decimal", "percent"))
         if unit == "percent":
             scaled = {name: getattr(ticks, name) for name in ("value", "bid", "ask")}
             changes: dict[str, Any] = {

@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from marketdata.calendars import DAY, FIRST_YEAR, LAST_YEAR
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import DAY, FIRST_YEAR, LAST_YEAR
+from marketdata.conventions.tenors import EPOCH
 from marketdata.readers.cells import CellError, clean, encode, first_row, is_missing, labels
-from marketdata.tenors import EPOCH
 from marketdata.ticks import Stamp
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]

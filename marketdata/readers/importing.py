@@ -10,20 +10,20 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import Calendar
-from marketdata.errors import InputError, unknown
-from marketdata.readers import account
+from marketdata.conventions.calendars import Calendar
+from marketdata.duplicates import StrikeTable, settle_duplicates
+from marketdata.errors import InputError
+from marketdata.readers import import_report
 from marketdata.readers.choices import Choices, StrikeUnit
 from marketdata.readers.columns import ValueUnit
 from marketdata.readers.dates import DateOrder
+from marketdata.readers.dispatch import Gathered, TickFile
 from marketdata.readers.files import expand
-from marketdata.readers.gathering import Gathered, TickSource
 from marketdata.readers.numbers import DecimalMark
 from marketdata.readers.reading import Dropped
 from marketdata.readers.tickfile import joined, listed
 from marketdata.readers.writing import check_target, write_ticks
-from marketdata.tape.placing import StrikeTable, Tally, settle_duplicates
-from marketdata.ticks import Kind, Ticks
+from marketdata.ticks import Kind, Tally, Ticks
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -59,7 +59,7 @@ class Imported:
 
 
 def import_files(
-    files: TickSource | Sequence[TickSource],
+    files: TickFile | Sequence[TickFile],
     *,
     out: str | os.PathLike[str] | None = None,
     symbol: str | None = None,
@@ -113,9 +113,12 @@ def import_files(
     ticks = _in_order(_of_symbol(joined(gathered), gathered), gathered)
     if out is not None:
         write_ticks(ticks, Path(out))
-    notices = (*account.notices(gathered), *ticks.notices, *_lacks(ticks))
-    columns_read, dropped = account.column_table(gathered), account.dropped_table(gathered)
-    ticks = attrs.evolve(ticks, notices=(*account.digest(gathered), *ticks.notices))
+    notices = (*import_report.notices(gathered), *ticks.notices, *_lacks(ticks))
+    columns_read, dropped = (
+        import_report.column_table(gathered),
+        import_report.dropped_table(gathered),
+    )
+    ticks = attrs.evolve(ticks, notices=(*import_report.digest(gathered), *ticks.notices))
     return Imported(ticks, columns_read, dropped, gathered.fits, notices)
 
 
@@ -141,7 +144,7 @@ def _of_symbol(ticks: Ticks, gathered: Gathered) -> Ticks:
         gathered.notices.append(f"{named[0]} is renamed {symbol}.")
         return attrs.evolve(ticks, symbols=tuple(name and symbol for name in ticks.symbols))
     if symbol not in named:
-        raise unknown("symbol", symbol, named)
+        raise InputError.unknown("symbol", symbol, named)
     others = np.array([name not in ("", symbol) for name in ticks.symbols])[ticks.symbol]
     first = ticks.where(int(others.argmax()))
     gathered.dropped.append(Dropped("ticks of other symbols", int(others.sum()), first))

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from marketdata.calendars import DAY, date_number
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import DAY, date_number
 from marketdata.errors import InputError
 from marketdata.readers import dates
 from marketdata.readers.cells import is_missing, recoded

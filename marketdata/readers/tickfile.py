@@ -5,18 +5,18 @@ from typing import Any
 
 import attrs
 
-from marketdata.calendars import Calendar
+from marketdata.conventions.calendars import Calendar
 from marketdata.errors import InputError
-from marketdata.readers.account import digest
 from marketdata.readers.choices import Choices
 from marketdata.readers.columns import ValueUnit
-from marketdata.readers.gathering import Gathered
-from marketdata.readers.gathering import TickSource as TickSource
+from marketdata.readers.dispatch import Gathered
+from marketdata.readers.dispatch import TickFile as TickFile
+from marketdata.readers.import_report import digest
 from marketdata.ticks import Ticks, merge
 
 
 def read_ticks(
-    sources: TickSource | Sequence[TickSource],
+    sources: TickFile | Sequence[TickFile],
     *,
     vol_unit: ValueUnit | None = None,
     rate_unit: ValueUnit | None = None,
@@ -37,7 +37,7 @@ def read_ticks(
     return attrs.evolve(ticks, notices=(*digest(gathered), *ticks.notices))
 
 
-def listed(sources: Any) -> Sequence[TickSource]:
+def listed(sources: Any) -> Sequence[TickFile]:
     return sources if isinstance(sources, list | tuple) else [sources]
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from marketdata.errors import InputError, unknown
+from marketdata.errors import InputError
 
 MAX_WORKBOOK_BYTES = 1 << 30  # unpacked
 MAX_SHEET_CELLS = 50_000_000  # rows times columns, empty cells included
@@ -59,7 +59,9 @@ def _chosen(book: CalamineWorkbook, wanted: str | None, path: Path) -> list[str]
         return [each.name for each in found if each.visible == SheetVisibleEnum.Visible]
     named = [each.name for each in found if each.name.strip().lower() == wanted.strip().lower()]
     if not named:
-        raise InputError(f"{path.name}: {unknown('sheet', wanted, (each.name for each in found))}")
+        raise InputError(
+            f"{path.name}: {InputError.unknown('sheet', wanted, (each.name for each in found))}"
+        )
     return named
 
 

@@ -1,11 +1,12 @@
 """New paths from blocks of a user's own history."""
 
+from typing import TYPE_CHECKING
+
 import attrs
 import numpy as np
 
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
-from marketdata.history import History
 from marketdata.synthetic.draws import Draws, walk
 from marketdata.synthetic.fourier import tenor_years
 from marketdata.synthetic.model import (
@@ -19,6 +20,9 @@ from marketdata.synthetic.model import (
     is_vol,
     whole,
 )
+
+if TYPE_CHECKING:
+    from marketdata import History
 
 _STRIKES = ("ATM", "10DP", "25DP", "25DC", "10DC")
 
@@ -81,7 +85,7 @@ class Bootstrap(Model):
 
         return Sampler((history.symbol,), quotes, draw, notices=tuple(notices))
 
-    def _history(self, grid: Grid) -> History:
+    def _history(self, grid: Grid) -> "History":
         if not grid.market.files:
             raise InputError("a bootstrap needs a history: give `files` in [market].")
         tape = attrs.evolve(grid.market, model=None, start=None, end=None).load()

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from marketdata.calendars import TRADING_DAYS
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import TRADING_DAYS
+from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
 from marketdata.errors import InputError
-from marketdata.tenors import UNITS, Unit, parse_tenor
 
 TENORS = ("5B", "21B", "63B", "126B", "252B")
 STRIKES = ("5DP", "25DP", "ATM", "25DC", "5DC")

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, TypeAlias
 import attrs
 import numpy as np
 
-from marketdata.calendars import FIRST_YEAR, LAST_YEAR, TRADING_DAYS, YEAR, date_number
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import FIRST_YEAR, LAST_YEAR, TRADING_DAYS, YEAR, date_number
+from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.errors import InputError
-from marketdata.fields import optional_date
 from marketdata.market import Market
 from marketdata.synthetic.draws import Draws
-from marketdata.tenors import MAX_YEARS
+from marketdata.validation import optional_date
 
 MAX_DAYS = MAX_YEARS * TRADING_DAYS
 MAX_SEED = 2**63 - 1

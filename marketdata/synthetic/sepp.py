@@ -8,7 +8,7 @@ import numpy as np
 
 from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
-from marketdata.errors import InputError, unknown
+from marketdata.errors import InputError
 from marketdata.synthetic.draws import Draws, walk
 from marketdata.synthetic.model import MAX_VOL, Grid, Model, Paths, Sampler, between
 
@@ -47,7 +47,7 @@ class Sepp(Model):
 
     def __attrs_post_init__(self) -> None:
         if self.regime is not None and self.regime not in REGIMES:
-            raise unknown("regime", str(self.regime), REGIMES)
+            raise InputError.unknown("regime", str(self.regime), REGIMES)
         if self.regime is not None and self.beta is not None:
             raise InputError("a regime sets beta: give one of the two.")
         if self.implied < max(self._floor, self.premium):

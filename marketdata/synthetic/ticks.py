@@ -6,7 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from marketdata.errors import InputError, unknown
+from marketdata.conventions.tenors import NO_TENOR, parse_tenor
+from marketdata.errors import InputError
 from marketdata.market import Market
 from marketdata.synthetic.bootstrap import Bootstrap
 from marketdata.synthetic.draws import Draws
@@ -15,7 +16,6 @@ from marketdata.synthetic.lognormal import Basket, Gbm
 from marketdata.synthetic.merton import Merton
 from marketdata.synthetic.model import FLAT, Model, Paths
 from marketdata.synthetic.sepp import Sepp
-from marketdata.tenors import NO_TENOR, parse_tenor
 from marketdata.ticks import Kind, Source, Ticks, merge
 
 MAX_TICKS = 20_000_000  # in one path
@@ -34,7 +34,7 @@ def model_class(table: Mapping[str, Any]) -> type[Model]:
     if not isinstance(table.get("name"), str):
         raise InputError(f"give the model a name: {', '.join(MODELS)}.")
     if table["name"] not in MODELS:
-        raise unknown("model", table["name"], MODELS)
+        raise InputError.unknown("model", table["name"], MODELS)
     return MODELS[table["name"]]
 
 
@@ -52,7 +52,7 @@ class Simulation:
         cls = model_class(keys)
         self.name = keys.pop("name")
         for key in keys.keys() - attrs.fields_dict(cls).keys():
-            raise unknown(f"key of {self.name}:", key, attrs.fields_dict(cls))
+            raise InputError.unknown(f"key of {self.name}:", key, attrs.fields_dict(cls))
         if market.files and cls is not Bootstrap:
             raise InputError(f"a {self.name} market is simulated: give it no `files`.")
         self.market, self.model = market, cls(**keys)

@@ -5,23 +5,23 @@ from typing import Any
 import attrs
 import numpy as np
 
-from marketdata.calendars import Days
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import Days
+from marketdata.conventions.fx import MARKET_STRANGLE, usual_quoting
+from marketdata.conventions.strikes import StrikeKind
+from marketdata.duplicates import StrikeTable, settle_duplicates
 from marketdata.errors import InputError
-from marketdata.fx import MARKET_STRANGLE, usual_quoting
-from marketdata.strikes import StrikeKind
+from marketdata.surface.records import Chunk, Conventions, Form, Knot, Point, Smile, Snapshot, Used
 from marketdata.tape.builder import build_chunk
-from marketdata.tape.chunk import Chunk, Conventions, Form, Knot, Point, Smile, Snapshot, Used
+from marketdata.tape.builder_input import BuilderInput, Cursor, Findings, Outcome
 from marketdata.tape.copying import copy_snapshots
-from marketdata.tape.doubts import WORDING
-from marketdata.tape.feed import Cursor, Feed, Findings, Outcome
 from marketdata.tape.fitting import strangles_address, svi_address
-from marketdata.tape.placing import StrikeTable, Tally, settle_duplicates
+from marketdata.tape.outliers import WORDING
 from marketdata.tape.splits import align_splits
-from marketdata.ticks import Kind, Ticks, recode
+from marketdata.ticks import Kind, Tally, Ticks, recode
 
 _STEP_COLUMNS: dict[str, Any] = {
-    "time": np.int64,
+    "timestamp": np.int64,
     "clock": np.float64,
     "spot": np.float64,
     "day": np.int32,
@@ -86,7 +86,7 @@ class Assembler:
         self.start_day = start_day
         usual = np.array([usual_quoting(symbol) for symbol in symbols], np.int64)
         self.quoting = usual & conventions.usual_quoting | conventions.quoting
-        self.tally, self.doubts = Tally(), Tally()
+        self.tally, self.outliers = Tally(), Tally()
         self.findings = Findings.table(len(symbols))
         self.last = empty_chunk(days, conventions, -1, 0, 0)
 
@@ -96,7 +96,7 @@ class Assembler:
         strikes = StrikeTable.of(ticks)
         if (rows := settle_duplicates(ticks, strikes, shared, self.tally)) is not None:
             ticks, shared = ticks.take(rows), shared[rows]
-        feed = Feed(
+        inputs = BuilderInput(
             previous=self.last,
             cursor=Cursor.new(),
             quoting=self.quoting,
@@ -111,29 +111,29 @@ class Assembler:
             shared=shared,
             bid=np.zeros(0) if ticks.bid is None else ticks.bid,
             ask=np.zeros(0) if ticks.ask is None else ticks.ask,
-            doubts=np.zeros(len(ticks), np.uint8),
+            outliers=np.zeros(len(ticks), np.uint8),
         )
-        feed.cursor.start_day = self.start_day
+        inputs.cursor.start_day = self.start_day
         if self.conventions.form == Form.SVI:
-            feed.cursor.svi_at = svi_address()
+            inputs.cursor.svi_at = svi_address()
         if (self.quoting & MARKET_STRANGLE).any() and StrikeKind.BUTTERFLY in strikes.kinds:
-            feed.cursor.strangles_at = strangles_address()
+            inputs.cursor.strangles_at = strangles_address()
         count = len(self.symbols)
         # Untouched pages cost nothing, so be generous.
         room = 2 * int(np.count_nonzero(ticks.kind > Kind.CLOSE)) + 64 * count + 1024
         while True:
-            feed.findings = self.findings.copy()
+            inputs.findings = self.findings.copy()
             chunk = empty_chunk(self.days, self.conventions, count, len(ticks) + count + 1, room)
-            outcome = Outcome(build_chunk(chunk, feed))
+            outcome = Outcome(build_chunk(chunk, inputs))
             if outcome != Outcome.FULL:
                 break
             room *= 4
         if outcome != Outcome.DONE:
-            raise InputError(f"{ticks.where(feed.cursor.culprit)}: {_CAUSES[outcome]}")
-        doubted = np.flatnonzero(feed.doubts != 0)  # NumPy scans booleans fastest
-        for doubt, wording in WORDING.items():
-            self.doubts.add(wording, ticks, doubted[feed.doubts[doubted] == doubt])
-        self.findings, self.last = feed.findings, _trimmed(chunk)
+            raise InputError(f"{ticks.where(inputs.cursor.culprit)}: {_CAUSES[outcome]}")
+        flagged = np.flatnonzero(inputs.outliers != 0)  # NumPy scans booleans fastest
+        for outlier, wording in WORDING.items():
+            self.outliers.add(wording, ticks, flagged[inputs.outliers[flagged] == outlier])
+        self.findings, self.last = inputs.findings, _trimmed(chunk)
         return chunk
 
     def _by_symbol(self, ticks: Ticks) -> tuple[Ticks, Array]:

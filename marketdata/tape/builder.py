@@ -2,10 +2,10 @@
 
 import math
 
-from marketdata.calendars import clock_at, day_of
 from marketdata.compiled.jit import inline, kernel, routine
-from marketdata.surface import has_fresh_vols, marks_at
-from marketdata.tape.chunk import (
+from marketdata.conventions.calendars import clock_at, day_of
+from marketdata.surface.interpolation import has_fresh_vols, surface_at
+from marketdata.surface.records import (
     BAR,
     CLOSE,
     CURVES,
@@ -15,24 +15,24 @@ from marketdata.tape.chunk import (
     Chunk,
     Snapshot,
 )
+from marketdata.tape.builder_input import BuilderInput, Findings, Outcome
 from marketdata.tape.copying import copy_snapshot, has_room
 from marketdata.tape.curves import open_curves, update_curves
 from marketdata.tape.dividends import pay_dividends
-from marketdata.tape.doubts import doubt_gap, doubt_price, doubt_vols
-from marketdata.tape.feed import Feed, Findings, Outcome
 from marketdata.tape.marks import mark_vols
+from marketdata.tape.outliers import flag_gap, flag_price, flag_vols
 from marketdata.ticks import Kind
 
 
 @kernel
-def build_chunk(chunk: Chunk, feed: Feed) -> int:
+def build_chunk(chunk: Chunk, inputs: BuilderInput) -> int:
     """Fill `chunk`. Returns an `Outcome`."""
-    for symbol in range(len(feed.bounds) - 1):
-        feed.cursor.symbol = symbol
+    for symbol in range(len(inputs.bounds) - 1):
+        inputs.cursor.symbol = symbol
         chunk.bounds[symbol] = chunk.used.steps
-        if not _lead_in(chunk, feed):
+        if not _lead_in(chunk, inputs):
             return Outcome.FULL.value
-        outcome = _build_symbol(chunk, feed)
+        outcome = _build_symbol(chunk, inputs)
         if outcome != Outcome.DONE:
             return outcome.value
         chunk.bounds[symbol + 1] = chunk.used.steps
@@ -40,16 +40,16 @@ def build_chunk(chunk: Chunk, feed: Feed) -> int:
 
 
 @routine
-def _lead_in(chunk: Chunk, feed: Feed) -> bool:
+def _lead_in(chunk: Chunk, inputs: BuilderInput) -> bool:
     """Repeat the symbol's last step. In the first chunk, make one with no spot and no vols."""
-    previous, step, symbol = feed.previous, chunk.used.steps, feed.cursor.symbol
+    previous, step, symbol = inputs.previous, chunk.used.steps, inputs.cursor.symbol
     chunk.used.steps += 1
     chunk.flags[step] = 0
     if len(previous.bounds):
         last = previous.bounds[symbol + 1] - 1
         if not has_room(chunk, previous, previous.snapshot[last], 0):
             return False
-        chunk.time[step], chunk.clock[step] = previous.time[last], previous.clock[last]
+        chunk.timestamp[step], chunk.clock[step] = previous.timestamp[last], previous.clock[last]
         chunk.spot[step], chunk.day[step] = previous.spot[last], previous.day[last]
         chunk.snapshot[step] = copy_snapshot(chunk, previous, previous.snapshot[last])
         return True
@@ -58,10 +58,10 @@ def _lead_in(chunk: Chunk, feed: Feed) -> bool:
         return False
     chunk.used.snapshots += 1
     snapshot, first = chunk.snapshots[index], chunk.days.table[0]
-    chunk.time[step], chunk.clock[step], chunk.day[step] = first.close, first.clock, 0
+    chunk.timestamp[step], chunk.clock[step], chunk.day[step] = first.close, first.clock, 0
     chunk.spot[step], chunk.snapshot[step] = math.nan, index
-    snapshot.time, snapshot.marked = first.close, index
-    snapshot.quoting = feed.quoting[symbol]
+    snapshot.timestamp, snapshot.marked = first.close, index
+    snapshot.quoting = inputs.quoting[symbol]
     snapshot.spot = snapshot.atm_vol = snapshot.skew = snapshot.convexity = math.nan
     snapshot.open = snapshot.high = snapshot.low = math.nan
     open_curves(chunk, snapshot)
@@ -69,10 +69,10 @@ def _lead_in(chunk: Chunk, feed: Feed) -> bool:
 
 
 @routine
-def _build_symbol(chunk: Chunk, feed: Feed) -> Outcome:
-    cursor, days = feed.cursor, chunk.days
-    findings, times = feed.findings[cursor.symbol], feed.time
-    tick, end = feed.bounds[cursor.symbol], feed.bounds[cursor.symbol + 1]
+def _build_symbol(chunk: Chunk, inputs: BuilderInput) -> Outcome:
+    cursor, days = inputs.cursor, chunk.days
+    findings, times = inputs.findings[cursor.symbol], inputs.time
+    tick, end = inputs.bounds[cursor.symbol], inputs.bounds[cursor.symbol + 1]
     step = chunk.used.steps
     spot, day, index = chunk.spot[step - 1], int(chunk.day[step - 1]), int(chunk.snapshot[step - 1])
     while tick < end:
@@ -80,28 +80,28 @@ def _build_symbol(chunk: Chunk, feed: Feed) -> Outcome:
         if time > days.table[day].close:
             before, day = day, day_of(days, time)
             if anchored:
-                doubt_gap(feed, tick, day - before)
+                flag_gap(inputs, tick, day - before)
             if chunk.snapshots[index].rolls:
                 flags |= CURVES
         while tick < end and times[tick] == time:
-            kind = feed.kind[tick]
+            kind = inputs.kind[tick]
             if kind == Kind.SPLIT:
-                spot /= feed.value[tick]
+                spot /= inputs.value[tick]
             elif kind <= Kind.CLOSE:
-                doubt_price(feed, tick, spot)
-                spot = feed.value[tick]
+                flag_price(inputs, tick, spot)
+                spot = inputs.value[tick]
             flags |= _flag(kind)
             tick += 1
         if flags & SPOT and 0 < chunk.snapshots[index].ex_day <= day:
             flags |= CURVES
-        chunk.time[step], chunk.clock[step] = time, clock_at(days, day, time)
+        chunk.timestamp[step], chunk.clock[step] = time, clock_at(days, day, time)
         chunk.spot[step], chunk.day[step] = spot, day
         chunk.snapshot[step], chunk.flags[step] = index, flags
         if not anchored and flags & SPOT:
-            _anchor(chunk, marks_at(chunk, step), spot)
+            _anchor(chunk, surface_at(chunk, step), spot)
         if flags & ~(SPOT | CLOSE):
             cursor.first, cursor.end = first, tick
-            outcome = _take_snapshot(chunk, feed, step)
+            outcome = _take_snapshot(chunk, inputs, step)
             if outcome != Outcome.DONE:
                 return outcome
             index = int(chunk.snapshot[step])
@@ -137,12 +137,12 @@ def _anchor(chunk: Chunk, marks: Snapshot, spot: float) -> None:
 
 
 @routine
-def _take_snapshot(chunk: Chunk, feed: Feed, step: int) -> Outcome:
-    cursor, index = feed.cursor, int(chunk.snapshot[step])
+def _take_snapshot(chunk: Chunk, inputs: BuilderInput, step: int) -> Outcome:
+    cursor, index = inputs.cursor, int(chunk.snapshot[step])
     if not has_room(chunk, chunk, index, cursor.end - cursor.first):
         return Outcome.FULL
     if chunk.flags[step] & SPLIT:
-        index = _split(chunk, index, feed.value[cursor.first])
+        index = _split(chunk, index, inputs.value[cursor.first])
     chunk.snapshots[chunk.used.snapshots] = chunk.snapshots[index]
     index = chunk.snapshot[step] = chunk.used.snapshots
     chunk.used.snapshots += 1
@@ -151,11 +151,11 @@ def _take_snapshot(chunk: Chunk, feed: Feed, step: int) -> Outcome:
     if snapshot.day != chunk.day[step]:
         snapshot.open = snapshot.high = snapshot.low = math.nan
         snapshot.paid = 0.0
-    snapshot.time, snapshot.clock = chunk.time[step], chunk.clock[step]
+    snapshot.timestamp, snapshot.clock = chunk.timestamp[step], chunk.clock[step]
     snapshot.day, snapshot.spot = chunk.day[step], chunk.spot[step]
     snapshot.dividend, snapshot.split = 0.0, 1.0
     for tick in range(cursor.first, cursor.end):
-        kind, value = feed.kind[tick], feed.value[tick]
+        kind, value = inputs.kind[tick], inputs.value[tick]
         if kind == Kind.OPEN:
             snapshot.open = value
         elif kind == Kind.HIGH:
@@ -169,14 +169,14 @@ def _take_snapshot(chunk: Chunk, feed: Feed, step: int) -> Outcome:
             return Outcome.NO_SPOT
 
     if chunk.flags[step] & CURVES or snapshot.rolls:
-        update_curves(chunk, feed, snapshot)
+        update_curves(chunk, inputs, snapshot)
         chunk.flags[step] |= CURVES
-        if pay_dividends(chunk, feed, snapshot, step) != Outcome.DONE:
+        if pay_dividends(chunk, inputs, snapshot, step) != Outcome.DONE:
             return Outcome.DIVIDENDS
     if chunk.flags[step] & VOLS:
-        doubt_vols(feed, snapshot.spot, chunk.snapshots[snapshot.marked].atm_vol)
+        flag_vols(inputs, snapshot.spot, chunk.snapshots[snapshot.marked].atm_vol)
         cursor.first_new_knot = chunk.used.knots
-        return mark_vols(chunk, feed, index)
+        return mark_vols(chunk, inputs, index)
     return Outcome.DONE
 
 
@@ -205,7 +205,7 @@ def _note_close(chunk: Chunk, findings: Findings, step: int, start_day: int) -> 
         if missing > 0:
             findings.gaps_day = findings.gaps_day or day - missing
             findings.gaps += missing
-        marks = marks_at(chunk, step)
+        marks = surface_at(chunk, step)
         if marks.end_smile > marks.first_smile and not has_fresh_vols(chunk, step):
             findings.stale_day = findings.stale_day or day
             findings.stale += 1

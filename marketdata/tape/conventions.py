@@ -1,6 +1,6 @@
 """A market's settings, as kernels read them."""
 
-from marketdata.fx import (
+from marketdata.conventions.fx import (
     LONG_SPOT_DELTA,
     MARKET_STRANGLE,
     NEUTRAL_ATM,
@@ -8,7 +8,7 @@ from marketdata.fx import (
     SPOT_DELTA,
 )
 from marketdata.market import Market
-from marketdata.tape.chunk import Conventions, Form
+from marketdata.surface.records import Conventions, Form
 
 
 def conventions_of(market: Market) -> Conventions:

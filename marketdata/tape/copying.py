@@ -2,7 +2,7 @@
 
 from marketdata.compiled.jit import kernel, routine
 from marketdata.compiled.structs import Array
-from marketdata.tape.chunk import Chunk, Snapshot
+from marketdata.surface.records import Chunk, Snapshot
 
 
 @routine

@@ -2,12 +2,12 @@
 
 import math
 
-from marketdata.calendars import YEAR, add_tenor, expiry_instant
 from marketdata.compiled.jit import inline, routine
-from marketdata.surface import curve_at
-from marketdata.tape.chunk import Chunk, Origin, Point, Snapshot
-from marketdata.tape.feed import Feed
-from marketdata.tenors import NO_TENOR, OVERNIGHT, UNITS, Unit
+from marketdata.conventions.calendars import YEAR, add_tenor, expiry_instant
+from marketdata.conventions.tenors import NO_TENOR, OVERNIGHT, UNITS, Unit
+from marketdata.surface.interpolation import curve_at
+from marketdata.surface.records import Chunk, Origin, Point, Snapshot
+from marketdata.tape.builder_input import BuilderInput
 from marketdata.ticks import Kind
 
 
@@ -22,21 +22,21 @@ def open_curves(chunk: Chunk, snapshot: Snapshot) -> None:
 
 
 @routine
-def update_curves(chunk: Chunk, feed: Feed, snapshot: Snapshot) -> None:
+def update_curves(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot) -> None:
     """Give `snapshot` its own points: the old ones that still hold, and this instant's ticks."""
     first, end = snapshot.first_point, snapshot.end_point
     snapshot.first_point = snapshot.end_point = chunk.used.points
     for i in range(first, end):
         point = chunk.points[i]
         if point.kind == Kind.FORWARD and (
-            point.maturity <= snapshot.time
+            point.maturity <= snapshot.timestamp
             or snapshot.day - point.day > chunk.conventions.stale_days
         ):
             continue
         chunk.points[snapshot.end_point] = point
         snapshot.end_point += 1
-    for i in range(feed.cursor.first, feed.cursor.end):
-        _apply(chunk, feed, snapshot, i)
+    for i in range(inputs.cursor.first, inputs.cursor.end):
+        _apply(chunk, inputs, snapshot, i)
     for i in range(snapshot.first_point, snapshot.end_point):
         point = chunk.points[i]
         if point.kind == Kind.RATE or point.kind == Kind.YIELD:  # their tenors count from today
@@ -50,10 +50,10 @@ def update_curves(chunk: Chunk, feed: Feed, snapshot: Snapshot) -> None:
 
 
 @routine
-def _apply(chunk: Chunk, feed: Feed, snapshot: Snapshot, tick: int) -> None:
-    kind, tenor, value = int(feed.kind[tick]), int(feed.tenor[tick]), feed.value[tick]
+def _apply(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, tick: int) -> None:
+    kind, tenor, value = int(inputs.kind[tick]), int(inputs.tenor[tick]), inputs.value[tick]
     if kind == Kind.RATE or kind == Kind.YIELD:
-        origin = Origin.SHARED.value if feed.shared[tick] else Origin.OWN.value
+        origin = Origin.SHARED.value if inputs.shared[tick] else Origin.OWN.value
         held = snapshot.rate_origin if kind == Kind.RATE else snapshot.yield_origin
         if origin < held:
             return
@@ -64,14 +64,14 @@ def _apply(chunk: Chunk, feed: Feed, snapshot: Snapshot, tick: int) -> None:
         _remove(chunk, snapshot, kind, tenor, origin > held)
         _append(chunk, snapshot, kind, tenor, value)
     elif kind == Kind.FORWARD:
-        years = (_maturity(chunk, snapshot, tenor) - snapshot.time) / YEAR
+        years = (_maturity(chunk, snapshot, tenor) - snapshot.timestamp) / YEAR
         _remove(chunk, snapshot, kind, tenor, False)
         if years > 0.0:
             _append(chunk, snapshot, kind, tenor, math.log(value / snapshot.spot) / years)
     elif kind == Kind.DIVIDEND and tenor != NO_TENOR:
         ex_day, findings = (
             add_tenor(chunk.days, snapshot.day, tenor),
-            feed.findings[feed.cursor.symbol],
+            inputs.findings[inputs.cursor.symbol],
         )
         if ex_day < snapshot.day:
             findings.late_day = findings.late_day or snapshot.day
@@ -114,7 +114,7 @@ def _drop_matured(chunk: Chunk, snapshot: Snapshot) -> None:
     for i in range(snapshot.first_point, snapshot.end_point):
         point = chunk.points[i]
         last = i + 1 == snapshot.end_point or chunk.points[i + 1].kind != point.kind
-        if last or point.maturity > snapshot.time or point.kind == Kind.DIVIDEND:
+        if last or point.maturity > snapshot.timestamp or point.kind == Kind.DIVIDEND:
             chunk.points[kept] = point
             kept += 1
     snapshot.end_point = kept

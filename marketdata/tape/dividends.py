@@ -2,24 +2,24 @@
 
 import math
 
-from marketdata.calendars import YEAR
 from marketdata.compiled.jit import routine
-from marketdata.tape.chunk import DIVIDEND, SPOT, Chunk, Snapshot
-from marketdata.tape.feed import Feed, Outcome
-from marketdata.tenors import NO_TENOR
+from marketdata.conventions.calendars import YEAR
+from marketdata.conventions.tenors import NO_TENOR
+from marketdata.surface.records import DIVIDEND, SPOT, Chunk, Snapshot
+from marketdata.tape.builder_input import BuilderInput, Outcome
 from marketdata.ticks import Kind
 
 
 @routine
-def pay_dividends(chunk: Chunk, feed: Feed, snapshot: Snapshot, step: int) -> Outcome:
+def pay_dividends(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, step: int) -> Outcome:
     """An announced dividend goes ex with its day's first spot. Ticks of that day restate it.
 
     `snapshot` has just been given its own points.
     """
     stated = math.nan
-    for tick in range(feed.cursor.first, feed.cursor.end):
-        if feed.kind[tick] == Kind.DIVIDEND and feed.tenor[tick] == NO_TENOR:
-            stated = feed.value[tick]
+    for tick in range(inputs.cursor.first, inputs.cursor.end):
+        if inputs.kind[tick] == Kind.DIVIDEND and inputs.tenor[tick] == NO_TENOR:
+            stated = inputs.value[tick]
     goes_ex = chunk.flags[step] & SPOT != 0 or not math.isnan(stated)
     due, to_come, kept, snapshot.ex_day = math.nan, 0.0, snapshot.first_point, 0
     for i in range(snapshot.first_point, snapshot.end_point):
@@ -39,7 +39,7 @@ def pay_dividends(chunk: Chunk, feed: Feed, snapshot: Snapshot, step: int) -> Ou
         snapshot.dividend, snapshot.paid = today - snapshot.paid, today
         chunk.flags[step] |= DIVIDEND
         _keep_forwards(chunk, snapshot)
-    feed.cursor.culprit = feed.cursor.end - 1
+    inputs.cursor.culprit = inputs.cursor.end - 1
     return Outcome.DIVIDENDS if to_come >= snapshot.spot else Outcome.DONE
 
 
@@ -49,5 +49,5 @@ def _keep_forwards(chunk: Chunk, snapshot: Snapshot) -> None:
     for i in range(snapshot.first_point, snapshot.end_point):
         point = chunk.points[i]
         if point.kind == Kind.FORWARD and point.day < snapshot.day:
-            years = (point.maturity - snapshot.time) / YEAR
+            years = (point.maturity - snapshot.timestamp) / YEAR
             point.value += math.log1p(snapshot.dividend / snapshot.spot) / years

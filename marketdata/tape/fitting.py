@@ -2,31 +2,29 @@
 
 import math
 
-from numba import types
-
-from marketdata.black import black
-from marketdata.compiled.jit import address_of, hook, routine
-from marketdata.deltas import delta_to_x
-from marketdata.smile import smile_at
-from marketdata.strikes import StrikeKind
-from marketdata.surface import carry_to
-from marketdata.svi import fit_svi, svi_at
-from marketdata.tape.chunk import Chunk, Form, Knot, Smile, Snapshot
-from marketdata.tape.feed import Cursor
-from marketdata.tape.quotes import find_atm, find_quote, fit_knots
+from marketdata.compiled.hooks import address_of
+from marketdata.compiled.jit import hook, routine
+from marketdata.conventions.strikes import StrikeKind
+from marketdata.pricing.black import black
+from marketdata.pricing.svi import fit_svi, svi_at
+from marketdata.surface.deltas import delta_to_x
+from marketdata.surface.interpolation import carry_to
+from marketdata.surface.records import Chunk, Form, Knot, Smile, Snapshot
+from marketdata.surface.smile import smile_at
+from marketdata.tape.builder_input import Cursor
+from marketdata.tape.quotes import draw_svi, find_atm, find_quote, fit_knots, match_strangles
 
 
 def svi_address() -> int:
-    return address_of(_draw_svi, types.float64(Chunk.numba_type, Smile.numba_type, types.float64))
+    return address_of(_draw_svi, draw_svi)
 
 
 def strangles_address() -> int:
-    arguments = (each.numba_type for each in (Chunk, Cursor, Snapshot, Smile))
-    return address_of(_match_strangles, types.float64(*arguments))
+    return address_of(_match_strangles, match_strangles)
 
 
 @hook
-def _draw_svi(chunk: Chunk, smile: Smile, time: float) -> float:
+def _draw_svi(chunk: Chunk, smile: Smile, time: float) -> None:
     """Quotes weigh by their spreads where all have one, and otherwise alike."""
     knots, spreads = chunk.knots[smile.first_knot : smile.end_knot], True
     for knot in knots:
@@ -37,7 +35,6 @@ def _draw_svi(chunk: Chunk, smile: Smile, time: float) -> float:
     smile.svi[0], smile.svi[1], smile.svi[2], smile.svi[3], smile.svi[4] = svi
     smile.form, smile.low, smile.high = Form.SVI, -math.inf, math.inf
     smile.atm, smile.skew, smile.curvature = svi_at(svi, 0.0)
-    return 0.0
 
 
 @hook

@@ -6,25 +6,25 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import DAY, Days, as_date, date_number, day_of
-from marketdata.errors import InputError, unknown
-from marketdata.history import History, Past
+from marketdata.conventions.calendars import DAY, Days, as_date, date_number, day_of
+from marketdata.errors import InputError
 from marketdata.market import Market
 from marketdata.readers.columns import Units
 from marketdata.readers.tickfile import read_ticks
+from marketdata.surface.records import Chunk
 from marketdata.tape import notices
+from marketdata.tape.alignment import place
 from marketdata.tape.assembly import Assembler
-from marketdata.tape.chunk import Chunk
 from marketdata.tape.conventions import conventions_of
-from marketdata.tape.placing import Tally, place
-from marketdata.tape.supply import RowGroup, Supply, row_groups
-from marketdata.ticks import Kind, Ticks, merge
+from marketdata.tape.history import History, Past
+from marketdata.tape.tick_source import RowGroup, TickSource, row_groups
+from marketdata.ticks import Kind, Tally, Ticks, merge
 
 CHUNK_TICKS = 1 << 18
 
 
 @attrs.frozen(eq=False)
-class Reel:
+class ChunkStream:
     """The chunks of some symbols, in order. Notices are complete once all have been read."""
 
     market: Market
@@ -52,45 +52,45 @@ class Tape:
     symbols: tuple[str, ...]
     start_day: int
     last_day: int
-    _supply: Supply
+    _source: TickSource
     _notices: list[str]
     chunk_ticks: int = CHUNK_TICKS
-    _kept: dict[tuple[str, ...], Reel] = attrs.field(factory=dict, init=False)
+    _kept: dict[tuple[str, ...], ChunkStream] = attrs.field(factory=dict, init=False)
 
     def __len__(self) -> int:
-        return len(self._supply)
+        return len(self._source)
 
     def __repr__(self) -> str:
         return f"<Tape of {len(self):,} ticks: {', '.join(self.symbols[:10])}>"
 
-    def reel(self, symbols: Sequence[str]) -> Reel:
+    def stream(self, symbols: Sequence[str]) -> ChunkStream:
         """The steps of `symbols`, built chunk by chunk as they are read unless prepared."""
         symbols = tuple(symbols)
         if symbols in self._kept:
             return self._kept[symbols]
         for symbol in set(symbols) - set(self.symbols):
-            raise unknown("symbol", symbol, self.symbols)
+            raise InputError.unknown("symbol", symbol, self.symbols)
         assembler = Assembler(self.days, conventions_of(self.market), symbols, self.start_day)
-        batches = self._supply.batches(self.chunk_ticks, assembler.tally)
-        return Reel(self.market, map(assembler.build, batches), assembler, self._notices)
+        batches = self._source.batches(self.chunk_ticks, assembler.tally)
+        return ChunkStream(self.market, map(assembler.build, batches), assembler, self._notices)
 
     def prepare(self, symbols: Sequence[str] | None = None) -> "Tape":
         """Fit every surface of `symbols` (default all) now and keep them, for repeated runs."""
         # All chunks stay in memory, so small ones would save none, and each costs some Python.
         if (chosen := tuple(symbols or self.symbols)) not in self._kept:
-            reel = attrs.evolve(self, chunk_ticks=4 * self.chunk_ticks).reel(chosen)
-            self._kept[chosen] = attrs.evolve(reel, chunks=list(reel.chunks))
+            stream = attrs.evolve(self, chunk_ticks=4 * self.chunk_ticks).stream(chosen)
+            self._kept[chosen] = attrs.evolve(stream, chunks=list(stream.chunks))
         return self
 
     def history(self, symbol: str) -> History:
         """All of a symbol's closes with the market at each, warm-up included."""
         past = Past()
-        for chunk in self.reel([symbol]).chunks:
+        for chunk in self.stream([symbol]).chunks:
             past.add(chunk)
         return History(past, 0, symbol)
 
     def _ticks(self) -> Iterator[Ticks]:
-        return self._supply.batches(self.chunk_ticks, Tally())
+        return self._source.batches(self.chunk_ticks, Tally())
 
     def spans(self) -> pd.DataFrame:
         """For each symbol: the trading days of its `first` and `last` tick, and counts by kind."""
@@ -146,8 +146,8 @@ def load_tape(market: Market, ticks: Ticks | None = None) -> Tape:
         )
     parts: list[Ticks | RowGroup] = [*held, *groups]
     symbols = tuple(sorted({name for each in parts for name in each.symbols} - {""}))
-    supply = Supply(days, zone, held, groups, units, last_day)
-    return Tape(market, days, zone, symbols, start_day, last_day, supply, tally.notices())
+    source = TickSource(days, zone, held, groups, units, last_day)
+    return Tape(market, days, zone, symbols, start_day, last_day, source, tally.notices())
 
 
 def _read(market: Market) -> tuple[list[Ticks], list[RowGroup]]:

@@ -2,36 +2,36 @@
 
 import math
 
-from marketdata.calendars import add_tenor, expiry_instant
 from marketdata.compiled.jit import routine
 from marketdata.compiled.structs import Array
-from marketdata.strikes import StrikeKind
-from marketdata.surface import vol_at
-from marketdata.tape.chunk import Chunk, Smile, Snapshot
-from marketdata.tape.feed import Feed, Outcome
+from marketdata.conventions.calendars import add_tenor, expiry_instant
+from marketdata.conventions.strikes import StrikeKind
+from marketdata.conventions.tenors import ONE_MONTH, UNITS, Unit
+from marketdata.surface.interpolation import vol_at
+from marketdata.surface.records import Chunk, Smile, Snapshot
+from marketdata.tape.builder_input import BuilderInput, Outcome
 from marketdata.tape.quotes import draw_smile, find_quote
-from marketdata.tenors import ONE_MONTH, UNITS, Unit
 from marketdata.ticks import Kind
 
 
 @routine
-def mark_vols(chunk: Chunk, feed: Feed, index: int) -> Outcome:
+def mark_vols(chunk: Chunk, inputs: BuilderInput, index: int) -> Outcome:
     """Make snapshot `index` the holder of the latest vols, if any of its ticks can serve."""
-    snapshot, findings = chunk.snapshots[index], feed.findings[feed.cursor.symbol]
+    snapshot, findings = chunk.snapshots[index], inputs.findings[inputs.cursor.symbol]
     old = chunk.snapshots[snapshot.marked]
     snapshot.first_smile = snapshot.end_smile = chunk.used.smiles
-    tick = feed.cursor.first
-    while tick < feed.cursor.end:
+    tick = inputs.cursor.first
+    while tick < inputs.cursor.end:
         end = tick + 1
-        if feed.kind[tick] == Kind.VOL:
+        if inputs.kind[tick] == Kind.VOL:
             while (
-                end < feed.cursor.end
-                and feed.kind[end] == Kind.VOL
-                and feed.tenor[end] == feed.tenor[tick]
+                end < inputs.cursor.end
+                and inputs.kind[end] == Kind.VOL
+                and inputs.tenor[end] == inputs.tenor[tick]
             ):
                 end += 1
-            feed.cursor.culprit = tick
-            outcome = _mark_tenor(chunk, feed, snapshot, old, tick, end)
+            inputs.cursor.culprit = tick
+            outcome = _mark_tenor(chunk, inputs, snapshot, old, tick, end)
             if outcome != Outcome.DONE:
                 return outcome
         tick = end
@@ -45,13 +45,13 @@ def mark_vols(chunk: Chunk, feed: Feed, index: int) -> Outcome:
         for j in range(snapshot.first_smile, fresh):
             holds = holds and chunk.smiles[j].tenor != smile.tenor
         if holds and snapshot.day - smile.day > chunk.conventions.stale_days:
-            if snapshot.day >= feed.cursor.start_day:
+            if snapshot.day >= inputs.cursor.start_day:
                 findings.lapsed_day = findings.lapsed_day or snapshot.day
                 findings.lapsed += 1
         elif holds:
             chunk.smiles[snapshot.end_smile] = smile
             snapshot.end_smile += 1
-    _arrange(chunk, feed, snapshot)
+    _arrange(chunk, inputs, snapshot)
     chunk.used.smiles, snapshot.marked = snapshot.end_smile, index
 
     month = chunk.days.table[add_tenor(chunk.days, snapshot.day, ONE_MONTH)]
@@ -64,39 +64,39 @@ def mark_vols(chunk: Chunk, feed: Feed, index: int) -> Outcome:
 
 @routine
 def _mark_tenor(
-    chunk: Chunk, feed: Feed, snapshot: Snapshot, old: Snapshot, first: int, end: int
+    chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, old: Snapshot, first: int, end: int
 ) -> Outcome:
-    findings, smile = feed.findings[feed.cursor.symbol], chunk.smiles[snapshot.end_smile]
-    smile.tenor, smile.day = feed.tenor[first], snapshot.day
+    findings, smile = inputs.findings[inputs.cursor.symbol], chunk.smiles[snapshot.end_smile]
+    smile.tenor, smile.day = inputs.tenor[first], snapshot.day
     smile.spot, smile.split, smile.assumed = snapshot.spot, 1.0, 0
     smile.expiry_day = add_tenor(chunk.days, snapshot.day, smile.tenor)
     morning = smile.tenor % UNITS == Unit.MORNING_DATE
     smile.expiry_time, smile.expiry_clock = expiry_instant(chunk.days, smile.expiry_day, morning)
-    if smile.expiry_time <= snapshot.time:
+    if smile.expiry_time <= snapshot.timestamp:
         findings.expired_day = findings.expired_day or snapshot.day
         findings.expired += end - first
         return Outcome.DONE
 
     smile.first_knot = smile.end_knot = chunk.used.knots
     for tick in range(first, end):
-        kind = feed.strike_kinds[feed.strike[tick]]
-        number = feed.strike_numbers[feed.strike[tick]]
+        kind = inputs.strike_kinds[inputs.strike[tick]]
+        number = inputs.strike_numbers[inputs.strike[tick]]
         if _is_covered(chunk.knots, smile, kind, number):
             findings.unused_day = findings.unused_day or snapshot.day
             findings.unused += 1
             continue
         knot = chunk.knots[smile.end_knot]
         knot.strike_kind, knot.strike = kind, number
-        knot.quote, knot.day = feed.value[tick], snapshot.day
-        knot.bid = feed.bid[tick] if len(feed.bid) else math.nan
-        knot.ask = feed.ask[tick] if len(feed.ask) else math.nan
+        knot.quote, knot.day = inputs.value[tick], snapshot.day
+        knot.bid = inputs.bid[tick] if len(inputs.bid) else math.nan
+        knot.ask = inputs.ask[tick] if len(inputs.ask) else math.nan
         smile.end_knot += 1
     for i in range(old.first_smile, old.end_smile):
         if chunk.smiles[i].tenor == smile.tenor and not chunk.smiles[i].assumed:
             carried = _carry_quotes(chunk, chunk.smiles[i], smile)
             findings.carried_day = findings.carried_day or (snapshot.day if carried else 0)
             findings.carried += carried
-    outcome = draw_smile(chunk, feed.cursor, snapshot, smile)
+    outcome = draw_smile(chunk, inputs.cursor, snapshot, smile)
     if outcome == Outcome.NO_STRANGLE:
         findings.strangles_day = findings.strangles_day or snapshot.day
         findings.strangles += 1
@@ -157,9 +157,9 @@ def _carry_quotes(chunk: Chunk, old: Smile, new: Smile) -> int:
 
 
 @routine
-def _arrange(chunk: Chunk, feed: Feed, snapshot: Snapshot) -> None:
+def _arrange(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot) -> None:
     """Sort by expiry. Of two smiles with one expiry the newer stays; quoted ones oust assumed."""
-    smiles, findings = chunk.smiles, feed.findings[feed.cursor.symbol]
+    smiles, findings = chunk.smiles, inputs.findings[inputs.cursor.symbol]
     first, spare = snapshot.first_smile, snapshot.end_smile
     quoted = False
     for i in range(first, spare):
@@ -172,7 +172,7 @@ def _arrange(chunk: Chunk, feed: Feed, snapshot: Snapshot) -> None:
             place -= 1
         taken = place > first and smiles[place - 1].expiry_time == smile.expiry_time
         if taken or (quoted and smile.assumed):
-            if smile.first_knot >= feed.cursor.first_new_knot:
+            if smile.first_knot >= inputs.cursor.first_new_knot:
                 findings.unused_day = findings.unused_day or snapshot.day
                 findings.unused += smile.end_knot - smile.first_knot
             continue
@@ -185,7 +185,7 @@ def _arrange(chunk: Chunk, feed: Feed, snapshot: Snapshot) -> None:
     for i in range(first + 1, end):
         early, late = smiles[i - 1], smiles[i]
         ratio = (early.expiry_clock - snapshot.clock) / (late.expiry_clock - snapshot.clock)
-        if early.atm**2 * ratio > late.atm**2 and snapshot.day >= feed.cursor.start_day:
+        if early.atm**2 * ratio > late.atm**2 and snapshot.day >= inputs.cursor.start_day:
             if not findings.arbitrage:
                 findings.arbitrage_day = snapshot.day
                 findings.arbitrage_early, findings.arbitrage_late = early.tenor, late.tenor

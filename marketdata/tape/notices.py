@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from marketdata.calendars import as_date, describe_hours
-from marketdata.fx import describe, usual_quoting
+from marketdata.conventions.calendars import as_date, describe_hours
+from marketdata.conventions.fx import describe, usual_quoting
+from marketdata.conventions.tenors import UNITS, Unit, format_tenor
 from marketdata.market import Market
+from marketdata.surface.records import Origin
 from marketdata.tape.assembly import Assembler
-from marketdata.tape.chunk import Origin
-from marketdata.tenors import UNITS, Unit, format_tenor
 from marketdata.ticks import Ticks
 
 _SHOWN = 5  # symbols named for each kind of notice
@@ -30,7 +30,7 @@ def notices(market: Market, assembler: Assembler) -> Iterator[str]:
     """Gaps, stale marks and the like, a line for each kind and symbol."""
     yield from assembler.tally.notices()
     if market.model is None:
-        yield from assembler.doubts.notices()
+        yield from assembler.outliers.notices()
     for name, wording in _FINDINGS.items():
         affected = np.flatnonzero(assembler.findings[name])
         for symbol in affected[:_SHOWN]:

@@ -2,18 +2,31 @@
 
 import math
 
-from marketdata.compiled.jit import call, routine
+from marketdata.compiled.hooks import signature
+from marketdata.compiled.jit import routine
 from marketdata.compiled.structs import Array
-from marketdata.deltas import delta_to_x, neutral_x
-from marketdata.fx import MARKET_STRANGLE, NEUTRAL_ATM
-from marketdata.smile import assume_smile, fit_smile
-from marketdata.strikes import StrikeKind
-from marketdata.surface import carry_to
-from marketdata.svi import SVI_QUOTES
-from marketdata.tape.chunk import Chunk, Smile, Snapshot
-from marketdata.tape.feed import Cursor, Outcome
+from marketdata.conventions.fx import MARKET_STRANGLE, NEUTRAL_ATM
+from marketdata.conventions.strikes import StrikeKind
+from marketdata.pricing.svi import SVI_QUOTES
+from marketdata.surface.deltas import delta_to_x, neutral_x
+from marketdata.surface.interpolation import carry_to
+from marketdata.surface.records import Chunk, Smile, Snapshot
+from marketdata.surface.smile import assume_smile, fit_smile
+from marketdata.tape.builder_input import Cursor, Outcome
 
 _STRANGLE_MISS = 1e-4  # of vol: a least-squares smile may come no nearer
+
+
+@signature
+def draw_svi(address: int, chunk: Chunk, smile: Smile, time: float) -> None:
+    """Fit an SVI smile to the knots."""
+
+
+@signature
+def match_strangles(  # type: ignore[empty-body]
+    address: int, chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile
+) -> float:
+    """Refit so that the smile prices its market strangles. Gives the largest miss, in vol."""
 
 
 @routine
@@ -41,7 +54,7 @@ def draw_smile(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile) -
         return Outcome.DONE if smile.atm > 0.0 else Outcome.NO_SMILE
     outcome = _draw_as_quoted(chunk, cursor, snapshot, smile)
     if outcome == Outcome.DONE and cursor.strangles_at and snapshot.quoting & MARKET_STRANGLE:
-        miss, _ = call(cursor.strangles_at, (chunk, cursor, snapshot, smile))
+        miss = match_strangles(cursor.strangles_at, chunk, cursor, snapshot, smile)
         if not miss < _STRANGLE_MISS:
             _draw_as_quoted(chunk, cursor, snapshot, smile)
             return Outcome.NO_STRANGLE
@@ -88,7 +101,7 @@ def _draw_as_quoted(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smi
 @routine
 def fit_knots(chunk: Chunk, cursor: Cursor, smile: Smile, time: float) -> None:
     if cursor.svi_at and smile.end_knot - smile.first_knot >= SVI_QUOTES:
-        call(cursor.svi_at, (chunk, smile, time))
+        draw_svi(cursor.svi_at, chunk, smile, time)
     else:
         fit_smile(smile, chunk.knots, chunk.conventions)
 

@@ -3,11 +3,10 @@
 import attrs
 import numpy as np
 
-from marketdata.calendars import day_of
 from marketdata.compiled.structs import Array
-from marketdata.tape.chunk import Chunk
-from marketdata.tape.placing import Tally
-from marketdata.ticks import Kind, Ticks
+from marketdata.conventions.calendars import day_of
+from marketdata.surface.records import Chunk
+from marketdata.ticks import Kind, Tally, Ticks
 
 _CLEAR = np.log(1.2)  # a smaller split can hide in a day's move
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from marketdata.calendars import DAY, YEAR
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import DAY, YEAR
 
 SEED = 7
 VOL = 0.2

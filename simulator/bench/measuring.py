@@ -15,7 +15,8 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from marketdata.errors import InputError, unknown
+from marketdata.compiled.cache import cpu_name
+from marketdata.errors import InputError
 from simulator.bench.timing import race
 from simulator.bench.workloads import WORKLOADS, Contender, Setting, Workload
 from simulator.plugins.registry import find_plugin
@@ -37,7 +38,7 @@ def bench(
     size. `peer_python` is an interpreter that has NautilusTrader or pfhedge, if this one has not.
     """
     for name in set(workloads) - WORKLOADS.keys():
-        raise unknown("workload", name, WORKLOADS)
+        raise InputError.unknown("workload", name, WORKLOADS)
     if not 0 < scale <= 10:
         raise InputError("the scale must be above 0 and at most 10.")
     find_plugin("hedger", hedger)
@@ -76,9 +77,9 @@ def _judge(
     workload: Workload, contender: Contender, rows: Mapping[str, dict[str, Any]], own_hedger: bool
 ) -> None:
     row, first = rows[contender.name], rows[workload.contenders[0].name]
-    if contender.yardstick and "seconds" in rows[contender.yardstick]:
-        ratio = row["ns_per_event"] / rows[contender.yardstick]["ns_per_event"]
-        row |= {"yardstick": contender.yardstick, "ratio": ratio}
+    if contender.baseline and "seconds" in rows[contender.baseline]:
+        ratio = row["ns_per_event"] / rows[contender.baseline]["ns_per_event"]
+        row |= {"yardstick": contender.baseline, "ratio": ratio}
         if contender.target:
             row |= {"target": contender.target, "met": ratio <= contender.target}
     if contender.same_work and not own_hedger and row is not first and first.get("checksum"):
@@ -102,13 +103,9 @@ def _peer(name: str, size: int, python: str) -> dict[str, Any]:
 
 
 def _machine() -> dict[str, Any]:
-    import llvmlite.binding
-
     packages = {name: importlib.metadata.version(name) for name in ("hedgesim", "numba", "numpy")}
     system = {"system": platform.system(), "python": platform.python_version()}
-    return (
-        {"cpu": llvmlite.binding.get_host_cpu_name(), "cores": os.cpu_count()} | system | packages
-    )
+    return {"cpu": cpu_name(), "cores": os.cpu_count()} | system | packages
 
 
 def compare(before: Path, after: Path) -> pd.DataFrame:

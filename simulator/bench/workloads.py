@@ -15,12 +15,12 @@ import pyarrow as pa
 
 from marketdata.compiled.structs import Array
 from marketdata.market import Market
-from simulator.attribution.lenses import LENSES
-from simulator.bench import markets, yardsticks
+from simulator.bench import baselines, markets
 from simulator.demo import HEDGERS
+from simulator.lenses.catalogue import LENSES
 from simulator.runner import run
-from simulator.scenario import Scenario
-from simulator.scenario_file import load_scenario
+from simulator.scenarios.scenario import Scenario
+from simulator.scenarios.scenario_file import load_scenario
 
 Work = Callable[[], float | None]  # does it once, and gives a checksum
 
@@ -36,11 +36,11 @@ class Setting:
 
 @attrs.frozen
 class Contender:
-    """One way to do a workload. It aims to take at most `target` times as long as `yardstick`."""
+    """One way to do a workload. It aims to take at most `target` times as long as `baseline`."""
 
     name: str
     build: Callable[[Setting], Work] | str  # a text names a peer
-    yardstick: str | None = None
+    baseline: str | None = None
     target: float | None = None
     same_work: bool = True  # so its checksum must equal that of the workload's first contender
     share: float = 1.0  # of the workload's size
@@ -62,11 +62,11 @@ def _arrays(setting: Setting) -> list[Array]:
 
 
 def _bare_loop(setting: Setting) -> Work:
-    return partial(yardsticks.bare_loop, *_arrays(setting))
+    return partial(baselines.bare_loop, *_arrays(setting))
 
 
 def _numpy(setting: Setting) -> Work:
-    return partial(yardsticks.plain_numpy, *_arrays(setting))
+    return partial(baselines.plain_numpy, *_arrays(setting))
 
 
 def _straddle(
@@ -123,7 +123,7 @@ def _from_parquet(setting: Setting, ledger: str = "totals", file: str = "ticks.p
 def _quantlib(setting: Setting) -> Work:
     import QuantLib  # noqa: F401  # without it, this contender is skipped
 
-    return partial(yardsticks.quantlib_loop, markets.daily(setting.size))
+    return partial(baselines.quantlib_loop, markets.daily(setting.size))
 
 
 def _daily(setting: Setting) -> Work:
@@ -133,7 +133,7 @@ def _daily(setting: Setting) -> Work:
 
 
 def _numpy_paths(setting: Setting) -> Work:
-    return lambda: float(yardsticks.numpy_paths(setting.size).std())
+    return lambda: float(baselines.numpy_paths(setting.size).std())
 
 
 def _monte_carlo(setting: Setting, threads: int = 1, lenses: Iterable[str] = ()) -> Work:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from simulator.cli import terminal
 
 if TYPE_CHECKING:
-    from simulator.report.blocks import Table
-    from simulator.results import Results
-    from simulator.study import Section, Study
+    from simulator.contracts.sections import Section, Study
+    from simulator.results.report.blocks import Table
+    from simulator.results.results import Results
 
 
 def present_run(results: "Results", out: Path | None, as_json: bool) -> None:
@@ -27,7 +27,7 @@ def present_run(results: "Results", out: Path | None, as_json: bool) -> None:
 
 
 def _print_run(results: "Results") -> None:
-    from simulator.report import tables
+    from simulator.results.report import tables
 
     terminal.say(", ".join(tables.heading(results)))
     terminal.print_list("Assumptions", results.assumptions)
@@ -66,7 +66,7 @@ def _print_study(study: "Study") -> None:
 
 
 def _print_sections(sections: Sequence["Section"]) -> None:
-    from simulator.report.sections import section_table
+    from simulator.results.report.sections import section_table
 
     for section in sections:
         if section.printed:
@@ -78,7 +78,7 @@ def _print_table(block: "Table") -> None:
 
 
 def _say_where(out: Path) -> None:
-    from simulator.storage import REPORT
+    from simulator.results.storage import REPORT
 
     report = out / REPORT
     terminal.note(f"Report: {report}" if report.exists() else f"Results: {out}")

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from marketdata.calendars import YEAR
 from marketdata.compiled.jit import inline, routine
+from marketdata.compiled.prefetch import prefetch
 from marketdata.compiled.structs import Array
 from marketdata.compiled.vectormath import expm1
-from marketdata.tape.chunk import DIVIDEND, Chunk
-from simulator.engine.state import TRADED, Detail, Engine, padded, span
+from marketdata.conventions.calendars import YEAR
+from marketdata.surface.records import DIVIDEND, Chunk
+from simulator.contracts.risk import TRADED
+from simulator.engine.state import Detail, Engine, padded, span
 
 
 @routine
@@ -18,16 +20,16 @@ def load_block(engine: Engine, symbol: int, count: int) -> None:
     chunk, block, rows, book = engine.chunk, engine.block, engine.rows, engine.books[symbol]
     first, end = book.step, book.step + count + 1
     block.symbol, block.step, block.rows, block.detail = symbol, first, count, engine.setup.detail
-    time, clock, spot = chunk.time[first:end], chunk.clock[first:end], chunk.spot[first:end]
+    time, clock, spot = chunk.timestamp[first:end], chunk.clock[first:end], chunk.spot[first:end]
     flags, origin = chunk.flags[first:end], chunk.days.table[0].close
     for i in range(count + 1):
-        rows.spot[i], rows.time[i], rows.flags[i] = spot[i], clock[i], flags[i]
+        rows.spot[i], rows.clock[i], rows.flags[i] = spot[i], clock[i], flags[i]
         rows.years[i] = (time[i] - origin) * (1 / YEAR)
     rows.spot[0] = rows.spot[1] if math.isnan(book.spot) else book.spot
     rows.flags[0] += TRADED * book.changed
     for i in range(padded(count)):
         rows.move[i + 1] = rows.spot[i + 1] - rows.spot[i]
-        rows.interest[i + 1] = rows.income[i + 1] = 0.0
+        rows.interest[i + 1] = rows.dividends[i + 1] = 0.0
 
     if engine.setup.by_day:
         block.day_runs = _find_runs(chunk.day[first:end], engine.day_runs)
@@ -39,8 +41,9 @@ def load_block(engine: Engine, symbol: int, count: int) -> None:
     block.remarked = block.market_runs > 1 or chunk.conventions.sticky_moneyness != 0
     if block.detail == Detail.ALL:
         _load_dates(engine, time, chunk.day[first:end])
-    for run in range(block.market_runs if block.financed or block.detail == Detail.ALL else 0):
-        _load_snapshot(engine, run)
+    if block.financed or block.detail == Detail.ALL:
+        for run in range(block.market_runs):
+            _load_snapshot(engine, run)
     if block.financed:
         _load_financing(engine)
 
@@ -82,7 +85,9 @@ def _load_snapshot(engine: Engine, run: int) -> None:
     date = chunk.days.table[held.day].date
     for i in span(low, high):
         rows.rate[i], rows.yield_[i] = rate, yield_
-    for i in span(low, high if engine.block.detail == Detail.ALL else low):
+    if engine.block.detail < Detail.ALL:
+        return
+    for i in span(low, high):
         rows.atm_vol[i], rows.skew[i], rows.convexity[i] = atm, skew, convexity
         today = rows.date[i] == date
         rows.open[i] = open_ if today else math.nan
@@ -96,10 +101,10 @@ def _load_financing(engine: Engine) -> None:
     for i in range(padded(block.rows)):
         years = rows.years[i + 1] - rows.years[i]
         rows.interest[i + 1] = expm1(rows.rate[i] * years)
-        rows.income[i + 1] = rows.spot[i] * expm1(rows.yield_[i] * years)
+        rows.dividends[i + 1] = rows.spot[i] * expm1(rows.yield_[i] * years)
     for row in engine.market_runs[1 : block.market_runs]:
         if chunk.flags[block.step + row] & DIVIDEND:
-            rows.income[row] += chunk.snapshots[chunk.snapshot[block.step + row]].dividend
+            rows.dividends[row] += chunk.snapshots[chunk.snapshot[block.step + row]].dividend
 
 
 @inline
@@ -107,3 +112,16 @@ def todays_open(chunk: Chunk, step: int) -> float:
     """NaN unless it is known at this step."""
     held = chunk.snapshots[chunk.snapshot[step]]
     return held.open if held.day == chunk.day[step] else math.nan
+
+
+@inline
+def prefetch_steps(chunk: Chunk, first: int, count: int) -> None:
+    """Ask for the next block's steps while this one is computed."""
+    time, clock, spot, flags = chunk.timestamp, chunk.clock, chunk.spot, chunk.flags
+    for step in range(first, first + count, 8):  # a cache line of each
+        prefetch(time, step)
+        prefetch(clock, step)
+        prefetch(spot, step)
+        prefetch(flags, step)
+    prefetch(chunk.day, first + count)
+    prefetch(chunk.snapshot, first + count)

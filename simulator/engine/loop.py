@@ -1,13 +1,13 @@
 """The event loop. At a step: mark and attribute, settle, (Python's strategy,) trade, hedge."""
 
 from marketdata.compiled.jit import kernel, routine
-from marketdata.tape.chunk import Chunk
+from marketdata.surface.records import Chunk
+from simulator.engine import hooks
 from simulator.engine.accounts import run_account
-from simulator.engine.blocks import load_block
+from simulator.engine.blocks import load_block, prefetch_steps
 from simulator.engine.marking import mark_book
 from simulator.engine.positions import Exit
 from simulator.engine.posting import post_account, post_book
-from simulator.engine.prefetch import prefetch_steps
 from simulator.engine.state import NEVER, NONE, Engine, Outcome
 from simulator.engine.trading import fill_orders, settle
 
@@ -29,7 +29,7 @@ def advance(engine: Engine, until: int, finish: bool) -> int:
 def advance_symbol(engine: Engine, symbol: int, until: int, finish: bool) -> Outcome:
     chunk, book = engine.chunk, engine.books[symbol]
     last = _last_step(chunk, book.step, chunk.bounds[symbol + 1], until)
-    while book.step < last or (not book.finished and (finish or chunk.time[last] < until)):
+    while book.step < last or (not book.finished and (finish or chunk.timestamp[last] < until)):
         if not book.finished:
             outcome = fill_orders(engine, symbol)
             if outcome != Outcome.DONE:
@@ -55,10 +55,10 @@ def _run_block(engine: Engine, symbol: int, count: int) -> bool:
         prefetch_steps(engine.chunk, book.step + count, count)
     alone = mark_book(engine, book)
     post_book(engine, book, engine.trade_flows if alone else engine.book_flows, first, end)
-    for desk in range(len(engine.desks)):
-        if not run_account(engine, desk, first, end):
+    for hedger in range(len(engine.hedgers)):
+        if not run_account(engine, hedger, first, end):
             return False
-        post_account(engine, book, desk, first, end)
+        post_account(engine, book, hedger, first, end)
     book.step += count
     book.spot, book.finished, book.changed = engine.rows.spot[count], count == 0, 0
     return True
@@ -68,13 +68,13 @@ def _run_block(engine: Engine, symbol: int, count: int) -> bool:
 def _last_step(chunk: Chunk, low: int, end: int, time: int) -> int:
     """The last step from `low` that is not after `time`, or `low`. Near ones are found first."""
     stride = 1
-    while low + stride < end and chunk.time[low + stride] <= time:
+    while low + stride < end and chunk.timestamp[low + stride] <= time:
         low += stride
         stride *= 2
     high = min(low + stride, end)
     while high - low > 1:
         middle = (low + high) // 2
-        if chunk.time[middle] <= time:
+        if chunk.timestamp[middle] <= time:
             low = middle
         else:
             high = middle
@@ -84,7 +84,7 @@ def _last_step(chunk: Chunk, low: int, end: int, time: int) -> int:
 @routine
 def _first_due(chunk: Chunk, after: int, end: int, time: int, flags: int) -> int:
     """The first step after `after` that is at or past `time` with one of `flags`, or `end`."""
-    if chunk.time[end - 1] < time:
+    if chunk.timestamp[end - 1] < time:
         return end
     step = _last_step(chunk, after, end, time - 1) + 1
     while step < end and not chunk.flags[step] & flags:
@@ -99,18 +99,21 @@ def _next_stop(engine: Engine, symbol: int, last: int) -> int:
     index = book.first_trade
     while index != NONE:
         trade = engine.trades[index]
-        flags = engine.tickets[trade.order].fills_on
+        flags = engine.orders[trade.order].fills_on
         stop = _first_due(chunk, book.step, stop, trade.exits_from, flags)
         for position in range(trade.first_leg, trade.end_leg):
             leg = engine.legs[position]
             if leg.exit == Exit.OPEN:
                 stop = _first_due(chunk, book.step, stop, leg.settles_from, leg.settles_on)
+                scan = engine.specs[leg.spec].next_event
+                if scan:
+                    stop = hooks.next_event(scan, engine, leg, book.step, stop)
         index = trade.next
-    index = book.first_ticket
-    while index != NONE and engine.tickets[index].due <= chunk.time[stop - 1]:
-        ticket = engine.tickets[index]
-        stop = _first_due(chunk, book.step, stop, ticket.due, ticket.fills_on)
-        index = ticket.next
+    index = book.first_order
+    while index != NONE and engine.orders[index].due <= chunk.timestamp[stop - 1]:
+        order = engine.orders[index]
+        stop = _first_due(chunk, book.step, stop, order.due, order.fills_on)
+        index = order.next
     return stop
 
 
@@ -122,5 +125,5 @@ def next_change(engine: Engine, until: int) -> int:
         last = _last_step(chunk, engine.books[symbol].step, chunk.bounds[symbol + 1], until)
         stop = _next_stop(engine, symbol, last)
         if stop <= last:
-            first = until = chunk.time[stop]
+            first = until = chunk.timestamp[stop]
     return first

@@ -2,11 +2,12 @@
 
 import math
 
-from marketdata.black import interest_theta
-from marketdata.compiled.jit import call, inline, routine
+from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array
-from marketdata.tape.chunk import DIVIDEND
-from simulator.engine.positions import Exit, Family, Holding
+from marketdata.pricing.black import interest_theta
+from marketdata.surface.records import DIVIDEND
+from simulator.engine import hooks
+from simulator.engine.positions import ON_FORWARD, TOTAL_RETURN, Exit, PositionRecord
 from simulator.engine.posting import add_rows, find_active
 from simulator.engine.state import NONE, Book, Detail, Engine, Marks, Rows, padded
 
@@ -32,7 +33,7 @@ def mark_book(engine: Engine, book: Book) -> bool:
             leg, marks = engine.legs[position], engine.marks[slot]
             if leg.exit == Exit.OPEN:
                 engine.slots[slot], engine.block.slot = position, slot
-                call(leg.mark_at, (engine, leg, marks))
+                hooks.mark(leg.mark, engine, leg, marks)
                 _add_leg(engine, leg, marks, trade.units if slot == trade.first_slot else 0.0)
                 if count and len(engine.lenses):
                     _split_carry(engine, leg, marks)
@@ -40,7 +41,7 @@ def mark_book(engine: Engine, book: Book) -> bool:
         trade.end_slot = slot
         if count:
             for lens in engine.lenses:
-                call(lens.book_at, (engine, trade, lens.columns, lens.work))
+                hooks.book_lens(lens.book, engine, trade, lens.columns, lens.work)
             find_active(engine, engine.trade_flows)
             if engine.setup.by_day:
                 add_rows(engine, engine.trade_flows, 1, count + 1, engine.trade_totals[index])
@@ -58,41 +59,48 @@ def _clear_risk(engine: Engine) -> None:
     rows, count, detail = engine.rows, padded(engine.block.rows + 1), engine.block.detail
     for i in range(count):
         rows.value[i] = rows.delta[i] = 0.0
-    for i in range(count if detail >= Detail.SMILE else 0):
-        rows.gamma[i] = rows.vega[i] = rows.vega_slope[i] = rows.vega_skew[i] = rows.units[i] = 0.0
-    for i in range(count if detail == Detail.ALL else 0):
-        rows.theta[i] = rows.vanna[i] = rows.volga[i] = 0.0
-        rows.time_left[i] = math.inf
+    if detail >= Detail.SMILE:
+        for i in range(count):
+            rows.gamma[i] = rows.vega[i] = rows.vega_slope[i] = rows.vega_skew[i] = rows.units[
+                i
+            ] = 0.0
+    if detail == Detail.ALL:
+        for i in range(count):
+            rows.theta[i] = rows.vanna[i] = rows.volga[i] = 0.0
+            rows.time_left[i] = math.inf
 
 
 @inline
-def _add_leg(engine: Engine, leg: Holding, marks: Marks, units: float) -> None:
+def _add_leg(engine: Engine, leg: PositionRecord, marks: Marks, units: float) -> None:
     rows, flows, block, quantity = engine.rows, engine.flows, engine.block, leg.quantity
     count, moves, detail = padded(block.rows + 1), padded(block.rows), block.detail
     keep_mark(leg, marks, block.rows)
     for i in range(count):
         rows.value[i] += quantity * marks.value[i]
         rows.delta[i] += quantity * marks.delta[i]
-    for i in range(count if detail >= Detail.SMILE else 0):
-        vega = quantity * marks.vega[i]
-        rows.gamma[i] += quantity * marks.gamma[i]
-        rows.vega[i] += vega
-        rows.vega_slope[i] += vega * marks.slope[i]
-        rows.vega_skew[i] += vega * atm_slope(marks, i)
-        rows.units[i] += units
-    for i in range(count if detail == Detail.ALL else 0):
-        rows.theta[i] += quantity * (marks.theta[i] + financing_theta(rows, marks, i))
-        rows.vanna[i] += quantity * marks.vanna[i]
-        rows.volga[i] += quantity * marks.volga[i]
-        rows.time_left[i] = min(rows.time_left[i], marks.time[i])
+    if detail >= Detail.SMILE:
+        for i in range(count):
+            vega = quantity * marks.vega[i]
+            rows.gamma[i] += quantity * marks.gamma[i]
+            rows.vega[i] += vega
+            rows.vega_slope[i] += vega * marks.slope[i]
+            rows.vega_skew[i] += vega * atm_slope(marks, i)
+            rows.units[i] += units
+    if detail == Detail.ALL:
+        for i in range(count):
+            rows.theta[i] += quantity * (marks.theta[i] + financing_theta(rows, marks, i))
+            rows.vanna[i] += quantity * marks.vanna[i]
+            rows.volga[i] += quantity * marks.volga[i]
+            rows.time_left[i] = min(rows.time_left[i], marks.tau[i])
     for i in range(moves):
         flows.option_pnl[i + 1] += quantity * (marks.value[i + 1] - marks.value[i])
-    for i in range(moves if block.financed else 0):
-        flows.option_carry[i + 1] -= quantity * marks.value[i] * rows.interest[i + 1]
+    if block.financed:
+        for i in range(moves):
+            flows.option_carry[i + 1] -= quantity * marks.value[i] * rows.interest[i + 1]
 
 
 @routine
-def _split_carry(engine: Engine, leg: Holding, marks: Marks) -> None:
+def _split_carry(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
     rows, block = engine.rows, engine.block
     for i in range(padded(block.rows)):
         stock = rows.spot[i] * marks.delta[i]
@@ -108,9 +116,9 @@ def _split_carry(engine: Engine, leg: Holding, marks: Marks) -> None:
         chunk, j = engine.chunk, engine.market_runs[run]
         if not chunk.flags[block.step + j] & DIVIDEND:
             continue
-        if leg.family == Family.SWAP:  # its returns add the dividend back
+        if leg.capabilities & TOTAL_RETURN:
             marks.move[j] += chunk.snapshots[chunk.snapshot[block.step + j]].dividend
-        elif leg.family == Family.OPTION:  # it feels only its forward's move
+        elif leg.capabilities & ON_FORWARD:  # it feels only its forward's move
             i = j - 1
             years, spot = marks.years[i] - marks.years[j], rows.spot[i]
             growth = marks.x[i] - marks.x[j] + (marks.rate[i] - rows.yield_[i]) * years
@@ -123,8 +131,8 @@ def _split_carry(engine: Engine, leg: Holding, marks: Marks) -> None:
 
 
 @inline
-def keep_mark(leg: Holding, marks: Marks, i: int) -> None:
-    leg.value, leg.time, leg.years = marks.value[i], marks.time[i], marks.years[i]
+def keep_mark(leg: PositionRecord, marks: Marks, i: int) -> None:
+    leg.value, leg.tau, leg.years = marks.value[i], marks.tau[i], marks.years[i]
     leg.delta, leg.gamma, leg.vega = marks.delta[i], marks.gamma[i], marks.vega[i]
 
 

@@ -4,6 +4,14 @@ from enum import IntEnum
 
 from marketdata.compiled.structs import Record
 
+# An instrument's capabilities: all that the engine and the lenses ever ask of its kind.
+VANILLA = 1  # Black's formula prices it, so equal legs net and every lens explains it
+ON_FORWARD = 2  # it is priced off the forward to its expiry, whose rates are in its marks
+TOTAL_RETURN = 4  # it adds dividends back to the moves of spot
+PER_SHARE = 8  # a unit is on one share, so a split restates its strike, value and quantity
+VEGA_NOTIONAL = 16  # a unit is a vega of one a point
+DELTA_ONE = 32  # it needs no vol, and trades as shares do: netted, and at the hedge's cost
+
 
 class Sizing(IntEnum):
     UNITS = 0
@@ -14,49 +22,42 @@ class Sizing(IntEnum):
     PER_VOL_POINT = 5
 
 
-class Family(IntEnum):
-    OPTION = 0
-    SHARES = 1
-    SWAP = 2
-
-
 class Exit(IntEnum):
     OPEN = 0
     EXPIRED = 1
     CLOSED = 2
 
 
-class Terms(Record):
+class LegSpec(Record):
     """What an order says of one leg."""
 
     instrument: int  # its place in the catalogue
-    strike_at: int  # the addresses of its kernels
-    mark_at: int
-    spread_at: int  # 0 unless it is listed
-    family: int
-    variety: int  # within the family
-    sign: float  # 1 for a call, -1 for a put
+    capabilities: int
+    resolve: int  # the addresses of its kernels; 0 where it has none
+    mark: int
+    spread: int
+    next_event: int
+    delta_at: int
+    terms: int  # where its instrument's own terms begin in the engine's pool
+    state_size: int  # in words
+    listed: int
+    sign: float  # of a vanilla: 1 for a call, -1 for a put
     strike_kind: int
     strike: float
     tenor: int
     quantity: float
     price: float  # NaN to trade at mid
     prefers_morning: int
-    # A swap's.
-    start: int
-    cap: float
-    low: float
-    high: float
-    vol_of_vol: float
 
 
-class Holding(Record):
-    """A leg once traded."""
+class PositionRecord(Record):
+    """A leg once traded: what legs of every instrument have."""
 
-    terms: int
+    spec: int
+    state: int  # where its instrument's own state begins in the engine's pool
     trade: int
-    mark_at: int
-    family: int
+    mark: int
+    capabilities: int
     sign: float
     strike: float
     quantity: float
@@ -79,39 +80,21 @@ class Holding(Record):
     closing_time: int
     closing_spot: float
     costs: float
-    spread: float  # what one listed unit paid beyond its mark when opened
-    twin: int  # it was last marked by parity from the leg before it
+    by_parity: int  # it was last marked by parity from the leg before it
     # One unit at the last mark.
     value: float
     delta: float
     gamma: float
     vega: float
-    time: float
+    tau: float
     years: float
-    # The last reading of the market, as in `Marks`.
     vol: float
-    slope: float
     rate: float
     yield_: float
-    marked_x: float
-    atm: float
-    skew: float
-    curvature: float
     # The premium lens's running sums.
     elapsed: float
     gamma_time: float
     squared_returns: float
-    # A swap's, with prices in the shares of its trade date.
-    start_day: int
-    days: int  # fixed so far
-    days_inside: float
-    accrued: float
-    growth: float  # the forward's rate
-    first_spot: float
-    marked_spot: float  # at the last vol mark
-    last_close: float
-    dividends: float  # since the last close
-    vol_of_vol: float
 
 
 class Trade(Record):
@@ -119,7 +102,7 @@ class Trade(Record):
     next: int
     first_leg: int
     end_leg: int
-    time: int
+    timestamp: int
     clock: float
     years: float
     spot: float
@@ -136,15 +119,15 @@ class Trade(Record):
     sum_gv: float
 
 
-class Ticket(Record):
-    """An order as the kernel holds it. One with no terms closes what `target` opened."""
+class OrderRecord(Record):
+    """An order as the kernel holds it. One with no legs closes what `target` opened."""
 
     symbol: int
     next: int
     due: int  # fills at the first step from this instant that has one of these flags
     fills_on: int
-    first_terms: int
-    end_terms: int
+    first_spec: int
+    end_spec: int
     sizing: int
     amount: float
     monthly: int
@@ -152,6 +135,6 @@ class Ticket(Record):
     hold: int  # a tenor
     close_before: int
     repeat: int
-    target: int  # an earlier ticket, or NONE for all
+    target: int  # an earlier order, or NONE for all
     cancelled: int
     waits: int  # chances to fill that had no fresh vols

@@ -6,21 +6,21 @@ step's trades. So a block books P&L on rows 1 to n, and takes hedging decisions 
 """
 
 from enum import IntEnum
-from typing import Annotated, TypeAlias
+from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import numpy as np
 
 from marketdata.compiled.jit import inline
 from marketdata.compiled.structs import Array, Bundle, Ints, Matrix, Record
-from marketdata.tape.chunk import Chunk
-from simulator.engine.positions import Holding, Terms, Ticket, Trade
+from marketdata.surface.records import Chunk
+from simulator.contracts.risk import RISK_COLUMNS, LegRisk
+from simulator.engine.positions import LegSpec, OrderRecord, PositionRecord, Trade
 
 LANES = 8
 MAX_ROWS = 127  # with row 0, whole lanes
 WIDTH = 136  # an odd number of cache lines, so that columns do not evict each other
 NONE = -1  # ends a linked list
 NEVER = 2**63 - 1
-TRADED = 128  # beside the tape's flags: the book changed at this step
 
 Column: TypeAlias = Annotated[Array, WIDTH]
 
@@ -40,7 +40,7 @@ def span(start: int, end: int) -> range:
 @inline
 def is_due(chunk: Chunk, step: int, time: int, flags: int) -> bool:
     """Whether a step is at or past an instant, and has one of these flags."""
-    return chunk.time[step] >= time and chunk.flags[step] & flags != 0
+    return chunk.timestamp[step] >= time and chunk.flags[step] & flags != 0
 
 
 class Outcome(IntEnum):
@@ -81,45 +81,24 @@ DETAIL_OF = {
 }
 
 
-class Rows(Record):
-    """The market and the book's risk at each row. The columns up to `engine` make a `Risk`."""
+# `Risk.time` is public; the engine keeps apart `timestamp`, `clock` and `tau`, the time to expiry.
+ROW_NAMES = {name: "clock" if name == "time" else name for name in RISK_COLUMNS}
 
-    spot: Column
-    value: Column
-    delta: Column
-    gamma: Column
-    vega: Column
-    theta: Column
-    atm_vol: Column
-    skew: Column
-    convexity: Column
-    vanna: Column
-    volga: Column
-    vega_slope: Column
-    vega_skew: Column
-    hedge: Column
-    units: Column
-    time_left: Column
-    rate: Column
-    yield_: Column
-    open: Column
-    high: Column
-    low: Column
-    time: Column
-    timestamp: Column
-    date: Column
-    utc_offset: Column
-    flags: Column
+
+class Rows(Record, first=dict.fromkeys(ROW_NAMES.values(), Column)):
+    """The market and the book's risk at each row: the fields of a `Risk`, and then these."""
+
     row: Column
     engine: Column  # its address, through which a compiled `Risk` finds its legs
     years: Column  # the ACT/365 clock, for interest
     # What happened since the row before:
     move: Column  # of spot
     interest: Column  # on one unit of cash
-    income: Column  # on one share: yield and dividend
+    dividends: Column  # on one share, its yield included
 
+    if TYPE_CHECKING:
 
-LEVELS = Rows.dtype.names[:8]  # type: ignore[index]  # kept for each day
+        def __getattr__(self, name: str) -> Array: ...
 
 
 class Block(Record):
@@ -133,7 +112,7 @@ class Block(Record):
     market_runs: int  # and of one snapshot
     active: int  # how many flows are not all zero
     detail: int
-    financed: int  # whether `interest` and `income` may be other than zero
+    financed: int  # whether `interest` and `dividends` may be other than zero
     remarked: int  # whether a leg's vol or rates may change from row to row
 
 
@@ -147,11 +126,11 @@ class Marks(Record):
     theta: Column  # without its interest part
     vanna: Column
     volga: Column
-    income: Column  # exp(-qT)
+    dividend_df: Column  # exp(-qT)
     discount: Column  # exp(-rT)
     forward: Column  # the value of a forward at the leg's strike
     x: Column  # ln(K/F)
-    time: Column  # to expiry, on the run's clock
+    tau: Column  # to expiry, on the run's clock
     years: Column  # to expiry, ACT/365
     vol: Column
     slope: Column
@@ -174,7 +153,7 @@ class BlackColumns(Record):
     deviation: Column
     scale: Column
     d1: Column
-    bell: Column
+    density: Column
     tail1: Column
     tail2: Column
 
@@ -209,14 +188,14 @@ class Book(Record):
     share_leg: int  # which pays for them
     legs: int
     first_trade: int
-    first_ticket: int
-    last_ticket: int
+    first_order: int
+    last_order: int
     day_row: int  # add a day to get its row in the table of days
     late_settlements: int
     unquoted: int  # legs struck far outside the quoted expiries
 
 
-class Desk(Record):
+class HedgerConfig(Record):
     """One hedger's setup. A hook's address is 0 where the plugin does not define it."""
 
     observe: int
@@ -242,26 +221,15 @@ class Account(Record):
 
 
 class Lens(Record):
-    book_at: int  # the address of its kernel
+    book: int  # the address of its kernel
     columns: int  # the address of its columns among the flows
     work: int
 
 
-class LegView(Record):
-    """The fields of `LegRisk`."""
+class LegView(Record, first=dict.fromkeys(LegRisk._fields, float)):
+    """A `LegRisk`, as compiled code has it."""
 
-    sign: float
-    strike: float
-    quantity: float
-    time: float
-    vol: float
-    slope: float
-    rate: float
-    yield_: float
-    value: float
-    delta: float
-    gamma: float
-    vega: float
+    slot: int
 
 
 class Setup(Record):
@@ -269,6 +237,7 @@ class Setup(Record):
     max_rows: int
     detail: int  # the least that plugins and lenses need
     by_day: int  # otherwise every day of a symbol adds into one row, and trades keep no totals
+    has_delta_at: int  # whether any instrument ordered so far has that kernel
     hedge_cost: float  # of the value traded
     fixed_cost: float
     impact: float  # of the value traded, per square root of a unit
@@ -278,10 +247,11 @@ class Setup(Record):
 class Status(Record):
     trades: int
     legs: int
+    states: int  # words of that pool
     first_expired: int
     # What an outcome is about.
-    ticket: int
-    desk: int
+    order: int
+    hedger: int
     hook: int
     result: float
     argument: float  # of the rule's `target`
@@ -292,11 +262,13 @@ class Engine(Bundle):
     setup: Setup
     status: Status
     books: Annotated[Array, Book]
-    tickets: Annotated[Array, Ticket]
-    terms: Annotated[Array, Terms]
+    orders: Annotated[Array, OrderRecord]
+    specs: Annotated[Array, LegSpec]
     trades: Annotated[Array, Trade]
-    legs: Annotated[Array, Holding]
-    desks: Annotated[Array, Desk]
+    legs: Annotated[Array, PositionRecord]
+    terms: Ints  # a pool of records, each of its instrument's own class: one for each spec
+    states: Ints  # and one for each leg
+    hedgers: Annotated[Array, HedgerConfig]
     accounts: Annotated[Array, Account]  # by symbol, then hedger
     queues: Matrix  # each account's lagged targets; NaN for no decision
     lenses: Annotated[Array, Lens]
@@ -318,7 +290,7 @@ class Engine(Bundle):
     black: BlackColumns
     postings: Postings
 
-    # Output. `simulator.sheet.Layout` names the columns.
+    # Output. `LedgerColumns` names the columns.
     trade_totals: Matrix  # a row for each trade
     days: Matrix  # a row for each symbol and day
     events: Matrix  # a column for each step, or none

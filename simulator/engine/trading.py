@@ -2,14 +2,15 @@
 
 import math
 
-from marketdata.compiled.jit import call, inline, routine
-from marketdata.surface import has_fresh_vols, is_quoted, marks_at
-from marketdata.tape.chunk import CLOSE, SPOT
+from marketdata.compiled.jit import inline, routine
+from marketdata.surface.interpolation import has_fresh_vols, is_quoted, surface_at
+from marketdata.surface.records import CLOSE, SPOT
+from simulator.engine import hooks
 from simulator.engine.blocks import load_block
 from simulator.engine.marking import keep_mark
-from simulator.engine.positions import Exit, Family, Holding
+from simulator.engine.positions import DELTA_ONE, Exit, PositionRecord
+from simulator.engine.resolving import resolve_trade
 from simulator.engine.state import NONE, Book, Engine, Marks, Outcome, is_due
-from simulator.engine.striking import strike_trade
 from simulator.engine.units import count_units, net_units
 
 
@@ -20,7 +21,7 @@ def settle(engine: Engine, symbol: int) -> None:
     index = book.first_trade
     while index != NONE:
         trade = engine.trades[index]
-        ticket, live, expired = engine.tickets[trade.order], 0, 0
+        order, live, expired = engine.orders[trade.order], 0, 0
         for position in range(trade.first_leg, trade.end_leg):
             leg = engine.legs[position]
             if leg.exit == Exit.OPEN and is_due(chunk, book.step, leg.settles_from, leg.settles_on):
@@ -29,12 +30,12 @@ def settle(engine: Engine, symbol: int) -> None:
                 book.late_settlements += chunk.day[book.step] > leg.expiry_day
                 expired += 1
             live += leg.exit == Exit.OPEN
-        held_out = is_due(chunk, book.step, trade.exits_from, ticket.fills_on)
-        if not live or held_out or (expired and ticket.repeat):
+        held_out = is_due(chunk, book.step, trade.exits_from, order.fills_on)
+        if not live or held_out or (expired and order.repeat):
             _close_trade(engine, symbol, index)
-            if ticket.repeat and not ticket.cancelled:
-                ticket.next, book.first_ticket = book.first_ticket, trade.order
-                book.last_ticket = trade.order if ticket.next == NONE else book.last_ticket
+            if order.repeat and not order.cancelled:
+                order.next, book.first_order = book.first_order, trade.order
+                book.last_order = trade.order if order.next == NONE else book.last_order
         elif expired:
             count_units(engine, trade)
         index = trade.next
@@ -43,9 +44,9 @@ def settle(engine: Engine, symbol: int) -> None:
 @routine
 def _take_off(engine: Engine, book: Book, position: int, how: Exit) -> None:
     leg = engine.legs[position]
-    if leg.family == Family.SHARES:
+    if leg.capabilities & DELTA_ONE:
         book.shares, book.share_leg = book.shares - leg.quantity, position
-    leg.exit, leg.closing_time, leg.closing_spot = how, engine.chunk.time[book.step], book.spot
+    leg.exit, leg.closing_time, leg.closing_spot = how, engine.chunk.timestamp[book.step], book.spot
     book.legs -= 1
     book.changed = 1
 
@@ -58,7 +59,7 @@ def _close_trade(engine: Engine, symbol: int, index: int) -> None:
         leg = engine.legs[position]
         if leg.exit == Exit.OPEN:
             load_block(engine, symbol, 0)
-            call(leg.mark_at, (engine, leg, marks))
+            hooks.mark(leg.mark, engine, leg, marks)
             _pay_spread(engine, book, leg, marks, -leg.quantity)
             _take_off(engine, book, position, Exit.CLOSED)
             net_units(engine, book, leg)
@@ -72,16 +73,18 @@ def _close_trade(engine: Engine, symbol: int, index: int) -> None:
 
 
 @routine
-def _pay_spread(engine: Engine, book: Book, leg: Holding, marks: Marks, traded: float) -> None:
+def _pay_spread(
+    engine: Engine, book: Book, leg: PositionRecord, marks: Marks, traded: float
+) -> None:
     """The quoted spread where there is one, otherwise the scenario's."""
-    spread_at = engine.terms[leg.terms].spread_at
-    cost = call(spread_at, (engine, leg, marks, traded))[0] if spread_at else math.nan
+    address = engine.specs[leg.spec].spread
+    cost = hooks.spread(address, engine, leg, marks, traded) if address else math.nan
     flat = engine.setup.option_cost * abs(traded * marks.vega[0])
     _pay(book, leg, flat if math.isnan(cost) else cost)
 
 
 @inline
-def _pay(book: Book, leg: Holding, cost: float) -> None:
+def _pay(book: Book, leg: PositionRecord, cost: float) -> None:
     leg.costs += cost
     book.costs += cost
 
@@ -89,37 +92,37 @@ def _pay(book: Book, leg: Holding, cost: float) -> None:
 @routine
 def fill_orders(engine: Engine, symbol: int) -> Outcome:
     """Fill what is due: closes first, which also cancel what they target."""
-    chunk, book, tickets = engine.chunk, engine.books[symbol], engine.tickets
+    chunk, book, orders = engine.chunk, engine.books[symbol], engine.orders
     for opening in (False, True):
-        before, index = NONE, book.first_ticket
-        while index != NONE and tickets[index].due <= chunk.time[book.step]:
-            ticket = tickets[index]
-            done = ticket.cancelled != 0
-            mine = opening == (ticket.end_terms > ticket.first_terms)
-            if mine and not done and chunk.flags[book.step] & ticket.fills_on:
+        before, index = NONE, book.first_order
+        while index != NONE and orders[index].due <= chunk.timestamp[book.step]:
+            order = orders[index]
+            done = order.cancelled != 0
+            mine = opening == (order.end_spec > order.first_spec)
+            if mine and not done and chunk.flags[book.step] & order.fills_on:
                 if not opening:
                     _close_target(engine, symbol, index)
                     done = True
                 elif has_fresh_vols(chunk, book.step):
                     outcome = _open_trade(engine, symbol, index)
                     done = outcome == Outcome.DONE
-                    # A same-day option cannot be struck at the close, but can at the next tick.
+                    # A same-day option cannot be traded at the close, but can at the next tick.
                     too_late = outcome == Outcome.EXPIRED and chunk.flags[book.step] & CLOSE != 0
                     if outcome == Outcome.NOT_LISTED:
-                        ticket.waits += 1
-                    elif not (done or (too_late and ticket.fills_on == SPOT)):
+                        order.waits += 1
+                    elif not (done or (too_late and order.fills_on == SPOT)):
                         return outcome
                 else:
-                    ticket.waits += 1
+                    order.waits += 1
             if not done:
                 before = index
             elif before == NONE:
-                book.first_ticket = ticket.next
+                book.first_order = order.next
             else:
-                tickets[before].next = ticket.next
-            if done and ticket.next == NONE:
-                book.last_ticket = before
-            index = ticket.next
+                orders[before].next = order.next
+            if done and order.next == NONE:
+                book.last_order = before
+            index = order.next
     if book.shares:  # at a roll only the net change trades
         cost = engine.setup.hedge_cost * abs(book.shares) * book.spot
         _pay(book, engine.legs[book.share_leg], cost)
@@ -129,24 +132,24 @@ def fill_orders(engine: Engine, symbol: int) -> Outcome:
 
 @routine
 def _close_target(engine: Engine, symbol: int, closing: int) -> None:
-    book, target = engine.books[symbol], engine.tickets[closing].target
+    book, target = engine.books[symbol], engine.orders[closing].target
     index = book.first_trade
     while index != NONE:
-        order = engine.trades[index].order
-        if order < closing and target in (NONE, order):
+        number = engine.trades[index].order
+        if number < closing and target in (NONE, number):
             _close_trade(engine, symbol, index)
         index = engine.trades[index].next
-    index = book.first_ticket
+    index = book.first_order
     while index != NONE and index != closing:
-        ticket = engine.tickets[index]
-        if index < closing and target in (NONE, index) and ticket.end_terms > ticket.first_terms:
-            ticket.cancelled = 1
-        index = ticket.next
+        order = engine.orders[index]
+        if index < closing and target in (NONE, index) and order.end_spec > order.first_spec:
+            order.cancelled = 1
+        index = order.next
 
 
 @routine
-def _open_trade(engine: Engine, symbol: int, order: int) -> Outcome:
-    outcome = strike_trade(engine, symbol, order)
+def _open_trade(engine: Engine, symbol: int, number: int) -> Outcome:
+    outcome = resolve_trade(engine, symbol, number)
     if outcome != Outcome.DONE:
         return outcome
     chunk, book, status = engine.chunk, engine.books[symbol], engine.status
@@ -157,12 +160,13 @@ def _open_trade(engine: Engine, symbol: int, order: int) -> Outcome:
         leg.opening_delta, leg.opening_gamma = marks.delta[0], marks.gamma[0]
         leg.opening_vega = marks.vega[0]
         keep_mark(leg, marks, 0)
-        if leg.family != Family.SHARES:
-            book.unquoted += not is_quoted(chunk, marks_at(chunk, book.step), leg.expiry_clock)
-        agreed = engine.terms[leg.terms].price
+        status.states += engine.specs[leg.spec].state_size
+        if not leg.capabilities & DELTA_ONE:
+            book.unquoted += not is_quoted(chunk, surface_at(chunk, book.step), leg.expiry_clock)
+        agreed = engine.specs[leg.spec].price
         if not math.isnan(agreed):
             _pay(book, leg, leg.quantity * (agreed - leg.price))
-        elif leg.family == Family.SHARES:
+        elif leg.capabilities & DELTA_ONE:
             book.shares, book.share_leg = book.shares + leg.quantity, position
         else:
             _pay_spread(engine, book, leg, marks, leg.quantity)

@@ -1,7 +1,7 @@
 """The size of a position, as `Risk.units` has it: each trade's largest open leg, after netting."""
 
 from marketdata.compiled.jit import inline, routine
-from simulator.engine.positions import Exit, Family, Holding, Trade
+from simulator.engine.positions import VANILLA, Exit, PositionRecord, Trade
 from simulator.engine.state import NONE, Book, Engine
 
 
@@ -15,10 +15,10 @@ def count_units(engine: Engine, trade: Trade) -> None:
 
 
 @routine
-def net_units(engine: Engine, book: Book, traded: Holding) -> None:
+def net_units(engine: Engine, book: Book, traded: PositionRecord) -> None:
     """Count the open legs in the option just `traded` as one, in the earliest of them."""
     index, earliest, net = book.first_trade, NONE, 0.0
-    while index != NONE and traded.family == Family.OPTION:
+    while index != NONE and traded.capabilities & VANILLA:
         trade, held = engine.trades[index], False
         for position in range(trade.first_leg, trade.end_leg):
             leg = engine.legs[position]
@@ -34,7 +34,7 @@ def net_units(engine: Engine, book: Book, traded: Holding) -> None:
 
 
 @inline
-def _is_same_option(leg: Holding, other: Holding) -> bool:
+def _is_same_option(leg: PositionRecord, other: PositionRecord) -> bool:
     return (
         leg.strike == other.strike
         and leg.sign == other.sign

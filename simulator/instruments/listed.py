@@ -2,26 +2,42 @@
 
 import math
 
-from marketdata.black import black
+import attrs
+
 from marketdata.compiled.jit import hook, routine
-from marketdata.deltas import resolve_strike
-from marketdata.strikes import StrikeKind
-from marketdata.surface import marks_at
-from marketdata.tape.chunk import Chunk, Smile
-from marketdata.tenors import UNITS, Unit
-from simulator.engine.positions import Holding, Terms
+from marketdata.compiled.structs import viewer
+from marketdata.conventions.strikes import StrikeKind
+from marketdata.conventions.tenors import UNITS, Unit
+from marketdata.pricing.black import black
+from marketdata.surface.deltas import resolve_strike
+from marketdata.surface.interpolation import surface_at
+from marketdata.surface.records import Chunk, Smile
+from simulator.engine.positions import LegSpec, PositionRecord
+from simulator.engine.resolving import last_rolled, set_expiry
 from simulator.engine.state import Engine, Marks
-from simulator.engine.striking import last_rolled, set_expiry
+from simulator.instruments.instrument import Instrument
+from simulator.instruments.options import OptionState
+
+
+class ListedState(OptionState):
+    spread: float  # what one unit paid beyond its mark when it was opened
+
+
+_state = viewer(ListedState)
+
+
+def as_listed(option: Instrument) -> Instrument:
+    return attrs.evolve(option, resolve=resolve_listed, spread=listed_spread, state=ListedState)
 
 
 @hook
-def strike_listed(engine: Engine, leg: Holding, terms: Terms) -> None:
+def resolve_listed(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
     """Move to the nearest expiry, then the nearest strike, that can be traded on this side."""
     chunk, step = engine.chunk, engine.block.step
-    marks, table = marks_at(chunk, step), chunk.days.table
+    marks, table = surface_at(chunk, step), chunk.days.table
     wanted, best, distance = table[leg.expiry_day].date, -1, math.inf
-    morning = terms.tenor % UNITS == Unit.MORNING_DATE or terms.prefers_morning
-    rolled = last_rolled(chunk, step, engine.tickets[engine.status.ticket])
+    morning = spec.tenor % UNITS == Unit.MORNING_DATE or spec.prefers_morning
+    rolled = last_rolled(chunk, step, engine.orders[engine.status.order])
     for index in range(marks.first_smile, marks.end_smile):
         smile = chunk.smiles[index]
         other_settle = (smile.tenor % UNITS == Unit.MORNING_DATE) != morning
@@ -40,7 +56,7 @@ def strike_listed(engine: Engine, leg: Holding, terms: Terms) -> None:
         smile = chunk.smiles[best]
         set_expiry(chunk, step, leg, smile.tenor, 0)
         strike = resolve_strike(
-            chunk, step, terms.strike_kind, terms.strike, leg.expiry_time, leg.expiry_clock
+            chunk, step, spec.strike_kind, spec.strike, leg.expiry_time, leg.expiry_clock
         )
         leg.strike = _nearest_strike(chunk, smile, strike, leg.quantity)
 
@@ -60,27 +76,27 @@ def _nearest_strike(chunk: Chunk, smile: Smile, wanted: float, quantity: float) 
 
 
 @hook
-def listed_spread(engine: Engine, leg: Holding, marks: Marks, traded: float) -> float:
+def listed_spread(engine: Engine, leg: PositionRecord, marks: Marks, traded: float) -> float:
     """What buying `traded` units costs beyond their mark, or NaN where no spread was ever quoted.
 
     Where the quote has vanished, the leg pays the spread at which it was opened.
     """
-    chunk, surface = engine.chunk, marks_at(engine.chunk, engine.block.step)
-    quoted = math.nan
+    chunk, surface = engine.chunk, surface_at(engine.chunk, engine.block.step)
+    state, quoted = _state(engine.states, leg.state), math.nan
     for index in range(surface.first_smile, surface.end_smile):
         smile = chunk.smiles[index]
-        for i in range(
-            smile.first_knot, smile.end_knot if smile.expiry_time == leg.expiry_time else 0
-        ):
+        if smile.expiry_time != leg.expiry_time:
+            continue
+        for i in range(smile.first_knot, smile.end_knot):
             knot = chunk.knots[i]
             if abs(knot.strike / smile.split / leg.strike - 1.0) < 1e-9:
                 quoted = knot.ask if traded > 0.0 else knot.bid
     if math.isnan(quoted):
-        return abs(traded) * leg.spread / leg.split if leg.spread else math.nan
+        return abs(traded) * state.spread / leg.split if state.spread else math.nan
     quoted = max(quoted, 1e-8)  # with no bid, a sale gets the option's floor
     rt, qt = marks.rate[0] * marks.years[0], marks.yield_[0] * marks.years[0]
     fill = black(
-        leg.sign, engine.rows.spot[0], leg.strike, marks.x[0], marks.time[0], quoted, rt, qt
+        leg.sign, engine.rows.spot[0], leg.strike, marks.x[0], marks.tau[0], quoted, rt, qt
     )
-    leg.spread = leg.spread or abs(fill.value - marks.value[0])
+    state.spread = state.spread or abs(fill.value - marks.value[0])
     return traded * (fill.value - marks.value[0])

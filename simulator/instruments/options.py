@@ -2,32 +2,52 @@
 
 import math
 
-from marketdata.black import BlackTerms, bell_at, greeks_of, standardise
+import attrs
+
 from marketdata.compiled.jit import hook, inline, routine
+from marketdata.compiled.structs import Record, viewer
 from marketdata.compiled.vectormath import exp, log, scaled_tail
-from marketdata.deltas import resolve_strike
-from marketdata.surface import carry_to, marks_at, surface_x, vol_at
-from marketdata.tape.chunk import SPOT, Chunk
+from marketdata.pricing.black import BlackTerms, black_scholes, density_at, greeks_of, standardise
+from marketdata.surface.deltas import resolve_strike
+from marketdata.surface.interpolation import carry_to, surface_at, surface_x, vol_at
+from marketdata.surface.records import SPOT, Chunk
 from simulator.engine.blocks import todays_open
-from simulator.engine.positions import Holding, Terms
-from simulator.engine.state import Detail, Engine, Marks, is_due, padded, span
+from simulator.engine.positions import ON_FORWARD, PER_SHARE, VANILLA, LegSpec, PositionRecord
+from simulator.engine.state import Book, Detail, Engine, Marks, is_due, padded, span
+from simulator.instruments.expiry import fill_time_left
+from simulator.instruments.instrument import Instrument
+
+LOWEST_VOL = 1e-4  # after a shift
+
+
+class OptionState(Record):
+    """The last reading of the smile, as in `Marks`."""
+
+    slope: float
+    marked_x: float
+    atm: float
+    skew: float
+    curvature: float
+
+
+_state = viewer(OptionState)
 
 
 @hook
-def strike_option(engine: Engine, leg: Holding, terms: Terms) -> None:
+def resolve_option(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
     chunk, step = engine.chunk, engine.block.step
     leg.strike = resolve_strike(
-        chunk, step, terms.strike_kind, terms.strike, leg.expiry_time, leg.expiry_clock
+        chunk, step, spec.strike_kind, spec.strike, leg.expiry_time, leg.expiry_clock
     )
     leg.vol = math.nan  # the first mark reads the market
 
 
 @hook
-def mark_option(engine: Engine, leg: Holding, marks: Marks) -> None:
+def mark_option(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
     count, slot = engine.block.rows, engine.block.slot
     expires = fill_time_left(engine, leg, marks)
-    leg.twin = slot > 0 and _is_twin(leg, engine.legs[engine.slots[slot - 1]])
-    if leg.twin:
+    leg.by_parity = slot > 0 and _is_straddle(leg, engine.legs[engine.slots[slot - 1]])
+    if leg.by_parity:
         _copy_readings(engine, leg, marks, slot - 1)
         _mark_by_parity(engine, marks, engine.marks[slot - 1], leg.sign)
     else:
@@ -39,42 +59,62 @@ def mark_option(engine: Engine, leg: Holding, marks: Marks) -> None:
             marks.value[count] = max(leg.sign * (opening - leg.strike), 0.0)
 
 
+@hook
+def reprice_option(
+    engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
+) -> float:
+    clock_ratio = leg.years / leg.tau if leg.tau > 0.0 else 1.0
+    spot, vol = book.spot * (1 + move), max(leg.vol + shift, LOWEST_VOL)
+    rate, yield_ = leg.rate * clock_ratio, leg.yield_ * clock_ratio
+    return black_scholes(leg.sign, spot, leg.strike, leg.tau, vol, rate, yield_).value
+
+
 @routine
-def _mark_by_formula(engine: Engine, leg: Holding, marks: Marks) -> None:
+def _mark_by_formula(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
     rows, count, sign, strike = engine.rows, padded(engine.block.rows + 1), leg.sign, leg.strike
     # Short loops, whose chains of dependent steps the processor can overlap.
     for i in range(count):
         growth = (marks.rate[i] - marks.yield_[i]) * marks.years[i]
         marks.x[i] = log(strike / rows.spot[i]) - growth
-        marks.income[i] = marks.discount[i] = 1.0
+        marks.dividend_df[i] = marks.discount[i] = 1.0
     has_rates = engine.block.market_runs > 1 or marks.rate[0] != 0.0 or marks.yield_[0] != 0.0
-    for i in range(count if has_rates else 0):
-        marks.income[i] = exp(-marks.yield_[i] * marks.years[i])
-        marks.discount[i] = exp(-marks.rate[i] * marks.years[i])
+    if has_rates:
+        for i in range(count):
+            marks.dividend_df[i] = exp(-marks.yield_[i] * marks.years[i])
+            marks.discount[i] = exp(-marks.rate[i] * marks.years[i])
     work = engine.black
     for i in range(count):
-        first = standardise(rows.spot[i], marks.x[i], marks.time[i], marks.vol[i])
-        work.deviation[i], work.scale[i], work.d1[i] = first
+        standard = standardise(rows.spot[i], marks.x[i], marks.tau[i], marks.vol[i])
+        work.deviation[i], work.scale[i], work.d1[i] = standard
     for i in range(count):
-        work.bell[i] = bell_at(work.d1[i], marks.time[i])
+        work.density[i] = density_at(work.d1[i], marks.tau[i])
     for i in range(count):
         work.tail1[i] = scaled_tail(work.d1[i])
     for i in range(count):
         work.tail2[i] = scaled_tail(work.d1[i] - work.deviation[i])
     for i in range(count):
-        spot, bond, income = rows.spot[i], strike * marks.discount[i], marks.income[i]
-        terms = BlackTerms(
-            work.deviation[i], work.scale[i], work.d1[i], work.bell[i], work.tail1[i], work.tail2[i]
+        spot, pv_strike, dividend_df = (
+            rows.spot[i],
+            strike * marks.discount[i],
+            marks.dividend_df[i],
         )
-        each = greeks_of(terms, sign, spot, bond, income, marks.time[i], marks.vol[i])
+        terms = BlackTerms(
+            work.deviation[i],
+            work.scale[i],
+            work.d1[i],
+            work.density[i],
+            work.tail1[i],
+            work.tail2[i],
+        )
+        each = greeks_of(terms, sign, spot, pv_strike, dividend_df, marks.tau[i], marks.vol[i])
         marks.value[i], marks.delta[i], marks.gamma[i] = each.value, each.delta, each.gamma
         marks.vega[i], marks.theta[i] = each.vega, each.theta
         marks.vanna[i], marks.volga[i] = each.vanna, each.volga
-        marks.forward[i] = spot * income - bond
+        marks.forward[i] = spot * dividend_df - pv_strike
 
 
 @inline
-def _is_twin(leg: Holding, other: Holding) -> bool:
+def _is_straddle(leg: PositionRecord, other: PositionRecord) -> bool:
     """Whether they are the call and the put of one straddle."""
     return (
         leg.trade == other.trade
@@ -85,70 +125,76 @@ def _is_twin(leg: Holding, other: Holding) -> bool:
 
 
 @routine
-def _copy_readings(engine: Engine, leg: Holding, marks: Marks, slot: int) -> None:
-    other, twin = engine.legs[engine.slots[slot]], engine.marks[slot]
+def _copy_readings(engine: Engine, leg: PositionRecord, marks: Marks, slot: int) -> None:
+    other, first = engine.legs[engine.slots[slot]], engine.marks[slot]
     count = padded(engine.block.rows + 1)
     for i in range(count):
-        marks.vol[i], marks.slope[i] = twin.vol[i], twin.slope[i]
-        marks.rate[i], marks.yield_[i] = twin.rate[i], twin.yield_[i]
-    for i in range(count if engine.block.detail >= Detail.SMILE else 0):
-        marks.marked_x[i], marks.atm[i] = twin.marked_x[i], twin.atm[i]
-        marks.skew[i], marks.curvature[i] = twin.skew[i], twin.curvature[i]
-    leg.vol, leg.slope, leg.rate, leg.yield_ = other.vol, other.slope, other.rate, other.yield_
-    leg.marked_x, leg.atm = other.marked_x, other.atm
-    leg.skew, leg.curvature = other.skew, other.curvature
+        marks.vol[i], marks.slope[i] = first.vol[i], first.slope[i]
+        marks.rate[i], marks.yield_[i] = first.rate[i], first.yield_[i]
+    if engine.block.detail >= Detail.SMILE:
+        for i in range(count):
+            marks.marked_x[i], marks.atm[i] = first.marked_x[i], first.atm[i]
+            marks.skew[i], marks.curvature[i] = first.skew[i], first.curvature[i]
+    own, read = _state(engine.states, leg.state), _state(engine.states, other.state)
+    leg.vol, leg.rate, leg.yield_ = other.vol, other.rate, other.yield_
+    own.slope, own.marked_x, own.atm = read.slope, read.marked_x, read.atm
+    own.skew, own.curvature = read.skew, read.curvature
 
 
 @routine
-def _mark_by_parity(engine: Engine, marks: Marks, twin: Marks, sign: float) -> None:
+def _mark_by_parity(engine: Engine, marks: Marks, first: Marks, sign: float) -> None:
     for i in range(padded(engine.block.rows + 1)):
-        marks.value[i] = twin.value[i] + sign * twin.forward[i]
-        marks.delta[i] = twin.delta[i] + sign * twin.income[i]
-        marks.gamma[i], marks.vega[i], marks.theta[i] = twin.gamma[i], twin.vega[i], twin.theta[i]
-        marks.vanna[i], marks.volga[i], marks.x[i] = twin.vanna[i], twin.volga[i], twin.x[i]
-        marks.income[i], marks.discount[i] = twin.income[i], twin.discount[i]
-        marks.forward[i] = twin.forward[i]
-
-
-@inline
-def fill_time_left(engine: Engine, leg: Holding, marks: Marks) -> bool:
-    """Returns whether the leg settles at the block's last row, where it then has no time left."""
-    rows, count = engine.rows, engine.block.rows
-    clock, years = leg.expiry_clock, leg.expiry_years
-    for i in range(padded(count + 1)):
-        marks.time[i] = max(clock - rows.time[i], 0.0)
-        marks.years[i] = max(years - rows.years[i], 0.0)
-    expires = is_due(engine.chunk, engine.block.step + count, leg.settles_from, leg.settles_on)
-    if expires:
-        marks.time[count] = marks.years[count] = 0.0
-    return expires
+        marks.value[i] = first.value[i] + sign * first.forward[i]
+        marks.delta[i] = first.delta[i] + sign * first.dividend_df[i]
+        marks.gamma[i], marks.vega[i], marks.theta[i] = (
+            first.gamma[i],
+            first.vega[i],
+            first.theta[i],
+        )
+        marks.vanna[i], marks.volga[i], marks.x[i] = first.vanna[i], first.volga[i], first.x[i]
+        marks.dividend_df[i], marks.discount[i] = first.dividend_df[i], first.discount[i]
+        marks.forward[i] = first.forward[i]
 
 
 @routine
-def _fill_readings(engine: Engine, leg: Holding, marks: Marks) -> None:
+def _fill_readings(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
     """The leg's vol, rates and smile at each row. They change only with the snapshot."""
-    chunk, block = engine.chunk, engine.block
+    chunk, block, state = engine.chunk, engine.block, _state(engine.states, leg.state)
     each_row, starts = chunk.conventions.sticky_moneyness, engine.market_runs
     for run in range(block.rows + 1 if each_row else block.market_runs):
         low, high = (run, run + 1) if each_row else (starts[run], starts[run + 1])
         step = block.step + low
         settling = is_due(chunk, step, leg.settles_from, leg.settles_on)
-        if math.isnan(leg.vol) or (run and chunk.time[step] < leg.expiry_time and not settling):
-            _read_market(chunk, step, leg)
-        vol, slope, rate, yield_ = leg.vol, leg.slope, leg.rate, leg.yield_
-        marked_x, atm, skew, curvature = leg.marked_x, leg.atm, leg.skew, leg.curvature
+        if math.isnan(leg.vol) or (
+            run and chunk.timestamp[step] < leg.expiry_time and not settling
+        ):
+            _read_market(chunk, step, leg, state)
+        vol, slope, rate, yield_ = leg.vol, state.slope, leg.rate, leg.yield_
+        marked_x, atm, skew, curvature = state.marked_x, state.atm, state.skew, state.curvature
         for i in span(low, high):
             marks.vol[i], marks.slope[i], marks.rate[i], marks.yield_[i] = vol, slope, rate, yield_
-        for i in span(low, high if block.detail >= Detail.SMILE else low):
-            marks.marked_x[i], marks.atm[i] = marked_x, atm
-            marks.skew[i], marks.curvature[i] = skew, curvature
+        if block.detail >= Detail.SMILE:
+            for i in span(low, high):
+                marks.marked_x[i], marks.atm[i] = marked_x, atm
+                marks.skew[i], marks.curvature[i] = skew, curvature
 
 
 @routine
-def _read_market(chunk: Chunk, step: int, leg: Holding) -> None:
+def _read_market(chunk: Chunk, step: int, leg: PositionRecord, state: OptionState) -> None:
     carry = carry_to(chunk, chunk.snapshots[chunk.snapshot[step]], leg.expiry_time)
     leg.rate, leg.yield_ = carry.rate, carry.yield_
-    surface = marks_at(chunk, step)
-    leg.marked_x = surface_x(chunk, step, leg.strike, leg.expiry_time)
-    leg.vol, leg.slope, _ = vol_at(chunk, surface, leg.marked_x, leg.expiry_clock)
-    leg.atm, leg.skew, leg.curvature = vol_at(chunk, surface, 0.0, leg.expiry_clock)
+    surface = surface_at(chunk, step)
+    state.marked_x = surface_x(chunk, step, leg.strike, leg.expiry_time)
+    leg.vol, state.slope, _ = vol_at(chunk, surface, state.marked_x, leg.expiry_clock)
+    state.atm, state.skew, state.curvature = vol_at(chunk, surface, 0.0, leg.expiry_clock)
+
+
+CALL = Instrument(
+    resolve=resolve_option,
+    mark=mark_option,
+    capabilities=VANILLA | ON_FORWARD | PER_SHARE,
+    sign=1.0,
+    state=OptionState,
+    reprice=reprice_option,
+)
+PUT = attrs.evolve(CALL, sign=-1.0)

@@ -7,21 +7,25 @@ at the strip's level.
 """
 
 import math
-from enum import IntEnum
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from marketdata.black import VOL_POINT
-from marketdata.calendars import TRADING_DAYS, add_tenor
-from marketdata.compiled.jit import hook, inline, kernel, routine
-from marketdata.strikes import StrikeKind
-from marketdata.strip import strip_variance
-from marketdata.surface import carry_to, marks_at, vol_at
-from marketdata.tape.chunk import CLOSE, DIVIDEND, Chunk, Snapshot
-from marketdata.tenors import NO_TENOR
-from simulator.engine.positions import Holding, Terms
-from simulator.engine.state import Engine, Marks
-from simulator.instruments.options import fill_time_left
+from marketdata.compiled.jit import hook, inline, routine
+from marketdata.compiled.structs import Record, viewer
+from marketdata.conventions.calendars import TRADING_DAYS, add_tenor
+from marketdata.conventions.strikes import StrikeKind
+from marketdata.conventions.tenors import NO_TENOR
+from marketdata.pricing.black import VOL_POINT
+from marketdata.surface.interpolation import carry_to, surface_at, vol_at
+from marketdata.surface.records import CLOSE, DIVIDEND, Chunk, Snapshot
+from marketdata.surface.strip import strip_variance
+from simulator.engine.positions import TOTAL_RETURN, VEGA_NOTIONAL, LegSpec, PositionRecord
+from simulator.engine.state import Book, Engine, Marks
+from simulator.instruments.expiry import fill_time_left
+from simulator.instruments.instrument import Instrument
+from simulator.instruments.swap_terms import Payoff, SwapTerms, swap_terms
 
 # Typical vol of vol by maturity in years: Bennett and Gil, Volatility Trading, figure 35.
 _MATURITIES, _VOLS_OF_VOL = (0.25, 0.5, 1.0, 2.0), (0.85, 0.70, 0.55, 0.40)
@@ -29,32 +33,58 @@ _NODES, _WEIGHTS = (tuple(each) for each in np.polynomial.legendre.leggauss(8))
 _BUMP = 1e-4
 
 
-class Swap(IntEnum):
-    VARIANCE = 0
-    GAMMA = 1
-    CORRIDOR = 2
-    VOL = 3
+class SwapState(Record):
+    """Prices are in the shares of the trade date."""
+
+    start_day: int
+    days: int  # fixed so far
+    days_inside: float
+    accrued: float
+    growth: float  # the forward's rate
+    first_spot: float
+    marked_spot: float  # at the last vol mark
+    last_close: float
+    dividends: float  # since the last close
+    vol_of_vol: float
+
+
+class Swap(NamedTuple):
+    """One traded swap."""
+
+    leg: PositionRecord
+    terms: SwapTerms
+    state: SwapState
+
+
+_terms, _state = viewer(SwapTerms), viewer(SwapState)
+
+
+@inline
+def _terms_of(engine: Engine, leg: PositionRecord) -> SwapTerms:
+    return _terms(engine.terms, engine.specs[leg.spec].terms)
 
 
 @hook
-def strike_swap(engine: Engine, leg: Holding, terms: Terms) -> None:
+def resolve_swap(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
     chunk, step = engine.chunk, engine.block.step
+    swap = Swap(leg, _terms_of(engine, leg), _state(engine.states, leg.state))
+    _, terms, state = swap
     today = int(chunk.day[step])
-    leg.start_day = today - (chunk.flags[step] & CLOSE == 0)
-    leg.first_spot = leg.last_close = engine.rows.spot[0]
+    state.start_day = today - (chunk.flags[step] & CLOSE == 0)
+    state.first_spot = state.last_close = engine.rows.spot[0]
     if terms.start != NO_TENOR:
-        leg.start_day, leg.last_close = add_tenor(chunk.days, today, terms.start), math.nan
-    if leg.start_day >= leg.expiry_day:
+        state.start_day, state.last_close = add_tenor(chunk.days, today, terms.start), math.nan
+    if state.start_day >= leg.expiry_day:
         leg.strike = math.nan
         return
-    years = (leg.expiry_day - leg.start_day) / TRADING_DAYS
+    years = (leg.expiry_day - state.start_day) / TRADING_DAYS
     given = not math.isnan(terms.vol_of_vol)
-    leg.vol_of_vol = terms.vol_of_vol if given else _typical_vol_of_vol(years)
-    _read_level(chunk, step, leg, terms)
-    leg.strike = terms.strike
-    if terms.strike_kind != StrikeKind.ABSOLUTE:
-        left = _days_left(chunk, step, leg)
-        leg.strike = _expected(chunk, step, leg, terms, leg.first_spot, leg.vol, left)[0]
+    state.vol_of_vol = terms.vol_of_vol if given else _typical_vol_of_vol(years)
+    _read_level(chunk, step, swap)
+    leg.strike = spec.strike
+    if spec.strike_kind != StrikeKind.ABSOLUTE:
+        left = _days_left(chunk, step, swap)
+        leg.strike = _expected(chunk, step, swap, state.first_spot, leg.vol, left)[0]
 
 
 @routine
@@ -67,31 +97,34 @@ def _typical_vol_of_vol(years: float) -> float:
 
 
 @hook
-def mark_swap(engine: Engine, leg: Holding, marks: Marks) -> None:
-    chunk, block, terms = engine.chunk, engine.block, engine.terms[leg.terms]
+def mark_swap(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
+    chunk, block = engine.chunk, engine.block
+    swap = Swap(leg, _terms_of(engine, leg), _state(engine.states, leg.state))
     expires = fill_time_left(engine, leg, marks)
     for i in range(block.rows + 1):
         step, spot = block.step + i, engine.rows.spot[i] * leg.split  # in the trade's shares
         settles = expires and i == block.rows
         if i:
-            _accrue(chunk, step, leg, terms, spot)
-            if marks.time[i] > 0.0 and chunk.snapshot[step] != chunk.snapshot[step - 1]:
-                _read_level(chunk, step, leg, terms)
-        left = 0.0 if settles else _days_left(chunk, step, leg)
-        marks.time[i] = left / TRADING_DAYS
+            _accrue(chunk, step, swap, spot)
+            if marks.tau[i] > 0.0 and chunk.snapshot[step] != chunk.snapshot[step - 1]:
+                _read_level(chunk, step, swap)
+        left = 0.0 if settles else _days_left(chunk, step, swap)
+        marks.tau[i] = left / TRADING_DAYS
         marks.vol[i] = marks.atm[i] = leg.vol
         marks.rate[i] = marks.yield_[i] = leg.rate  # so that only its value is financed
         marks.x[i] = marks.marked_x[i] = marks.slope[i] = marks.skew[i] = marks.curvature[i] = 0.0
-        _differentiate(chunk, step, leg, terms, spot, left, settles, marks, i)
+        _differentiate(chunk, step, swap, spot, left, settles, marks, i)
 
 
-@kernel
-def shocked_swap(engine: Engine, symbol: int, position: int, move: float, shift: float) -> float:
-    """One unit's mark if spot moves by a share, and the vol still to come by `shift`."""
-    chunk, book, leg = engine.chunk, engine.books[symbol], engine.legs[position]
+@hook
+def reprice_swap(
+    engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
+) -> float:
+    chunk = engine.chunk
+    swap = Swap(leg, _terms_of(engine, leg), _state(engine.states, leg.state))
     spot, level = book.spot * leg.split * (1 + move), max(leg.vol + shift, 0.0)
-    terms, left = engine.terms[leg.terms], _days_left(chunk, book.step, leg)
-    value = _payoff(chunk, book.step, leg, terms, spot, level, left, math.inf)
+    left = _days_left(chunk, book.step, swap)
+    value = _payoff(chunk, book.step, swap, spot, level, left, math.inf)
     return math.exp(-leg.rate * leg.years) * value
 
 
@@ -99,8 +132,7 @@ def shocked_swap(engine: Engine, symbol: int, position: int, move: float, shift:
 def _differentiate(
     chunk: Chunk,
     step: int,
-    leg: Holding,
-    terms: Terms,
+    swap: Swap,
     spot: float,
     left: float,
     settles: bool,
@@ -108,15 +140,16 @@ def _differentiate(
     i: int,
 ) -> None:
     """Value and Greeks by central differences, which serve all four payoffs."""
+    leg, terms = swap.leg, swap.terms
     discount, vol, ds = math.exp(-leg.rate * marks.years[i]), leg.vol, _BUMP * spot
     cap = terms.cap if settles else math.inf
-    value = _payoff(chunk, step, leg, terms, spot, vol, left, cap)
-    up = _payoff(chunk, step, leg, terms, spot + ds, vol, left, cap)
-    down = _payoff(chunk, step, leg, terms, spot - ds, vol, left, cap)
-    higher = _payoff(chunk, step, leg, terms, spot, vol + _BUMP, left, cap)
-    lower = _payoff(chunk, step, leg, terms, spot, vol - _BUMP, left, cap)
-    both = _payoff(chunk, step, leg, terms, spot + ds, vol + _BUMP, left, cap)
-    later = _payoff(chunk, step, leg, terms, spot, vol, max(left - _BUMP, 0.0), cap)
+    value = _payoff(chunk, step, swap, spot, vol, left, cap)
+    up = _payoff(chunk, step, swap, spot + ds, vol, left, cap)
+    down = _payoff(chunk, step, swap, spot - ds, vol, left, cap)
+    higher = _payoff(chunk, step, swap, spot, vol + _BUMP, left, cap)
+    lower = _payoff(chunk, step, swap, spot, vol - _BUMP, left, cap)
+    both = _payoff(chunk, step, swap, spot + ds, vol + _BUMP, left, cap)
+    later = _payoff(chunk, step, swap, spot, vol, max(left - _BUMP, 0.0), cap)
     ds /= leg.split
     marks.value[i] = discount * value
     marks.delta[i] = discount * (up - down) / (2 * ds)
@@ -129,103 +162,107 @@ def _differentiate(
 
 @routine
 def _payoff(
-    chunk: Chunk,
-    step: int,
-    leg: Holding,
-    terms: Terms,
-    spot: float,
-    level: float,
-    left: float,
-    cap: float,
+    chunk: Chunk, step: int, swap: Swap, spot: float, level: float, left: float, cap: float
 ) -> float:
-    vol, share = _expected(chunk, step, leg, terms, spot, level, left)
+    leg, terms = swap.leg, swap.terms
+    vol, share = _expected(chunk, step, swap, spot, level, left)
     vol = min(vol, cap * leg.strike)
-    gain = vol - leg.strike if terms.variety == Swap.VOL else (vol**2 / leg.strike - leg.strike) / 2
+    gain = (
+        vol - leg.strike if terms.payoff == Payoff.VOL else (vol**2 / leg.strike - leg.strike) / 2
+    )
     return share * gain / VOL_POINT
 
 
 @routine
 def _expected(
-    chunk: Chunk, step: int, leg: Holding, terms: Terms, spot: float, level: float, left: float
+    chunk: Chunk,
+    step: int,
+    swap: Swap,
+    spot: float,
+    level: float,
+    left: float,
 ) -> tuple[float, float]:
     """The vol that the swap is expected to realise, and the share of its days that count."""
-    days = leg.expiry_day - leg.start_day
-    accrued, to_come = leg.accrued, min(left, days)
-    if not math.isnan(leg.last_close):
-        accrued += (
-            _weight(leg, terms, spot) * math.log((spot + leg.dividends) / leg.last_close) ** 2
-        )
+    leg, terms, state = swap
+    days = leg.expiry_day - state.start_day
+    accrued, to_come = state.accrued, min(left, days)
+    if not math.isnan(state.last_close):
+        accrued += _weight(swap, spot) * math.log((spot + state.dividends) / state.last_close) ** 2
     counted = float(days)
-    if terms.variety == Swap.GAMMA:
-        growth = leg.growth * left / TRADING_DAYS
-        to_come *= spot / leg.first_spot * (math.expm1(growth) / growth if growth else 1.0)
-    elif terms.variety == Swap.CORRIDOR:
+    if terms.payoff == Payoff.GAMMA:
+        growth = state.growth * left / TRADING_DAYS
+        to_come *= spot / state.first_spot * (math.expm1(growth) / growth if growth else 1.0)
+    elif terms.payoff == Payoff.CORRIDOR:
         # The last close has settled whether the next return counts.
         later = max(math.ceil(left - 1e-9) - 1.0, 0.0)
-        inside = _weight(leg, terms, spot) if left > 0.0 else 0.0
-        marks, now = marks_at(chunk, step), chunk.clock[step]
-        start, moved = math.log(leg.first_spot / spot), math.log(spot / leg.marked_spot)
-        expected = later * _time_inside(chunk, marks, leg, terms, now, start, moved, leg.growth)
-        to_come, counted = inside * (left - later) + expected, leg.days_inside + inside + expected
+        inside = _weight(swap, spot) if left > 0.0 else 0.0
+        marks, now = surface_at(chunk, step), chunk.clock[step]
+        start, moved = math.log(state.first_spot / spot), math.log(spot / state.marked_spot)
+        expected = later * _time_inside(chunk, marks, swap, now, start, moved, state.growth)
+        to_come, counted = inside * (left - later) + expected, state.days_inside + inside + expected
     if counted <= 0.0:
         return level, 0.0
     future = level**2 * to_come
     total = TRADING_DAYS * accrued + future
     vol = math.sqrt(total / counted)
-    if terms.variety == Swap.VOL and total > 0.0:  # Bennett's convexity, on what is still unknown
-        vol /= 1 + (leg.vol_of_vol * future / total) ** 2 * left / TRADING_DAYS / 6
+    if terms.payoff == Payoff.VOL and total > 0.0:  # Bennett's convexity, on what is still unknown
+        vol /= 1 + (state.vol_of_vol * future / total) ** 2 * left / TRADING_DAYS / 6
     return vol, counted / days
 
 
 @inline
-def _weight(leg: Holding, terms: Terms, spot: float) -> float:
+def _weight(swap: Swap, spot: float) -> float:
     """Of the return from the last close to `spot`."""
-    if terms.variety == Swap.GAMMA:
-        return spot / leg.first_spot
-    return 1.0 if terms.low < leg.last_close / leg.first_spot <= terms.high else 0.0
+    terms, state = swap.terms, swap.state
+    if terms.payoff == Payoff.GAMMA:
+        return spot / state.first_spot
+    return 1.0 if terms.low < state.last_close / state.first_spot <= terms.high else 0.0
 
 
 @routine
-def _accrue(chunk: Chunk, step: int, leg: Holding, terms: Terms, spot: float) -> None:
+def _accrue(chunk: Chunk, step: int, swap: Swap, spot: float) -> None:
+    leg, state = swap.leg, swap.state
     if chunk.flags[step] & DIVIDEND:
-        leg.dividends += chunk.snapshots[chunk.snapshot[step]].dividend * leg.split
-    if chunk.flags[step] & CLOSE and chunk.day[step] >= leg.start_day:
-        if not math.isnan(leg.last_close):
-            weight = _weight(leg, terms, spot)
-            leg.accrued += weight * math.log((spot + leg.dividends) / leg.last_close) ** 2
-            leg.days_inside += weight * (
-                min(chunk.day[step], leg.expiry_day) - leg.start_day - leg.days
+        state.dividends += chunk.snapshots[chunk.snapshot[step]].dividend * leg.split
+    if chunk.flags[step] & CLOSE and chunk.day[step] >= state.start_day:
+        if not math.isnan(state.last_close):
+            weight = _weight(swap, spot)
+            state.accrued += weight * math.log((spot + state.dividends) / state.last_close) ** 2
+            state.days_inside += weight * (
+                min(chunk.day[step], leg.expiry_day) - state.start_day - state.days
             )
-        leg.days = min(chunk.day[step], leg.expiry_day) - leg.start_day
-        leg.last_close, leg.dividends = spot, 0.0
+        state.days = min(chunk.day[step], leg.expiry_day) - state.start_day
+        state.last_close, state.dividends = spot, 0.0
 
 
 @routine
-def _days_left(chunk: Chunk, step: int, leg: Holding) -> float:
+def _days_left(chunk: Chunk, step: int, swap: Swap) -> float:
+    leg = swap.leg
     day, table = chunk.day[step], chunk.days.table
-    today = (table[day].close - chunk.time[step]) / (table[day].close - table[day - 1].close)
+    today = (table[day].close - chunk.timestamp[step]) / (table[day].close - table[day - 1].close)
     return max(leg.expiry_day - day + (0.0 if chunk.flags[step] & CLOSE else today), 0.0)
 
 
 @routine
-def _read_level(chunk: Chunk, step: int, leg: Holding, terms: Terms) -> None:
+def _read_level(chunk: Chunk, step: int, swap: Swap) -> None:
     """Keep the strip's vol in `leg.vol`."""
+    leg, terms, state = swap
     carry = carry_to(chunk, chunk.snapshots[chunk.snapshot[step]], leg.expiry_time)
-    leg.rate, leg.growth = carry.rate, carry.rate - carry.yield_
-    marks, clock = marks_at(chunk, step), leg.expiry_clock
+    leg.rate, state.growth = carry.rate, carry.rate - carry.yield_
+    marks, clock = surface_at(chunk, step), leg.expiry_clock
     low, high, inside = -math.inf, math.inf, 1.0
-    if terms.variety == Swap.CORRIDOR:
-        spot = leg.marked_spot = marks.spot * leg.split
-        start = math.log(leg.first_spot / spot) - 0.5 * leg.growth * carry.years
+    if terms.payoff == Payoff.CORRIDOR:
+        spot = state.marked_spot = marks.spot * leg.split
+        start = math.log(state.first_spot / spot) - 0.5 * state.growth * carry.years
         low, high = start + math.log(terms.low), start + math.log(terms.high)
         # Over the strip's own time and barriers, so that a flat smile gives its vol.
-        inside = _time_inside(chunk, marks, leg, terms, marks.clock, start, 0.0, 0.0)
+        inside = _time_inside(chunk, marks, swap, marks.clock, start, 0.0, 0.0)
         if inside < 1e-3:  # too far away for the strip's ratio to mean anything
             leg.vol = vol_at(chunk, marks, min(max(0.0, low), high), clock).vol
             return
-    tilt = 1.0 if terms.variety == Swap.GAMMA else 0.0
+    tilt = 1.0 if terms.payoff == Payoff.GAMMA else 0.0
     variance = strip_variance(chunk, marks, clock, low, high, tilt) / inside
-    begins = chunk.days.table[leg.start_day].clock
+    begins = chunk.days.table[state.start_day].clock
     if terms.start != NO_TENOR and begins > marks.clock:
         before = strip_variance(chunk, marks, begins, low, high, tilt) * (begins - marks.clock)
         variance = (variance * (clock - marks.clock) - before) / (clock - begins)
@@ -236,8 +273,7 @@ def _read_level(chunk: Chunk, step: int, leg: Holding, terms: Terms) -> None:
 def _time_inside(
     chunk: Chunk,
     marks: Snapshot,
-    leg: Holding,
-    terms: Terms,
+    swap: Swap,
     now: float,
     start: float,
     moved: float,
@@ -247,8 +283,11 @@ def _time_inside(
 
     `start` is ln(the first spot / spot), and `moved` ln(spot / that of the `marks`).
     """
+    leg, terms = swap.leg, swap.terms
     time, share = leg.expiry_clock - now, 0.0
-    for i in range(len(_NODES) if time > 0.0 else 0):
+    if time <= 0.0:
+        return 0.0
+    for i in range(len(_NODES)):
         root = (_NODES[i] + 1) / 2  # integrate in sqrt(t), in which the chance is smooth
         t, chance = time * root * root, 0.0
         for barrier, sign in ((terms.low, 1.0), (terms.high, -1.0)):
@@ -262,3 +301,23 @@ def _time_inside(
                 chance += sign * (0.5 * math.erfc(-d2 / math.sqrt(2.0)) - vega * point.slope)
         share += _WEIGHTS[i] * root * min(max(chance, 0.0), 1.0)
     return share
+
+
+def _swap(payoff: Payoff, keys: tuple[str, ...] = (), *, needed: bool = False) -> Instrument:
+    return Instrument(
+        resolve=resolve_swap,
+        mark=mark_swap,
+        capabilities=TOTAL_RETURN | VEGA_NOTIONAL,
+        keys=keys,
+        terms=partial(swap_terms, payoff, needs=keys if needed else ()),
+        state=SwapState,
+        reprice=reprice_swap,
+        shock_note="Swaps realise the move of spot, and the level of their days to come moves.",
+    )
+
+
+VARIANCE_SWAP = _swap(Payoff.VARIANCE)
+FORWARD_VARIANCE = _swap(Payoff.VARIANCE, ("start",), needed=True)
+GAMMA_SWAP = _swap(Payoff.GAMMA)
+CORRIDOR_SWAP = _swap(Payoff.CORRIDOR, ("low", "high"), needed=True)
+VOL_SWAP = _swap(Payoff.VOL, ("vol_of_vol",))

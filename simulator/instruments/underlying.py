@@ -1,18 +1,19 @@
 """The underlying as a leg. It is held until the order's expiry, and earns its yield."""
 
 from marketdata.compiled.jit import hook
-from simulator.engine.positions import Holding, Terms
-from simulator.engine.state import Engine, Marks, padded
-from simulator.instruments.options import fill_time_left
+from simulator.engine.positions import DELTA_ONE, PER_SHARE, LegSpec, PositionRecord
+from simulator.engine.state import Book, Engine, Marks, padded
+from simulator.instruments.expiry import fill_time_left
+from simulator.instruments.instrument import Instrument
 
 
 @hook
-def strike_underlying(engine: Engine, leg: Holding, _: Terms) -> None:
+def resolve_underlying(engine: Engine, leg: PositionRecord, _: LegSpec) -> None:
     leg.strike = engine.rows.spot[0]
 
 
 @hook
-def mark_underlying(engine: Engine, leg: Holding, marks: Marks) -> None:
+def mark_underlying(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
     rows, count = engine.rows, engine.block.rows
     fill_time_left(engine, leg, marks)
     for i in range(padded(count + 1)):
@@ -21,4 +22,19 @@ def mark_underlying(engine: Engine, leg: Holding, marks: Marks) -> None:
         marks.vol[i] = marks.slope[i] = marks.rate[i] = marks.yield_[i] = marks.x[i] = 0.0
         marks.marked_x[i] = marks.atm[i] = marks.skew[i] = marks.curvature[i] = 0.0
     for i in range(1, count + 1):
-        engine.flows.option_carry[i] += leg.quantity * rows.income[i]
+        engine.flows.option_carry[i] += leg.quantity * rows.dividends[i]
+
+
+@hook
+def reprice_underlying(
+    engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
+) -> float:
+    return book.spot * (1 + move)
+
+
+UNDERLYING = Instrument(
+    resolve=resolve_underlying,
+    mark=mark_underlying,
+    capabilities=DELTA_ONE | PER_SHARE,
+    reprice=reprice_underlying,
+)

@@ -7,22 +7,22 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numba import types
 
-from marketdata.compiled.jit import address_of
+from marketdata.compiled.hooks import address_of
 from marketdata.compiled.structs import Array, address
+from marketdata.surface.records import CLOSE, Chunk
 from marketdata.synthetic.model import Paths
 from marketdata.synthetic.ticks import Simulation
-from marketdata.tape.chunk import CLOSE, Chunk
 from marketdata.tape.loading import Tape, load_tape
 from marketdata.ticks import Ticks
+from simulator.engine import hooks
 from simulator.engine.loop import advance
-from simulator.engine.replay import Replay
-from simulator.engine.state import NEVER, Engine
+from simulator.engine.state import NEVER
 from simulator.montecarlo.kernel import Batch, replay_paths
-from simulator.scenario import Scenario
+from simulator.replay.replay import Replay
+from simulator.scenarios.scenario import Scenario
 
-_CHANGING = ("books", "tickets", "accounts", "queues", "trades", "legs")
+_CHANGING = ("books", "orders", "accounts", "queues", "trades", "legs", "states")
 _LINE = 64  # bytes
 
 
@@ -42,7 +42,7 @@ def can_batch(pilot: Replay) -> bool:
 
 @functools.cache
 def _advance_at() -> int:
-    return address_of(advance, types.int64(Engine.numba_type, types.int64, types.boolean))
+    return address_of(advance, hooks.advance)
 
 
 class Batcher:
@@ -64,7 +64,7 @@ class Batcher:
         for name in ("marks", "slots", "views"):  # as large as the pilot needed
             if len(grown := getattr(pilot.engine, name)) > len(getattr(engine, name)):
                 setattr(engine, name, _aligned(grown.nbytes).view(grown.dtype))
-        for name in ("trades", "legs"):
+        for name in ("trades", "legs", "states"):
             table = getattr(pilot.engine, name)
             setattr(engine, name, np.zeros(pilot.engine.status[name], table.dtype))
         engine.trade_totals = np.zeros_like(pilot.engine.trade_totals)
@@ -77,7 +77,7 @@ class Batcher:
             discounts=discounts,
             cash=cash,
         )
-        self._opening = np.zeros(len(self._replay.layout.day_columns)), np.zeros(len(cash))
+        self._opening = np.zeros(len(self._replay.columns.day_columns)), np.zeros(len(cash))
         if simulation.flat:
             self._share_opening(pilot.engine.chunk)
 
@@ -92,7 +92,7 @@ class Batcher:
             batch.spots = spots.reshape(-1, spots.shape[2])
         else:
             ticks = self._simulation.side_by_side(paths, self._replay.symbols)
-            (chunk,) = whole_tape(self._simulation, ticks).reel(ticks.symbols).chunks
+            (chunk,) = whole_tape(self._simulation, ticks).stream(ticks.symbols).chunks
             batch.bounds, chunk.bounds = chunk.bounds, chunk.bounds[: len(self._rows) + 1].copy()
             self._load(chunk)
         return self._run(len(paths.spots), NEVER - 1)
@@ -117,21 +117,21 @@ class Batcher:
         return engine.days, batch.present, stopped[1:]
 
     def _load(self, chunk: Chunk) -> None:
-        shape = len(self._replay.layout.event_columns), len(chunk.time)
+        shape = len(self._replay.columns.event_columns), len(chunk.timestamp)
         self._engine.chunk = chunk
         self._engine.events = np.zeros(shape if len(self._batch.discounts) else (0, 0))
 
     def _enter_orders(self, pilot: Replay) -> None:
-        """All at once: a ticket waits until it is due."""
+        """All at once: an order waits until it is due."""
         book = self._replay.orders
-        for order, ticket in zip(pilot.orders.orders, pilot.engine.tickets, strict=False):
+        for order, record in zip(pilot.orders.entered, pilot.engine.orders, strict=False):
             if order is None:
-                at = "close" if ticket["fills_on"] == CLOSE else "tick"
-                book.close(ticket["symbol"], ticket["target"], ticket["due"], at)
+                at = "close" if record["fills_on"] == CLOSE else "tick"
+                book.close(record["symbol"], record["target"], record["due"], at)
             else:
-                number = book.open(ticket["symbol"], order, ticket["due"])
-                self._engine.tickets[number]["amount"] = ticket["amount"]  # `open_each` scales it
-        self._engine.tickets = self._engine.tickets[: len(book.orders)]
+                number = book.open(record["symbol"], order, record["due"])
+                self._engine.orders[number]["amount"] = record["amount"]  # `open_each` scales it
+        self._engine.orders = self._engine.orders[: len(book.entered)]
 
     def _gather_state(self) -> Array:
         """Move all that a run changes into one piece of memory, which one copy then resets."""

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
-from marketdata.errors import InputError, unknown
+from marketdata.errors import InputError
 from marketdata.market import Market
 from marketdata.tape.loading import Tape
-from simulator.farm.spread import Farm
+from simulator.contracts.sections import Study
 from simulator.montecarlo import statistics
 from simulator.montecarlo.job import PathJob
-from simulator.results import Results
+from simulator.parallel.executor import WorkerPool
+from simulator.results.results import Results
 from simulator.runner import run
-from simulator.scenario import Scenario
-from simulator.scenario_file import load_scenario
-from simulator.study import Study
+from simulator.scenarios.scenario import Scenario
+from simulator.scenarios.scenario_file import load_scenario
 
 MAX_PATHS = 10_000_000
 MAX_TOTALS = 50_000_000  # paths times hedgers: each keeps 24 bytes
@@ -44,14 +44,14 @@ def monte_carlo(
     `seed` replaces the model's. The numbers do not depend on `workers` (default: all local cores)
     or on whether a Dask `scheduler` does the work.
     """
-    farm, scenario = Farm(workers, scheduler), simulated(scenario, seed=seed)
+    pool, scenario = WorkerPool(workers, scheduler), simulated(scenario, seed=seed)
     check_paths(paths, len(scenario.hedgers))
     job = PathJob(scenario, paths)
     if (ticks := paths * job.simulation.size) > MAX_TICKS:
         raise InputError(f"these paths hold {ticks:,} ticks, past the limit of {MAX_TICKS:,}.")
     totals = np.empty((3, len(scenario.hedgers), paths))
     moments = _Moments(np.zeros((len(scenario.hedgers), len(job.components))))
-    with contextlib.closing(farm.spread(job, job.tasks, threads=job.batched)) as batches:
+    with contextlib.closing(pool.map(job, job.tasks, threads=job.batched)) as batches:
         for done, (task, batch) in enumerate(batches, 1):
             totals[:, :, task * job.size :][:, :, : job.size] = batch.paths
             moments.add(task, batch.paths.shape[2], batch.means, batch.squares)
@@ -60,7 +60,7 @@ def monte_carlo(
     return Distribution(
         scenario=scenario,
         notices=job.notices(),
-        assumptions=job.pilot.reel.assumptions(),
+        assumptions=job.pilot.stream.assumptions(),
         totals=totals,
         components=job.components,
         means=moments.means,
@@ -168,7 +168,7 @@ class Distribution:
     def attribution(self, lens: str = "greeks", *, errors: bool = False) -> pd.DataFrame:
         """Each hedger's mean P&L, split by a lens; or with `errors`, their standard errors."""
         if lens not in self.scenario.output.lenses:
-            raise unknown("lens", lens, self.scenario.output.lenses)
+            raise InputError.unknown("lens", lens, self.scenario.output.lenses)
         table = pd.DataFrame(
             self._errors if errors else self._means, self._labels, self._components
         )

@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from marketdata.calendars import YEAR
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import YEAR
 from marketdata.errors import InputError
 from marketdata.market import Market
 from marketdata.synthetic.model import MAX_DAYS
 from marketdata.synthetic.ticks import Simulation
 from marketdata.tape.loading import Tape
-from simulator.engine.replay import Replay
 from simulator.errors import PluginError
 from simulator.montecarlo.batches import Batcher, can_batch, whole_tape
-from simulator.notices import hedger_notices
 from simulator.plugins.binding import SERIES, Series
-from simulator.scenario import Scenario
-from simulator.sheet import Layout, account_of
+from simulator.replay.columns import LedgerColumns, account_of
+from simulator.replay.notices import hedger_notices
+from simulator.replay.replay import Replay
+from simulator.scenarios.scenario import Scenario
 
 _BATCH_TICKS = 1 << 18  # at most: enough to make little of the Python around each batch
 _PYTHON_PATHS = 64  # in a batch that goes path by path
@@ -67,13 +67,15 @@ class PathJob:
     @functools.cached_property
     def components(self) -> list[str]:
         """`<lens>_<component>`, in the order of a batch's means."""
-        layout = self.pilot.layout
-        return list(account_of(layout, dict.fromkeys(layout.day_columns, 0.0), 0))[2:]
+        ledger_columns = self.pilot.columns
+        return list(account_of(ledger_columns, dict.fromkeys(ledger_columns.day_columns, 0.0), 0))[
+            2:
+        ]
 
     def notices(self) -> list[str]:
         """What the first path gave notice of."""
         which = "On path 0: " if self.pilot.reads_market else ""
-        found = [*self.pilot.reel.notices(), *(which + each for each in self.pilot.notices)]
+        found = [*self.pilot.stream.notices(), *(which + each for each in self.pilot.notices)]
         found += (f"On path 0: {each}" for each in hedger_notices(self.pilot))
         if not (self.pilot.engine.status.trades or self.pilot.reads_market):
             found.append("The strategy made no trade.")
@@ -87,7 +89,7 @@ class PathJob:
         if self.batched:
             days, present, left = self._batcher().replay(self.simulation.draw(first, count))
         else:
-            days = np.zeros((count, len(self.pilot.layout.day_columns)))
+            days = np.zeros((count, len(self.pilot.columns.day_columns)))
             present, left = np.zeros((count, len(self._cash))), list(range(count))
         for row in left:
             days[row], present[row] = self._totals_of(
@@ -120,13 +122,13 @@ class PathJob:
             SERIES.reset(token)
 
     @functools.cached_property
-    def _plain(self) -> Layout:
-        return Layout((), self.pilot.layout.hedgers)
+    def _plain(self) -> LedgerColumns:
+        return LedgerColumns((), self.pilot.columns.hedgers)
 
     @functools.cached_property
     def _cash(self) -> Array:
         """Where the parts of P&L lie among an event's columns."""
-        columns = self.pilot.layout.event_columns
+        columns = self.pilot.columns.event_columns
         return np.array([i for i, name in enumerate(columns) if name in self._plain.additive])
 
     @functools.cached_property
@@ -146,18 +148,22 @@ class PathJob:
             raise type(error)(f"path {path}: {error}") from error.__cause__
         present = np.zeros(len(self._cash))
         if len(self._discounts):
-            discounts = self._discounts[np.searchsorted(self.simulation.grid.times, chunk.time)]
+            discounts = self._discounts[
+                np.searchsorted(self.simulation.grid.times, chunk.timestamp)
+            ]
             present = (replay.engine.events[self._cash] * discounts).sum(axis=1)
         return replay.engine.days.sum(axis=0), present
 
     def _reduce(self, days: Array, present: Array) -> Totals:
-        layout, components = self.pilot.layout, self.components
-        columns = dict(zip(layout.day_columns, days.T, strict=True))
-        cash = dict(zip((layout.event_columns[i] for i in self._cash), present.T, strict=True))
-        paths = np.empty((3, len(layout.hedgers), len(days)))
-        means, squares = np.empty((2, len(layout.hedgers), len(components)))
-        for position in range(len(layout.hedgers)):
-            account = account_of(layout, columns, position)
+        ledger_columns, components = self.pilot.columns, self.components
+        columns = dict(zip(ledger_columns.day_columns, days.T, strict=True))
+        cash = dict(
+            zip((ledger_columns.event_columns[i] for i in self._cash), present.T, strict=True)
+        )
+        paths = np.empty((3, len(ledger_columns.hedgers), len(days)))
+        means, squares = np.empty((2, len(ledger_columns.hedgers), len(components)))
+        for position in range(len(ledger_columns.hedgers)):
+            account = account_of(ledger_columns, columns, position)
             worth = account_of(self._plain, cash, position) if len(self._discounts) else account
             paths[:, position] = account["pnl"], worth["pnl"], account["costs"]
             if components:

@@ -1,9 +1,10 @@
 """Replay path after path without returning to Python."""
 
-from marketdata.compiled.jit import call, inline, kernel
+from marketdata.compiled.jit import inline, kernel
+from marketdata.compiled.prefetch import prefetch
 from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix
-from simulator.engine.prefetch import prefetch
-from simulator.engine.state import Engine
+from simulator.engine import hooks
+from simulator.engine.state import Engine, Outcome
 
 
 class Batch(Bundle):
@@ -40,8 +41,7 @@ def replay_paths(engine: Engine, batch: Batch, advance_at: int, first: int, unti
                 _copy(steps, batch.spots[path * symbols + symbol])
         if (path + 1) * symbols < len(batch.spots):
             _fetch_ahead(batch.spots[(path + 1) * symbols])
-        outcome_bits, _ = call(advance_at, (engine, until, True))
-        if outcome_bits != 0.0:  # only `Outcome.DONE` is all zeros
+        if hooks.advance(advance_at, engine, until, True) != Outcome.DONE.value:
             return path
         if len(batch.discounts):
             _discount(engine, batch, batch.present[path])

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from simulator.contracts.sections import Chart, Section, Study
 from simulator.formatting import as_json, by_component, number, style_of
-from simulator.scenario_file import scenario_table
-from simulator.study import Chart, Section, Study
+from simulator.scenarios.scenario_file import scenario_table
 
 if TYPE_CHECKING:
     from simulator.montecarlo.distribution import Distribution

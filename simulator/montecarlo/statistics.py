@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from marketdata.compiled.structs import Array
-from simulator.analysis.metrics import TAIL, deviation, expected_shortfall, kurtosis, skewness
+from simulator.results.analysis.metrics import (
+    TAIL,
+    deviation,
+    expected_shortfall,
+    kurtosis,
+    skewness,
+)
 
 Z95 = 1.959963984540054
 

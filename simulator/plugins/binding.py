@@ -10,17 +10,18 @@ import attrs
 import numpy as np
 
 from marketdata.compiled.structs import Array, address
+from marketdata.conventions.tenors import parse_tenor
 from marketdata.errors import InputError
-from marketdata.history import History
-from marketdata.tenors import parse_tenor
+from marketdata.tape.history import History
+from simulator.contracts.hedging import HedgingPlugin, state
+from simulator.engine.plugin_hooks import METHODS
 from simulator.engine.state import Engine
 from simulator.errors import PluginError
 from simulator.formatting import listed
-from simulator.hedging import HedgingPlugin, state
-from simulator.plugins.compiler import METHODS, compile_plugin
+from simulator.plugins.fields import defines, prices_of, record_of, same, small_part
 from simulator.plugins.interpreter import Interpreter, current_risk
-from simulator.plugins.layout import defines, layout_of, prices_of, same, small_part
-from simulator.plugins.translation import CompileError, Translation
+from simulator.plugins.jit.compiler import compile_plugin
+from simulator.plugins.jit.translation import CompileError, Translation
 
 COMPILE_FROM = 1_000_000  # ticks: about where the time to compile is repaid
 _NOTICES = 5  # of one plugin
@@ -188,11 +189,11 @@ class Binding:
 
     def _compile(self, methods: tuple[str, ...]) -> None:
         first = self._instances.get(0, self.plugin)
-        if any(layout_of(each) != layout_of(first) for each in self._instances.values()):
+        if any(record_of(each) != record_of(first) for each in self._instances.values()):
             raise CompileError("its arrays differ in size from one symbol to the next")
         self._translation, self.hooks = compile_plugin(first, methods)
         # Each record is followed by its checkpoint.
-        self.records = np.zeros(2 * len(self.engine.books), self._translation.layout)
+        self.records = np.zeros(2 * len(self.engine.books), self._translation.record)
         self._live = self.records[::2]
         for name in self.records.dtype.names or ():
             self.records[name] = getattr(first, name)

@@ -3,42 +3,25 @@
 The hooks use Python's C API. A ctypes callback is several times slower, and loses an interrupt.
 """
 
-import ctypes
 import functools
 import struct
 from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from marketdata.compiled.jit import address_of, hook, routine
+from marketdata.compiled.hooks import address_of
+from marketdata.compiled.jit import hook, routine
 from marketdata.compiled.structs import Array, Record, address
-from simulator.engine.state import Engine
-from simulator.risk import RISK, RISK_COLUMNS, LegRisk, Risk, column_of, gather_legs
+from simulator.contracts.risk import RISK_COLUMNS, LegRisk, RepricedLeg, Risk
+from simulator.engine.plugin_hooks import METHODS
+from simulator.engine.risk_view import column_of, gather_legs, row_of, slot_delta
+from simulator.engine.state import ROW_NAMES, Engine, LegView
+from simulator.plugins.jit import python_api
 
 _COLUMNS = len(RISK_COLUMNS)
 _LEG = struct.Struct(f"{len(LegRisk._fields)}d")
-_OBJECT, _INT = types.intp, types.intc
-
-
-def _api(name: str, returns: Any, *arguments: Any) -> Any:
-    return types.ExternalFunction(name, returns(*arguments))
-
-
-_acquire = _api("PyGILState_Ensure", _INT)
-_release = _api("PyGILState_Release", types.void, _INT)
-_new_float = _api("PyFloat_FromDouble", _OBJECT, types.float64)
-_as_float = _api("PyFloat_AsDouble", types.float64, _OBJECT)
-_list_item = _api("PyList_GetItem", _OBJECT, _OBJECT, types.intp)
-_set_item = _api("PyTuple_SetItem", _INT, _OBJECT, types.intp, _OBJECT)
-_call = _api("PyObject_Vectorcall", _OBJECT, _OBJECT, types.intp, types.intp, _OBJECT)
-_drop = _api("Py_DecRef", types.void, _OBJECT)
-_raised = _api("PyErr_Occurred", _OBJECT)
-_clear_error = _api("PyErr_Clear", types.void)
-_fetch_error = _api("PyErr_Fetch", types.void, types.intp, types.intp, types.intp)
-_raise_again = ctypes.PYFUNCTYPE(None, *[ctypes.c_void_p] * 3)(("PyErr_Restore", ctypes.pythonapi))
+_VIEW_SIZE = LegView.dtype.itemsize
 
 
 class Link(Record):
@@ -60,15 +43,8 @@ class Link(Record):
     values: Annotated[Array, _COLUMNS]  # those in the `Risk`
 
 
-@intrinsic
-def _raise_if(_: Any, __: Any) -> Any:
-    """A `raise` statement would need numba's runtime."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        with builder.if_then(values[0], likely=False):
-            context.call_conv.return_user_exc(builder, RuntimeError)
-
-    return types.none(types.boolean), generate
+_ERROR_FIELDS = ("error_type", "error", "traceback")
+_ERROR_TYPE, _ERROR, _TRACEBACK = (Link.numba_type.offset(name) for name in _ERROR_FIELDS)
 
 
 @routine
@@ -77,51 +53,54 @@ def _refresh(link: Link, risk: Any) -> bool:
 
     Python refuses if the plugin has kept that tuple, which then stays as it is.
     """
-    link.risk, link.row = _list_item(link.holder, 0), int(risk._row)
+    link.risk, link.row = python_api.list_item(link.holder, 0), row_of(risk)
     for i in range(_COLUMNS):
         value = column_of(risk, i)
         if np.float64(value).view(np.int64) != np.float64(link.values[i]).view(np.int64):
             link.values[i] = value
-            if _set_item(link.risk, i, _new_float(value)):
-                _clear_error()
-                none = _call(link.renew, 0, 0, 0)
+            if python_api.set_item(link.risk, i, python_api.new_float(value)):
+                python_api.clear_error()
+                none = python_api.call(link.renew, 0, 0, 0)
                 if not none:
                     return False
-                _drop(none)
-                link.risk = _list_item(link.holder, 0)
-                _set_item(link.risk, i, _new_float(value))
+                python_api.drop(none)
+                link.risk = python_api.list_item(link.holder, 0)
+                python_api.set_item(link.risk, i, python_api.new_float(value))
     return True
 
 
 @routine
 def _ask(link: Link, method: int, risk: Any, delta: float) -> float:
-    lock = _acquire()
-    link.argument = _new_float(delta) if method == link.target else 0
-    answer = _call(method, link.at, 1 + (link.argument != 0), 0) if _refresh(link, risk) else 0
-    result = _as_float(answer) if answer and method != link.observe else 0.0
-    failed = not answer or (result == -1.0 and _raised() != 0)
+    lock = python_api.acquire()
+    link.argument = python_api.new_float(delta) if method == link.target else 0
+    answer = (
+        python_api.call(method, link.at, 1 + (link.argument != 0), 0) if _refresh(link, risk) else 0
+    )
+    result = python_api.as_float(answer) if answer and method != link.observe else 0.0
+    failed = not answer or (result == -1.0 and python_api.raised() != 0)
     if failed:
-        _fetch_error(link.at + 16, link.at + 24, link.at + 32)
-    _drop(answer)
-    _drop(link.argument)
-    _release(lock)
-    _raise_if(failed)
+        python_api.fetch_error(link.at + _ERROR_TYPE, link.at + _ERROR, link.at + _TRACEBACK)
+    python_api.drop(answer)
+    python_api.drop(link.argument)
+    python_api.release(lock)
+    if failed:
+        raise RuntimeError
     return result
 
 
 @hook
-def _observe(link: Link, risk: Any, delta: float) -> float:
-    return _ask(link, link.observe, risk, delta)
+def _observe(link: Link, risk: Any) -> None:
+    _ask(link, link.observe, risk, 0.0)
 
 
 @hook
-def _due(link: Link, risk: Any, delta: float) -> float:
-    return _ask(link, link.due, risk, delta)
+def _due(link: Link, risk: Any) -> float:
+    return _ask(link, link.due, risk, 0.0)
 
 
 @hook
-def _delta(link: Link, risk: Any, delta: float) -> float:
-    return _ask(link, link.delta, risk, delta)
+def _delta(link: Link, risk: Any) -> float:
+    return _ask(link, link.delta, risk, 0.0)
 
 
 @hook
@@ -132,12 +111,12 @@ def _target(link: Link, risk: Any, delta: float) -> float:
 @functools.cache
 def _hook_address(method: str) -> int:
     hooks = {"observe": _observe, "due": _due, "delta": _delta, "target": _target}
-    return address_of(hooks[method], types.float64(Link.numba_type, RISK, types.float64))
+    return address_of(hooks[method], METHODS[method], Link)
 
 
 def current_risk(engine: Engine) -> Risk:
     """The `Risk` at the row where the loop has stopped."""
-    values = [float(engine.rows[name][engine.block.row]) for name in RISK_COLUMNS]
+    values = [float(engine.rows[name][engine.block.row]) for name in ROW_NAMES.values()]
     return _risk_of(engine, int(engine.block.symbol), values, engine.block)
 
 
@@ -150,15 +129,24 @@ def _risk_of(engine: Engine, symbol: int, values: list[float], place: Any) -> Ri
     """`place` is a record that has the row at which the `Risk` stands."""
     row, marked = _view(place, "row"), _view(engine.block, "symbol")
     timestamps, new = _view(engine.rows, "timestamp"), tuple.__new__
+    repriced = _view(engine.setup, "has_delta_at")
     unpack: Any = _LEG.unpack_from
 
     def find_legs(risk: Risk) -> Sequence[LegRisk]:
         if marked[0] != symbol or timestamps[row[0]] != risk.timestamp:
             raise RuntimeError("the legs of an earlier Risk are gone: keep risk.legs itself")
-        end = gather_legs(engine, row[0]) * _LEG.size
-        return [new(LegRisk, unpack(engine.views, at)) for at in range(0, end, _LEG.size)]
+        end = gather_legs(engine, row[0]) * _VIEW_SIZE
+        legs = [new(LegRisk, unpack(engine.views, at)) for at in range(0, end, _VIEW_SIZE)]
+        return _with_own_deltas(engine, legs, row[0]) if repriced[0] else legs
 
     return Risk._make([*values, float(engine.setup.hedge_cost), find_legs])
+
+
+def _with_own_deltas(engine: Engine, legs: list[LegRisk], row: int) -> list[LegRisk]:
+    repriced = [RepricedLeg(*leg) for leg in legs]
+    for slot, leg in enumerate(repriced):
+        leg.delta_at = functools.partial(slot_delta, engine, slot, row)
+    return [*repriced]
 
 
 def _renew(holder: list[Risk]) -> None:
@@ -183,11 +171,11 @@ class Interpreter:
 
     def take_error(self, symbol: int) -> BaseException | None:
         """What the symbol's last call raised, if anything."""
-        link, names = self.links[symbol], ("error_type", "error", "traceback")
-        parts = [int(link[name]) for name in names]
+        link = self.links[symbol]
+        parts = [int(link[name]) for name in _ERROR_FIELDS]
         link["error_type"] = link["error"] = link["traceback"] = 0
         try:
-            _raise_again(*parts)
+            python_api.raise_again(*parts)
         except BaseException as error:
             return error
         return None

@@ -7,9 +7,9 @@ import itertools
 from types import CodeType
 
 from marketdata.errors import InputError
-from simulator.hedging import Hedger, Rule
-from simulator.settings import parameters_of
-from simulator.strategy import Strategy
+from simulator.contracts.hedging import Hedger, Rule
+from simulator.contracts.strategy import Strategy
+from simulator.plugins.parameters import parameters_of
 
 _MISSPELT = 0.85  # likeness of two names: about one letter in seven differs
 

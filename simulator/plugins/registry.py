@@ -15,12 +15,12 @@ from typing import Any
 
 import attrs
 
-from marketdata.errors import InputError, unknown
+from marketdata.errors import InputError
+from simulator.contracts.hedging import Hedger, Rule
+from simulator.contracts.strategy import Strategy
 from simulator.errors import PluginError
-from simulator.hedging import Hedger, Rule
 from simulator.plugins.overrides import check_overrides
-from simulator.settings import from_table, parameters_of
-from simulator.strategy import Strategy
+from simulator.plugins.parameters import from_table, parameters_of
 
 KINDS: dict[str, tuple[str, type]] = {
     "strategy": ("hedgesim.strategies", Strategy),
@@ -102,7 +102,7 @@ def kind_of(plugin: Any) -> str:
     else:
         kinds = [kind for kind in KINDS if is_installed(kind, plugin)]
         if not kinds:
-            raise unknown("plugin", plugin, (each.name for each in _installed()))
+            raise InputError.unknown("plugin", plugin, (each.name for each in _installed()))
         if len(kinds) > 1:
             raise InputError(f"{plugin} is a {' and a '.join(kinds)}: name it as file.py:Class.")
         return kinds[0]
@@ -125,7 +125,7 @@ def find_plugin(kind: str, name: str, folder: Path = Path()) -> Any:
         file, _, member = name.rpartition(":")
         raise InputError(f"name a class by its file, as in {file}.py:{member}.")
     else:
-        raise unknown(kind, name, _entry_points(kind))
+        raise InputError.unknown(kind, name, _entry_points(kind))
     if not _is_a(kind, cls):
         raise InputError(f"{name} is not a subclass of simulator.{KINDS[kind][1].__name__}.")
     return cls
@@ -167,7 +167,7 @@ def _find_in_file(name: str, folder: Path) -> Any:
     if not member:
         raise InputError(f"name the class too, as in {file}:{(classes or ['MyClass'])[0]}.")
     if not hasattr(module, member):
-        raise unknown(f"class in {file}:", member, classes)
+        raise InputError.unknown(f"class in {file}:", member, classes)
     return getattr(module, member)
 
 

@@ -8,7 +8,7 @@ import re
 import string
 from pathlib import Path
 
-from marketdata.errors import InputError, unknown
+from marketdata.errors import InputError
 from simulator.plugins.registry import KINDS, is_installed
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")
@@ -37,7 +37,7 @@ def new_plugin(
     With `package` they go in a folder of their own, which pip can install. Nothing is overwritten.
     """
     if kind not in KINDS:
-        raise unknown("kind of plugin", kind, KINDS)
+        raise InputError.unknown("kind of plugin", kind, KINDS)
     names = names_for(name) | {"kind": kind, "group": KINDS[kind][0]}
     module, cls = names["module"], names["cls"]
     root = Path(folder, names["name"]) if package else Path(folder)

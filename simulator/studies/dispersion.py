@@ -7,20 +7,20 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import TRADING_DAYS, add_tenor
+from marketdata.analytics.estimators import rolling_vol
+from marketdata.conventions.calendars import TRADING_DAYS, add_tenor
+from marketdata.conventions.tenors import format_tenor, parse_tenor
 from marketdata.errors import InputError
-from marketdata.estimators import rolling_vol
 from marketdata.market import Market
-from marketdata.tape.chunk import DIVIDEND
+from marketdata.surface.records import DIVIDEND
 from marketdata.tape.loading import Tape
-from marketdata.tenors import format_tenor, parse_tenor
-from simulator.analysis.bootstrap import Resampling
-from simulator.analysis.metrics import deviation, drawdown, ratio
+from simulator.contracts.sections import Chart, Section, Study
 from simulator.plugins.registry import find_plugin
-from simulator.results import Results
+from simulator.results.analysis.bootstrap import Resampling
+from simulator.results.analysis.metrics import deviation, drawdown, ratio
+from simulator.results.results import Results
 from simulator.runner import run
-from simulator.scenario import Costs, Output, Scenario
-from simulator.study import Chart, Section, Study
+from simulator.scenarios.scenario import Costs, Output, Scenario
 
 PAPERS_COSTS = Costs(hedge_bps=2.5, option_vol_points=0.5)
 _VARIANTS = {
@@ -69,8 +69,41 @@ def dispersion_study(
     performance = {name: _performance(gross[name], net[name]) for name in runs}
     table = pd.DataFrame(performance, dtype=float)
     gains = _sharpe_gains(gross, net)
-    screen = _screen(tape, symbols, net.index)
-    sections = [
+    sections = _sections(table, gains, gross, net, dynamic, _screen(tape, symbols, net.index))
+    return Study(
+        "Dynamic long/short gamma",
+        sections,
+        verdict=_verdict(table, gains),
+        notices=dynamic.notices,
+        assumptions=[
+            _universe(last_closes, net.index[-1]),
+            *_approximations(tape, symbols, tenor),
+            f"Costs: {costs.option_vol_points:g} vol points a straddle and {costs.hedge_bps:g} bp "
+            "a hedge.",
+            *dynamic.assumptions,
+        ],
+        summary={
+            "start": str(net.index[0].date()),
+            "end": str(net.index[-1].date()),
+            **{
+                section.name: section.table.to_dict("index")
+                for section in sections
+                if section.printed
+            },
+            "strategies": performance,
+        },
+    )
+
+
+def _sections(
+    table: pd.DataFrame,
+    gains: pd.DataFrame,
+    gross: pd.DataFrame,
+    net: pd.DataFrame,
+    dynamic: Results,
+    screen: pd.DataFrame,
+) -> list[Section]:
+    return [
         Section(
             "strategies",
             f"The three strategies, {net.index[0].date()} to {net.index[-1].date()}",
@@ -105,29 +138,6 @@ def dispersion_study(
             Chart("bar", "symbol", "realised / implied", ("ratio",)),
         ),
     ]
-    return Study(
-        "Dynamic long/short gamma",
-        sections,
-        verdict=_verdict(table, gains),
-        notices=dynamic.notices,
-        assumptions=[
-            _universe(last_closes, net.index[-1]),
-            *_approximations(tape, symbols, tenor),
-            f"Costs: {costs.option_vol_points:g} vol points a straddle and {costs.hedge_bps:g} bp "
-            "a hedge.",
-            *dynamic.assumptions,
-        ],
-        summary={
-            "start": str(net.index[0].date()),
-            "end": str(net.index[-1].date()),
-            **{
-                section.name: section.table.to_dict("index")
-                for section in sections
-                if section.printed
-            },
-            "strategies": performance,
-        },
-    )
 
 
 def _between(results: Results, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
@@ -199,7 +209,7 @@ def _approximations(tape: Tape, symbols: Sequence[str], tenor: str) -> Iterator[
     dates = tape.days.table["date"]
     wanted = add_tenor(tape.days, tape.last_day, parse_tenor(tenor))
     longer, flat, paid = dict[str, str](), set[str](), False
-    for chunk in tape.reel(symbols).chunks:
+    for chunk in tape.stream(symbols).chunks:
         paid |= bool((chunk.flags & DIVIDEND).any())
         for symbol, last in zip(symbols, chunk.bounds[1:] - 1, strict=True):
             marks = chunk.snapshots[chunk.snapshots["marked"][chunk.snapshot[last]]]

@@ -7,18 +7,18 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.black import VOL_POINT
 from marketdata.errors import InputError
 from marketdata.market import Market
+from marketdata.pricing.black import VOL_POINT
 from marketdata.tape.loading import Tape
-from simulator.analysis.metrics import deviation
+from simulator.contracts.sections import Chart, Section, Study
 from simulator.formatting import as_json, counted, listed
 from simulator.plugins.registry import find_plugin
-from simulator.results import Results
+from simulator.results.analysis.metrics import deviation
+from simulator.results.results import Results
 from simulator.runner import run
-from simulator.scenario import Execution, Hedging, Output, Scenario
+from simulator.scenarios.scenario import Execution, Hedging, Output, Scenario
 from simulator.studies.survey import Survey, extrapolation, run_notices, survey, weeks_in
-from simulator.study import Chart, Section, Study
 
 TENORS = ("1W", "1M", "6M", "1Y")
 MIN_TRADES = 3  # held to expiry; fewer carry no correlation
@@ -115,7 +115,7 @@ def fx_premium_study(
     method = _method(stagger, lagged, [symbol for symbol in usable if lag and symbol not in lagged])
     if fixed := [symbol for symbol in usable if found[symbol].fixing_days]:
         method.append(f"{listed(fixed)}: realised vol counts the fixings as well as the closes.")
-    assumptions = [*method, *tape.prepare(usable).reel(usable).assumptions()]
+    assumptions = [*method, *tape.prepare(usable).stream(usable).assumptions()]
     return _present(cells, unquoted, list(dict.fromkeys(notices)), assumptions)
 
 

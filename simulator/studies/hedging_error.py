@@ -13,15 +13,15 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.black import Greeks, black_scholes
-from marketdata.calendars import TRADING_DAYS
+from marketdata.conventions.calendars import TRADING_DAYS
 from marketdata.errors import InputError
+from marketdata.pricing.black import Greeks, black_scholes
 from marketdata.synthetic.lognormal import Gbm
-from simulator.engine.desks import BASIS_POINT
+from simulator.contracts.sections import Chart, Section, Study
 from simulator.montecarlo.distribution import monte_carlo
 from simulator.montecarlo.presentation import FORMAT, plain_rows
-from simulator.scenario import Costs
-from simulator.study import Chart, Section, Study
+from simulator.replay.hedgers import BASIS_POINT
+from simulator.scenarios.scenario import Costs
 
 SPOT = 100.0
 _FINE_STEPS = 2000  # at least, in the option's life, stand for continuous hedging

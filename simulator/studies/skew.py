@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marketdata.break_even import break_evens, smile_moves
+from marketdata.analytics.break_even import break_evens, smile_moves
+from marketdata.analytics.single_factor import STRUCTURES, SingleFactor, skew_regression
 from marketdata.errors import InputError
 from marketdata.market import Market
-from marketdata.single_factor import STRUCTURES, SingleFactor, skew_regression
 from marketdata.synthetic.sepp import SEPP_BETA
 from marketdata.tape.loading import Tape
-from simulator.analysis.comparison import MIN_DAYS, compare
-from simulator.analysis.metrics import deviation, kurtosis, skewness
+from simulator.contracts.sections import Chart, Section, Study
 from simulator.formatting import as_json, listed
-from simulator.orders import Leg, Size
+from simulator.instruments.orders import Leg, Size
 from simulator.plugins.registry import find_plugin
-from simulator.results import Results
+from simulator.results.analysis.comparison import MIN_DAYS, compare
+from simulator.results.analysis.metrics import deviation, kurtosis, skewness
+from simulator.results.results import Results
 from simulator.runner import run
-from simulator.scenario import Hedging, Output, Scenario
-from simulator.studies.survey import extrapolation, run_notices, survey
-from simulator.study import Chart, Section, Study
+from simulator.scenarios.scenario import Hedging, Output, Scenario
+from simulator.studies.survey import Survey, extrapolation, run_notices, survey
 
 CASH_GAMMA = 10_000.0  # of each leg: about what his 10,000, 500 and 50 contracts come to
 _BASELINE, _IMPLIED, _FITTED = "sticky-strike", "implied-delta", "hindsight beta"
@@ -51,19 +51,7 @@ def skew_study(
     tape = market if isinstance(market, Tape) else market.load()
     (symbol,) = find_plugin("strategy", "short-straddle")(symbol=symbol).symbols(tape.symbols)
     found, history, start = survey(tape, symbol), tape.history(symbol), tape.market.start
-    if not found.smiles:
-        has = "only variance-swap marks" if found.assumed_smiles else "no close with a vol mark"
-        raise InputError(
-            f"{symbol} has no skew to study: it has {has}. Add vols at three strikes, such as 95%, "
-            "ATM and 105%."
-        )
-    cautions = extrapolation(symbol, found, tenor)
-    if found.marked_apart:
-        cautions.append(
-            f"At {found.marked_apart:,} of {found.closes:,} closes the vols were marked at an "
-            "earlier spot, which pulls beta toward 1 and biases the break-evens. Give closing "
-            "marks the time of their close."
-        )
+    cautions = _check_marks(symbol, found, tenor)
     moves = smile_moves(history, tenor, start)
     if len(moves) < MIN_DAYS:
         raise InputError(
@@ -91,8 +79,59 @@ def skew_study(
 
     risk = _stack({name: _risk(each) for name, each in pnl.items()})
     whole = break_evens(history, tenor=tenor, start=start).iloc[0]
+    tables = _tables(symbol, pnl, risk, fit, whole, explained)
+    first = runs["straddle"]
+    notices = list(dict.fromkeys(notice for each in runs.values() for notice in run_notices(each)))
+    notices += cautions
+    assumptions = [
+        f"Each {tenor} structure is bought at a close and sold at the next, with wings at "
+        f"{_percent(1 - wing)} and {_percent(1 + wing)} of the forward and no costs.",
+        *first.assumptions,
+    ]
+    verdict = _verdict(fit, whole, risk)
+    dates = pnl["straddle"].index
+    summary = {"format": 1, "symbol": symbol, "start": dates[0].date(), "end": dates[-1].date()}
+    summary |= {each.name: each.table.reset_index().to_dict("records") for each in tables}
+    summary |= {"verdict": verdict, "assumptions": assumptions, "notices": notices}
+    return Study(
+        f"Skew and convexity in {symbol} at {tenor}, {summary['start']} to {summary['end']}, "
+        f"{len(dates):,} days",
+        [*tables, *_rolling(tape, symbol, tenor, len(moves)), *_charts(pnl, explained)],
+        verdict=verdict,
+        notices=notices,
+        assumptions=assumptions,
+        summary=as_json(summary),
+    )
+
+
+def _check_marks(symbol: str, found: Survey, tenor: str) -> list[str]:
+    """Refuse files with no smile. Gives what the user should know of the others."""
+    if not found.smiles:
+        has = "only variance-swap marks" if found.assumed_smiles else "no close with a vol mark"
+        raise InputError(
+            f"{symbol} has no skew to study: it has {has}. Add vols at three strikes, such as 95%, "
+            "ATM and 105%."
+        )
+    cautions = extrapolation(symbol, found, tenor)
+    if found.marked_apart:
+        cautions.append(
+            f"At {found.marked_apart:,} of {found.closes:,} closes the vols were marked at an "
+            "earlier spot, which pulls beta toward 1 and biases the break-evens. Give closing "
+            "marks the time of their close."
+        )
+    return cautions
+
+
+def _tables(
+    symbol: str,
+    pnl: dict[str, pd.DataFrame],
+    risk: pd.DataFrame,
+    fit: pd.Series,
+    whole: pd.Series,
+    explained: dict[str, pd.DataFrame],
+) -> list[Section]:
     levels = {n: (whole[n], whole[f"break_even_{n}"]) for n in ("vol", "skew", "convexity")}
-    tables = [
+    return [
         Section(
             "statistics",
             "Daily P&L under each delta",
@@ -132,28 +171,6 @@ def skew_study(
             ),
         ),
     ]
-    first = runs["straddle"]
-    notices = list(dict.fromkeys(notice for each in runs.values() for notice in run_notices(each)))
-    notices += cautions
-    assumptions = [
-        f"Each {tenor} structure is bought at a close and sold at the next, with wings at "
-        f"{_percent(1 - wing)} and {_percent(1 + wing)} of the forward and no costs.",
-        *first.assumptions,
-    ]
-    verdict = _verdict(fit, whole, risk)
-    dates = pnl["straddle"].index
-    summary = {"format": 1, "symbol": symbol, "start": dates[0].date(), "end": dates[-1].date()}
-    summary |= {each.name: each.table.reset_index().to_dict("records") for each in tables}
-    summary |= {"verdict": verdict, "assumptions": assumptions, "notices": notices}
-    return Study(
-        f"Skew and convexity in {symbol} at {tenor}, {summary['start']} to {summary['end']}, "
-        f"{len(dates):,} days",
-        [*tables, *_rolling(tape, symbol, tenor, len(moves)), *_charts(pnl, explained)],
-        verdict=verdict,
-        notices=notices,
-        assumptions=assumptions,
-        summary=as_json(summary),
-    )
 
 
 def _percent(share: float) -> str:

@@ -3,14 +3,14 @@
 import attrs
 import numpy as np
 
-from marketdata.calendars import TRADING_DAYS
+from marketdata.conventions.calendars import TRADING_DAYS
+from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
 from marketdata.errors import InputError
-from marketdata.surface import REACH
-from marketdata.tape.chunk import CLOSE, SPOT
+from marketdata.surface.interpolation import REACH
+from marketdata.surface.records import CLOSE, SPOT
 from marketdata.tape.loading import Tape
-from marketdata.tenors import UNITS, Unit, parse_tenor
-from simulator.notices import UNQUOTED
-from simulator.results import Results
+from simulator.replay.notices import UNQUOTED
+from simulator.results.results import Results
 
 _WEEKS = {Unit.DAYS: 1 / 7, Unit.TRADING_DAYS: 52 / TRADING_DAYS, Unit.MONTHS: 52 / 12}
 
@@ -32,7 +32,7 @@ def survey(tape: Tape, symbol: str) -> Survey:
     """Prepares the symbol's surfaces too, for the runs that follow."""
     closes = fixing_days = apart = smiles = assumed = 0
     ranges = []
-    for chunk in tape.prepare([symbol]).reel([symbol]).chunks:
+    for chunk in tape.prepare([symbol]).stream([symbol]).chunks:
         flags = np.where(chunk.day >= tape.start_day, chunk.flags, 0)
         closes += int(np.count_nonzero(flags & CLOSE))
         fixing_days += len(np.unique(chunk.day[flags & (SPOT | CLOSE) == SPOT]))

@@ -5,14 +5,14 @@ import datetime
 import numpy as np
 import pandas as pd
 
+from marketdata.analytics.term import WINDOWS, forward_vol, implied_jump, term_structure, vol_cone
+from marketdata.conventions.tenors import format_tenor
 from marketdata.errors import InputError
-from marketdata.fields import optional_date
-from marketdata.history import History, Past
 from marketdata.market import Market
+from marketdata.tape.history import History, Past
 from marketdata.tape.loading import Tape
-from marketdata.tenors import format_tenor
-from marketdata.term import WINDOWS, forward_vol, implied_jump, term_structure, vol_cone
-from simulator.study import Chart, Section, Study
+from marketdata.validation import optional_date
+from simulator.contracts.sections import Chart, Section, Study
 
 
 def term_study(
@@ -25,8 +25,8 @@ def term_study(
             f"the files hold {', '.join(tape.symbols[:20])}: choose one with --symbol."
         )
     symbol, past = symbol or tape.symbols[0], Past()
-    reel = tape.reel([symbol])
-    for chunk in reel.chunks:
+    stream = tape.stream([symbol])
+    for chunk in stream.chunks:
         past.add(chunk)
     marks = chunk.snapshots[chunk.snapshots["marked"][chunk.snapshot[chunk.bounds[1] - 1]]]
     smiles = chunk.smiles[marks["first_smile"] : marks["end_smile"]]
@@ -45,7 +45,7 @@ def term_study(
         )
     ]
     closes = history.closes.loc[pd.Timestamp(tape.market.start or history.closes.index[0]) :]
-    notices = reel.notices()
+    notices = stream.notices()
     if len(closes) > min(WINDOWS):
         note = "The range of realised vol over windows of so many trading days."
         chart = Chart("line", "window in days", "realised vol")
@@ -59,7 +59,7 @@ def term_study(
         f"{symbol} on {date}",
         sections,
         notices=notices,
-        assumptions=reel.assumptions(),
+        assumptions=stream.assumptions(),
         summary={"symbol": symbol, "date": str(date), **summary},
     )
 

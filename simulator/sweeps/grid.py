@@ -13,19 +13,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from marketdata.errors import InputError, unknown
+from marketdata.errors import InputError
 from marketdata.tape.loading import Tape
-from simulator.errors import PluginError
-from simulator.plugins.layout import declared_fields, same
-from simulator.scenario import Scenario
-from simulator.scenario_file import (
+from simulator.errors import PluginError, SettingError
+from simulator.plugins.fields import declared_fields, same
+from simulator.plugins.parameters import arguments_of, from_table, parameters_of
+from simulator.scenarios.scenario import Scenario
+from simulator.scenarios.scenario_file import (
     MAX_DEPTH,
     build_scenario,
     load_scenario,
     read_toml,
     scenario_table,
 )
-from simulator.settings import SettingError, arguments_of, from_table, parameters_of
 
 MAX_POINTS = 10_000
 _TABLES = ("market", "strategy", "costs", "hedgers")
@@ -150,7 +150,7 @@ def _route(key: str, labels: Sequence[str]) -> tuple[Sequence[int] | None, list[
     table, _, rest = key.partition(".")
     if table not in _TABLES:
         raise InputError(
-            f"{unknown('table', table, _TABLES)} A key is written as strategy.tenor or "
+            f"{InputError.unknown('table', table, _TABLES)} A key is written as strategy.tenor or "
             "hedgers.LABEL.rebalance.width."
         )
     if key.count(".") > MAX_DEPTH:
@@ -164,7 +164,9 @@ def _route(key: str, labels: Sequence[str]) -> tuple[Sequence[int] | None, list[
             return choices[name], rest.removeprefix(f"{name}.").split(".")
     if rest in choices:
         raise InputError(f"{key} names a hedger. Add one of its keys, as in {key}.rebalance.")
-    raise InputError(f"{key}: {unknown('hedger', rest.partition('.')[0], [*labels, '*'])}")
+    raise InputError(
+        f"{key}: {InputError.unknown('hedger', rest.partition('.')[0], [*labels, '*'])}"
+    )
 
 
 def _as_table(plugin: Any) -> Any:
@@ -178,7 +180,7 @@ def _with(holder: Any, parts: Sequence[str], value: Any) -> Any:
     if isinstance(holder, list | tuple):
         positions = [str(i + 1) for i in range(len(holder))]
         if parts[0] not in positions:
-            raise unknown("position", parts[0], positions)
+            raise InputError.unknown("position", parts[0], positions)
         pairs = zip(positions, holder, strict=True)
         return [_with(item, parts[1:], value) if i == parts[0] else item for i, item in pairs]
     if not isinstance(holder, Mapping):

@@ -15,8 +15,8 @@ from marketdata.tape.loading import Tape
 from simulator.montecarlo.distribution import monte_carlo
 from simulator.plugins.binding import COMPILE_FROM, SERIES, Series
 from simulator.runner import run
-from simulator.scenario import Output, Scenario
-from simulator.scenario_file import scenario_table
+from simulator.scenarios.scenario import Output, Scenario
+from simulator.scenarios.scenario_file import scenario_table
 from simulator.sweeps.grid import Point, explain
 
 MAX_HEDGERS = 64  # in one replay: more would save little, and leave cores idle

@@ -10,12 +10,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import TRADING_DAYS, as_date
 from marketdata.compiled.structs import Array
-from simulator.analysis.comparison import is_hindsight
-from simulator.analysis.frontier import efficient
+from marketdata.conventions.calendars import TRADING_DAYS, as_date
+from simulator.contracts.sections import Chart, Section, Study
 from simulator.montecarlo.presentation import FORMAT, plain_rows
-from simulator.study import Chart, Section, Study
+from simulator.results.analysis.comparison import is_hindsight
+from simulator.results.analysis.frontier import efficient
 from simulator.sweeps.grid import Point
 from simulator.sweeps.job import Outcome
 from simulator.sweeps.selection import METRICS, MIN_BLOCK, best, followed, walk_forward

@@ -8,16 +8,16 @@ from typing import Any
 
 import attrs
 
-from marketdata.errors import InputError, unknown
-from simulator.farm.spread import Farm
+from marketdata.errors import InputError
+from simulator.contracts.sections import Study
 from simulator.log import log
 from simulator.montecarlo.distribution import check_paths, simulated
-from simulator.scenario import Scenario
-from simulator.scenario_file import load_scenario, scenario_table
-from simulator.study import Study
+from simulator.parallel.executor import WorkerPool
+from simulator.scenarios.scenario import Scenario
+from simulator.scenarios.scenario_file import load_scenario, scenario_table
+from simulator.sweeps.checkpoint import Checkpoint
 from simulator.sweeps.grid import Point, points_of
 from simulator.sweeps.job import Outcome, SweepJob, failure
-from simulator.sweeps.journal import Journal
 from simulator.sweeps.presentation import Findings
 from simulator.sweeps.selection import METRICS, Metric
 
@@ -43,9 +43,9 @@ def sweep(
     The best point on `select` is also chosen walk-forward, `folds` times. With `paths`, each point
     is a Monte Carlo run. With a `checkpoint` folder, the same call goes on after an interruption.
     """
-    farm = Farm(workers, scheduler)
+    pool = WorkerPool(workers, scheduler)
     if select not in METRICS:
-        raise unknown("measure to select on", str(select), METRICS)
+        raise InputError.unknown("measure to select on", str(select), METRICS)
     if not 0 <= folds <= MAX_FOLDS:
         raise InputError(f"folds must be from 0, for no walk-forward, to {MAX_FOLDS}.")
     points = points_of(scenario, grid)
@@ -58,30 +58,30 @@ def sweep(
             raise InputError("give a seed, or vary market.model.seed, but not both.")
         points = [_seeded(point, seed) for point in points]
 
-    journal = None if checkpoint is None else Journal(Path(checkpoint), points, paths)
-    outcomes = journal.read() if journal else {}
+    saved = None if checkpoint is None else Checkpoint(Path(checkpoint), points, paths)
+    outcomes = saved.read() if saved else {}
     notices = [f"Points resumed from an interrupted run: {len(outcomes):,}."] if outcomes else []
     log("sweep started", points=len(points), resumed=len(outcomes))
     outcomes |= {i: failure(point.error) for i, point in enumerate(points) if point.error}
     wanted = [i for i in range(len(points)) if i not in outcomes]
     if paths and not scheduler:  # paths share out more evenly than points do
-        farm, job = Farm(1), SweepJob(points, wanted, paths, workers)
+        pool, job = WorkerPool(1), SweepJob(points, wanted, paths, workers)
     else:
         job = SweepJob(points, wanted, paths, 1)
-    with contextlib.closing(farm.spread(job, range(len(job.groups)))) as groups:
+    with contextlib.closing(pool.map(job, range(len(job.groups)))) as groups:
         for task, found in groups:
             finished: dict[int, Outcome] = dict(zip(job.groups[task], found, strict=True))
             outcomes |= finished
-            if journal:
-                journal.write(finished)
+            if saved:
+                saved.write(finished)
             if progress:
                 progress(len(outcomes) / len(points))
-    if journal and journal.fault:
-        notices.append(f"Points could not be saved as they finished: {journal.fault}.")
+    if saved and saved.fault:
+        notices.append(f"Points could not be saved as they finished: {saved.fault}.")
 
     ordered = [outcomes[i] for i in range(len(points))]
-    if journal:
-        journal.remove()
+    if saved:
+        saved.remove()
     if all(each.error for each in ordered):
         raise InputError(f"every point failed. The first: {ordered[0].error}")
     return Findings(list(grid), points, ordered, select, folds, paths).study(notices, base)

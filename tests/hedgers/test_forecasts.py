@@ -7,7 +7,7 @@ from helpers import daily, frame, simulate, straddle, tick, weekdays
 from hedgers import ExpectedVol
 from hedgers.forecasts import garch_variance
 from marketdata import InputError, black_scholes, rolling_vol
-from marketdata.estimators import ESTIMATORS
+from marketdata.analytics.estimators import ESTIMATORS
 from simulator import Hedging, load_scenario, run
 
 

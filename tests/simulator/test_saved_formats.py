@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from simulator import load_results
-from simulator.storage import FORMAT
+from simulator.results.storage import FORMAT
 
 FORMATS = sorted((Path(__file__).parent / "saved").glob("format-*"))
 each_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.name)

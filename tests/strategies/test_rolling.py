@@ -6,9 +6,9 @@ from helpers import close, daily, frame, random_ticks, scenario, simulate, tick,
 from helpers.ticks import weekdays
 
 from marketdata import InputError, Market, black_scholes
-from marketdata.break_even import break_evens
+from marketdata.analytics.break_even import break_evens
 from simulator import Leg, Size
-from simulator.engine.replay import Replay
+from simulator.replay.replay import Replay
 from strategies import Calendar, Limit, ShortStraddle, Signal, Structure
 from strategies.signals import break_even_skew
 
@@ -54,7 +54,7 @@ def test_plain_rolling_is_one_order_that_reads_no_price():
     tape = Market(daily([100.0] * 70)).load()
     replay = Replay(scenario(tape, ShortStraddle()), tape)
     list(replay.play())
-    assert (len(replay.orders.orders), replay.reads_market) == (1, False)
+    assert (len(replay.orders.entered), replay.reads_market) == (1, False)
     assert not replay.strategy.wakes_for("on_close")
 
 

@@ -6,8 +6,9 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import DAY, localize
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import DAY, localize
+from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.readers.cells import recoded
 from marketdata.readers.dates import NO_TIME, is_date
 from marketdata.readers.heading import is_number
@@ -25,7 +26,6 @@ from marketdata.readers.reading import (
 )
 from marketdata.readers.symbols import ticker
 from marketdata.readers.table import key
-from marketdata.tenors import MAX_YEARS
 from marketdata.ticks import Stamp
 
 # What each option has of its own. In a side-by-side chain these come twice.

@@ -7,13 +7,14 @@ import attrs
 import numpy as np
 
 from marketdata.compiled.structs import Array
+from marketdata.conventions.tenors import NO_TENOR, parse_tenor
 from marketdata.errors import InputError
 from marketdata.readers.cells import is_missing
 from marketdata.readers.columns import tenor_of
 from marketdata.readers.dates import Times, dates_in, is_date
+from marketdata.readers.headers import Meaning, meaning_of, percent_strike, period
 from marketdata.readers.heading import is_number
-from marketdata.readers.layouts.slips import check_strikes
-from marketdata.readers.meanings import Meaning, meaning_of, percent_strike, period
+from marketdata.readers.layouts.unit_checks import check_strikes
 from marketdata.readers.reading import (
     EXPIRY,
     SIDE,
@@ -25,7 +26,6 @@ from marketdata.readers.reading import (
     parse_side,
 )
 from marketdata.readers.table import key
-from marketdata.tenors import NO_TENOR, parse_tenor
 from marketdata.ticks import Kind
 
 Labels = tuple[Array, tuple[str, ...]]  # codes, and the texts that they stand for

@@ -10,8 +10,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.calendars import DAY, as_date, localize
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import DAY, as_date, localize
+from marketdata.conventions.tenors import MAX_YEARS, NO_TENOR, parse_tenor
 from marketdata.errors import InputError
 from marketdata.readers.cells import is_missing
 from marketdata.readers.columns import PLACEHOLDERS, Units, check
@@ -25,10 +26,9 @@ from marketdata.readers.layouts.series.columns import (
     spot_column,
 )
 from marketdata.readers.layouts.series.finding import find_series, identity
-from marketdata.readers.layouts.slips import check_rate_steps
+from marketdata.readers.layouts.unit_checks import check_rate_steps
 from marketdata.readers.layouts.units import find_units
 from marketdata.readers.reading import STRIKE, Dropped, Reading
-from marketdata.tenors import MAX_YEARS, NO_TENOR, parse_tenor
 from marketdata.ticks import Kind, Stamp, Ticks, merge
 
 _MAX_NEGATIVE_SHARE = 0.2  # beyond it, a column holds returns rather than a few bad prices

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from marketdata.compiled.structs import Array
-from marketdata.readers.columns import MAX_RATE, MAX_TYPICAL_VOL
+from marketdata.readers.columns import MAX_TYPICAL_VOL
 from marketdata.readers.layouts.series.columns import RATES, Series
 from marketdata.readers.reading import Reading
 from marketdata.readers.symbols import is_pair
-from marketdata.ticks import Kind
+from marketdata.ticks import MAX_RATE, Kind
 
 _MAX_DECIMAL_VOL = 1.2  # a median from here to MAX_TYPICAL_VOL could be either
 _MAX_DECIMAL_FX_VOL = 0.4  # pegged currencies trade under 1%
@@ -49,7 +49,7 @@ def find_units(reading: Reading, found: Sequence[Series], values: Sequence[Array
         elif size == 0 or (vol_unit == "decimal" and size < _MAX_DECIMAL_RATE and not in_percent):
             unit = "decimal"
         else:
-            raise reading.fail(_doubt(reading, first, size, "rate"))
+            raise reading.fail(_unit_question(reading, first, size, "rate"))
         for index in columns[kind]:
             units[index] = unit
     return units
@@ -79,9 +79,9 @@ def _check_percent(reading: Reading, series: Series) -> None:
     size = float(np.nanmax(values))
     if meaning.kind != Kind.VOL:
         if reading.table.sheet and size < _MAX_DECIMAL_RATE:
-            raise reading.fail(_doubt(reading, series, size, "rate"))
+            raise reading.fail(_unit_question(reading, series, size, "rate"))
     elif size < (_MAX_DECIMAL_FX_VOL if is_pair(meaning.symbol) else _MAX_DECIMAL_VOL):
-        raise reading.fail(_doubt(reading, series, size, "vol"))
+        raise reading.fail(_unit_question(reading, series, size, "vol"))
 
 
 def _vol_unit(reading: Reading, vols: list[tuple[Series, Array]]) -> str:
@@ -97,7 +97,7 @@ def _vol_unit(reading: Reading, vols: list[tuple[Series, Array]]) -> str:
         size = max(np.nanmax(np.abs(values)) for _, values in vols)
         if size > _MAX_DECIMAL_WING:
             return "percent"
-        raise reading.fail(_doubt(reading, vols[0][0], size, "vol"))
+        raise reading.fail(_unit_question(reading, vols[0][0], size, "vol"))
     keyed = not levels[0][0].meaning.strike  # a long table may mix in risk reversals
     if keyed and np.nanquantile(vols[0][1], 0.9) > 2.5 * MAX_TYPICAL_VOL:
         return "percent"
@@ -109,10 +109,10 @@ def _vol_unit(reading: Reading, vols: list[tuple[Series, Array]]) -> str:
     if any(large) != any(small):
         return "percent" if any(large) else "decimal"
     series, level = min(levels, key=lambda each: each[1])
-    raise reading.fail(_doubt(reading, series, level, "vol"))
+    raise reading.fail(_unit_question(reading, series, level, "vol"))
 
 
-def _doubt(reading: Reading, series: Series, size: float, what: str) -> str:
+def _unit_question(reading: Reading, series: Series, size: float, what: str) -> str:
     return (
         f"{size:g} in {reading.headers[series.column]!r} may be percent or decimal. Pass "
         f"--{what}-unit percent or --{what}-unit decimal."

@@ -21,8 +21,8 @@ def check(
     """Test a hedger, rule or strategy for the faults that a backtest would hide."""
     import attrs
 
-    from simulator.plugins.checking import checks
-    from simulator.plugins.checking.checkup import CheckError
+    from simulator.checks import checks
+    from simulator.checks.checkup import CheckError
 
     parameters = dict(map(_parameter, set or ()))
     with terminal.progress("Checking"):

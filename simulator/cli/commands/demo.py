@@ -28,7 +28,7 @@ def demo(out: options.Out = None, json: options.Json = False, quick: options.Qui
 
 def _own_folder() -> Path:
     """Here if that is free and writable, and else among the temporary files."""
-    from simulator.storage import check_replaceable
+    from simulator.results.storage import check_replaceable
 
     try:
         check_replaceable(_FOLDER)

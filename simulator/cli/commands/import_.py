@@ -9,7 +9,7 @@ from simulator.cli import options, terminal
 if TYPE_CHECKING:
     from marketdata.readers.importing import Imported
 
-_LACKS, _DOUBTS, _CHAINS = "What a file lacks", "Where a file is ambiguous", "Option chains"
+_LACKS, _AMBIGUOUS, _CHAINS = "What a file lacks", "Where a file is ambiguous", "Option chains"
 _SYMBOLS_SHOWN = 30
 
 
@@ -36,16 +36,16 @@ def import_(
     index: Annotated[str | None, _option(_LACKS, "NAME", "The index of its holdings.")] = None,
     column: Annotated[
         list[str] | None,
-        _option(_DOUBTS, "HEADER=MEANING", 'Such as Px=close or "#3=vol 1M ATM"; repeat it.'),
+        _option(_AMBIGUOUS, "HEADER=MEANING", 'Such as Px=close or "#3=vol 1M ATM"; repeat it.'),
     ] = None,
-    sheet: Annotated[str | None, _option(_DOUBTS, "NAME", "Read this sheet alone.")] = None,
-    date_order: Annotated[str | None, _option(_DOUBTS, "ORDER", "dmy, mdy or ymd.")] = None,
-    decimal: Annotated[str | None, _option(_DOUBTS, "MARK", "point or comma.")] = None,
-    encoding: Annotated[str | None, _option(_DOUBTS, "NAME", "Such as cp1250.")] = None,
-    vol_unit: Annotated[str | None, _option(_DOUBTS, "UNIT", "decimal or percent.")] = None,
-    rate_unit: Annotated[str | None, _option(_DOUBTS, "UNIT", "decimal or percent.")] = None,
+    sheet: Annotated[str | None, _option(_AMBIGUOUS, "NAME", "Read this sheet alone.")] = None,
+    date_order: Annotated[str | None, _option(_AMBIGUOUS, "ORDER", "dmy, mdy or ymd.")] = None,
+    decimal: Annotated[str | None, _option(_AMBIGUOUS, "MARK", "point or comma.")] = None,
+    encoding: Annotated[str | None, _option(_AMBIGUOUS, "NAME", "Such as cp1250.")] = None,
+    vol_unit: Annotated[str | None, _option(_AMBIGUOUS, "UNIT", "decimal or percent.")] = None,
+    rate_unit: Annotated[str | None, _option(_AMBIGUOUS, "UNIT", "decimal or percent.")] = None,
     strike_unit: Annotated[
-        str | None, _option(_DOUBTS, "UNIT", "percent (of spot), price or delta.")
+        str | None, _option(_AMBIGUOUS, "UNIT", "percent (of spot), price or delta.")
     ] = None,
     rate: Annotated[
         float | None, _option(_CHAINS, "DECIMAL", "The rate for put-call parity. Default: 0.")
@@ -53,7 +53,7 @@ def import_(
     fit: Annotated[str, _option(_CHAINS, "FORM", "spline or svi.")] = "spline",
 ) -> None:
     """Turn your own files into a tick file, and say how they were read."""
-    from marketdata.calendars import Calendar
+    from marketdata.conventions.calendars import Calendar
     from marketdata.readers.importing import import_files
 
     calendar = Calendar(market.pop("calendar", "weekdays"), **market)
@@ -90,7 +90,7 @@ def _column_map(pairs: list[str]) -> dict[str, str]:
 
 
 def _print(imported: "Imported") -> None:
-    from marketdata.readers.account import UNUSED
+    from marketdata.readers.import_report import UNUSED
 
     for (file, layout), columns in imported.columns.groupby(["file", "layout"], sort=False):
         unused = columns["read_as"] == UNUSED

@@ -20,7 +20,7 @@ def inspect(
 ) -> None:
     """Show what market data holds: symbols, span, gaps, stale marks, jumps and arbitrage."""
     from marketdata.market import Market
-    from simulator.inspection import inspect_market
+    from simulator.studies.inspection import inspect_market
 
     present_study(inspect_market(Market(files, **market), symbol=symbol), out, json)
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from marketdata.errors import unknown
+from marketdata.errors import InputError
 from simulator.cli import options, terminal
 
 _KINDS = {"strategy": "strategies", "hedger": "hedgers", "rule": "rules"}
@@ -25,7 +25,9 @@ def list_(
     every = list_plugins()
     plugins = [each for each in every if which in (None, each.name, each.kind, _KINDS[each.kind])]
     if not plugins:
-        raise unknown("plugin", str(which), [*_KINDS.values(), *(each.name for each in every)])
+        raise InputError.unknown(
+            "plugin", str(which), [*_KINDS.values(), *(each.name for each in every)]
+        )
     if json:
         terminal.print_json([attrs.asdict(each, value_serializer=_as_json) for each in plugins])
         return

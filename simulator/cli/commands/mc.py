@@ -3,27 +3,27 @@ from typing import Annotated
 
 import typer
 
-from simulator.cli import options, spreading, terminal
+from simulator.cli import options, parallel, terminal
 from simulator.cli.present import present_run, present_study
 
 
 def mc(
     scenario: Annotated[Path, typer.Argument(help="A scenario with a simulated market.")],
     paths: Annotated[int, typer.Option(help="How many paths.")] = 10_000,
-    seed: spreading.Seed = None,
+    seed: parallel.Seed = None,
     path: Annotated[
         int | None,
         typer.Option(metavar="N", help="Replay only this path, counted from 0, as `run` would."),
     ] = None,
     out: options.Out = None,
     json: options.Json = False,
-    workers: spreading.Workers = None,
-    scheduler: spreading.Scheduler = None,
+    workers: parallel.Workers = None,
+    scheduler: parallel.Scheduler = None,
 ) -> None:
     """Each hedger's distribution of P&L over many simulated paths."""
     from simulator.montecarlo.distribution import monte_carlo, simulated
+    from simulator.results.storage import check_replaceable
     from simulator.runner import run
-    from simulator.storage import check_replaceable
 
     if out:
         check_replaceable(out)

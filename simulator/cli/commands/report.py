@@ -18,8 +18,8 @@ def report(
     ] = None,
 ) -> None:
     """Rebuild report.html from saved results, and export them."""
-    from simulator.loading import load_results, rebuild_report
-    from simulator.results import Results
+    from simulator.results.loading import load_results, rebuild_report
+    from simulator.results.results import Results
 
     if csv or xlsx:
         results = load_results(folder)

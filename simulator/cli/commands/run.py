@@ -8,7 +8,7 @@ from simulator.cli import options, terminal
 from simulator.cli.present import present_run
 
 if TYPE_CHECKING:
-    from simulator.scenario import Scenario
+    from simulator.scenarios.scenario import Scenario
 
 _QUICK_LOOK = "Without a scenario file"
 
@@ -59,7 +59,7 @@ def _scenario(
 
     from marketdata.market import Market
     from simulator.demo import HEDGERS
-    from simulator.scenario_file import load_scenario
+    from simulator.scenarios.scenario_file import load_scenario
 
     if not any(file.suffix.lower() == ".toml" for file in files):
         return load_scenario(

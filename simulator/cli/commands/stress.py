@@ -30,8 +30,8 @@ def stress_command(
     as_json: options.Json = False,
 ) -> None:
     """Show the book's spot-by-vol stress ladder and its vega by tenor, on one date of a run."""
-    from simulator.analysis.stress import stress
     from simulator.cli.present import present_study
+    from simulator.studies.stress import stress
 
     source = scenario / "scenario.toml" if scenario.is_dir() else scenario
     moves = options.given(spot_moves=spot or None, vol_moves=vol or None)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from marketdata.errors import InputError
-from simulator.cli import options, spreading, terminal
+from simulator.cli import options, parallel, terminal
 from simulator.cli.present import present_study
 
 
@@ -24,19 +24,19 @@ def sweep(
     paths: Annotated[
         int | None, typer.Option(help="Make each point a Monte Carlo run of this many paths.")
     ] = None,
-    seed: spreading.Seed = None,
+    seed: parallel.Seed = None,
     checkpoint: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Where finished points wait. Default: the cache folder."),
     ] = None,
     out: options.Out = None,
     json: options.Json = False,
-    workers: spreading.Workers = None,
-    scheduler: spreading.Scheduler = None,
+    workers: parallel.Workers = None,
+    scheduler: parallel.Scheduler = None,
 ) -> None:
     """Run a grid over a scenario's keys. After an interruption, the same command resumes."""
     from marketdata.compiled.cache import cache_folder
-    from simulator.storage import check_replaceable
+    from simulator.results.storage import check_replaceable
     from simulator.sweeps import sweep as sweeps
     from simulator.sweeps.grid import parse_axis
 

@@ -33,7 +33,7 @@ def dispersion(
     """Compare dynamic long/short gamma with its two always-on baselines."""
     from marketdata.market import Market
     from simulator.cli.present import present_study
-    from simulator.scenario import Costs
+    from simulator.scenarios.scenario import Costs
     from simulator.studies.dispersion import dispersion_study
 
     study = dispersion_study(

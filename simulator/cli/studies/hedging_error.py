@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from simulator.cli import options, spreading, terminal
+from simulator.cli import options, parallel, terminal
 from simulator.cli.present import present_study
 
 
@@ -15,10 +15,10 @@ def hedging_error(
     seed: Annotated[int, typer.Option(help="Of the random numbers.")] = 0,
     out: options.Out = None,
     json: options.Json = False,
-    workers: spreading.Workers = None,
+    workers: parallel.Workers = None,
 ) -> None:
     """Bennett's four cases of hedging, and the best frequency under costs. Needs no files."""
-    from simulator.storage import check_replaceable
+    from simulator.results.storage import check_replaceable
     from simulator.studies.hedging_error import hedging_error_study
 
     if out:

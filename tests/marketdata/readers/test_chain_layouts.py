@@ -180,15 +180,15 @@ def test_a_weekends_expiry_is_not_mixed_with_fridays(save):
 def test_a_run_on_another_calendar_than_the_imports_is_warned(name, keys, warned, save, tmp_path):
     import_files(save("chain.csv", PLAIN), calendar="XNYS", out=tmp_path / "first.parquet")
     import_files(tmp_path / "first.parquet", out=tmp_path / name)
-    notices = Market(tmp_path / name, **keys).load().reel(["ABC"]).notices()
+    notices = Market(tmp_path / name, **keys).load().stream(["ABC"]).notices()
     assert any("clock 'XNYS calendar', but" in notice for notice in notices) == warned
 
 
 def test_a_streamed_file_keeps_its_calendar(save, tmp_path, monkeypatch):
-    monkeypatch.setattr("marketdata.tape.supply.STREAM_FROM", 1)
+    monkeypatch.setattr("marketdata.tape.tick_source.STREAM_FROM", 1)
     path = save("chain.csv", PLAIN.replace("2024-03-13", "2024-03-13T15:00Z"))
     import_files(path, calendar="XNYS", out=tmp_path / "ticks.parquet")
-    notices = Market(tmp_path / "ticks.parquet").load().reel(["ABC"]).notices()
+    notices = Market(tmp_path / "ticks.parquet").load().stream(["ABC"]).notices()
     assert any("clock 'XNYS calendar', but" in notice for notice in notices)
 
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import frame, random_ticks, scenario, tick
 
 from marketdata import InputError, Market, read_ticks
-from marketdata.tape import supply
+from marketdata.tape import tick_source
 from simulator import run
 
 
@@ -18,9 +18,9 @@ def ticks():
 
 
 def ledger(monkeypatch, files, streamed, **market):
-    monkeypatch.setattr(supply, "STREAM_FROM", 0 if streamed else 10**9)
+    monkeypatch.setattr(tick_source, "STREAM_FROM", 0 if streamed else 10**9)
     tape = Market(files, **market).load()
-    assert bool(tape._supply.groups) == streamed
+    assert bool(tape._source.groups) == streamed
     return run(scenario(tape)).ledger
 
 
@@ -69,6 +69,6 @@ def test_an_odd_row_group_reads_as_in_a_small_file(ticks, tmp_path, monkeypatch,
     ticks.loc[17:33, column] = change(ticks.loc[17:33, column])
     ticks.to_parquet(tmp_path / "a.parquet", row_group_size=17, index=False)
     small = ledger(monkeypatch, tmp_path / "a.parquet", False)
-    monkeypatch.setattr(supply, "STREAM_FROM", 0)
+    monkeypatch.setattr(tick_source, "STREAM_FROM", 0)
     large = run(scenario(Market(tmp_path / "a.parquet").load())).ledger
     pd.testing.assert_frame_equal(large, small)

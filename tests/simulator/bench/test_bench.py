@@ -5,9 +5,9 @@ import json
 import attrs
 import pytest
 
+from simulator.bench.baselines import numpy_paths
 from simulator.bench.measuring import agree
 from simulator.bench.workloads import WORKLOADS, Setting
-from simulator.bench.yardsticks import numpy_paths
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ from helpers import frame, random_ticks, scenario, straddle, tick, weekdays
 
 from marketdata import Market
 from simulator import Hedger, Hedging, Output, run
-from simulator.engine import workspace
-from simulator.engine.replay import Replay
 from simulator.engine.state import DETAIL_OF, Detail
-from simulator.plugins.reads import fields_read
+from simulator.plugins.jit.reads import fields_read
+from simulator.replay import workspace
+from simulator.replay.replay import Replay
 
 
 @attrs.frozen
@@ -58,7 +58,7 @@ def test_less_detail_changes_no_bit(model, lenses, detail, rates, monkeypatch):
     plan = attrs.evolve(plan, output=Output(lenses=lenses))
     assert Replay(plan, tape).engine.setup.detail == detail
     found = run(plan)
-    monkeypatch.setattr("simulator.engine.desks.DETAIL_OF", {})
+    monkeypatch.setattr("simulator.replay.hedgers.DETAIL_OF", {})
     assert Replay(plan, tape).engine.setup.detail == Detail.ALL
     for table in ("ledger", "book"):
         expected = getattr(run(plan), table)

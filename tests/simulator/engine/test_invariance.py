@@ -9,7 +9,7 @@ from helpers.busy import COSTS, SWAPS, Busy, ragged_ticks, varied_hedgers
 
 from marketdata import Market
 from simulator import Hedging, Order, run
-from simulator.engine import workspace
+from simulator.replay import workspace
 
 ROLLING = Orders(*(straddle("2W", symbol=each, repeat=True) for each in "ABC"))
 CASES = {

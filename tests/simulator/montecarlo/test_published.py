@@ -26,8 +26,13 @@ def test_hull_table_19_4_with_financing():
     """
     hedgers = [every(steps) for steps in (100, 80, 40, 20, 10, 5)]
     # 100 trading days are 140 calendar days, so vol and drift are restated for the business clock.
-    pace = (20 / 52) / (100 / 252)
-    keys = {"spot": 49, "vol": 0.2 * math.sqrt(pace), "drift": 0.13 * pace, "steps_per_day": 4}
+    clock_ratio = (20 / 52) / (100 / 252)
+    keys = {
+        "spot": 49,
+        "vol": 0.2 * math.sqrt(clock_ratio),
+        "drift": 0.13 * clock_ratio,
+        "steps_per_day": 4,
+    }
     scenario = call(100, strike=50, hedgers=hedgers, market={"rate": 0.05}, **keys)
     ratios = monte_carlo(scenario, paths=15_000).table["discounted_std"] / 2.400527
     assert ratios.tolist() == pytest.approx([0.416, 0.374, 0.269, 0.192, 0.137, 0.098], abs=0.01)

@@ -5,18 +5,11 @@ import pytest
 from helpers import daily, random_ticks, simulate, straddle
 
 from marketdata import InputError
-from simulator import Hedger, LegRisk, PluginError, state
-from simulator.engine.state import LegView, Rows
-from simulator.risk import RISK_COLUMNS
+from simulator import Hedger, PluginError, state
 
 
 def calling(function):
     return type("Mine", (Hedger,), {"delta": lambda _, risk: function(risk)})()
-
-
-def test_risk_and_its_legs_have_the_engines_layout():
-    assert Rows.dtype.names[: len(RISK_COLUMNS)] == RISK_COLUMNS
-    assert LegView.dtype.names == LegRisk._fields
 
 
 def test_a_risk_that_a_plugin_keeps_stays_as_it_was():

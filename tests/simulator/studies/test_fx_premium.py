@@ -5,7 +5,7 @@ import pytest
 from helpers import close, daily, fixing, frame, random_ticks, simulate, vol, weekdays
 
 from marketdata import InputError, Market
-from marketdata.black import black_scholes
+from marketdata.pricing.black import black_scholes
 from simulator import Execution, Hedging, Leg, Order
 from simulator.plugins.registry import find_plugin
 from simulator.studies.fx_premium import fx_premium_study

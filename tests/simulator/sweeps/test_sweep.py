@@ -110,14 +110,14 @@ def test_an_interrupted_sweep_resumes_to_the_same_tables(file, tmp_path, replays
     whole = sweep(file, GRID, workers=1)
     with pytest.raises(KeyboardInterrupt):
         sweep(file, GRID, workers=1, checkpoint=tmp_path / "kept", progress=interrupt)
-    (journal,) = (tmp_path / "kept").iterdir()
-    journal.write_bytes(journal.read_bytes()[:-50])  # as a kill in mid-write leaves it
+    (saved,) = (tmp_path / "kept").iterdir()
+    saved.write_bytes(saved.read_bytes()[:-50])  # as a kill in mid-write leaves it
     replays.clear()
     resumed = sweep(file, GRID, workers=1, checkpoint=tmp_path / "kept")
     assert replays == [1, 4, 4]
     for section in whole.sections:
         pd.testing.assert_frame_equal(resumed[section.name], section.table, check_exact=True)
-    assert not journal.exists()
+    assert not saved.exists()
 
 
 def test_nothing_is_resumed_once_the_data_has_changed(file, tmp_path, replays):

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import attrs
 
 from marketdata.compiled.structs import Array
+from marketdata.conventions.tenors import format_tenor
 from marketdata.errors import InputError
 from marketdata.readers.columns import tenor_of
 from marketdata.readers.dates import is_date
+from marketdata.readers.headers import Meaning, meaning_for, meaning_of
 from marketdata.readers.heading import is_number
 from marketdata.readers.layouts.keys import Keys
-from marketdata.readers.meanings import Meaning, meaning_for, meaning_of
 from marketdata.readers.reading import Reading
 from marketdata.readers.symbols import RATE_INDICES, VOL_INDICES
 from marketdata.readers.table import ROW_NUMBERS
-from marketdata.tenors import format_tenor
 from marketdata.ticks import Kind
 
 BARS = (Kind.OPEN, Kind.HIGH, Kind.LOW)

@@ -3,6 +3,7 @@
 import re
 
 from marketdata.compiled.structs import Array
+from marketdata.readers.headers import rank
 from marketdata.readers.layouts.keys import Keys
 from marketdata.readers.layouts.series.columns import Series, understood
 from marketdata.readers.layouts.series.kinds import (
@@ -13,7 +14,6 @@ from marketdata.readers.layouts.series.kinds import (
 )
 from marketdata.readers.layouts.series.symbols import with_symbols
 from marketdata.readers.layouts.series.terms import with_conventions, with_strikes, with_tenors
-from marketdata.readers.meanings import rank
 from marketdata.readers.reading import Reading
 
 

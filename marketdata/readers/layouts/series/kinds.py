@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
+from marketdata.readers.headers import Meaning, meaning_of
 from marketdata.readers.heading import is_number
 from marketdata.readers.layouts.keys import Keys
 from marketdata.readers.layouts.series.columns import BARS, INDICES, Series
-from marketdata.readers.meanings import Meaning, meaning_of
 from marketdata.readers.reading import Reading
 from marketdata.readers.symbols import VOL_INDICES, is_pair
 from marketdata.ticks import Kind

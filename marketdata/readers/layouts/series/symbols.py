@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from marketdata.readers.headers import meaning_of
 from marketdata.readers.layouts.keys import Keys
 from marketdata.readers.layouts.series.columns import BARS, INDICES, RATES, Series
-from marketdata.readers.meanings import meaning_of
 from marketdata.readers.reading import Reading
 from marketdata.readers.symbols import RATE_INDICES, VOL_INDICES
 from marketdata.ticks import Kind

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from marketdata.compiled.structs import Array
+from marketdata.readers.headers import Meaning
 from marketdata.readers.layouts.keys import Keys, numbered_strike
 from marketdata.readers.layouts.series.columns import Series
-from marketdata.readers.meanings import Meaning
 from marketdata.readers.reading import Reading
 from marketdata.readers.symbols import is_pair
 from marketdata.ticks import Kind

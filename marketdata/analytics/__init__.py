@@ -1,0 +1,1 @@
+"""Measures of a market that need no strategy."""

@@ -1,0 +1,1 @@
+"""How markets name dates, tenors, strikes and FX quotes."""

@@ -1,0 +1,1 @@
+"""Pricing formulas, as plain functions."""

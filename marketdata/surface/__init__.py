@@ -1,0 +1,1 @@
+"""Fitted smiles and curves, and how to read a vol or a forward from them."""

@@ -1,0 +1,149 @@
+"""Read a snapshot: rates, forwards and vols for any strike and expiry."""
+
+import math
+from typing import NamedTuple
+
+from marketdata.compiled.jit import inline, routine
+from marketdata.conventions.calendars import DAY, YEAR
+from marketdata.surface.records import Chunk, Smile, Snapshot
+from marketdata.surface.smile import VolPoint, smile_at
+from marketdata.ticks import Kind
+
+# A forward this near differs from spot mostly by noise, so its carry is not extrapolated.
+_NEAR_FORWARD = 14 * DAY
+REACH = 1.5  # the factor in time beyond the outer quoted expiries up to which their vols will do
+
+
+class Carry(NamedTuple):
+    """Zero rates to one expiry. The yield takes in known dividends and quoted forwards."""
+
+    rate: float
+    yield_: float
+    years: float  # ACT/365
+
+
+@routine
+def curve_at(chunk: Chunk, snapshot: Snapshot, kind: int, maturity: int) -> float:
+    """r T is linear between points and r is flat outside them. NaN where there is no curve."""
+    value, near = math.nan, 0
+    for i in range(snapshot.first_point, snapshot.end_point):
+        point = chunk.points[i]
+        if point.kind != kind:
+            continue
+        if point.maturity >= maturity:
+            if math.isnan(value):
+                return point.value
+            weight = (maturity - near) / (point.maturity - near)
+            share = weight * (point.maturity - snapshot.timestamp) / (maturity - snapshot.timestamp)
+            return value + share * (point.value - value)
+        value, near = point.value, point.maturity
+    return value
+
+
+@routine
+def carry_to(chunk: Chunk, snapshot: Snapshot, expiry: int) -> Carry:
+    years = (expiry - snapshot.timestamp) / YEAR
+    if not snapshot.rolls:
+        return Carry(snapshot.rate, snapshot.yield_, years)
+    rate = curve_at(chunk, snapshot, Kind.RATE.value, expiry)
+    growth = curve_at(chunk, snapshot, Kind.FORWARD.value, expiry)
+    yield_ = curve_at(chunk, snapshot, Kind.YIELD.value, expiry)
+    if not math.isnan(growth):
+        last = chunk.points[snapshot.end_point - 1].maturity  # forwards sort last
+        if last < expiry and last - snapshot.timestamp < _NEAR_FORWARD:
+            growth += (rate - yield_ - growth) * (expiry - last) / (expiry - snapshot.timestamp)
+        return Carry(rate, rate - growth, years)
+    dividends = 0.0
+    for i in range(snapshot.first_point, snapshot.end_point):
+        point = chunk.points[i]
+        if point.kind == Kind.DIVIDEND and chunk.days.table[point.day].open <= expiry:
+            wait = (point.maturity - snapshot.timestamp) / YEAR
+            dividends += point.value * math.exp((yield_ - rate) * wait)
+    if dividends > 0.0:
+        yield_ -= math.log1p(-dividends / snapshot.spot) / years
+    return Carry(rate, yield_, years)
+
+
+@routine
+def moneyness(chunk: Chunk, snapshot: Snapshot, strike: float, expiry: int) -> float:
+    """x = ln(K/F), with the forward of `snapshot`."""
+    carry = carry_to(chunk, snapshot, expiry)
+    return math.log(strike / snapshot.spot) - (carry.rate - carry.yield_) * carry.years
+
+
+@inline
+def _read(chunk: Chunk, marks: Snapshot, smile: Smile, x: float) -> VolPoint:
+    moved = abs(smile.spot - marks.spot) > 0.0  # both are NaN before the first spot
+    if moved and not chunk.conventions.sticky_moneyness:
+        x += math.log(marks.spot / smile.spot)  # an older smile keeps its strikes
+    return smile_at(smile, chunk.knots, x)
+
+
+@routine
+def vol_at(chunk: Chunk, marks: Snapshot, x: float, expiry_clock: float) -> VolPoint:
+    """The surface that was marked in `marks`, which has at least one smile."""
+    time = max(expiry_clock - marks.clock, 1e-12)
+    after = marks.first_smile
+    while after < marks.end_smile and chunk.smiles[after].expiry_clock < expiry_clock:
+        after += 1
+    if after == marks.first_smile or after == marks.end_smile:
+        smile = chunk.smiles[min(after, marks.end_smile - 1)]
+        scale = math.sqrt((smile.expiry_clock - marks.clock) / time)
+        if after == marks.first_smile and chunk.conventions.flat_short_end:
+            scale = 1.0
+        point = _read(chunk, marks, smile, x * scale)
+        return VolPoint(point.vol, point.slope * scale, point.curvature * scale * scale)
+
+    early, late = chunk.smiles[after - 1], chunk.smiles[after]
+    a, b = _read(chunk, marks, early, x), _read(chunk, marks, late, x)
+    # Total variance is linear in time, which gives the later smile this share of the variance.
+    weight = (expiry_clock - early.expiry_clock) / (late.expiry_clock - early.expiry_clock)
+    share = weight * (late.expiry_clock - marks.clock) / time
+    vol = math.sqrt((1 - share) * a.vol * a.vol + share * b.vol * b.vol)
+    slope = ((1 - share) * a.vol * a.slope + share * b.vol * b.slope) / vol
+    bend = (1 - share) * (a.slope * a.slope + a.vol * a.curvature)
+    bend += share * (b.slope * b.slope + b.vol * b.curvature)
+    return VolPoint(vol, slope, (bend - slope * slope) / vol)
+
+
+@inline
+def surface_at(chunk: Chunk, step: int) -> Snapshot:
+    """The snapshot that holds the vols in force at `step`."""
+    return chunk.snapshots[chunk.snapshots[chunk.snapshot[step]].marked]
+
+
+@inline
+def has_fresh_vols(chunk: Chunk, step: int) -> bool:
+    """Whether a new option may be struck at `step`."""
+    marks = surface_at(chunk, step)
+    age = chunk.day[step] - marks.day
+    return marks.end_smile > marks.first_smile and age <= chunk.conventions.stale_days
+
+
+@routine
+def is_quoted(chunk: Chunk, marks: Snapshot, expiry_clock: float) -> bool:
+    """Whether the expiry is among or near those of `marks`, which has at least one smile."""
+    shortest = chunk.smiles[marks.first_smile].expiry_clock - marks.clock
+    longest = chunk.smiles[marks.end_smile - 1].expiry_clock - marks.clock
+    return shortest / REACH <= expiry_clock - marks.clock <= longest * REACH
+
+
+@routine
+def forward_at(chunk: Chunk, step: int, expiry: int) -> float:
+    carry = carry_to(chunk, chunk.snapshots[chunk.snapshot[step]], expiry)
+    years = (expiry - chunk.timestamp[step]) / YEAR
+    return chunk.spot[step] * math.exp((carry.rate - carry.yield_) * years)
+
+
+@routine
+def surface_x(chunk: Chunk, step: int, strike: float, expiry: int) -> float:
+    """Where `strike` lies on the latest marks: between marks it keeps its vol, unless asked."""
+    if chunk.conventions.sticky_moneyness:
+        return math.log(strike / forward_at(chunk, step, expiry))
+    return moneyness(chunk, surface_at(chunk, step), strike, expiry)
+
+
+@routine
+def strike_vol(chunk: Chunk, step: int, strike: float, expiry: int, clock: float) -> VolPoint:
+    """The vol at `step` of the option that expires at the instant `expiry`, at `clock`."""
+    return vol_at(chunk, surface_at(chunk, step), surface_x(chunk, step, strike, expiry), clock)

@@ -1,0 +1,148 @@
+"""A symbol's closes up to now, with the market as it stood at each."""
+
+import copy
+import datetime
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketdata.compiled.structs import Array
+from marketdata.conventions.strikes import StrikeKind, parse_option_strike
+from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
+from marketdata.surface.records import CLOSE, DIVIDEND, SPLIT, Chunk
+from marketdata.surface.sampling import Sample, sample
+from marketdata.tape.assembly import extract
+
+_KEPT = CLOSE | DIVIDEND | SPLIT
+
+
+class Past:
+    """The chunks read so far. All but the latest are cut down to their closes."""
+
+    def __init__(self) -> None:
+        self.chunks: list[Chunk] = []
+
+    def add(self, chunk: Chunk) -> None:
+        if self.chunks:
+            last = self.chunks[-1]
+            kept = np.flatnonzero(last.flags & _KEPT != 0)
+            if 2 * len(kept) < len(last.flags):
+                self.chunks[-1] = extract(last, kept)
+        self.chunks.append(chunk)
+
+
+class History:
+    """Daily series of one symbol, indexed by trading day. It holds nothing later than its time."""
+
+    def __init__(self, past: Past, position: int, symbol: str, until: int = 2**63 - 1) -> None:
+        self.symbol = symbol
+        self._chunks, self._position, self._until = list(past.chunks), position, until
+        self._since = -(2**63)
+
+    def __len__(self) -> int:
+        return sum(len(steps) for _, steps in self._steps(CLOSE))
+
+    def tail(self, count: int) -> "History":
+        """The last `count` closes, which cost no more to read however long the past is."""
+        times = self._column(lambda chunk, steps: chunk.timestamp[steps])
+        recent = copy.copy(self)
+        if count < len(times):
+            recent._since = int(times[-max(count, 0) - 1])  # noqa: SLF001  # a copy of self
+        return recent
+
+    @property
+    def clock(self) -> pd.Series:
+        """The run's clock at each close, in years, as `Risk.time` has it."""
+        return pd.Series(self._column(lambda chunk, steps: chunk.clock[steps]), self._dates())
+
+    @property
+    def mark_ages(self) -> pd.Series:
+        """Trading days from the vol marks in force to each close: 0 on a day that has its own."""
+
+        def age(chunk: Chunk, steps: Array) -> Array:
+            marked = chunk.snapshots["marked"][chunk.snapshot[steps]]
+            return chunk.day[steps] - chunk.snapshots["day"][marked]
+
+        return pd.Series(self._column(age), self._dates(), name="mark_age")
+
+    @property
+    def closes(self) -> pd.Series:
+        """Closes in today's shares: earlier ones are adjusted for splits."""
+        return self.bars["close"]
+
+    @property
+    def bars(self) -> pd.DataFrame:
+        """`open`, `high`, `low` (NaN where not given), `close` and `dividend`, split-adjusted."""
+        flags = self._column(lambda chunk, steps: chunk.flags[steps], _KEPT)
+        held = self._column(lambda chunk, steps: chunk.snapshots[chunk.snapshot[steps]], _KEPT)
+        today = held["day"] == self._column(lambda chunk, steps: chunk.day[steps], _KEPT)
+        shares = np.cumprod(np.where(flags & SPLIT, held["split"], 1.0))
+        columns = {name: np.where(today, held[name], np.nan) for name in ("open", "high", "low")}
+        columns["close"] = self._column(lambda chunk, steps: chunk.spot[steps], _KEPT)
+        columns["dividend"] = np.where(flags & DIVIDEND, held["dividend"], 0.0)
+        closes = flags & CLOSE != 0
+        adjusted = {name: values * (shares / shares[-1:]) for name, values in columns.items()}
+        paid = np.diff(np.cumsum(adjusted["dividend"])[closes], prepend=0.0)
+        table = {name: values[closes] for name, values in adjusted.items()} | {"dividend": paid}
+        return pd.DataFrame(table, index=self._dates())
+
+    def vols(self, tenor: str = "1M", strike: str | float = "ATM") -> pd.Series:
+        """The implied vol at each close; NaN where the marks are missing or stale."""
+        return self.options(tenor, strike)["vol"]
+
+    def smiles(self, tenor: str = "1M") -> pd.DataFrame:
+        """Sepp's `atm`, `skew` and `convexity` at the forward, with `time` to expiry in years."""
+        options = self.options(tenor)
+        return pd.DataFrame(
+            {
+                "atm": options["vol"],
+                "skew": options["slope"],
+                "convexity": options["curvature"] * options["vol"],
+                "time": options["time"],
+            }
+        )
+
+    def options(
+        self, tenor: str | datetime.date | Array = "1M", strike: str | float | Array = "ATM"
+    ) -> pd.DataFrame:
+        """One option a close: `strike`, `expiry`, `time`, `spot`, `forward`, `discount`, `vol`,
+        and the smile's `slope` and `curvature` in ln(K/F) there. Prices are in that day's shares.
+
+        `tenor` may be an array of dates and `strike` an array of prices, one for each close.
+        """
+        samples = Sample.table(len(self))
+        if isinstance(tenor, str | datetime.date):
+            samples["tenor"] = parse_tenor(tenor)
+        else:
+            samples["tenor"] = np.asarray(tenor, "M8[D]").astype(np.int64) * UNITS + Unit.DATE
+        if isinstance(strike, str | int | float):
+            samples["strike_kind"], samples["strike"] = parse_option_strike(strike)
+        else:
+            samples["strike_kind"], samples["strike"] = StrikeKind.ABSOLUTE, strike
+        done = 0
+        for chunk, steps in self._steps(CLOSE):
+            part = samples[done : done + len(steps)]
+            part["step"] = steps
+            sample(chunk, part)
+            done += len(steps)
+        names = ("strike", "time", "forward", "discount", "vol", "slope", "curvature")
+        columns = {name: samples[name] for name in names}
+        columns["expiry"] = samples["expiry"].astype("M8[D]")
+        columns["spot"] = self._column(lambda chunk, steps: chunk.spot[steps])
+        return pd.DataFrame(columns, index=self._dates())
+
+    def _steps(self, flags: int) -> Iterator[tuple[Chunk, Array]]:
+        for chunk in self._chunks:
+            first, end = chunk.bounds[self._position : self._position + 2]
+            span = (self._since, self._until)
+            first, end = first + np.searchsorted(chunk.timestamp[first:end], span, side="right")
+            yield chunk, first + np.flatnonzero(chunk.flags[first:end] & flags)
+
+    def _column(self, read: Callable[[Chunk, Array], Any], flags: int = CLOSE) -> Array:
+        return np.concatenate([read(chunk, steps) for chunk, steps in self._steps(flags)])
+
+    def _dates(self) -> pd.DatetimeIndex:
+        dates = self._column(lambda chunk, steps: chunk.days.table["date"][chunk.day[steps]])
+        return pd.DatetimeIndex(dates.astype("M8[D]"), name="date")

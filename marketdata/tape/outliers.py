@@ -1,0 +1,71 @@
+"""Mark ticks that could be right, but are more often a slip of the finger or of the unit."""
+
+from enum import IntEnum
+
+from marketdata.compiled.jit import inline, routine
+from marketdata.conventions.strikes import StrikeKind
+from marketdata.tape.builder_input import BuilderInput
+from marketdata.ticks import Kind
+
+_PRICE_FACTOR = 4 / 3  # under the smallest usual split, 3 for 2
+_ATM_FACTOR = 5.0  # VIX has little more than doubled in a day
+_WING_FACTOR = 20.0  # a short wing reaches 10 times the ATM vol; a percent is 100 times
+_STRIKE_FACTOR = 1.5
+_LONGEST_GAP = 100  # trading days: quarterly data pass
+
+
+class Outlier(IntEnum):
+    PRICE = 1
+    VOL = 2
+    STRIKES = 3
+    TIME = 4
+
+
+WORDING = {
+    Outlier.PRICE: "Prices a quarter below or a third above the one before (a wrong cell, or a "
+    "split with no row?)",
+    Outlier.VOL: "Vols many times above or below the ATM vol before them (a wrong cell or unit?)",
+    Outlier.STRIKES: "Marks whose strikes are all prices far from spot "
+    "(write a share of it as 95%)",
+    Outlier.TIME: f"Ticks over {_LONGEST_GAP} trading days after the one before (a wrong year?)",
+}
+
+
+@inline
+def _apart(one: float, other: float, factor: float) -> bool:
+    """False if either is NaN."""
+    return one > factor * other or other > factor * one
+
+
+@inline
+def flag_gap(inputs: BuilderInput, tick: int, days: int) -> None:
+    if days > _LONGEST_GAP:
+        inputs.outliers[tick] = Outlier.TIME.value
+
+
+@inline
+def flag_price(inputs: BuilderInput, tick: int, before: float) -> None:
+    if _apart(inputs.value[tick], before, _PRICE_FACTOR) and not inputs.outliers[tick]:
+        inputs.outliers[tick] = Outlier.PRICE.value
+
+
+@routine
+def flag_vols(inputs: BuilderInput, spot: float, atm_before: float) -> None:
+    """Judge the vols of the instant at hand."""
+    far, near = -1, False
+    for tick in range(inputs.cursor.first, inputs.cursor.end):
+        if inputs.kind[tick] != Kind.VOL:
+            continue
+        kind, number = (
+            inputs.strike_kinds[inputs.strike[tick]],
+            inputs.strike_numbers[inputs.strike[tick]],
+        )
+        if kind == StrikeKind.ABSOLUTE:
+            near = near or not _apart(number, spot, _STRIKE_FACTOR)
+            far = tick if far < 0 else far
+        elif kind != StrikeKind.RISK_REVERSAL and kind != StrikeKind.BUTTERFLY:
+            central = kind == StrikeKind.DELTA_NEUTRAL or number == 0 or number == 1
+            if _apart(inputs.value[tick], atm_before, _ATM_FACTOR if central else _WING_FACTOR):
+                inputs.outliers[tick] = Outlier.VOL.value
+    if far >= 0 and not near:
+        inputs.outliers[far] = Outlier.STRIKES.value

@@ -1,0 +1,193 @@
+"""The checks, in the order in which they are made."""
+
+import inspect
+import os
+import traceback
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from marketdata.errors import InputError
+from marketdata.market import Market
+from simulator.checks.checkup import CheckError, Checkup, Finding
+from simulator.checks.markets import Book, random_market, still_market
+from simulator.checks.shared_state import shared_state
+from simulator.checks.trial import Trial, difference
+from simulator.contracts.hedging import honest_label
+from simulator.contracts.strategy import Strategy
+from simulator.errors import PluginError
+from simulator.instruments.orders import Leg
+from simulator.plugins.binding import NotCompiled
+from simulator.plugins.registry import build_plugin, find_plugin, kind_of, name_of
+
+_ROUNDING = 1e-9  # between compiled and interpreted arithmetic
+_OWN_STATE = "Keep state in fields of self: a run copies them for each symbol."
+
+
+def _books(tenor: str, *strikes: tuple[str, float]) -> list[Book]:
+    """Those options, sold and then bought."""
+    sides = [tuple(Leg(*each, quantity) for each in strikes) for quantity in (-1.0, 1.0)]
+    return [Book(((tenor, legs),)) for legs in sides]
+
+
+_EDGES = {
+    "finite at expiry": (
+        _books("1B", ("call", 100.0), ("put", 100.0)),
+        "Near expiry time and vega go to zero, gamma explodes, and here spot stands still.",
+    ),
+    "finite in the wings": (
+        _books("2B", ("put", 0.01), ("call", 1e6)),
+        "Far from the money delta, gamma and vega are exactly zero: guard what divides by them.",
+    ),
+    "finite on an empty book": (
+        [Book(())],
+        "With no options there are no legs, the Greeks and units are 0, and time_left is infinite.",
+    ),
+}
+
+
+def check(
+    plugin: Any,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    market: Market | str | os.PathLike[str] | None = None,
+) -> Checkup:
+    """Try a hedger, rule or strategy, and raise `CheckError` if it fails, as a test needs.
+
+    `plugin` is an instance; or a class, an installed name or "file.py:Class", which is given
+    `parameters`. `market` replaces the made-up one, for a plugin that needs particular data.
+    """
+    __tracebackhide__ = True  # pytest then shows the caller's line
+    kind = kind_of(plugin)
+    given = plugin if isinstance(plugin, str) else None
+    plugin = find_plugin(kind, given) if given else plugin
+    if inspect.isclass(plugin):
+        plugin = build_plugin(plugin, parameters or {})
+    elif parameters:
+        raise InputError("parameters go with a class or a name, not with an instance.")
+    name = given or name_of(kind, type(plugin)).rpartition(":")[2]
+    trial = Trial(plugin, name if kind == "strategy" else honest_label(name, plugin))
+    if market is None:
+        market = trial.market()
+    else:
+        market = market if isinstance(market, Market) else Market(market)
+        market.load()  # a fault in the files is not the plugin's
+    checkup = Checkup(trial.name, kind, tuple(_findings(trial, market)))
+    if checkup.failures:
+        raise CheckError(checkup)
+    return checkup
+
+
+def _findings(trial: Trial, market: Market) -> Iterator[Finding]:
+    hedges = not isinstance(trial.plugin, Strategy)
+    before = shared_state(type(trial.plugin))
+    try:
+        ledger = trial.ledger(market)
+    except (PluginError, InputError) as error:
+        yield Finding("runs", "fail", _explain(error))
+        return
+    if ledger["option_value"].any():
+        yield Finding("runs", "pass")
+    else:
+        yield Finding("runs", "note", "it made no trade, so little is tested. Give it other data.")
+    if hedges:
+        yield from _edges(trial)
+    try:
+        repeats = difference(trial.ledger(market), ledger)
+        yield _compared("deterministic", repeats, "Seed random numbers in self; read no clock.")
+        yield _between_runs(trial, before)
+        if repeats is None:  # or else any two runs differ
+            if hedges:
+                yield _between_symbols(trial)
+            yield _later_data(trial, market, ledger)
+            if hedges:
+                yield (compiled := _compiled(trial, market, ledger))
+            yield _cost(trial, market, hedges and compiled.status == "pass")
+    except (PluginError, InputError) as error:
+        yield Finding("runs again", "fail", _explain(error))
+
+
+def _explain(error: Exception) -> str:
+    frames = traceback.extract_tb(error.__cause__.__traceback__) if error.__cause__ else []
+    if not frames:
+        return str(error)
+    return f"{error} See {Path(frames[-1].filename).name} line {frames[-1].lineno}."
+
+
+def _compared(name: str, found: str | None, mend: str) -> Finding:
+    return Finding(name, "fail", f"{found}. {mend}") if found else Finding(name, "pass")
+
+
+def _edges(trial: Trial) -> Iterator[Finding]:
+    for name, (books, hint) in _EDGES.items():
+        try:
+            for book in books:
+                trial.ledger(still_market(), book)
+            yield Finding(name, "pass")
+        except InputError as error:  # it knows the case, and refuses it
+            yield Finding(name, "note", str(error))
+        except PluginError as error:
+            yield Finding(name, "fail", f"{_explain(error)} {hint}")
+    try:
+        trial.ledger(still_market(late_vols=True))
+    except (PluginError, InputError):
+        detail = (
+            "it stops if a run starts before the first vol mark, while atm_vol and skew are NaN."
+        )
+        yield Finding("finite before any vol", "note", detail)
+
+
+def _between_runs(trial: Trial, before: dict[str, bytes]) -> Finding:
+    after = shared_state(type(trial.plugin))
+    changed = sorted(name for name in after if after[name] != before.get(name))
+    found = f"a run changed {', '.join(changed)}, which all runs share" if changed else None
+    return _compared("no state between runs", found, _OWN_STATE)
+
+
+def _between_symbols(trial: Trial) -> Finding:
+    alone, together = (trial.ledger(random_market(each)) for each in (("Y",), ("X", "Y")))
+    found = difference(alone, together)
+    return _compared("no state between symbols", found and f"alone, {found}", _OWN_STATE)
+
+
+def _later_data(trial: Trial, market: Market, ledger: pd.DataFrame) -> Finding:
+    name, times = "unchanged by later data", ledger.index.get_level_values("time")
+    found = None
+    for share in (0.3, 0.7):
+        end = times[int(share * len(times))].date()
+        found = found or difference(trial.ledger(attrs.evolve(market, end=end)), ledger)
+    if getattr(trial.plugin, "hindsight", False):
+        use = "uses" if found else "may use"
+        return Finding(
+            name, "note", f"no: it declares hindsight and {use} it. It cannot be traded."
+        )
+    mend = "Read only what you are handed, or declare hindsight."
+    return _compared(name, found and f"with the data cut short, {found}", mend)
+
+
+def _compiled(trial: Trial, market: Market, ledger: pd.DataFrame) -> Finding:
+    name = "compiled equals interpreted"
+    try:
+        found = difference(trial.ledger(market, compile=True), ledger, _ROUNDING)
+    except NotCompiled as error:
+        return Finding(name, "note", f"it runs as Python only, since {error.reason}.")
+    except (PluginError, InputError) as error:
+        return Finding(name, "fail", _explain(error))
+    return _compared(name, found and f"compiled, {found}", "Set compile = false.")
+
+
+def _cost(trial: Trial, market: Market, compiles: bool) -> Finding:
+    if isinstance(trial.plugin, Strategy):
+        detail = (
+            f"{trial.cost(market, False) / 1000:,.1f} microseconds, with the engine's own work."
+        )
+        return Finding("cost per event", "note", detail)
+    ticks = random_market(("X",), days=6, steps=4000)
+    engine = Trial(find_plugin("rule", "every-tick")(), "engine").cost(ticks, True)
+    detail = f"{trial.cost(ticks, False):,.0f} ns as Python"
+    if compiles:
+        detail += f", {trial.cost(ticks, True):,.0f} ns compiled"
+    return Finding("cost per event", "note", f"{detail}; the engine alone takes {engine:,.0f}.")

@@ -1,0 +1,90 @@
+"""The contracts of delta models and rebalancing rules."""
+
+import copy
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import attrs
+
+if TYPE_CHECKING:
+    from marketdata import History
+    from simulator.contracts.risk import Risk
+
+PRICE = "hedgesim.price"
+
+
+def state(initial: Any, *, price: bool = False) -> Any:
+    """Declare a field of an `attrs.define` plugin as state: a number, or a NumPy array of them.
+
+    Each underlying gets its own copy. A `price` is divided by the ratio when the shares split.
+    """
+    return attrs.field(
+        factory=lambda: copy.copy(initial),
+        init=False,
+        repr=False,
+        eq=False,
+        metadata={PRICE: price},
+    )
+
+
+class HedgingPlugin:
+    """What models and rules share. A run works on a fresh copy for each underlying."""
+
+    __slots__ = ()
+
+    cached: ClassVar[bool] = False
+    """Keep the compiled code on disk. Safe if it calls nothing outside its file and hedgesim."""
+
+    @property
+    def hindsight(self) -> bool:
+        """Set it true to be handed the future in `foresee`. The hedger's label then says so."""
+        return False
+
+    def foresee(self, history: "History") -> None:
+        """Update state from every close of the run, once, before it starts. Needs `hindsight`."""
+
+    def observe(self, risk: "Risk") -> None:
+        """Update state. Called at every spot tick before any hedge, warm-up included."""
+
+    def refit(self, history: "History") -> None:
+        """Update state from past closes, always in Python, at the run's first close and then every
+        `refit_every` (an attribute of the plugin; "1M" if it has none, never if it is None).
+        """
+
+    def notices(self) -> Iterable[str]:
+        """What the user should know of this symbol's run. Called in Python, once it is over."""
+        return ()
+
+
+class Hedger(HedgingPlugin):
+    """A delta model. The same source runs as plain Python or compiled by numba."""
+
+    __slots__ = ()
+
+    def delta(self, risk: "Risk") -> float:
+        """The book's delta in units of the underlying. The hedge is its negative."""
+        raise NotImplementedError
+
+
+class Rule(HedgingPlugin):
+    """A rebalancing rule: when, and how far, to trade toward the model's delta."""
+
+    __slots__ = ()
+
+    closes_only: ClassVar[bool] = False
+    """Decide at closes alone. It is faster than a `due` that returns `risk.is_close`."""
+
+    def due(self, risk: "Risk") -> bool:
+        """Whether to ask the model at this spot tick."""
+        return True
+
+    def target(self, risk: "Risk", delta: float) -> float:
+        """The hedge to hold, given the model's delta. `risk.hedge` leaves it alone."""
+        return -delta
+
+
+def honest_label(label: str, *plugins: HedgingPlugin) -> str:
+    """`label`, marked if any of `plugins` sees the future."""
+    if any(each.hindsight for each in plugins) and "hindsight" not in label.lower():
+        return f"{label} (hindsight)"
+    return label

@@ -1,0 +1,54 @@
+"""The contract of strategies."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from marketdata.errors import InputError
+
+if TYPE_CHECKING:
+    from simulator import Context, Position, Results, Section
+
+
+class Strategy:
+    """Decides what options to hold. It wakes only for the handlers that it overrides.
+
+    At one instant the order is `on_start`, `on_expiry`, `on_timer`, `on_close`, `on_tick`: after
+    the book is marked and settled, and before orders fill and hedgers trade. A run works on a copy.
+    """
+
+    __slots__ = ()
+
+    def symbols(self, available: Sequence[str]) -> Sequence[str]:
+        """The symbols to replay: by default the `symbol` attribute, or the files' only one."""
+        if symbol := getattr(self, "symbol", None):
+            return [symbol]
+        if len(available) != 1:
+            listed = ", ".join(available[:20])
+            raise InputError(f"the files hold {listed}: choose one with `symbol` (or --symbol).")
+        return available
+
+    def wakes_for(self, handler: str) -> bool:
+        """Whether to call "on_close", "on_tick" or "on_expiry": by default, if it is overridden."""
+        return getattr(type(self), handler) is not getattr(Strategy, handler)
+
+    def on_start(self, context: "Context") -> None:
+        """At the first tick of the run, after any warm-up."""
+
+    def on_expiry(self, context: "Context", position: "Position") -> None:
+        """For each leg that has just settled."""
+
+    def on_timer(self, context: "Context", name: str) -> None:
+        """When a timer from `context.set_timer` is due."""
+
+    def on_close(self, context: "Context") -> None:
+        """At each instant with a close."""
+
+    def on_tick(self, context: "Context") -> None:
+        """At each instant with a tick of any kind."""
+
+    def on_end(self, context: "Context") -> None:
+        """After the last tick. Orders entered here never fill."""
+
+    def sections(self, results: "Results", context: "Context") -> Sequence["Section"]:
+        """After the replay: the strategy's own tables, for the terminal and the report."""
+        return ()

@@ -1,0 +1,146 @@
+"""A `Risk` as compiled plugins see it: a pointer into a row of the block."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    models,
+    overload,
+    overload_attribute,
+    overload_method,
+    register_model,
+)
+
+from marketdata.compiled.jit import inline, kernel
+from simulator.contracts.risk import Risk, own_delta
+from simulator.engine import hooks
+from simulator.engine.state import ROW_NAMES, WIDTH, Engine, Rows
+
+
+@kernel
+def gather_legs(engine: Engine, row: int) -> int:
+    """Fill `engine.views` with the legs at a row of the block. Returns how many there are."""
+    for slot in range(engine.block.legs):
+        view, marks, leg = engine.views[slot], engine.marks[slot], engine.legs[engine.slots[slot]]
+        view.sign, view.strike, view.quantity = leg.sign, leg.strike, leg.quantity
+        view.time, view.vol, view.slope = marks.tau[row], marks.vol[row], marks.slope[row]
+        clock_ratio = marks.years[row] / view.time if view.time > 0.0 else 1.0
+        view.rate, view.yield_ = marks.rate[row] * clock_ratio, marks.yield_[row] * clock_ratio
+        view.value, view.delta = marks.value[row], marks.delta[row]
+        view.gamma, view.vega = marks.gamma[row], marks.vega[row]
+        view.slot = slot
+    return engine.block.legs
+
+
+@kernel
+def slot_delta(engine: Engine, slot: int, row: int, vol: float) -> float:
+    """One unit's delta from its instrument's `delta_at`; with none, its delta as marked."""
+    marks, leg = engine.marks[slot], engine.legs[engine.slots[slot]]
+    address = engine.specs[leg.spec].delta_at
+    return hooks.delta_at(address, engine, leg, marks, row, vol) if address else marks.delta[row]
+
+
+class RiskType(types.Type):
+    """It is read-only, and none is ever copied."""
+
+    def __init__(self) -> None:
+        super().__init__("Risk")
+
+
+RISK = RiskType()
+_COLUMNS = {name: i for i, name in enumerate(Rows.names)}
+_READABLE = {name: _COLUMNS[column] for name, column in ROW_NAMES.items()}
+_READABLE |= {"_row": _COLUMNS["row"], "_engine": _COLUMNS["engine"]}
+register_model(RiskType)(models.OpaqueModel)
+
+
+class RiskView:
+    """Names the type in a signature."""
+
+    numba_type = RISK
+
+
+@infer_getattr
+class _RiskFields(AttributeTemplate):
+    key = RiskType
+
+    def generic_resolve(self, _: RiskType, name: str) -> Any:
+        return types.float64 if name in _READABLE else None
+
+
+@lower_getattr_generic(RiskType)
+def _load_field(_: Any, builder: Any, __: RiskType, pointer: Any, name: str) -> Any:
+    doubles = builder.bitcast(pointer, ir.DoubleType().as_pointer())
+    return builder.load(builder.gep(doubles, [ir.IntType(64)(_READABLE[name] * WIDTH)]))
+
+
+@intrinsic
+def risk_at(_: Any, rows: Any, __: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        doubles = builder.bitcast(values[0], ir.DoubleType().as_pointer())
+        return builder.bitcast(builder.gep(doubles, [values[1]]), context.get_value_type(RISK))
+
+    return RISK(rows, types.int64), generate
+
+
+@intrinsic
+def column_of(_: Any, __: Any, ___: Any) -> Any:
+    """A compiled `Risk`'s field, by its place in `RISK_COLUMNS`."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        doubles = builder.bitcast(values[0], ir.DoubleType().as_pointer())
+        return builder.load(builder.gep(doubles, [builder.mul(values[1], values[1].type(WIDTH))]))
+
+    return types.float64(RISK, types.int64), generate
+
+
+@intrinsic
+def _engine_at(_: Any, __: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(Engine.numba_type))
+
+    return Engine.numba_type(types.int64), generate
+
+
+@inline
+def row_of(risk: Any) -> int:
+    return int(risk._row)
+
+
+def _compiled_legs(self: Any) -> Any:
+    engine = _engine_at(int(self._engine))
+    return engine.views[: gather_legs(engine, int(self._row))]
+
+
+def _compiled_own_delta(risk: Any, leg: Any, vol: float) -> Any:
+    return slot_delta(_engine_at(int(risk._engine)), leg.slot, int(risk._row), vol)
+
+
+def _compiled_hedge_cost(self: Any) -> Any:
+    return _engine_at(int(self._engine)).setup.hedge_cost
+
+
+def _typer_for(function: Callable[..., Any]) -> Callable[..., Any]:
+    """What numba's `overload` wants, to make `function` the compiled implementation as it is."""
+
+    def typer(*_: Any, **__: Any) -> Callable[..., Any]:
+        return function
+
+    typer.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    return typer
+
+
+overload_attribute(RiskType, "legs")(_typer_for(_compiled_legs))
+for _flag in ("is_close", "is_trade", "is_mark"):
+    overload_attribute(RiskType, _flag)(_typer_for(vars(Risk)[_flag].fget))
+overload_attribute(RiskType, "hedge_cost")(_typer_for(_compiled_hedge_cost))
+overload(own_delta)(_typer_for(_compiled_own_delta))
+overload_method(RiskType, "leg_delta")(_typer_for(Risk.leg_delta))
+overload_method(RiskType, "delta_at")(_typer_for(Risk.delta_at))

@@ -1,0 +1,45 @@
+"""What the engine must know of an instrument."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from marketdata.compiled.hooks import address_of
+from marketdata.compiled.structs import Record
+from simulator.engine import hooks
+
+if TYPE_CHECKING:
+    from simulator import Leg
+
+Kernel = Callable[..., Any]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Instrument:
+    """Terms are data and pricers are functions. `engine.hooks` has each kernel's signature."""
+
+    resolve: Kernel
+    mark: Kernel
+    capabilities: int = 0  # see `engine.positions`
+    sign: float = 0.0  # of a vanilla: 1 for a call, -1 for a put
+
+    keys: tuple[str, ...] = ()  # of `Leg`, which no other instrument takes
+    terms: Callable[["Leg"], Record] | None = None  # checks a leg, and gives its record of terms
+    state: type[Record] = Record  # what each traded leg keeps, starting from zeros
+
+    spread: Kernel | None = None
+    next_event: Kernel | None = None
+    reprice: Kernel | None = None
+    delta_at: Kernel | None = None  # by default, a vanilla has Black's and any other its own delta
+    on_split: Callable[[Any, float], None] | None = None  # restates a leg's state, in Python
+
+    listed: "Instrument | None" = None  # what stands in for it in a `listed` order
+    shock_note: str = ""  # what `reprice` assumes, for the stress ladder
+
+    @functools.cache  # noqa: B019  # instruments last as long as the process
+    def address(self, name: str) -> int:
+        """Of one of its kernels, which is compiled on first use; 0 where it has none."""
+        kernel = getattr(self, name)
+        return address_of(kernel, getattr(hooks, name)) if kernel else 0

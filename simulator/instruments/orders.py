@@ -1,0 +1,151 @@
+"""Orders: rules for strike, tenor and size, which the engine resolves when it fills them."""
+
+import datetime
+import math
+from collections.abc import Iterable
+from typing import Literal
+
+import attrs
+
+from marketdata.conventions.strikes import StrikeKind, parse_option_strike
+from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
+from marketdata.errors import InputError
+from marketdata.validation import validate_choices
+from simulator.instruments.catalogue import INSTRUMENTS
+
+MAX_LEGS = 1000  # in one order
+
+
+@attrs.frozen(kw_only=True)
+class Size:
+    """How much to trade. Give one key; a negative amount reverses the legs.
+
+    `units` of the underlying a leg; `notional` / spot units a leg; `vega` a point, over the legs'
+    absolute vegas, or likewise `theta` a year; a `cash_gamma` (S^2 gamma / 2) for each leg; or the
+    profit expected `per_vol_point` of premium over the trade's life.
+    """
+
+    units: float | None = None
+    notional: float | None = None
+    vega: float | None = None
+    cash_gamma: float | None = None
+    theta: float | None = None
+    per_vol_point: float | None = None
+
+    def __attrs_post_init__(self) -> None:
+        given = [amount for name in _SIZINGS if (amount := getattr(self, name)) is not None]
+        if len(given) != 1 or not math.isfinite(given[0]) or given[0] == 0:
+            keys = ", ".join(_SIZINGS)
+            raise InputError(f"a size takes exactly one of {keys}, with an amount other than 0.")
+
+    @property
+    def rule(self) -> tuple[str, float]:
+        """The key that was given, and its amount."""
+        return next((name, size) for name in _SIZINGS if (size := getattr(self, name)) is not None)
+
+
+_SIZINGS = tuple(attrs.fields_dict(Size))
+
+
+@attrs.frozen
+class Leg:
+    """One instrument of an order. `quantity` is relative to the order's size; negative is short.
+
+    `strike` is written as in the tick file. `tenor` overrides the order's. `price` is what one unit
+    trades at; its distance from the mid is booked as a cost.
+
+    A swap is struck at its fair level, or at the vol given as `strike`, and settles at no more than
+    `cap` times that. A corridor runs from `low` to `high`, in percent of spot at the trade. Forward
+    variance accrues from the tenor `start`. `vol_of_vol` sets a vol swap's convexity.
+    """
+
+    type: str
+    strike: float | str = "ATM"
+    quantity: float = 1.0
+    tenor: str | datetime.date | None = None
+    price: float | None = None
+    settle: Literal["PM", "AM"] = attrs.field(default="PM", kw_only=True)
+    cap: float = attrs.field(default=2.5, kw_only=True)
+    low: str | None = attrs.field(default=None, kw_only=True)
+    high: str | None = attrs.field(default=None, kw_only=True)
+    start: str | datetime.date | None = attrs.field(default=None, kw_only=True)
+    vol_of_vol: float | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        validate_choices(self)
+        if self.type not in INSTRUMENTS:
+            raise InputError.unknown("type of leg", self.type, INSTRUMENTS)
+        parse_option_strike(self.strike)
+        if self.tenor is not None:
+            parse_tenor(self.tenor)
+        if not math.isfinite(self.quantity):
+            raise InputError("a leg's quantity must be a finite number.")
+        if self.price is not None and not math.isfinite(self.price):
+            raise InputError("a leg's price must be a finite number.")
+        self._check_own_terms()
+
+    @property
+    def corridor(self) -> tuple[float, float]:
+        """The barriers as shares of spot at the trade."""
+        return _barrier(self.low, 0.0), _barrier(self.high, math.inf)
+
+    def _check_own_terms(self) -> None:
+        own = INSTRUMENTS[self.type]
+        for name, other in INSTRUMENTS.items():
+            if any(key not in own.keys and getattr(self, key) is not None for key in other.keys):
+                raise InputError(f"{' and '.join(other.keys)} can be given only for a {name}.")
+        if own.terms:
+            own.terms(self)
+
+
+def _barrier(text: str | None, default: float) -> float:
+    kind, share = (StrikeKind.OF_SPOT, default) if text is None else parse_option_strike(text)
+    if kind != StrikeKind.OF_SPOT:
+        raise InputError(f'write a barrier in percent of spot, such as "90%", not {text!r}.')
+    return share
+
+
+def _as_tuple(legs: Iterable[Leg] | Leg) -> tuple[Leg, ...]:
+    return (legs,) if isinstance(legs, Leg) else tuple(legs)
+
+
+@attrs.frozen
+class Order:
+    """Legs to trade together, at the symbol's first close from now that has fresh vol marks.
+
+    `hold` closes the trade after a period, such as "1W". `repeat` strikes the order anew each time
+    its trade ends, by `hold` or at its first expiry. `at="tick"` trades on any spot tick.
+    `expiries="monthly"` moves each expiry to the nearest listed third Friday.
+    `close_before` closes the trade a period before its first expiry. `listed` trades only the
+    strikes and expiries of a chain, at its bid and ask. `multiplier` rounds to whole contracts.
+    """
+
+    symbol: str
+    legs: tuple[Leg, ...] = attrs.field(converter=_as_tuple)
+    tenor: str | datetime.date = "1M"
+    size: Size = Size(units=1.0)
+    hold: str | None = attrs.field(default=None, kw_only=True)
+    repeat: bool = attrs.field(default=False, kw_only=True)
+    at: Literal["close", "tick"] = attrs.field(default="close", kw_only=True)
+    expiries: Literal["any", "monthly"] = attrs.field(default="any", kw_only=True)
+    close_before: str | None = attrs.field(default=None, kw_only=True)
+    listed: bool = attrs.field(default=False, kw_only=True)
+    multiplier: float | None = attrs.field(default=None, kw_only=True)
+    tag: str = attrs.field(default="", kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        validate_choices(self)
+        if not 0 < len(self.legs) <= MAX_LEGS:
+            raise InputError(f"an order needs from 1 to {MAX_LEGS:,} legs.")
+        if not all(isinstance(leg, Leg) for leg in self.legs):
+            raise InputError('an order\'s legs are a list such as [Leg("call"), Leg("put")].')
+        if not isinstance(self.size, Size):
+            raise InputError(f"an order's size is a Size, such as Size(units={self.size!r:.20}).")
+        parse_tenor(self.tenor)
+        if self.hold is not None:
+            parse_tenor(self.hold)
+        before = parse_tenor(self.close_before or "0D") % UNITS
+        if before not in (Unit.DAYS, Unit.TRADING_DAYS):
+            raise InputError('close_before is in days, weeks or trading days, such as "5B".')
+        if self.multiplier is not None and not 0 < self.multiplier < math.inf:
+            raise InputError("multiplier must be positive.")

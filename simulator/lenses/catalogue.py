@@ -1,0 +1,50 @@
+"""The lenses that a run can switch on.
+
+A lens is a record of columns and a kernel, `book(engine, trade, columns, work)`, that adds one
+trade's share to rows 1 to n. Its columns explain the change in the options' value; what they leave
+is its `residual`. The ledger adds the hedge, financing and costs, which every lens shares.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from marketdata.compiled.hooks import address_of
+from marketdata.compiled.structs import Record
+from simulator.engine import hooks
+from simulator.engine.positions import Trade
+from simulator.engine.state import Detail, Engine
+from simulator.lenses.greeks import GreeksColumns, book_greeks
+from simulator.lenses.premium import PremiumColumns, PremiumWork, book_premium
+from simulator.lenses.smile import SmileColumns, SmileWork, book_smile
+
+
+@attrs.frozen
+class LensDefinition:
+    record: type[Record]
+    work: type[Record]  # its spare columns
+    book: Callable[[Engine, Trade, Any, Any], None]
+    hedge: str  # the component that takes the hedge's P&L
+    memos: tuple[str, ...] = ()  # columns that are kept, but are no part of the sum
+    detail: Detail = Detail.DELTA
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.record.names
+
+
+LENSES = {
+    "greeks": LensDefinition(GreeksColumns, GreeksColumns, book_greeks, hedge="delta"),
+    "premium": LensDefinition(PremiumColumns, PremiumWork, book_premium, hedge="hedge"),
+    "smile": LensDefinition(
+        SmileColumns, SmileWork, book_smile, "hedge", ("gamma_theta", "skew_theta"), Detail.SMILE
+    ),
+}
+
+
+@functools.cache
+def kernel_of(name: str) -> int:
+    lens = LENSES[name]
+    return address_of(lens.book, hooks.book_lens, lens.record, lens.work)

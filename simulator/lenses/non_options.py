@@ -1,0 +1,15 @@
+"""What the premium and smile lenses do with a leg that is no option."""
+
+from typing import Any
+
+from marketdata.compiled.jit import routine
+from simulator.engine.state import Engine, Marks, padded
+
+
+@routine
+def book_non_option(engine: Engine, marks: Marks, quantity: float, out: Any) -> None:
+    """Its delta nets against the hedge. The rest is shown apart, never inside another term."""
+    for i in range(padded(engine.block.rows)):
+        delta = marks.delta[i] * engine.rows.move[i + 1]
+        out.hedge[i + 1] += quantity * delta
+        out.not_applicable[i + 1] += quantity * (marks.value[i + 1] - marks.value[i] - delta)

@@ -1,0 +1,92 @@
+"""A plugin's numeric attributes as a record, which is `self` in its compiled methods."""
+
+import copy
+import enum
+import functools
+import re
+from collections.abc import Collection
+from typing import Any
+
+import attrs
+import numpy as np
+
+from simulator.contracts.hedging import PRICE, Hedger, HedgingPlugin, Rule
+
+_SMALL = 64  # bytes
+_COMPUTED = (property, functools.cached_property)
+
+
+def defines(plugin: HedgingPlugin, method: str) -> bool:
+    """Whether the plugin overrides the contract's `method`."""
+    base = Hedger if isinstance(plugin, Hedger) else Rule
+    return hasattr(base, method) and getattr(type(plugin), method) is not getattr(base, method)
+
+
+def declared_fields(plugin: HedgingPlugin) -> tuple[Any, ...]:
+    cls: Any = type(plugin)
+    return attrs.fields(cls) if attrs.has(cls) else ()
+
+
+def prices_of(plugin: HedgingPlugin) -> list[str]:
+    return [field.name for field in declared_fields(plugin) if field.metadata.get(PRICE)]
+
+
+def record_of(plugin: HedgingPlugin, fractional: Collection[str] = ()) -> np.dtype[Any]:
+    """Numbers and the instance's own arrays, small ones first. Anything else is left out.
+
+    A whole number stays one, unless it is named in `fractional` or Python might make it a fraction.
+    """
+    cls, hints = type(plugin), dict[str, Any]()
+    for base in reversed(cls.__mro__):
+        hints |= getattr(base, "__annotations__", {})
+    floats = {*fractional, *prices_of(plugin)}
+    fields: dict[str, Any] = {}
+    for name in dir(plugin):
+        shared = getattr(cls, name, None)
+        if name.startswith("__") or isinstance(shared, _COMPUTED) or name == "cached":
+            continue
+        if isinstance(value := getattr(plugin, name, None), enum.Enum):
+            continue
+        if isinstance(value, np.ndarray):
+            if value.dtype.kind in "fib" and value.size and value.ndim and value is not shared:
+                fields[name] = (value.dtype, value.shape)
+        elif isinstance(value, float) or (isinstance(value, int | np.generic) and name in floats):
+            fields[name] = np.float64
+        elif isinstance(value, bool | np.bool_):
+            fields[name] = np.bool_
+        elif isinstance(value, int | np.integer) and abs(int(value)) < 2**63:
+            words = set(re.findall(r"\w+", str(hints.get(name))))
+            whole = "float" not in words and ("int" in words or not defines(plugin, "refit"))
+            fields[name] = np.int64 if whole or abs(int(value)) > 2**53 else np.float64
+    ordered = sorted(fields.items(), key=lambda field: np.dtype(field[1]).itemsize > _SMALL)
+    return np.dtype(ordered, align=True)
+
+
+def small_part(record: np.dtype[Any]) -> int:
+    """How many bytes of a record come before its large arrays."""
+    fields = (record.fields or {}).values()
+    return min((each[1] for each in fields if each[0].itemsize > _SMALL), default=record.itemsize)
+
+
+def assignable(plugin: HedgingPlugin, name: str) -> bool:
+    """Whether `self.name = value` does nothing in Python but store the value."""
+    for field in declared_fields(plugin):
+        if field.name == name and (field.converter or field.validator or field.on_setattr):
+            return False
+    if not attrs.has(type(plugin)) and type(plugin).__setattr__ is not object.__setattr__:
+        return False
+    try:
+        setattr(copy.copy(plugin), name, getattr(plugin, name))
+    except AttributeError:
+        return False
+    return True
+
+
+def same(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray | float) and isinstance(other, np.ndarray | float):
+        return np.shape(one) == np.shape(other) and bool(
+            np.all((one == other) | ((one != one) & (other != other)))
+        )
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return len(one) == len(other) and all(map(same, one, other))
+    return one is other or (type(one) is type(other) and bool(one == other))

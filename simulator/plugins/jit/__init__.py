@@ -1,0 +1,1 @@
+"""Compile users' plugins with numba."""

@@ -1,0 +1,1 @@
+"""The Python side of a run: it drives the engine and collects its output."""

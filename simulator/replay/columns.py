@@ -1,0 +1,135 @@
+"""The engine's output in its compact form, and the tidy tables that it expands to.
+
+The option book is stored once and each hedger's account beside it. Expanding gives a row for each
+hedger, with its `pnl` and every lens's components.
+"""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.compiled.structs import Array
+from simulator.engine import posting
+from simulator.engine.state import Flows
+from simulator.lenses.catalogue import LENSES
+
+Columns = dict[str, Any]
+
+
+@attrs.frozen
+class LedgerColumns:
+    """Names the columns of the engine's tables. A hedger's are called `<position>.<name>`."""
+
+    lenses: tuple[str, ...]
+    hedgers: tuple[str, ...]
+
+    @functools.cached_property
+    def flows(self) -> tuple[str, ...]:
+        lenses = (f"{lens}_{name}" for lens in self.lenses for name in LENSES[lens].columns)
+        return (*Flows.names, *lenses)
+
+    @functools.cached_property
+    def memos(self) -> tuple[str, ...]:
+        """The flows that are no part of the ledger."""
+        return tuple(f"{lens}_{name}" for lens in self.lenses for name in LENSES[lens].memos)
+
+    @functools.cached_property
+    def event_columns(self) -> tuple[str, ...]:
+        return (*self.flows, *posting.BOOK_EVENTS, *self._each(posting.ACCOUNT_EVENTS))
+
+    @functools.cached_property
+    def day_columns(self) -> tuple[str, ...]:
+        book, account = posting.BookDay.names, posting.AccountDay.names
+        return (*self.flows, *book, *self._each(account))
+
+    @functools.cached_property
+    def additive(self) -> tuple[str, ...]:
+        """The columns of a table of days that may be summed over days and symbols."""
+        accounts = self._each(("hedge_pnl", "hedge_carry", "hedge_costs", "turnover"))
+        return (*self.flows, "option_costs", *accounts)
+
+    def _each(self, names: Sequence[str]) -> Iterator[str]:
+        return (f"{position}.{name}" for position in range(len(self.hedgers)) for name in names)
+
+
+def account_of(ledger_columns: LedgerColumns, columns: Mapping[str, Any], position: int) -> Columns:
+    """One hedger's `pnl`, `costs` and `<lens>_<component>` columns.
+
+    `pnl` comes from marks, positions and cash. Each lens's residual is what it leaves of that.
+    """
+    hedge_pnl = columns[f"{position}.hedge_pnl"]
+    carry = columns["option_carry"] + columns[f"{position}.hedge_carry"]
+    costs = columns["option_costs"] + columns[f"{position}.hedge_costs"]
+    account = {"pnl": columns["option_pnl"] + hedge_pnl + carry - costs, "costs": costs}
+    for name in ledger_columns.lenses:
+        lens = LENSES[name]
+        parts = {each: columns[f"{name}_{each}"] for each in lens.columns if each not in lens.memos}
+        residual = columns["option_pnl"] - sum(parts.values())
+        parts[lens.hedge] = parts[lens.hedge] + hedge_pnl
+        parts |= {
+            "carry": parts.pop("carry", 0.0) + carry,
+            "costs": 0.0 - costs,
+            "residual": residual,
+        }
+        account |= {f"{name}_{component}": value for component, value in parts.items()}
+    return account
+
+
+def expand(
+    ledger_columns: LedgerColumns,
+    columns: Mapping[str, Any],
+    keys: Sequence[str],
+    book: Sequence[str] = (),
+    own: Sequence[str] = (),
+) -> pd.DataFrame:
+    """A row for each row of `columns` and each hedger: `keys`, `hedger`, the `book` columns, the
+    hedger's `own`, then its account.
+    """
+    count, rows = len(ledger_columns.hedgers), len(columns["option_pnl"])
+    table: Columns = {name: columns[name].repeat(count) for name in keys}
+    table["hedger"] = labelled(np.tile(np.arange(count), rows), ledger_columns.hedgers)
+    table |= {name: columns[name].repeat(count) for name in book}
+    numbers: Array = np.empty(0)
+    for position in range(count):
+        account = {name: columns[f"{position}.{name}"] for name in own}
+        account |= account_of(ledger_columns, columns, position)
+        if not position:  # one block of memory, which pandas takes as it is
+            numbers = np.empty((len(account), rows * count))
+        for target, values in zip(numbers, account.values(), strict=True):
+            target[position::count] = values
+    accounts = pd.DataFrame(numbers.T, columns=list(account), copy=False)
+    return pd.concat([pd.DataFrame(table, copy=False), accounts], axis=1)
+
+
+def labelled(codes: Array, names: Sequence[str]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, dtype=_categories(tuple(names)), validate=False)
+
+
+@functools.lru_cache(maxsize=32)
+def _categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(names)
+
+
+def sum_by(
+    ledger_columns: LedgerColumns, columns: Mapping[str, Any], groups: Array, size: int
+) -> Columns:
+    """The additive columns of a table of days, summed by group number."""
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
+    if np.array_equal(groups[starts], np.arange(size)):  # as dates are: in order, none missing
+        return {
+            name: np.add.reduceat(np.asarray(columns[name]), starts)
+            for name in ledger_columns.additive
+        }
+    return {name: np.bincount(groups, columns[name], size) for name in ledger_columns.additive}
+
+
+def arrays_of(frame: pd.DataFrame) -> Columns:
+    """A table's columns with no index: NumPy arrays for numbers, pandas arrays for the rest."""
+    return {
+        str(name): column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+        for name, column in frame.items()
+    }

@@ -1,0 +1,325 @@
+"""What a strategy sees and can do: the present and the past, never the tape."""
+
+import bisect
+import datetime
+import math
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import (
+    add_tenor,
+    as_date,
+    date_number,
+    day_of,
+    nearest_monthly,
+)
+from marketdata.conventions.strikes import parse_option_strike
+from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
+from marketdata.errors import InputError
+from marketdata.surface.sampling import Sample, sample
+from marketdata.tape.history import History
+from simulator.engine.positions import PER_SHARE
+from simulator.engine.resolving import quote_order
+from simulator.engine.state import NONE
+from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.orders import Order
+from simulator.replay.workspace import open_legs
+
+if TYPE_CHECKING:
+    from simulator.replay.replay import Replay
+
+
+_QUOTED = ("tau", "vol", "value", "delta", "gamma", "vega", "theta")
+
+
+class Position(NamedTuple):
+    """One traded leg. `price` (the mid when traded), `value` and the Greeks are for one unit.
+
+    `black_scholes(sign, spot, strike, time, vol, rate, yield_)` reprices an option on either clock.
+    """
+
+    order: int  # what `Context.open` returned
+    symbol: str
+    type: str
+    strike: float
+    expiry: datetime.date
+    quantity: float
+    price: float
+    value: float
+    delta: float
+    gamma: float
+    vega: float  # per 1.00 of vol
+    time: float  # years to expiry
+    vol: float
+    rate: float
+    yield_: float
+
+
+class Quote(NamedTuple):
+    """One leg as it would trade now. Its price (the mid) and Greeks are for one unit."""
+
+    type: str
+    strike: float
+    expiry: datetime.date
+    quantity: float
+    time: float  # years to expiry
+    vol: float
+    price: float
+    delta: float
+    gamma: float
+    vega: float  # per 1.00 of vol
+    theta: float  # per year, without its interest part
+
+
+class Context:
+    """Handed to each of a strategy's handlers."""
+
+    def __init__(self, replay: "Replay") -> None:
+        self._replay = replay
+        self._weights: dict[str, tuple[dict[str, float], int]] = {}  # and the ticks read
+        self._positions = {symbol: i for i, symbol in enumerate(replay.symbols)}
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return self._replay.symbols
+
+    @property
+    def time(self) -> pd.Timestamp:
+        return pd.Timestamp(self._replay.now, tz="UTC")
+
+    @property
+    def date(self) -> datetime.date:
+        """The trading day."""
+        return as_date(self._replay.tape.days.table["date"][self._today()])
+
+    def expiry(
+        self, tenor: str | datetime.date, *, expiries: Literal["any", "monthly"] = "any"
+    ) -> datetime.date:
+        """The date on which an option of this tenor, struck today, would expire."""
+        days, today = self._replay.tape.days, self._today()
+        day = add_tenor(days, today, parse_tenor(tenor))
+        return as_date(
+            days.table["date"][nearest_monthly(days, today, day) if expiries == "monthly" else day]
+        )
+
+    def open(self, order: Order) -> int:
+        """Enter an order. Returns its number, for `close`."""
+        if not isinstance(order, Order):
+            raise InputError(f"open takes one Order, not a {type(order).__name__}.")
+        return self._replay.orders.open(self._position(order.symbol), order, self._replay.now)
+
+    def open_each(self, order: Order, factors: ArrayLike) -> range:
+        """Enter an order on many symbols at once, in place of its own. Returns their numbers.
+
+        `factors` scale its size for each of `symbols`; one with a factor of 0 is not traded.
+        """
+        scales = np.asarray(factors, float)
+        if scales.shape != (len(self.symbols),) or not np.isfinite(scales).all():
+            raise InputError(f"give a finite factor for each of the {len(self.symbols)} symbols.")
+        if not len(symbols := np.flatnonzero(scales)):
+            return range(0)
+        amounts = order.size.rule[1] * scales[symbols]
+        return self._replay.orders.open_each(symbols, order, amounts, self._replay.now)
+
+    def close(self, order: int | None = None, *, at: Literal["close", "tick"] = "close") -> None:
+        """Close what an order opened, and cancel it. With no number, all orders so far."""
+        replay = self._replay
+        if at not in ("close", "tick"):
+            raise InputError.unknown("at", str(at), ("close", "tick"))
+        if order is None:
+            for symbol in range(len(self.symbols)):
+                replay.orders.close(symbol, NONE, replay.now, at)
+        else:
+            replay.orders.close(self._symbol_of(order), order, replay.now, at)
+
+    def cancel(self, order: int) -> None:
+        """Withdraw an order that is still waiting, and stop it repeating. What it opened stays."""
+        replay, symbol = self._replay, self._symbol_of(order)
+        # The engine does not keep when it was withdrawn, which matters if it might have filled.
+        replay.reads_market = replay.reads_market or self._may_fill(symbol, order)
+        replay.engine.orders[order]["cancelled"] = 1
+
+    def set_timer(self, when: str | datetime.date | datetime.datetime, name: str = "") -> None:
+        """Call `on_timer` at an instant, or at the close of a date or of a tenor from today."""
+        days, now = self._replay.tape.days, self._replay.now
+        if isinstance(when, datetime.datetime):
+            stamp = pd.Timestamp(when)
+            time = (stamp if stamp.tz else stamp.tz_localize(self._replay.tape.timezone)).value
+        else:
+            tenor = parse_tenor(when)
+            if tenor % UNITS == Unit.DATE:  # a day off rolls forward, unlike an expiry
+                tenor = self._days_to(as_date(tenor // UNITS))
+            time = int(days.table["close"][add_tenor(days, self._today(), tenor)])
+        if time < now or (time == now and self._replay.firing_timers):
+            raise InputError(f"the timer {when} is not in the future at {self.time}.")
+        self._replay.set_timer(time, name, not isinstance(when, datetime.datetime))
+
+    def notify(self, notice: str) -> None:
+        """Add a line to the run's notices, once."""
+        self._replay.notices[str(notice)] = None
+
+    def spot(self, symbol: str | None = None) -> float:
+        """The latest spot; NaN before the first."""
+        return float(self._replay.engine.books[self._read(symbol)]["spot"])
+
+    def spots(self) -> Array:
+        """The spot of each of `symbols`; NaN for one that has not ticked this trading day."""
+        engine, today = self._replay.engine, self._today()
+        self._replay.reads_market = True
+        return np.where(
+            engine.chunk.day[engine.books["step"]] == today, engine.books["spot"], np.nan
+        )
+
+    def vol(
+        self,
+        symbol: str | None = None,
+        tenor: str | datetime.date = "1M",
+        strike: float | str = "ATM",
+    ) -> float:
+        """An implied vol now; NaN where the marks are missing or stale."""
+        position = self._read(symbol)
+        return float(self._vols(slice(position, position + 1), tenor, strike)[0])
+
+    def vols(self, tenor: str | datetime.date = "1M", strike: float | str = "ATM") -> Array:
+        """`vol` for each of `symbols`."""
+        self._replay.reads_market = True
+        return self._vols(slice(None), tenor, strike)
+
+    def returns(self, days: int | None = None) -> pd.DataFrame:
+        """Every symbol's daily log returns up to now, dividends added back; NaN without a close."""
+        self._replay.reads_market = True
+        return self._replay.panel.returns(self._replay.now, date_number(self.date), days)
+
+    def quote(self, order: Order) -> list[Quote]:
+        """An order's legs at the latest spot, without trading. Empty without fresh vol marks."""
+        replay, symbol = self._replay, self._read(order.symbol)
+        if math.isnan(self.vol(order.symbol)):
+            return []
+        engine = replay.engine
+        replay.call_kernel(quote_order, symbol, replay.orders.draft(order))
+        legs = engine.legs[engine.status.legs :][: len(order.legs)]
+        dates = replay.tape.days.table["date"]
+        quotes = [
+            Quote(
+                rule.type,
+                float(leg["strike"]),
+                as_date(dates[leg["expiry_day"]]),
+                float(leg["quantity"]),
+                *(float(marks[name][0]) for name in _QUOTED),
+            )
+            for rule, leg, marks in zip(order.legs, legs, engine.marks, strict=False)
+        ]
+        legs.view(np.uint8)[:] = 0  # the next trade expects them blank
+        return quotes
+
+    def pnl(self, order: int) -> float:
+        """What an order's open trade has made at mid, less its costs. Hedges are not counted."""
+        engine, total = self._replay.engine, 0.0
+        self._replay.reads_market = True
+        index = engine.books[self._symbol_of(order)]["first_trade"]
+        while index != NONE:
+            trade = engine.trades[index]
+            if trade["order"] == order:
+                for leg in range(trade["first_leg"], trade["end_leg"]):
+                    held = position_of(self._replay, leg)
+                    total += held.quantity * (held.value - held.price) - engine.legs[leg]["costs"]
+            index = trade["next"]
+        return float(total)
+
+    def history(self, symbol: str | None = None) -> History:
+        """The symbol's closes up to now, warm-up included."""
+        return self._replay.history(self._read(symbol))
+
+    def positions(self, symbol: str | None = None) -> list[Position]:
+        """The open legs of a symbol, or of all, at their latest marks."""
+        replay = self._replay
+        symbols = self.symbols if symbol is None else [symbol]
+        legs = [leg for each in symbols for leg in open_legs(replay.engine, self._read(each))]
+        return [position_of(replay, leg) for leg in legs]
+
+    def weights(self, index: str) -> dict[str, float]:
+        """The latest `weight` tick of each member of an index."""
+        times, symbols, weights = self._replay.weights.get(index, ((), (), ()))
+        latest, read = self._weights.get(index, ({}, 0))
+        known = bisect.bisect_right(times, self._replay.now, read)
+        latest.update(zip(symbols[read:known], weights[read:known], strict=True))
+        self._weights[index] = latest, known
+        return dict(latest)
+
+    def _today(self) -> int:
+        return day_of(self._replay.tape.days, self._replay.now)
+
+    def _vols(self, symbols: slice, tenor: str | datetime.date, strike: float | str) -> Array:
+        chunk, books = self._replay.engine.chunk, self._replay.engine.books[symbols]
+        samples = Sample.table(len(books))
+        samples["step"], samples["tenor"] = books["step"], parse_tenor(tenor)
+        samples["strike_kind"], samples["strike"] = parse_option_strike(strike)
+        sample(chunk, samples)
+        # A symbol that has stopped ticking still looks fresh from its own last step.
+        marked = chunk.snapshots["day"][chunk.snapshots["marked"][chunk.snapshot[books["step"]]]]
+        fresh = self._today() - marked <= self._replay.tape.market.stale_days
+        return np.where(fresh & ~np.isnan(books["spot"]), samples["vol"], np.nan)
+
+    def _symbol_of(self, number: int) -> int:
+        orders = self._replay.orders.entered
+        if not isinstance(number, int | np.integer):
+            raise InputError(
+                f"give an order's number, not a {type(number).__name__}: what `open` returned, "
+                "or a position's `order`."
+            )
+        if not 0 <= number < len(orders) or orders[number] is None:
+            raise InputError(f"there is no order {number}.")
+        return int(self._replay.engine.orders["symbol"][number])
+
+    def _may_fill(self, symbol: int, number: int) -> bool:
+        engine = self._replay.engine
+        waiting = engine.books[symbol]["first_order"]
+        while waiting not in (NONE, number):
+            waiting = engine.orders[waiting]["next"]
+        return bool(waiting == number or engine.orders[number]["repeat"])
+
+    def _days_to(self, date: datetime.date) -> int:
+        if date < self.date:
+            raise InputError(f"the timer {date} is not in the future at {self.time}.")
+        return parse_tenor(f"{(date - self.date).days}D")
+
+    def _position(self, symbol: str | None) -> int:
+        if symbol is None:
+            if len(self.symbols) > 1:
+                raise InputError("name the symbol: this strategy has several.")
+            return 0
+        if symbol not in self._positions:
+            raise InputError.unknown("symbol", symbol, self.symbols)
+        return self._positions[symbol]
+
+    def _read(self, symbol: str | None) -> int:
+        self._replay.reads_market = True
+        return self._position(symbol)
+
+
+def position_of(replay: "Replay", index: int) -> Position:
+    engine = replay.engine
+    leg = engine.legs[index]
+    order = int(engine.trades[leg["trade"]]["order"])
+    clock_ratio = leg["years"] / leg["tau"] if leg["tau"] > 0 else 1.0
+    return Position(
+        order,
+        replay.symbols[engine.orders[order]["symbol"]],
+        list(INSTRUMENTS)[engine.specs[leg["spec"]]["instrument"]],
+        float(leg["strike"]),
+        as_date(replay.tape.days.table["date"][leg["expiry_day"]]),
+        float(leg["quantity"]),
+        float(leg["price"] / (leg["split"] if leg["capabilities"] & PER_SHARE else 1.0)),
+        float(leg["value"]),
+        float(leg["delta"]),
+        float(leg["gamma"]),
+        float(leg["vega"]),
+        float(leg["tau"]),
+        float(leg["vol"]),
+        float(leg["rate"] * clock_ratio),
+        float(leg["yield_"] * clock_ratio),
+    )

@@ -1,0 +1,72 @@
+"""Say what kept a run's orders from trading or settling as written, and what its hedgers report."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from marketdata.errors import InputError
+from simulator.engine.positions import VANILLA, Exit
+from simulator.replay.ledger import DayTable
+from simulator.replay.replay import Replay
+
+_FAR = 10.0  # a strike's ratio to spot, either way, beyond which its unit is in doubt
+UNQUOTED = "Legs struck far outside the quoted expiries, at extrapolated vols that are no market's"
+
+
+def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
+    """Raises `InputError` where orders were entered and none could fill."""
+    engine, count = replay.engine, len(replay.symbols)
+    orders = engine.orders[: len(replay.orders.entered)]
+    waits = np.bincount(orders["symbol"], orders["waits"], count)
+    if not engine.status.trades:
+        symbols = ", ".join(replay.symbols[:10])
+        if waits.any() and any(order and order.listed for order in replay.orders.entered):
+            raise InputError(
+                f"no listed option to trade on: no close of {symbols} has vol marks of that day "
+                "with an expiry date and a strike price. Import a chain, or leave out `listed`."
+            )
+        if waits.any():
+            raise InputError(
+                f"no vol mark to trade on: {symbols} has none, at any close of the run, that is "
+                f"at most {replay.tape.market.stale_days} trading days old."
+            )
+        if len(orders) and not days.closes:
+            raise InputError(f"no close to trade on: {symbols} has none in the date range.")
+        yield "The strategy made no trade."
+    legs = engine.legs[: engine.status.legs]
+    overdue = legs["trade"][
+        (legs["exit"] == Exit.OPEN) & (legs["expiry_day"] < replay.tape.last_day)
+    ]
+    stranded = np.bincount(orders["symbol"][engine.trades["order"][overdue]], minlength=count)
+    if idle := [replay.symbols[i] for i in np.flatnonzero(np.isnan(engine.books["spot"]))]:
+        yield f"Symbols with no spot: {', '.join(idle[:10])}{', ...' if idle[10:] else ''}."
+    for what, cases in (
+        ("Legs left at their last mark, with no close since they expired", stranded),
+        ("Times that an order waited for a fresh vol mark or quote", waits),
+        (
+            "Legs settled late, for want of a close on their expiry day",
+            engine.books["late_settlements"],
+        ),
+        # A simulated market is its own surface, at any expiry.
+        (UNQUOTED, engine.books["unquoted"] * (replay.tape.market.model is None)),
+    ):
+        named = [f"{replay.symbols[i]} {cases[i]:,.0f}" for i in np.flatnonzero(cases)]
+        if named:
+            yield f"{what}: {', '.join(named[:10])}{', ...' if named[10:] else ''}."
+    spots = engine.trades["spot"][legs["trade"]]
+    strikes = np.where(legs["capabilities"] & VANILLA, legs["strike"] * legs["split"], spots)
+    if len(far := np.flatnonzero((strikes > _FAR * spots) | (strikes < spots / _FAR))):
+        yield (
+            f"Options struck far from spot: {len(far):,}, such as {strikes[far[0]]:.6g} with spot "
+            f'at {spots[far[0]]:.6g}. A bare strike is a price; a share of spot is written "95%".'
+        )
+    if days.unclosed:
+        yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
+    yield from hedger_notices(replay)
+
+
+def hedger_notices(replay: Replay) -> Iterator[str]:
+    """What the models and rules have to say of a replay that is over."""
+    for binding in itertools.chain(*replay.bindings):
+        yield from binding.notices(replay.symbols)

@@ -1,0 +1,123 @@
+"""Enter orders into an engine."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from marketdata.compiled.structs import Array
+from marketdata.conventions.strikes import parse_strike
+from marketdata.conventions.tenors import NO_TENOR, parse_tenor
+from marketdata.surface.records import CLOSE, SPOT
+from simulator.engine.positions import (
+    Sizing,
+)
+from simulator.engine.state import NONE, Engine
+from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.orders import Leg, Order
+from simulator.replay.workspace import grown
+
+_FILLS_ON = {"close": CLOSE, "tick": SPOT}
+_KERNELS = ("resolve", "mark", "spread", "next_event", "delta_at")  # that the loop calls
+
+
+class OrderBook:
+    """Writes orders into an engine, each at the end of its symbol's queue."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.entered: list[Order | None] = []  # by number; None for a close
+        self._specs: dict[tuple[Sequence[Leg], object, bool], tuple[int, int]] = {}
+        self._specs_used = self._terms_used = 0
+
+    def open(self, symbol: int, order: Order, now: int) -> int:
+        index = self.draft(order)
+        self._enter(symbol, order, now, order.at)
+        return index
+
+    def open_each(self, symbols: Array, order: Order, amounts: Array, now: int) -> range:
+        """`open` on each of some distinct symbols, with its own amount of the order's size."""
+        engine, first = self.engine, self.draft(order)
+        numbers = np.arange(first, first + len(symbols))
+        engine.orders = grown(engine.orders, first + len(symbols))
+        orders, books = engine.orders[first : first + len(symbols)], engine.books
+        words = orders.view(np.int64).reshape(len(symbols), -1)  # far quicker than by field
+        words[1:] = words[0]
+        orders["symbol"], orders["amount"], orders["next"] = symbols, amounts, NONE
+        orders["due"], orders["fills_on"] = now, _FILLS_ON[order.at]
+        last = books["last_order"][symbols]
+        idle = last == NONE
+        books["first_order"][symbols[idle]] = numbers[idle]
+        engine.orders["next"][last[~idle]] = numbers[~idle]
+        books["last_order"][symbols] = numbers
+        self.entered += [order] * len(symbols)
+        return range(first, first + len(symbols))
+
+    def draft(self, order: Order) -> int:
+        """Write an order's rules into the next record, without entering it."""
+        key = order.legs, order.tenor, order.listed
+        if key not in self._specs:
+            self._specs[key] = self._write_specs(order)
+        sizing, amount = order.size.rule
+        record = self._next_record()
+        record["first_spec"], record["end_spec"] = self._specs[key]
+        record["sizing"], record["amount"] = Sizing[sizing.upper()], amount
+        record["monthly"], record["repeat"] = order.expiries == "monthly", order.repeat
+        record["hold"] = NO_TENOR if order.hold is None else parse_tenor(order.hold)
+        record["close_before"] = parse_tenor(order.close_before) if order.close_before else NO_TENOR
+        record["multiplier"] = order.multiplier or 0.0
+        return len(self.entered)
+
+    def close(self, symbol: int, target: int, now: int, at: str) -> None:
+        record = self._next_record()
+        record["first_spec"] = record["end_spec"] = record["repeat"] = 0
+        record["target"] = target
+        self._enter(symbol, None, now, at)
+
+    def _next_record(self) -> Any:
+        if len(self.entered) == len(self.engine.orders):
+            self.engine.orders = grown(self.engine.orders, len(self.entered) + 1)
+        return self.engine.orders[len(self.entered)]
+
+    def _enter(self, symbol: int, order: Order | None, now: int, at: str) -> None:
+        engine, index = self.engine, len(self.entered)
+        record, book = engine.orders[index], engine.books[symbol]
+        record["symbol"], record["next"] = symbol, NONE
+        record["due"], record["fills_on"] = now, _FILLS_ON[at]
+        if book["last_order"] == NONE:
+            book["first_order"] = index
+        else:
+            engine.orders[book["last_order"]]["next"] = index
+        book["last_order"] = index
+        self.entered.append(order)
+
+    def _write_specs(self, order: Order) -> tuple[int, int]:
+        first = self._specs_used
+        self._specs_used += len(order.legs)
+        self.engine.specs = grown(self.engine.specs, self._specs_used)
+        for spec, leg in zip(self.engine.specs[first:], order.legs, strict=False):
+            instrument = INSTRUMENTS[leg.type]
+            if order.listed and instrument.listed:
+                instrument, spec["listed"] = instrument.listed, True
+            spec["instrument"] = list(INSTRUMENTS).index(leg.type)
+            spec["capabilities"], spec["sign"] = instrument.capabilities, instrument.sign
+            for name in _KERNELS:
+                spec[name] = instrument.address(name)
+            self.engine.setup.has_delta_at |= bool(instrument.delta_at)
+            if instrument.terms:
+                spec["terms"] = self._pool(instrument.terms(leg))
+            spec["state_size"] = instrument.state.dtype.itemsize // self.engine.states.itemsize
+            spec["strike_kind"], spec["strike"] = parse_strike(leg.strike)
+            spec["tenor"] = parse_tenor(leg.tenor or order.tenor, leg.settle == "AM")
+            spec["quantity"], spec["prefers_morning"] = leg.quantity, leg.settle == "AM"
+            spec["price"] = math.nan if leg.price is None else leg.price
+        return first, self._specs_used
+
+    def _pool(self, terms: Any) -> int:
+        """Add a record to the engine's pool of terms. Returns where it begins."""
+        words, first = np.frombuffer(terms, np.int64), self._terms_used
+        self._terms_used += len(words)
+        self.engine.terms = grown(self.engine.terms, self._terms_used)
+        self.engine.terms[first : self._terms_used] = words
+        return first

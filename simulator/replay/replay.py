@@ -1,0 +1,258 @@
+"""Drive the compiled loop through a tape, and wake Python for what is scheduled."""
+
+import copy
+import functools
+import itertools
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from sortedcontainers import SortedList
+
+from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import add_tenor, day_of
+from marketdata.conventions.tenors import MAX_YEARS
+from marketdata.errors import InputError
+from marketdata.surface.records import CLOSE, SPLIT, Chunk
+from marketdata.tape.history import History, Past
+from marketdata.tape.loading import Tape
+from marketdata.tape.panel import Panel
+from simulator.contracts.sections import Section
+from simulator.engine.loop import advance, next_change
+from simulator.engine.state import NEVER, NONE, Outcome
+from simulator.errors import PluginError
+from simulator.replay import workspace
+from simulator.replay.columns import LedgerColumns
+from simulator.replay.context import Context, position_of
+from simulator.replay.hedgers import bind_hedgers, plugin_failure
+from simulator.replay.order_book import OrderBook
+from simulator.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from simulator import Results
+
+_REFUSALS = {
+    Outcome.EXPIRED: f"its expiry is not in the future, or is over {MAX_YEARS} years away. "
+    'An order with a dated expiry cannot be repeated: it needs roll = "never"',
+    Outcome.NO_STRIKE: "no strike has that delta, or the swap starts after it ends",
+    Outcome.NO_SIZE: "it has no vega or gamma to be sized by",
+    Outcome.NOT_LISTED: "the vol marks hold no listed strike and expiry to trade",
+    Outcome.NO_CONTRACT: "its size is under half a contract",
+}
+
+
+class Turn(IntEnum):
+    """The order of what is scheduled for one instant."""
+
+    SPLIT = 0  # before the instant's ticks; all others come after
+    START = 1
+    TIMER = 2
+    REFIT = 3
+
+
+class Replay:
+    """One run of a scenario's strategy and hedgers over a tape."""
+
+    def __init__(self, scenario: Scenario, tape: Tape) -> None:
+        self.tape, self.strategy = tape, copy.deepcopy(scenario.strategy)
+        chosen = self.strategy.symbols(tape.symbols)
+        self.symbols = (chosen,) if isinstance(chosen, str) else tuple(dict.fromkeys(chosen))
+        self.stream = tape.stream(self.symbols)
+        self.columns = LedgerColumns(
+            scenario.output.lenses, tuple(each.label for each in scenario.hedgers)
+        )
+        lag = max(each.execution.ticks_of_lag for each in scenario.hedgers)
+        self.engine = workspace.new_engine(self.columns, len(self.symbols), lag)
+        self.engine.setup.start_day = tape.start_day
+        self.bindings = bind_hedgers(
+            self.engine, scenario, len(tape), lambda symbol: tape.history(self.symbols[symbol])
+        )
+        self.orders = OrderBook(self.engine)
+        self.notices = {b.notice: None for pair in self.bindings for b in pair if b.notice}
+        self.now = -NEVER
+        self.reads_market = False  # whether the strategy's orders may depend on prices
+        self.firing_timers = False
+        self.started = False
+        self._events = scenario.output.ledger == "event"
+        self.context = Context(weakref.proxy(self))  # no cycle: chunks are large
+        self._past = Past()
+        self._queue, self._sequence = SortedList(), itertools.count()
+        self._end = -NEVER  # the last close of the calendar that the chunk covers
+        self._later_timers: list[tuple[int, str]] = []
+        self._next_refit: dict[tuple[int, int], int] = {}
+
+    @functools.cached_property
+    def weights(self) -> dict[str, tuple[Array, Array, list[float]]]:
+        """For each index, the times, symbols and values of its weight ticks."""
+        return {
+            index: (ticks["time"].array.asi8, ticks["symbol"].to_numpy(), ticks["weight"].tolist())
+            for index, ticks in self.tape.weights().groupby("index")
+        }
+
+    @functools.cached_property
+    def panel(self) -> Panel:
+        return Panel(self._past, self.symbols)
+
+    def history(self, symbol: int) -> History:
+        return History(self._past, symbol, self.symbols[symbol], self.now)
+
+    def set_timer(self, time: int, name: str, at_close: bool) -> None:
+        """A timer `at_close` comes forward to that day's close tick, if one is stamped earlier."""
+        if at_close and time > self._end:
+            self._later_timers.append((time, name))
+            return
+        if at_close and self.now < (tick := self._first_closes.get(time, time)):
+            time = min(tick, time)
+        self._schedule(time, Turn.TIMER, name)
+
+    @functools.cached_property
+    def _first_closes(self) -> dict[int, int]:
+        """The instant of each day's first close tick in the chunk, by the calendar's close."""
+        chunk = self.engine.chunk
+        steps = np.flatnonzero(chunk.flags & CLOSE != 0)
+        closes = chunk.days.table["close"][chunk.day[steps]]
+        early = chunk.timestamp[steps] < closes
+        return pd.Series(chunk.timestamp[steps][early]).groupby(closes[early]).min().to_dict()
+
+    def play(self) -> Iterator[Chunk]:
+        """Run chunk by chunk. At each yield the engine's output tables are complete."""
+        for chunk in self.stream.chunks:
+            workspace.load_chunk(self.engine, chunk, self.columns, self._events)
+            self._past.add(chunk)
+            self._play(chunk)
+            yield chunk
+        if self.started:
+            self._call("on_end")
+
+    def sections(self, results: "Results") -> Sequence[Section]:
+        """The strategy's own tables, once the replay is over."""
+        return self._guard(
+            type(self.strategy).__name__, self.strategy.sections, results, self.context
+        )
+
+    def _play(self, chunk: Chunk) -> None:
+        end = int(chunk.timestamp[chunk.bounds[1:] - 1].max())
+        self._end = int(chunk.days.table["close"][day_of(chunk.days, end)])
+        vars(self).pop("_first_closes", None)
+        timers, self._later_timers = self._later_timers, []
+        for time, name in timers:
+            self.set_timer(time, name, at_close=True)
+        self._schedule_chunk(chunk)
+        closes = set(self._instants(chunk, CLOSE) if self.strategy.wakes_for("on_close") else ())
+        on_tick, on_expiry = map(self.strategy.wakes_for, ("on_tick", "on_expiry"))
+        wakes = iter(self._instants(chunk, 0xFF) if on_tick else sorted(closes))
+        wake = next(wakes, NEVER)
+        while True:
+            now = min(wake, self._queue[0][0] if self._queue else NEVER)
+            if on_expiry:
+                self._advance(self.now, finish=True)
+                now = min(now, next_change(self.engine, min(now, end)))
+            if now > end:
+                break
+            self.now = now
+            for symbol, ratio in self._due(Turn.SPLIT):
+                self._split(symbol, ratio)
+            self._advance(now, finish=False)
+            for _ in self._due(Turn.START):
+                self._call("on_start")
+            if on_expiry:
+                self._report_expiries()
+            self._fire_timers()
+            if now in closes:
+                self._call("on_close")
+            if now == wake:
+                wake = next(wakes, NEVER)
+                if on_tick:
+                    self._call("on_tick")
+            self._fire_timers()
+            for binding, symbol in self._due(Turn.REFIT):
+                self._guard(binding.label, binding.refit, symbol, self.history(symbol))
+        self.now = max(self.now, end)
+        self._advance(end, finish=True)
+
+    def _advance(self, until: int, finish: bool) -> None:
+        self.call_kernel(advance, until, finish)
+
+    def call_kernel(self, kernel: Callable[..., int], *arguments: Any) -> None:
+        """Call a kernel that returns an `Outcome`: make room if it asks, and raise its errors."""
+        while (outcome := kernel(self.engine, *arguments)) == Outcome.FULL:
+            workspace.make_room(self.engine)
+        if outcome == Outcome.PLUGIN_FAILED:
+            raise plugin_failure(self.engine, self.bindings, self.symbols)
+        if outcome != Outcome.DONE:
+            block = self.engine.block
+            time = pd.Timestamp(self.engine.chunk.timestamp[block.step], tz="UTC").isoformat()
+            raise InputError(
+                f"the order for {self.symbols[block.symbol]} cannot be filled at {time}: "
+                f"{_REFUSALS[Outcome(outcome)]}."
+            )
+
+    def _live_steps(self, chunk: Chunk, flags: int) -> Array:
+        steps = np.flatnonzero(chunk.flags & flags != 0)
+        return steps[chunk.day[steps] >= self.tape.start_day]
+
+    def _instants(self, chunk: Chunk, flags: int) -> list[int]:
+        return np.unique(chunk.timestamp[self._live_steps(chunk, flags)]).tolist()
+
+    def _schedule(self, time: int, turn: Turn, what: Any = None) -> None:
+        self._queue.add((int(time), turn, next(self._sequence), what))
+
+    def _due(self, turn: Turn) -> Iterator[Any]:
+        while self._queue and self._queue[0][:2] == (self.now, turn):
+            yield self._queue.pop(0)[3]
+
+    def _schedule_chunk(self, chunk: Chunk) -> None:
+        if not self.started and len(live := self._live_steps(chunk, 0xFF)):
+            self._schedule(chunk.timestamp[live].min(), Turn.START)
+            self.started = True
+        for step in np.flatnonzero(chunk.flags & SPLIT != 0):
+            symbol = int(np.searchsorted(chunk.bounds, step, side="right")) - 1
+            ratio = float(chunk.snapshots[chunk.snapshot[step]]["split"])
+            self._schedule(chunk.timestamp[step], Turn.SPLIT, (symbol, ratio))
+        for number, binding in enumerate(itertools.chain(*self.bindings)):
+            if binding.refit_every is None:
+                continue
+            steps = self._live_steps(chunk, CLOSE)
+            symbols = np.searchsorted(chunk.bounds, steps, side="right") - 1
+            for step, symbol, day in np.c_[steps, symbols, chunk.day[steps]].tolist():
+                if day >= self._next_refit.get((number, symbol), 0):
+                    self._schedule(chunk.timestamp[step], Turn.REFIT, (binding, symbol))
+                    next_day = add_tenor(chunk.days, day, binding.refit_every)
+                    self._next_refit[number, symbol] = next_day
+
+    def _split(self, symbol: int, ratio: float) -> None:
+        self._advance(self.now - 1, finish=True)
+        workspace.apply_split(self.engine, symbol, ratio)
+        for binding in itertools.chain(*self.bindings):
+            binding.split(symbol, ratio)
+
+    def _report_expiries(self) -> None:
+        status, expired = self.engine.status, []
+        while status.first_expired != NONE:
+            expired.append(status.first_expired)
+            status.first_expired = self.engine.legs[expired[-1]]["next_expired"]
+        for leg in sorted(expired):
+            self.reads_market = True  # a position carries its prices
+            self._call("on_expiry", position_of(self, leg))
+
+    def _fire_timers(self) -> None:
+        self.firing_timers = True
+        for name in self._due(Turn.TIMER):
+            self._call("on_timer", name)
+        self.firing_timers = False
+
+    def _call(self, handler: str, *arguments: Any) -> None:
+        method = getattr(self.strategy, handler)
+        self._guard(type(self.strategy).__name__, method, self.context, *arguments)
+
+    def _guard(self, label: str, method: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return method(*arguments)
+        except InputError:
+            raise
+        except Exception as error:
+            time = self.context.time.isoformat()
+            raise PluginError(f"{label}: {method.__name__} raised {error!r} at {time}.") from error

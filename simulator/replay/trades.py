@@ -1,0 +1,77 @@
+"""The table of traded legs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from marketdata.compiled.structs import Array
+from marketdata.pricing.black import VOL_POINT
+from simulator.engine.positions import PER_SHARE, Exit
+from simulator.engine.state import Engine
+from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.orders import Order
+from simulator.lenses.scaling import premium_figures
+from simulator.replay.columns import LedgerColumns
+
+
+def trade_table(
+    engine: Engine, symbols: Sequence[str], orders: Sequence[Order | None], dates: Array
+) -> pd.DataFrame:
+    """A row for each leg, in the shares of its trade date. An open leg is valued at its last mid.
+
+    Greeks are the whole leg's when traded, vega per point. `pnl` is before costs and financing.
+    """
+    legs = engine.legs[: engine.status.legs]
+    trades = engine.trades[: engine.status.trades]
+    symbol = engine.orders["symbol"][trades["order"]]
+    number = trade_numbers(engine)[legs["trade"]]
+    split = np.where(legs["capabilities"] & PER_SHARE, legs["split"], 1.0)
+    trade, quantity = trades[legs["trade"]], legs["quantity"] / split
+    closed, value = legs["exit"] != Exit.OPEN, legs["value"] * split
+    tags = np.array([order.tag if order else "" for order in orders] or [""], object)
+    table = pd.DataFrame(
+        {
+            "trade": number,
+            "symbol": np.array(symbols, object)[symbol[legs["trade"]]],
+            "tag": tags[trade["order"]],
+            "time": pd.to_datetime(trade["timestamp"], utc=True),
+            "type": np.array(list(INSTRUMENTS), object)[engine.specs["instrument"][legs["spec"]]],
+            "strike": legs["strike"] * split,
+            "expiry": dates[legs["expiry_day"]].astype("M8[D]").astype("M8[ns]"),
+            "quantity": quantity,
+            "spot": trade["spot"],
+            "vol": legs["opening_vol"],
+            "price": legs["price"],
+            "delta": quantity * legs["opening_delta"],
+            "gamma": quantity * legs["opening_gamma"],
+            "vega": quantity * legs["opening_vega"] * VOL_POINT,
+            "status": np.array([how.name.lower() for how in Exit], object)[legs["exit"]],
+            "exit_time": pd.to_datetime(legs["closing_time"], utc=True).where(closed),
+            "exit_spot": np.where(closed, legs["closing_spot"] * legs["split"], np.nan),
+            "exit_price": value,
+            "pnl": quantity * (value - legs["price"]),
+            "costs": legs["costs"],
+        }
+    )
+    if trades["elapsed"].any():  # which only the premium lens counts
+        table = table.assign(**premium_figures(legs, trades))
+    return table.sort_values("trade", kind="stable", ignore_index=True)
+
+
+def trade_totals(engine: Engine, ledger_columns: LedgerColumns) -> pd.DataFrame:
+    """A row for each trade: the options' side of every lens, and the premium lens's sums."""
+    count = engine.status.trades
+    sums = ("elapsed", "sum_g", "sum_gg", "sum_v", "sum_vv", "sum_gv")
+    columns = {"trade": trade_numbers(engine)} | {
+        name: engine.trades[name][:count] for name in sums
+    }
+    columns |= dict(zip(ledger_columns.flows, engine.trade_totals[:count].T, strict=True))
+    return pd.DataFrame(columns).sort_values("trade", ignore_index=True)
+
+
+def trade_numbers(engine: Engine) -> Array:
+    """Each trade's number in order of time. The engine's own order depends on the chunks."""
+    trades = engine.trades[: engine.status.trades]
+    symbol = engine.orders["symbol"][trades["order"]]
+    return np.argsort(np.lexsort((trades["order"], symbol, trades["timestamp"])))

@@ -1,0 +1,166 @@
+"""Allocate an engine's tables, grow them, and restate them for a split."""
+
+import math
+
+import numpy as np
+
+from marketdata.compiled.structs import Array, address
+from marketdata.surface.records import Chunk
+from simulator.engine import state
+from simulator.engine.positions import (
+    PER_SHARE,
+    Exit,
+    LegSpec,
+    OrderRecord,
+    PositionRecord,
+    Trade,
+)
+from simulator.engine.state import MAX_ROWS, NONE, WIDTH, Engine
+from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.instrument import Instrument
+from simulator.lenses.catalogue import LENSES, kernel_of
+from simulator.replay.columns import LedgerColumns
+
+WORK_COLUMNS = max(len(lens.work.names) for lens in LENSES.values())
+
+
+def _columns(count: int) -> Array:
+    """`count` zeroed columns of a block, aligned to a cache line."""
+    memory = np.zeros(count * WIDTH + 8)
+    start = -address(memory) % 64 // 8
+    return memory[start : start + count * WIDTH].reshape(count, WIDTH)
+
+
+def _marks(count: int) -> Array:
+    return (
+        _columns(count * state.Marks.dtype.itemsize // (8 * WIDTH))
+        .reshape(-1)
+        .view(state.Marks.dtype)
+    )
+
+
+def new_engine(columns: LedgerColumns, symbols: int, lag: int) -> Engine:
+    """An engine with no orders. Its hedgers and accounts are yet to be filled in."""
+    flows, hedgers = _columns(len(columns.flows)), len(columns.hedgers)
+    engine = Engine(
+        setup=state.Setup.new(),
+        status=state.Status.new(),
+        books=state.Book.table(symbols),
+        orders=OrderRecord.table(16),
+        specs=LegSpec.table(16),
+        trades=Trade.table(256),
+        legs=PositionRecord.table(512),
+        terms=np.zeros(16, np.int64),
+        states=np.zeros(4096, np.int64),
+        hedgers=state.HedgerConfig.table(hedgers),
+        accounts=state.Account.table(symbols * hedgers),
+        queues=np.full((symbols * hedgers, max(lag, 1)), math.nan),
+        lenses=state.Lens.table(len(columns.lenses)),
+        block=state.Block.new(),
+        rows=state.Rows.new(),
+        day_runs=np.zeros(WIDTH, np.int64),
+        market_runs=np.zeros(WIDTH, np.int64),
+        marks=_marks(8),
+        slots=np.zeros(8, np.int64),
+        views=state.LegView.table(8),
+        flows=flows.reshape(-1)[: 2 * WIDTH].view((np.record, state.Flows.dtype))[0],
+        trade_flows=flows,
+        book_flows=_columns(len(flows)),
+        active=np.zeros(len(flows) + 1, np.int64),
+        memos=np.array([name in columns.memos for name in columns.flows], np.int64),
+        work=_columns(WORK_COLUMNS),
+        black=state.BlackColumns.new(),
+        days=np.zeros((0, 0)),
+        postings=state.Postings.new(),
+        trade_totals=np.zeros((256, len(flows))),
+    )
+    engine.setup.max_rows, engine.setup.by_day, engine.status.first_expired = MAX_ROWS, 1, NONE
+    engine.rows.row[:], engine.rows.engine[:] = np.arange(WIDTH), engine.address
+    engine.books["spot"], engine.books["finished"] = math.nan, 1
+    for name in ("first_trade", "first_order", "last_order"):
+        engine.books[name] = NONE
+    for position, name in enumerate(columns.lenses):
+        first = columns.flows.index(f"{name}_{LENSES[name].columns[0]}")
+        engine.lenses[position] = kernel_of(name), address(flows[first]), address(engine.work)
+        engine.setup.detail = max(engine.setup.detail, LENSES[name].detail)
+    return engine
+
+
+def load_chunk(engine: Engine, chunk: Chunk, columns: LedgerColumns, events: bool) -> None:
+    """Point every book at its lead-in step, and give the chunk fresh output tables."""
+    first, last = chunk.bounds[:-1], chunk.bounds[1:] - 1
+    first_day = chunk.day[np.minimum(first + 1, last)]
+    spans = chunk.day[last] - first_day + 1
+    engine.chunk = chunk
+    engine.books["step"], engine.books["day_row"] = first, np.cumsum(spans) - spans - first_day
+    rows, spare = spans.sum(), engine.days.base
+    if spare is None or len(spare) < rows:  # fresh pages cost more than clearing old ones
+        spare = np.zeros((rows + rows // 8, len(columns.day_columns)))
+    else:
+        spare[:rows] = 0.0
+    engine.days = spare[:rows]
+    engine.events = np.zeros(
+        (len(columns.event_columns), len(chunk.timestamp)) if events else (0, 0)
+    )
+
+
+def grown(table: Array, size: int) -> Array:
+    if size <= len(table):
+        return table
+    larger = np.zeros((max(size, 2 * len(table)), *table.shape[1:]), table.dtype)
+    larger[: len(table)].view(np.uint8)[:] = table.view(np.uint8)  # not field by field
+    return larger
+
+
+def make_room(engine: Engine) -> None:
+    """Enlarge whatever is too small for the order in `status.order`."""
+    status, record = engine.status, engine.orders[engine.status.order]
+    count = record["end_spec"] - record["first_spec"]
+    engine.trades = grown(engine.trades, status.trades + 1)
+    engine.trade_totals = grown(engine.trade_totals, len(engine.trades))
+    engine.legs = grown(engine.legs, status.legs + count)
+    words = engine.specs["state_size"][record["first_spec"] : record["end_spec"]].sum()
+    engine.states = grown(engine.states, status.states + words)
+    engine.slots = grown(engine.slots, engine.books["legs"].max() + count + 1)
+    if len(engine.slots) > len(engine.marks):
+        engine.marks = _marks(len(engine.slots))
+        engine.views = state.LegView.table(len(engine.slots))
+
+
+def apply_split(engine: Engine, symbol: int, ratio: float) -> None:
+    """Restate a finished book, and the hedges on it, in new shares."""
+    book, hedgers = engine.books[symbol], len(engine.hedgers)
+    book["spot"] /= ratio
+    engine.accounts["hedge"][symbol * hedgers : (symbol + 1) * hedgers] *= ratio
+    engine.queues[symbol * hedgers : (symbol + 1) * hedgers] *= ratio
+    for position in open_legs(engine, symbol):
+        leg = engine.legs[position]
+        leg["split"] *= ratio
+        instrument = instrument_of(engine, position)
+        if instrument.on_split:
+            own = np.frombuffer(engine.states[leg["state"] :], instrument.state.dtype, 1)
+            instrument.on_split(own[0], ratio)
+        if leg["capabilities"] & PER_SHARE:
+            leg["strike"] /= ratio
+            leg["value"] /= ratio
+            leg["quantity"] *= ratio
+            leg["units"] *= ratio
+            trade = engine.trades[leg["trade"]]
+            legs = engine.legs[trade["first_leg"] : trade["end_leg"]]
+            trade["units"] = legs["units"][legs["exit"] == Exit.OPEN].max()
+
+
+def instrument_of(engine: Engine, position: int) -> Instrument:
+    """Of the leg at this place in `engine.legs`."""
+    return list(INSTRUMENTS.values())[engine.specs["instrument"][engine.legs["spec"][position]]]
+
+
+def open_legs(engine: Engine, symbol: int) -> list[int]:
+    """The places in `engine.legs` of a symbol's open legs, oldest first."""
+    found: list[int] = []
+    index = engine.books[symbol]["first_trade"]
+    while index != NONE:
+        trade = engine.trades[index]
+        found += range(trade["first_leg"], trade["end_leg"])
+        index = trade["next"]
+    return sorted(each for each in found if engine.legs[each]["exit"] == Exit.OPEN)

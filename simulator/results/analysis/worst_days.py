@@ -1,0 +1,51 @@
+"""The days on which the hedgers lost most, and why."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from marketdata.pricing.black import VOL_POINT
+from simulator.results.analysis.realised import by_symbol
+from simulator.formatting import number, style_of
+from simulator.replay.columns import account_of, arrays_of
+
+if TYPE_CHECKING:
+    from simulator.results.results import Results
+
+_DAYS, _CAUSES = 10, 4
+_SLIGHT = 0.01  # of the worst loss
+_MINOR = 0.1  # of the largest cause
+_COLUMNS = ["date", "hedger", "pnl", "symbol", "spot_move", "vol_move", "causes"]
+
+
+def worst_days(results: "Results") -> pd.DataFrame:
+    """Every hedger's worst day comes in before any hedger's second worst, and so on.
+
+    A row is about the hedger that lost most that day, and the symbol in which it lost most.
+    `spot_move` is in percent and `vol_move` in points; `causes` come from the first lens.
+    """
+    pnl, days = results.tables.by_hedger("pnl"), results.tables.days
+    ranks = (
+        pnl.where(pnl < min(_SLIGHT * pnl.min().min(), 0)).rank(method="first").min(axis=1).dropna()
+    )
+    vol_moves = by_symbol(days, days["atm_vol"]).ffill().diff() / VOL_POINT
+    rows, style = [], style_of(pnl.min().min(), figures=3)
+    for date in ranks.nsmallest(_DAYS).index:
+        position = int(pnl.loc[date].to_numpy().argmin())
+        day = arrays_of(days[days["date"] == date])
+        account = account_of(results.tables.columns, day, position)
+        symbol = day["symbol"][account["pnl"].argmin()]
+        moves = (100 * results.tables.returns.at[date, symbol], vol_moves.at[date, symbol])
+        causes = _causes(account, results.lenses[0], style) if results.lenses else ""
+        rows.append((date, results.hedgers[position], pnl.loc[date].min(), symbol, *moves, causes))
+    return pd.DataFrame(rows, columns=_COLUMNS).sort_values("pnl").set_index("date")
+
+
+def _causes(account: dict[str, Any], lens: str, style: str) -> str:
+    prefix = f"{lens}_"
+    parts = {name: each.sum() for name, each in account.items() if name.startswith(prefix)}
+    sizes = pd.Series(parts).abs().nlargest(_CAUSES)
+    return ", ".join(
+        f"{name.removeprefix(prefix)} {number(parts[name], style)}"
+        for name in sizes.index[sizes >= _MINOR * sizes.max()]
+    )

@@ -1,0 +1,252 @@
+"""The charts of a run. A hedger has one colour in all of them, and its position in `meta`."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from marketdata.pricing.black import VOL_POINT
+from marketdata.conventions.calendars import TRADING_DAYS
+from marketdata.errors import InputError
+from simulator.results.analysis import metrics
+from simulator.results.analysis import realised
+from simulator.results.report.blocks import Plot
+from simulator.results.report.figures import GREY, INK, REALISED, Spec, bars, colour, figure, line, points
+
+if TYPE_CHECKING:
+    from simulator.results.results import Results
+
+MONEY = "quote currency"
+_SYMBOLS = 30  # offered in a menu
+_LENSES = {
+    "greeks": "The greeks lens expands each move in the Greeks held before it.",
+    "premium": "The premium lens asks how much came from realised vol against the vol traded.",
+    "smile": "The smile lens separates spot and ATM vol from re-marks of skew and convexity.",
+}
+# Apart from the hedgers' colours, so that no component is taken for a hedger.
+_COMPONENTS = (
+    *("#8c1d40", "#23395b", "#7f8c1f", "#e4572e", "#17a2b8", "#a08cd5", "#b08968"),
+    *("#f28fb1", "#2d6a4f", "#c9b400", "#8a94a3", "#5c4033", "#90be6d"),
+)
+
+
+def comparison(results: "Results") -> Plot:
+    baseline, traces = results.hedgers[0], []
+    rows = [row for row in results.tables.comparison(results.quick).of("std_ratio") if row["estimate"] is not None]
+    rows.insert(0, {"hedger": baseline, "estimate": 1.0, "low": None})
+    for row in rows:
+        position, estimate = results.hedgers.index(row["hedger"]), row["estimate"]
+        trace = points(row["hedger"], pd.Series([0.0], [estimate]), colour(position))
+        trace |= {"y": [trace["name"]], "meta": position, "hovertemplate": "%{x:.3f}"}
+        if row["low"] is not None:
+            above, below = [row["high"] - estimate], [estimate - row["low"]]
+            trace["error_x"] = {"array": above, "arrayminus": below, "color": colour(position)}
+        traces.append(trace)
+    par = {"type": "line", "x0": 1, "x1": 1, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    spec = figure(
+        traces,
+        "daily risk (baseline = 1)",
+        "hedger",
+        yaxis={"type": "category", "range": [len(traces) - 0.5, -0.5]},
+        shapes=[par | {"line": {"color": GREY, "dash": "dot"}}],
+        showlegend=False,
+    )
+    note = (
+        "Left of the dotted line is less risk than the baseline. A bar is the 95% interval: where "
+        "it crosses the line, the difference may be chance."
+    )
+    return Plot("Risk against the baseline", note, {(): spec} if rows else {}, half=True)
+
+
+def _hedger_lines(results: "Results", name: str | None, daily: pd.DataFrame, y_title: str) -> Spec:
+    """Event by event where the run has an outline of `name`, and else day by day."""
+    downsampled, series = results.tables.downsampled if name else None, dict(daily.items())
+    if downsampled is not None:
+        rows = downsampled[downsampled["series"] == name].set_index("time")
+        series = dict(iter(rows.groupby("hedger")["value"]))
+    traces = [
+        line(label, series[label], colour(position)) | {"meta": position}
+        for position, label in enumerate(results.hedgers)
+    ]
+    return figure(traces, "date" if downsampled is None else "time (UTC)", y_title)
+
+
+def pnl(results: "Results") -> Plot:
+    spec = _hedger_lines(results, "pnl", results.tables.by_hedger("pnl").cumsum(), f"P&L ({MONEY})")
+    note = "After costs and financing, with open options at mid. A smoother line is a better hedge."
+    return Plot("Cumulative P&L", note, {(): spec})
+
+
+def drawdown(results: "Results") -> Plot:
+    wealth = results.tables.by_hedger("pnl").cumsum()
+    spec = _hedger_lines(results, "drawdown", metrics.drawdown(wealth), f"drawdown ({MONEY})")
+    spec["layout"]["yaxis"]["autorange"] = "reversed"
+    note = "How far each hedger stands below its best P&L so far. Deeper and longer is worse."
+    if results.tables.downsampled is not None:
+        note += " It follows every event, so it can be deeper than the table's, which is daily."
+    return Plot("Drawdown", note, {(): spec})
+
+
+def _components(results: "Results", lens: str) -> list[str]:
+    """Those that ever booked anything, and always the residual."""
+    daily, names = results.daily, results.tables.totals[lens].columns
+    floor = 1e-12 * daily["pnl"].abs().max()
+    return [n for n in names if n == "residual" or daily[f"{lens}_{n}"].abs().max() > floor]
+
+
+def attribution(results: "Results") -> Plot:
+    views, totals = {}, results.tables.by_hedger("pnl").cumsum()
+    for lens in results.lenses:
+        parts = {n: results.tables.by_hedger(f"{lens}_{n}").cumsum() for n in _components(results, lens)}
+        for position, label in enumerate(results.hedgers):
+            traces = [
+                line(name, part[label], INK, dash="dot")
+                if name == "residual"
+                else line(name, part[label], _COMPONENTS[i % len(_COMPONENTS)])
+                for i, (name, part) in enumerate(parts.items())
+            ]
+            traces.append(line("total P&L", totals[label], colour(position), width=3))
+            views[lens, label] = figure(traces, "date", f"cumulative P&L ({MONEY})")
+    note = (
+        "The thin lines add up to the thick one, the hedger's P&L. The dotted residual is what the "
+        "lens leaves unexplained. "
+    )
+    note += " ".join(_LENSES.get(lens, "") for lens in results.lenses)
+    return Plot("Attribution over time", note, views, ("lens", "hedger"))
+
+
+def attribution_totals(results: "Results") -> Plot:
+    views = {}
+    for lens in results.lenses:
+        totals = results.tables.totals[lens][_components(results, lens)]
+        traces = [
+            bars(label, totals.loc[label], colour(position)) | {"meta": position}
+            for position, label in enumerate(results.hedgers)
+        ]
+        views[(lens,)] = figure(traces, "component", f"P&L ({MONEY})")
+    note = (
+        "A hedger's bars add up to its P&L. The options are the same for all, so hedgers differ "
+        "only in the hedge (part of delta in the greeks lens), carry and costs."
+    )
+    return Plot("Attribution in total", note, views, ("lens",))
+
+
+def frontier(results: "Results") -> Plot:
+    table = results.frontier
+    risk = table.set_index("costs")["daily_std"]
+    traces = [
+        points(label, risk.iloc[[i]], colour(i), symbol="circle" if best else "circle-open")
+        | {"meta": i}
+        for i, (label, best) in enumerate(table["efficient"].items())
+    ]
+    edge = line("frontier", risk[table["efficient"].to_numpy()].sort_index(), GREY, dash="dot")
+    edge |= {"mode": "lines", "hoverinfo": "skip", "showlegend": False}
+    spec = figure([edge, *traces], f"total costs ({MONEY})", f"daily risk ({MONEY})")
+    note = (
+        "Lower and further left is better. A filled dot is on the frontier: no hedger that could "
+        "have been traded is both cheaper and less risky."
+    )
+    if not table["costs"].any():
+        note += " This run has no costs: add a [costs] table to see the trade-off."
+    return Plot("Cost against risk", note, {(): spec} if risk.notna().any() else {}, half=True)
+
+
+def _held(results: "Results", values: pd.Series) -> pd.Series:
+    """A level of each symbol's book, summed. It stands on a day when the symbol has no event."""
+    return realised.by_symbol(results.tables.days, values.fillna(0.0)).ffill().sum(axis=1)
+
+
+def greeks(results: "Results") -> Plot:
+    book = results.book
+    business = results.scenario["market"].get("clock") == "business"
+    days, day = (TRADING_DAYS, "trading day") if business else (365, "day")
+    levels = {
+        "vega": (book["vega"] * VOL_POINT, f"vega ({MONEY} per vol point)"),
+        "gamma": (book["gamma"] * book["spot"] ** 2 / 2, f"cash gamma, S²Γ/2 ({MONEY})"),
+        "theta": (book["theta"] / days, f"theta ({MONEY} per {day})"),
+        "delta": (book["delta"] * book["spot"], f"delta ({MONEY})"),
+    }
+    views = {
+        (name,): figure([line(name, _held(results, level), INK)], "date", title, showlegend=False)
+        for name, (level, title) in levels.items()
+    }
+    note = "The options before any hedge, at each day's end. Below zero, the book is short."
+    return Plot("Greeks", note, views, ("Greek",))
+
+
+def hedge(results: "Results") -> Plot:
+    days, alone = results.tables.days, len(results.tables.returns.columns) == 1
+    price, unit = (1.0, "units of the underlying") if alone else (days["spot"], MONEY)
+    held = pd.DataFrame(
+        {
+            label: _held(results, days[f"{i}.hedge"] * price)
+            for i, label in enumerate(results.hedgers)
+        }
+    )
+    views = {("held",): _hedger_lines(results, "hedge" if alone else None, held, f"hedge ({unit})")}
+    if len(results.hedgers) > 1:
+        extra = held.sub(held.iloc[:, 0], axis=0)
+        views[("less the baseline's",)] = _hedger_lines(
+            results, None, extra, f"difference ({unit})"
+        )
+    note = "What each hedger holds. Where the lines part, so does the next move's P&L."
+    return Plot("Hedge", note if alone else f"{note} Symbols are netted.", views, ("hedge",))
+
+
+def _symbols(results: "Results", symbol: str | None) -> list[str]:
+    """The one asked for, or else those with the most vega."""
+    vega = results.book["vega"].abs().groupby(results.book["symbol"], observed=False).sum()
+    symbols = list(vega.sort_values(ascending=False, kind="stable").index)
+    if symbol is not None and symbol not in symbols:
+        raise InputError.unknown("symbol", symbol, symbols)
+    return symbols[:_SYMBOLS] if symbol is None else [symbol]
+
+
+def _against(what: str, implied: pd.Series, actual: pd.Series, unit: str) -> Spec:
+    traces = [
+        line(f"implied {what}", implied.dropna(), INK),
+        line(f"realised {what}", actual, REALISED),
+    ]
+    return figure(traces, "date", f"{what} ({unit})")
+
+
+def _more_symbols(results: "Results") -> str:
+    count = len(results.tables.returns.columns)
+    return (
+        f" The menu has the {_SYMBOLS} of {count:,} symbols with most vega."
+        if count > _SYMBOLS
+        else ""
+    )
+
+
+def vol(results: "Results", symbol: str | None = None) -> Plot:
+    vols = realised.by_symbol(results.tables.days, results.book["atm_vol"])
+    views = {
+        (name,): _against(
+            "vol", 100 * vols[name], 100 * realised.realised_vol(results.tables.returns[name]), "% a year"
+        )
+        for name in _symbols(results, symbol)
+    }
+    note = (
+        f"One-month ATM vol, and the vol of the last {realised.VOL_WINDOW} closes. Selling options "
+        f"pays while realised stays below implied.{_more_symbols(results)}"
+    )
+    return Plot("Vol", note, views, ("symbol",), half=True)
+
+
+def skew(results: "Results", symbol: str | None = None) -> Plot:
+    vols, skews = (realised.by_symbol(results.book, results.book[n]) for n in ("atm_vol", "skew"))
+    views = {
+        (name,): _against(
+            "slope",
+            skews[name],
+            realised.realised_slope(results.tables.returns[name], vols[name]),
+            "vol points per 1%",
+        )
+        for name in _symbols(results, symbol)
+    }
+    note = (
+        "The one-month smile's slope, and how ATM vol moved with spot over the last "
+        f"{realised.SKEW_WINDOW} closes. Sticky strike expects the two to meet; sticky delta "
+        "expects realised to be zero."
+    )
+    return Plot("Skew", note, views, ("symbol",), half=True)

@@ -1,0 +1,202 @@
+"""The tables of a run as people read them, in the terminal, the report and a notebook."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from simulator.results.analysis.comparison import MIN_DAYS
+from simulator.results.analysis.slices import LARGEST, largest_days
+from simulator.formatting import MISSING, by_component, counted, listed, number, style_of
+from simulator.results.report.blocks import Table
+
+if TYPE_CHECKING:
+    from simulator.results.results import Results
+
+_HEADLINE = [
+    "pnl",
+    "daily_std",
+    "sharpe",
+    "max_drawdown",
+    "expected_shortfall",
+    "turnover",
+    "costs",
+]
+_TRADES = [
+    *("symbol", "time", "type", "strike", "expiry", "quantity", "spot", "vol", "price", "vega"),
+    *("status", "exit_time", "exit_price", "pnl", "costs"),
+]
+_METRICS = {
+    "std_ratio": "risk ratio",
+    "mean_difference": "extra P&L a day",
+    "sharpe_difference": "extra Sharpe",
+}
+
+
+def heading(results: "Results") -> tuple[str, str]:
+    """What was traded, and when."""
+    summary, strategy = results.summary, results.scenario["strategy"]["name"].rpartition(":")[2]
+    return (
+        f"{strategy} on {listed(summary['symbols'])}",
+        f"{summary['start']} to {summary['end']}, {counted(summary['days'], 'day')}",
+    )
+
+
+def overview(results: "Results") -> list[Table]:
+    """The hedgers, and with two or more their comparison."""
+    note = (
+        "In the quote currency, after costs. Daily risk is the standard deviation of daily P&L, "
+        "and shortfall the mean loss on the worst 5% of days."
+    )
+    hedgers = Table("Hedgers", note, results.table[_HEADLINE])
+    return [hedgers, comparison(results)] if len(results.hedgers) > 1 else [hedgers]
+
+
+def details(results: "Results") -> Table:
+    note = (
+        "Skew and excess kurtosis are those of daily P&L. Spot beta is the P&L left for a 1% rise "
+        "in spot, and variance saved is against the baseline."
+    )
+    return Table("More measures", note, results.table.drop(columns=_HEADLINE))
+
+
+def comparison(results: "Results") -> Table:
+    compared, columns = results.tables.comparison(results.quick), {}
+    for metric, name in _METRICS.items():
+        rows = compared.of(metric)
+        style = "z,.2f"
+        if metric == "mean_difference":
+            figures = [row[key] or 0.0 for row in rows for key in ("estimate", "low", "high")]
+            style = style_of(figures, figures=2)
+        elif metric == "std_ratio":
+            style = "z,.3f"
+        columns[name] = [_with_interval(row, style) for row in rows]
+    note = "A risk ratio below 1 is less risk."
+    if any(row["low"] is not None for row in compared.rows):
+        note += " In brackets: 95% intervals, from a paired stationary bootstrap of the days."
+    if compared.p_values:
+        note += f" The 95% confidence set for the lowest risk holds {listed(compared.members)}."
+    if not results.quick and len(results.tables.closed_pnl) >= MIN_DAYS:
+        ranks = results.without_largest_days[["rank", "rank_without"]].dropna()
+        order = listed(list(ranks["rank_without"].sort_values(kind="stable").index))
+        same = ranks["rank"].equals(ranks["rank_without"])
+        note += " Without the five largest days, the ranking by risk "
+        note += "holds." if same else f"becomes {order}."
+    table = pd.DataFrame(columns, pd.Index(results.hedgers[1:], name="hedger"))
+    return Table(f"Against {results.hedgers[0]}", note, table)
+
+
+def _with_interval(row: dict[str, Any], style: str) -> str:
+    estimate, low, high = (number(row[key], style) for key in ("estimate", "low", "high"))
+    return estimate if low == MISSING else f"{estimate} ({low} to {high})"
+
+
+def without_largest_days(results: "Results") -> Table:
+    without = f"without {LARGEST} days"
+    names = {"daily_std_without": f"risk {without}", "rank_without": "new rank"}
+    dates = largest_days(results.tables.closed_pnl).sort_values().strftime("%Y-%m-%d")
+    note = (
+        "A ranking that changes rests on a few days. Left out for every hedger are those with the "
+        f"largest P&L either way: {listed(list(dates))}."
+    )
+    table = results.without_largest_days.drop(columns=["std_ratio", "std_ratio_without"])
+    return Table("Without the five largest days", note, table.rename(columns=names), half=True)
+
+
+def by_group(table: pd.DataFrame, title: str, note: str) -> list[Table]:
+    """`by_year` or `by_regime` as two tables, risk and P&L, with the hedgers side by side."""
+    group = table.index.names[0]
+    days = table["days"].groupby(group, sort=False).first()
+    labels = table.index.unique("hedger")
+
+    def wide(name: str) -> pd.DataFrame:
+        values = pd.DataFrame(table[name].to_numpy().reshape(-1, len(labels)), days.index, labels)
+        return values.set_index(days, append=True)
+
+    return [
+        Table(f"Daily risk {title}", note, wide("daily_std"), style_of(table["daily_std"])),
+        Table(f"P&L {title}", "", wide("pnl"), style_of(table["pnl"]), folded=True),
+    ]
+
+
+def attribution(results: "Results", lens: str) -> Table:
+    shown = by_component(results.tables.totals[lens])
+    return Table(
+        f"The {lens} lens in figures", "In the quote currency.", shown, style_of(shown), folded=True
+    )
+
+
+def theta_split(results: "Results") -> Table:
+    table = results.theta_split().rename(columns=lambda name: name.replace("_", " "))
+    note = (
+        "Gamma theta is the decay that the options' gamma would bring at the ATM vol, and skew "
+        "theta the rest. Slide is what an unchanged surface does to their vols as they age."
+    )
+    return Table("Time decay, split", note, table, style_of(table))
+
+
+def frontier(results: "Results") -> Table:
+    table = results.frontier.rename(columns={"efficient": "on the frontier"})
+    table.insert(0, "turnover", results.table["turnover"])
+    note = "Turnover is the value of the hedge traded. Costs include those of the options."
+    return Table("The same in figures", note, table, half=True)
+
+
+def _without_lone_symbol(results: "Results", table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="symbol") if len(results.tables.returns.columns) == 1 else table
+
+
+def worst_days(results: "Results") -> Table:
+    table = results.worst_days.rename(
+        columns={"hedger": "lost most", "spot_move": "spot, %", "vol_move": "vol, points"}
+    )
+    note = "The hedger that lost most on each day, and the moves of spot and one-month ATM vol."
+    table = _without_lone_symbol(results, table)
+    if "symbol" in table:
+        note += " The symbol is the one in which it lost most."
+    if results.lenses:
+        note += f" Causes are its largest components in the {results.lenses[0]} lens."
+    return Table("Worst days", note, table)
+
+
+def trade_premiums(results: "Results") -> Table:
+    found = results.trade_premiums
+    table = pd.DataFrame(
+        {
+            "symbol": found["symbol"],
+            "opened": found["time"].dt.strftime("%Y-%m-%d"),
+            "expiry": found["expiry"],
+            "traded vol, %": 100 * found["traded_vol"],
+            "realised vol, %": 100 * found["realised_vol"],
+            "P&L per vol point": found["scaling_factor"],
+            "vol premium": found["vol_premium"],
+            "gamma covariance": found["gamma_covariance"],
+        }
+    )
+    note = (
+        "The vol premium is what the gap between realised and traded vol paid. Gamma covariance is "
+        "what came of the large moves falling on days of high or low gamma."
+    )
+    return Table("Trade by trade", note, _without_lone_symbol(results, table))
+
+
+def trades(results: "Results") -> Table:
+    table = results.trades.set_index("trade")
+    table = _without_lone_symbol(results, table[_TRADES])
+    for name in ("time", "exit_time"):
+        table[name] = table[name].dt.strftime("%Y-%m-%d %H:%M").fillna("")
+    for names, figures in ((["strike", "spot"], 6), (["price", "exit_price"], 5)):
+        style = style_of(table[names], figures)
+        table[names] = table[names].map(number, style=style)
+    table = table.assign(vol=100 * table["vol"]).rename(
+        columns={
+            "time": "opened, UTC",
+            "vol": "vol, %",
+            "exit_time": "closed, UTC",
+            "exit_price": "exit price",
+        }
+    )
+    note = (
+        "A row for each leg, with its vega per point when traded. P&L is the leg's own, before "
+        "hedging, costs and financing; an open leg is at its last mid. All are in trades.parquet."
+    )
+    return Table("Legs", note, table)

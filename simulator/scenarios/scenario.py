@@ -1,0 +1,174 @@
+"""A scenario: the market, the strategy, the hedgers to compare, costs and output."""
+
+import collections
+import math
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import attrs
+
+from marketdata.errors import InputError
+from marketdata.market import Market
+from marketdata.tape.loading import Tape
+from marketdata.validation import validate_choices
+from simulator.contracts.hedging import Hedger, Rule, honest_label
+from simulator.contracts.strategy import Strategy
+from simulator.lenses.catalogue import LENSES
+from simulator.plugins.overrides import check_overrides
+from simulator.plugins.registry import KINDS, build_plugin, find_plugin, name_of
+
+MAX_LAG = 100_000  # ticks
+
+
+def _plugin(kind: str, plugin: Any) -> Any:
+    """An instance as it is, or a name as that plugin with its defaults."""
+    if isinstance(plugin, str):
+        return build_plugin(find_plugin(kind, plugin), {})
+    if not isinstance(plugin, KINDS[kind][1]):
+        raise InputError(f"{plugin!r} is not an instance of simulator.{KINDS[kind][1].__name__}.")
+    check_overrides(type(plugin))  # type: ignore[arg-type]  # a class is hashable
+    return plugin
+
+
+def _check_kinds(owner: Any, **kinds: tuple[type, ...]) -> None:
+    for name, accepted in kinds.items():
+        if not isinstance(value := getattr(owner, name), accepted):
+            raise InputError(
+                f"{name} must be given as {accepted[0].__name__}(...), not as "
+                f"{type(value).__name__}."
+            )
+
+
+def _hedger(plugin: Hedger | str) -> Hedger:
+    return _plugin("hedger", plugin)
+
+
+def _rule(plugin: Rule | str) -> Rule:
+    return _plugin("rule", plugin)
+
+
+def _strategy(plugin: Strategy | str) -> Strategy:
+    return _plugin("strategy", plugin)
+
+
+@attrs.frozen(kw_only=True)
+class Costs:
+    """`hedge_bps` of the value traded, one way; `option_vol_points` times a leg's vega per point,
+    on opening and on closing before expiry. Each hedge trade also pays `hedge_fixed`, and an impact
+    that grows as the square root of its size: `hedge_impact_bps` at `hedge_impact_units`.
+    """
+
+    hedge_bps: float = 0.0
+    option_vol_points: float = 0.0
+    hedge_fixed: float = 0.0
+    hedge_impact_bps: float = 0.0
+    hedge_impact_units: float = 1.0
+
+    def __attrs_post_init__(self) -> None:
+        for name, cost in attrs.asdict(self).items():
+            if not 0 <= cost < math.inf:
+                raise InputError(f"{name} must be a finite number, zero or more.")
+        if not self.hedge_impact_units:
+            raise InputError("hedge_impact_units must be positive.")
+
+
+@attrs.frozen(kw_only=True)
+class Execution:
+    """How a hedge decision is filled.
+
+    `lag` is a number of spot ticks, or "close" for the first close after the decision. The hedge
+    is a multiple of `lot`, and at most `limit` either way, in units of the underlying. A
+    `forward` runs to the book's last expiry, and is counted in the units of spot that it equals.
+    """
+
+    lag: int | Literal["close"] = 0
+    lot: float | None = None
+    limit: float | None = None
+    instrument: Literal["spot", "forward"] = "spot"
+
+    def __attrs_post_init__(self) -> None:
+        validate_choices(self)
+        if self.lag != "close" and not (isinstance(self.lag, int) and 0 <= self.lag <= MAX_LAG):
+            raise InputError(f'lag must be "close" or a number of ticks from 0 to {MAX_LAG:,}.')
+        for name, amount in (("lot", self.lot), ("limit", self.limit)):
+            if amount is not None and not 0 < amount < math.inf:
+                raise InputError(f"{name} must be positive.")
+        if self.lot and self.limit and self.lot > self.limit:
+            raise InputError("limit must be at least one lot, or no hedge could be held.")
+
+    @property
+    def ticks_of_lag(self) -> int:
+        return 0 if self.lag == "close" else self.lag
+
+
+@attrs.frozen(kw_only=True)
+class Hedging:
+    """One way to hedge: a delta model, a rebalancing rule and an execution.
+
+    `compile="auto"` compiles a plugin when the run is long enough to repay it.
+    """
+
+    model: Hedger = attrs.field(converter=_hedger, kw_only=False)
+    rebalance: Rule = attrs.field(converter=_rule, factory=lambda: _rule("every-close"))
+    execution: Execution = Execution()
+    compile: bool | Literal["auto"] = "auto"
+    label: str = attrs.field()
+
+    @label.default
+    def _name(self) -> str:
+        return name_of("hedger", type(self.model)).rpartition(":")[2]
+
+    def __attrs_post_init__(self) -> None:
+        _check_kinds(self, execution=(Execution,), label=(str,))
+        if not isinstance(self.compile, bool) and self.compile != "auto":
+            raise InputError('compile must be true, false or "auto".')
+        if type(self.model).delta is Hedger.delta:
+            raise InputError(f"{type(self.model).__name__} needs a method delta(self, risk).")
+        object.__setattr__(self, "label", honest_label(self.label, self.model, self.rebalance))
+
+
+def _names(names: Iterable[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
+@attrs.frozen(kw_only=True)
+class Output:
+    """The ledger has a row for each `event`, each day (`close`) or each symbol (`totals`)."""
+
+    ledger: Literal["event", "close", "totals"] = "event"
+    lenses: tuple[str, ...] = attrs.field(default=tuple(LENSES), converter=_names)
+
+    def __attrs_post_init__(self) -> None:
+        validate_choices(self)
+        for lens in set(self.lenses) - LENSES.keys():
+            raise InputError.unknown("lens", lens, LENSES)
+        if len(set(self.lenses)) < len(self.lenses):
+            raise InputError("a lens is named twice.")
+
+
+def _hedgings(hedgers: Iterable[Hedging | Hedger | str]) -> tuple[Hedging, ...]:
+    listed = [hedgers] if isinstance(hedgers, Hedging | Hedger | str) else hedgers
+    return tuple(each if isinstance(each, Hedging) else Hedging(each) for each in listed)
+
+
+@attrs.frozen(eq=False)
+class Scenario:
+    """What to run. The first hedger is the baseline. Plugins may be given by name."""
+
+    market: Market | Tape
+    strategy: Strategy = attrs.field(converter=_strategy)
+    hedgers: tuple[Hedging, ...] = attrs.field(converter=_hedgings)
+    costs: Costs = attrs.field(default=Costs(), kw_only=True)
+    output: Output = attrs.field(default=Output(), kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        _check_kinds(self, market=(Market, Tape), costs=(Costs,), output=(Output,))
+        if not self.hedgers:
+            raise InputError('there is no hedger. Add one, or "none" for no hedge.')
+        check_labels(self.hedgers)
+
+
+def check_labels(hedgers: Iterable[Hedging]) -> None:
+    for label, count in collections.Counter(each.label for each in hedgers).items():
+        if count > 1:
+            raise InputError(f"two hedgers are called {label!r}. Give one a label.")

@@ -1,0 +1,167 @@
+"""A run's book on one date: its P&L under moves of spot and vol, and its vega by tenor."""
+
+import datetime
+import functools
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.pricing.black import VOL_POINT
+from marketdata.tape.loading import Tape
+from marketdata.validation import optional_date
+from simulator.contracts.sections import Chart, Section, Study
+from simulator.engine.positions import DELTA_ONE
+from simulator.engine.repricing import reprice_leg
+from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.replay.context import Context, Position, position_of
+from simulator.replay.replay import Replay
+from simulator.replay.workspace import instrument_of, open_legs
+from simulator.scenarios.scenario import Scenario
+from simulator.scenarios.scenario_file import load_scenario
+
+SPOT_MOVES = (-0.2, -0.1, -0.05, -0.02, 0.0, 0.02, 0.05, 0.1, 0.2)
+VOL_MOVES = (-0.05, -0.02, 0.0, 0.02, 0.05, 0.1, 0.2)
+MAX_MOVES = 101
+# A bucket takes the days up to its own, and what a tenor gains by rolling over days off.
+_BUCKETS = {"1W": 10, "1M": 35, "3M": 96, "6M": 188, "1Y": 370, "2Y": 735, "longer": math.inf}
+
+
+def stress(
+    scenario: Scenario | str | os.PathLike[str] | Mapping[str, Any],
+    date: datetime.date | str | None = None,
+    *,
+    hedger: str | None = None,
+    spot_moves: Sequence[float] = SPOT_MOVES,
+    vol_moves: Sequence[float] = VOL_MOVES,
+) -> Study:
+    """Replay a scenario to the close of `date` (default its last), and shock the book there.
+
+    The book has that close's trades and the hedge of `hedger` (default the first). Moves are
+    decimals, spot's relative and vol's absolute, and apply to every symbol at once.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    labels = [each.label for each in scenario.hedgers]
+    hedger = hedger or labels[0]
+    if hedger not in labels:
+        raise InputError.unknown("hedger", hedger, labels)
+    spots, vols = _moves("spot", spot_moves), _moves("vol", vol_moves)
+    replay = _replay_to(scenario, optional_date(date), labels.index(hedger))
+    context, legs = replay.context, replay.context.positions()
+
+    held = np.nansum(replay.engine.accounts["hedge"] * replay.engine.books["spot"])
+    pnl = np.outer(held * spots, np.ones(len(vols)))
+    for symbol in range(len(replay.symbols)):
+        for position in open_legs(replay.engine, symbol):
+            pnl += _shocked(replay, symbol, position, spots, vols)
+    ladder = pd.DataFrame(
+        pnl,
+        pd.Index([f"{100 * move:+g}%" for move in spots], name="spot"),
+        [f"vol {move / VOL_POINT:+g}" for move in vols],
+    )
+    tenors = _vega_by_tenor(legs, context)
+    row, column = np.unravel_index(pnl.argmin(), pnl.shape)
+    assumptions = ["No time passes, and every strike's vol moves by the same points."]
+    assumptions += sorted({INSTRUMENTS[leg.type].shock_note for leg in legs} - {""})
+    return Study(
+        f"The book at the close of {context.date}, hedged by {hedger}",
+        _sections(ladder, tenors),
+        verdict=(
+            f"The worst case is {pnl.min():,.2f}, at spot {ladder.index[row]} and "
+            f"{ladder.columns[column]}."
+            if legs or held
+            else "The book is empty on this date."
+        ),
+        notices=replay.stream.notices(),
+        assumptions=[*assumptions, *replay.stream.assumptions()],
+        summary={
+            "date": str(context.date),
+            "hedger": hedger,
+            "spot_moves": spots.tolist(),
+            "vol_moves": vols.tolist(),
+            "pnl": pnl.tolist(),
+            "vega": tenors["vega"].to_dict(),
+        },
+    )
+
+
+def _sections(ladder: pd.DataFrame, tenors: pd.DataFrame) -> list[Section]:
+    return [
+        Section(
+            "ladder",
+            "Stress ladder",
+            "P&L of the legs and the hedge. Vol moves are in points.",
+            ladder,
+            Chart("line", "move of spot", "P&L"),
+        ),
+        Section(
+            "vega",
+            "Vega by tenor",
+            "Per vol point, for expiries up to each tenor. Power vega is vega / sqrt(years): "
+            "the P&L when 1Y vol rises a point and shorter vols by more, as they tend to.",
+            tenors,
+            Chart("bar", "tenor", "P&L per vol point", ("vega", "power vega")),
+        ),
+    ]
+
+
+def _moves(what: str, given: Sequence[float]) -> Array:
+    moves = np.unique(np.asarray(given, float))
+    if not 0 < len(moves) <= MAX_MOVES:
+        raise InputError(f"give from 1 to {MAX_MOVES} moves of {what}.")
+    if not ((moves > -1) & (moves <= 1)).all():
+        raise InputError(f"moves of {what} are decimals above -1 and up to 1: write 5% as 0.05.")
+    return moves
+
+
+def _replay_to(scenario: Scenario, date: datetime.date | None, hedger: int) -> Replay:
+    market = scenario.market.market if isinstance(scenario.market, Tape) else scenario.market
+    if date and not (market.start or date) <= date <= (market.end or date):
+        raise InputError(
+            f"{date} is outside the run, which goes from {market.start or 'its first tick'} to "
+            f"{market.end or 'its last'}."
+        )
+    tape = attrs.evolve(market, end=date or market.end).load()
+    output = attrs.evolve(scenario.output, ledger="totals")
+    replay = Replay(attrs.evolve(scenario, hedgers=[scenario.hedgers[hedger]], output=output), tape)
+    for _ in replay.play():
+        pass
+    replay.now = int(tape.days.table["close"][tape.last_day])
+    if date and replay.context.date != date:
+        raise InputError(
+            f"{date} is not a trading day of the run: the last before it is {replay.context.date}."
+        )
+    return replay
+
+
+def _shocked(replay: Replay, symbol: int, position: int, spots: Array, vols: Array) -> Array:
+    """A leg's change of value."""
+    engine = replay.engine
+    address = instrument_of(engine, position).address("reprice")
+    if not address:
+        raise InputError(f"a {position_of(replay, position).type} cannot be repriced for a stress.")
+    value = functools.partial(reprice_leg, engine, address, symbol, position)
+    grid = np.array([[value(move, shift) for shift in vols] for move in spots])
+    return engine.legs["quantity"][position] * (grid - value(0.0, 0.0))
+
+
+def _vega_by_tenor(legs: Sequence[Position], context: Context) -> pd.DataFrame:
+    live = [
+        leg for leg in legs if leg.time > 0 and not INSTRUMENTS[leg.type].capabilities & DELTA_ONE
+    ]
+    days = [(leg.expiry - context.date).days for leg in live]
+    bucket = np.searchsorted(list(_BUCKETS.values()), days)
+    vega = np.array([leg.quantity * leg.vega * VOL_POINT for leg in live])
+    columns = {"legs": None, "vega": vega, "power vega": vega / np.sqrt([leg.time for leg in live])}
+    table = pd.DataFrame(
+        {name: np.bincount(bucket, each, len(_BUCKETS)) for name, each in columns.items()},
+        pd.Index(list(_BUCKETS), name="tenor"),
+    )
+    return table.iloc[: bucket.max(initial=0) + 1]
