@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from marketdata.errors import InputError
+from simulator.contracts.sections import Chart, Section, Study
+from simulator.replay.columns import LedgerColumns
 from simulator.results.results import Results
 from simulator.results.run_tables import RunTables
-from simulator.replay.columns import LedgerColumns
 from simulator.results.storage import (
     FORMAT,
     LEDGER,
@@ -25,7 +26,6 @@ from simulator.results.storage import (
     damaged,
     digest,
 )
-from simulator.contracts.sections import Chart, Section, Study
 
 _MAX_MANIFEST = 16 << 20  # bytes
 

@@ -7,27 +7,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import attrs
-import numpy as np
 import pandas as pd
 
-from simulator.results.analysis import realised
-from simulator.results.analysis import slices
-from simulator.results.analysis.comparison import COLUMNS, Comparison, compare, is_hindsight
+from simulator.contracts.sections import Section, as_sections
+from simulator.formatting import as_json
+from simulator.results.analysis import realised, slices
+from simulator.results.analysis.by_trade import trade_premiums
+from simulator.results.analysis.comparison import COLUMNS, is_hindsight
 from simulator.results.analysis.frontier import efficient
-from simulator.results.analysis.metrics import measures
-from simulator.results.analysis.downsample import Downsampler
+from simulator.results.analysis.grouping import attribute, theta_split
 from simulator.results.analysis.verdict import verdict
 from simulator.results.analysis.worst_days import worst_days
-from simulator.results.analysis.by_trade import trade_premiums
-from simulator.results.analysis.grouping import attribute, theta_split
-from simulator.formatting import as_json
-from simulator.replay.ledger import LedgerSource
 from simulator.results.report import charts
 from simulator.results.report.tables import heading, overview
 from simulator.results.run_tables import RunTables
-from simulator.replay.columns import LedgerColumns, expand, sum_by
-from simulator.results.storage import FORMAT, ResultsFolder, input_digests
-from simulator.contracts.sections import Section, as_sections
+from simulator.results.storage import FORMAT, ResultsFolder
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -125,7 +119,9 @@ class Results:
     @functools.cached_property
     def confidence_set(self) -> pd.DataFrame:
         """With three hedgers or more: those that cannot be ruled out as the least risky."""
-        p_values = pd.Series(self.tables.comparison(self.quick).p_values, dtype=float).rename_axis("hedger")
+        p_values = pd.Series(self.tables.comparison(self.quick).p_values, dtype=float).rename_axis(
+            "hedger"
+        )
         inside = p_values.index.isin(self.tables.comparison(self.quick).members)
         return pd.DataFrame({"p_value": p_values, "in_set": inside})
 

@@ -19,9 +19,9 @@ import pyarrow.parquet as pq
 import tomli_w
 
 from marketdata.errors import InputError
-from simulator.results.analysis.downsample import Downsampler
-from simulator.formatting import as_json, name_of
 from simulator.contracts.sections import Section, Study
+from simulator.formatting import as_json, name_of
+from simulator.results.analysis.downsample import Downsampler
 
 if TYPE_CHECKING:
     from simulator.results.results import Results
@@ -205,7 +205,10 @@ class ResultsFolder(StagedFolder):
             "sha256": results.tables.inputs,
         }
         self.publish(manifest)
-        if isinstance(results.tables.ledger, StoredLedger) and results.tables.ledger.folder == self.folder:
+        if (
+            isinstance(results.tables.ledger, StoredLedger)
+            and results.tables.ledger.folder == self.folder
+        ):
             results.tables.ledger = StoredLedger(self.folder)
 
     def _close_ledger(self) -> None:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
-from simulator.results.analysis.by_trade import lives_of, scaling_factors, trade_columns
 from simulator.replay.columns import Columns, account_of, sum_by
+from simulator.results.analysis.by_trade import lives_of, scaling_factors, trade_columns
 
 if TYPE_CHECKING:
     from simulator.results.run_tables import RunTables

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from marketdata.conventions.calendars import TRADING_DAYS
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import TRADING_DAYS
 
 TAIL = 0.05  # the share of outcomes behind the expected shortfall
 _ROUNDING = 1e-12  # a spread below this share of the values is not a spread

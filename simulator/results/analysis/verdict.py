@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from simulator.results.analysis.comparison import MIN_DAYS, is_hindsight
 from simulator.formatting import counted, listed, number
+from simulator.results.analysis.comparison import MIN_DAYS, is_hindsight
 
 if TYPE_CHECKING:
     from simulator.results.results import Results

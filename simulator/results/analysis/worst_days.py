@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from marketdata.pricing.black import VOL_POINT
-from simulator.results.analysis.realised import by_symbol
 from simulator.formatting import number, style_of
 from simulator.replay.columns import account_of, arrays_of
+from simulator.results.analysis.realised import by_symbol
 
 if TYPE_CHECKING:
     from simulator.results.results import Results

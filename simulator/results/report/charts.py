@@ -4,13 +4,22 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from marketdata.pricing.black import VOL_POINT
 from marketdata.conventions.calendars import TRADING_DAYS
 from marketdata.errors import InputError
-from simulator.results.analysis import metrics
-from simulator.results.analysis import realised
+from marketdata.pricing.black import VOL_POINT
+from simulator.results.analysis import metrics, realised
 from simulator.results.report.blocks import Plot
-from simulator.results.report.figures import GREY, INK, REALISED, Spec, bars, colour, figure, line, points
+from simulator.results.report.figures import (
+    GREY,
+    INK,
+    REALISED,
+    Spec,
+    bars,
+    colour,
+    figure,
+    line,
+    points,
+)
 
 if TYPE_CHECKING:
     from simulator.results.results import Results
@@ -31,7 +40,11 @@ _COMPONENTS = (
 
 def comparison(results: "Results") -> Plot:
     baseline, traces = results.hedgers[0], []
-    rows = [row for row in results.tables.comparison(results.quick).of("std_ratio") if row["estimate"] is not None]
+    rows = [
+        row
+        for row in results.tables.comparison(results.quick).of("std_ratio")
+        if row["estimate"] is not None
+    ]
     rows.insert(0, {"hedger": baseline, "estimate": 1.0, "low": None})
     for row in rows:
         position, estimate = results.hedgers.index(row["hedger"]), row["estimate"]
@@ -96,7 +109,9 @@ def _components(results: "Results", lens: str) -> list[str]:
 def attribution(results: "Results") -> Plot:
     views, totals = {}, results.tables.by_hedger("pnl").cumsum()
     for lens in results.lenses:
-        parts = {n: results.tables.by_hedger(f"{lens}_{n}").cumsum() for n in _components(results, lens)}
+        parts = {
+            n: results.tables.by_hedger(f"{lens}_{n}").cumsum() for n in _components(results, lens)
+        }
         for position, label in enumerate(results.hedgers):
             traces = [
                 line(name, part[label], INK, dash="dot")
@@ -222,7 +237,10 @@ def vol(results: "Results", symbol: str | None = None) -> Plot:
     vols = realised.by_symbol(results.tables.days, results.book["atm_vol"])
     views = {
         (name,): _against(
-            "vol", 100 * vols[name], 100 * realised.realised_vol(results.tables.returns[name]), "% a year"
+            "vol",
+            100 * vols[name],
+            100 * realised.realised_vol(results.tables.returns[name]),
+            "% a year",
         )
         for name in _symbols(results, symbol)
     }

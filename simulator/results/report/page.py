@@ -11,8 +11,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from simulator.results.analysis.downsample import extremes
 from simulator.formatting import as_text, is_labelled, is_numeric
+from simulator.results.analysis.downsample import extremes
 from simulator.results.report import figures
 from simulator.results.report.blocks import Part, Plot, Table
 from simulator.results.report.figures import Spec

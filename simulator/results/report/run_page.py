@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from simulator.results.analysis.slices import LARGEST
-from simulator.results.report import charts
-from simulator.results.report import tables
+from simulator.results.report import charts, tables
 from simulator.results.report.blocks import Part, Plot, Table
 from simulator.results.report.page import render
 from simulator.results.report.sections import list_caveats, remarks, scenario_text, section_blocks

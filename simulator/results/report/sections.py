@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from simulator.contracts.sections import Chart, Section, Study
 from simulator.formatting import HEADINGS, counted, name_of
 from simulator.results.report import figures
 from simulator.results.report.blocks import Part, Plot, Table, Text
 from simulator.results.report.figures import Spec
-from simulator.contracts.sections import Chart, Section, Study
 
 _MARKS = {"line": figures.line, "bar": figures.bars, "scatter": figures.points}
 _FIXED = {"implied": figures.INK, "realised": figures.REALISED}  # as in the charts of a run

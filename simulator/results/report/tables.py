@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from simulator.formatting import MISSING, by_component, counted, listed, number, style_of
 from simulator.results.analysis.comparison import MIN_DAYS
 from simulator.results.analysis.slices import LARGEST, largest_days
-from simulator.formatting import MISSING, by_component, counted, listed, number, style_of
 from simulator.results.report.blocks import Table
 
 if TYPE_CHECKING:

@@ -1,0 +1,101 @@
+"""The tables behind a `Results`, which its analysis, report and storage share."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from simulator.replay.columns import LedgerColumns, expand, sum_by
+from simulator.replay.ledger import LedgerSource
+from simulator.results.analysis import realised
+from simulator.results.analysis.comparison import Comparison, compare
+from simulator.results.analysis.downsample import Downsampler
+from simulator.results.analysis.grouping import attribute
+from simulator.results.analysis.metrics import measures
+from simulator.results.storage import input_digests
+
+Source = Callable[[], pd.DataFrame]
+
+
+@attrs.define(eq=False, repr=False, slots=False, kw_only=True)
+class RunTables:
+    """Each is built when first asked for."""
+
+    scenario: dict[str, Any]
+    columns: LedgerColumns
+    ledger: LedgerSource
+    _days: Source
+    _trades: Source
+    _trade_totals: Source
+    _comparisons: dict[bool, Comparison] = attrs.field(factory=dict, init=False)
+
+    @functools.cached_property
+    def days(self) -> pd.DataFrame:
+        """A row for each day and symbol, in the compact form that `LedgerColumns` names."""
+        return self._days()
+
+    @functools.cached_property
+    def trades(self) -> pd.DataFrame:
+        return self._trades()
+
+    @functools.cached_property
+    def trade_totals(self) -> pd.DataFrame:
+        return self._trade_totals()
+
+    @functools.cached_property
+    def daily(self) -> pd.DataFrame:
+        group, dates = pd.factorize(self.days["date"].to_numpy(), sort=True)
+        sums = sum_by(self.columns, self.days, group, len(dates))
+        sums |= {"date": dates, "close": np.bincount(group, self.days["close"]) > 0}
+        return expand(self.columns, sums, ["date"], ["close"], ["turnover"])
+
+    @functools.cached_property
+    def totals(self) -> dict[str, pd.DataFrame]:
+        """Each lens's components over the whole run."""
+        return {lens: attribute(self, lens, None, "money") for lens in self.columns.lenses}
+
+    @functools.cached_property
+    def inputs(self) -> dict[str, str]:
+        """The SHA-256 of each file that the run read."""
+        return input_digests(self.scenario)
+
+    @functools.cached_property
+    def returns(self) -> pd.DataFrame:
+        return realised.spot_returns(self.days)
+
+    def by_hedger(self, column: str) -> pd.DataFrame:
+        """A column of `daily`, with a row for each date and a column for each hedger."""
+        hedgers = self.columns.hedgers
+        return pd.DataFrame(
+            self.daily[column].to_numpy().reshape(-1, len(hedgers)),
+            pd.DatetimeIndex(self.daily["date"].iloc[:: len(hedgers)]),
+            pd.Index(hedgers, name="hedger"),
+        )
+
+    @functools.cached_property
+    def closed_pnl(self) -> pd.DataFrame:
+        """P&L by hedger, on the days that have a close."""
+        return self.by_hedger("pnl")[self.daily["close"].to_numpy()[:: len(self.columns.hedgers)]]
+
+    @functools.cached_property
+    def measures(self) -> dict[str, dict[str, Any]]:
+        hedgers, returns = self.columns.hedgers, self.returns.mean(axis=1).to_numpy()
+        rows = [self.daily.iloc[i :: len(hedgers)] for i in range(len(hedgers))]
+        return {label: measures(rows[i], returns, rows[0]) for i, label in enumerate(hedgers)}
+
+    def comparison(self, quick: bool) -> Comparison:
+        """A `quick` one has no intervals."""
+        if quick not in self._comparisons:
+            self._comparisons[quick] = compare(self.closed_pnl, intervals=not quick)
+        return self._comparisons[quick]
+
+    @functools.cached_property
+    def downsampled(self) -> pd.DataFrame | None:
+        """The run event by event, thinned; None where the days say as much."""
+        downsampler = Downsampler()
+        for piece in self.ledger() if self.scenario["output"]["ledger"] == "event" else ():
+            downsampler.add(piece)
+        return downsampler.table()
