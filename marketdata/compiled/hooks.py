@@ -23,6 +23,8 @@ _declared: dict[Any, tuple[Any, list[Any]]] = {}
 
 
 def _type_of(hint: Any) -> Any:
+    if isinstance(hint, types.Type):
+        return hint
     return types.int64 if hint == Own else _SCALARS.get(hint) or hint.numba_type
 
 
@@ -70,7 +72,7 @@ def catching_signature(stub: Callable[P, R]) -> Callable[P, tuple[R, bool]]:
 
 
 def address_of(dispatcher: Any, kind: Callable[..., Any], *own: Any) -> int:
-    """Compile or load `dispatcher` as a hook of this kind. `own` has a class for each `Own`."""
+    """Compile or load `dispatcher` as a hook of this kind. `own` has a type for each `Own`."""
     returns, hints = _declared[kind]
     records = iter(own)
     arguments = tuple(_type_of(next(records) if hint == Own else hint) for hint in hints)

@@ -37,10 +37,15 @@ def strict_converter() -> cattrs.Converter:
     register(lambda _: True, _convert_other)
     register(lambda hint: hint is Any or isinstance(hint, str), lambda value, _: value)
     register(lambda hint: np.ndarray in (hint, get_origin(hint)), _convert_array)
-    register(lambda hint: get_origin(hint) in (Literal,), _convert_choice)
+    register(_is_choice, _convert_choice)
     register(_is_union, partial(_convert_union, converter))
     register(_is_list, partial(_convert_list, converter))
     return converter
+
+
+def _is_choice(hint: Any) -> bool:
+    origin: Any = get_origin(hint)
+    return origin is Literal
 
 
 def _is_union(hint: Any) -> bool:

@@ -5,7 +5,6 @@ import inspect
 import itertools
 import re
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -67,8 +66,7 @@ def _compile_method(translation: Translation, name: str) -> int:
     dispatcher = translation.dispatcher(method, (0,), entry=True)
     if vars(cls).get("cached") and (key := _source_key(cls)):
         keep_on_disk(dispatcher, f"{key}-{translation.tag}")
-    own = SimpleNamespace(numba_type=numba.from_dtype(translation.record))
-    return address_of(dispatcher, METHODS[name], own)
+    return address_of(dispatcher, METHODS[name], numba.from_dtype(translation.record))
 
 
 def _source_key(cls: type) -> str | None:
