@@ -1,4 +1,4 @@
-"""The workloads of `hedgesim bench`, under pytest-benchmark. Each group has a yardstick.
+"""The workloads of `hedgesim bench`, under pytest-benchmark. Each group has a baseline.
 
 HEDGESIM_BENCH_SCALE multiplies their sizes.
 """

@@ -8,7 +8,7 @@ from strategies.rolling import Rolling
 
 @attrs.frozen(kw_only=True)
 class Calendar(Rolling):
-    """Sell an option at `tenor` and buy one at `far`. Both are struck anew at the near expiry."""
+    """Sell an option at `tenor` and buy one at `far`. Both are reopened at the near expiry."""
 
     type: Literal["call", "put"] = "call"
     strike: float | str = "100%"  # of spot, so that both legs have the same strike

@@ -41,7 +41,7 @@ class Rolling(Strategy):
     """Trade some legs at the first close, and again each time they end.
 
     `roll` is "expiry", "never", or a period such as "1W" after which the trade is closed and
-    struck anew. With `every`, one of `slices` equal parts of the size is entered each period.
+    reopened. With `every`, one of `slices` equal parts of the size is entered each period.
     After a `stop_loss` or `take_profit`, `reenter` says when the next trade may come.
     """
 

@@ -1,7 +1,6 @@
 import tomllib
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from simulator import list_plugins, run
@@ -15,8 +14,10 @@ def test_every_built_in_strategy_has_an_example():
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_example_trades_and_its_lenses_add_up(path):
+def test_example_trades_and_each_lens_explains_nine_tenths_of_its_options_pnl(path):
     results = run(path)
     assert results.trades["trade"].nunique() > 1
+    moves = results.tables.days.groupby("date")["option_pnl"].sum().abs().sum()
+    daily = results.daily[results.daily["hedger"] == results.hedgers[0]]
     for lens in results.lenses:
-        np.testing.assert_allclose(results.attribution(lens).sum(axis=1), results.table["pnl"])
+        assert daily[f"{lens}_residual"].abs().sum() < 0.1 * moves

@@ -62,7 +62,7 @@ def break_evens(
     end: Date = None,
 ) -> pd.DataFrame:
     """The mean implied `vol`, `skew` and `convexity`, each beside its `break_even_` level: that at
-    which a straddle, risk reversal or butterfly, struck anew each day, would have made nothing.
+    which a straddle, risk reversal or butterfly, reopened each day, would have made nothing.
 
     There is one row for the whole period, or one for each day that ends a `window` of days.
     """

@@ -114,7 +114,7 @@ def surface_at(chunk: Chunk, step: int) -> Snapshot:
 
 @inline
 def has_fresh_vols(chunk: Chunk, step: int) -> bool:
-    """Whether a new option may be struck at `step`."""
+    """Whether a new option may be traded at `step`."""
     marks = surface_at(chunk, step)
     age = chunk.day[step] - marks.day
     return marks.end_smile > marks.first_smile and age <= chunk.conventions.stale_days

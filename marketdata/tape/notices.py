@@ -15,7 +15,7 @@ from marketdata.ticks import Ticks
 _SHOWN = 5  # symbols named for each kind of notice
 _FINDINGS = {
     "gaps": "trading days with no close",
-    "stale": "closes with vol marks over {stale_days} trading days old, where nothing is struck",
+    "stale": "closes with vol marks over {stale_days} trading days old, where nothing is traded",
     "arbitrage": "marks with calendar arbitrage (total variance falls from {early} to {late})",
     "carried": "vol quotes carried over from the tenor's previous mark",
     "expired": "vol quotes left out because they had expired",

@@ -1,4 +1,4 @@
-"""Mark ticks that could be right, but are more often a slip of the finger or of the unit."""
+"""Mark ticks that could be right, but are more often a typo or in the wrong unit."""
 
 from enum import IntEnum
 

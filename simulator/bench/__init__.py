@@ -1,1 +1,1 @@
-"""Seeded workloads that time the engine beside yardsticks doing the same work."""
+"""Seeded workloads that time the engine beside baselines doing the same work."""

@@ -109,7 +109,7 @@ def _machine() -> dict[str, Any]:
 
 
 def compare(before: Path, after: Path) -> pd.DataFrame:
-    """Two saved results side by side. Ratios to a yardstick hold up best between machines."""
+    """Two saved results side by side. Ratios to a baseline hold up best between machines."""
     both = _load(before).add_suffix("_before").join(_load(after).add_suffix("_after"), how="inner")
     if both.empty:
         raise InputError(f"{before.name} and {after.name} have no workload in common.")

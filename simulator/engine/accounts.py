@@ -24,13 +24,8 @@ class Hooks(NamedTuple):
 @routine
 def run_account(engine: Engine, position: int, first: int, end: int) -> bool:
     """Hedge at rows `first` to `end`, and fill `postings`. False if a plugin failed."""
-    block, rows, postings, config = (
-        engine.block,
-        engine.rows,
-        engine.postings,
-        engine.hedgers[position],
-    )
-    index = block.symbol * len(engine.hedgers) + position
+    block, rows, postings = engine.block, engine.rows, engine.postings
+    config, index = engine.hedgers[position], block.symbol * len(engine.hedgers) + position
     account, count = engine.accounts[index], block.rows
     before = account.hedge
     if not _hedge_rows(engine, config, index, first, end):
@@ -81,12 +76,8 @@ def _carry_forward(engine: Engine) -> None:
 @routine
 def _hedge_rows(engine: Engine, config: HedgerConfig, index: int, first: int, end: int) -> bool:
     """The one loop that cannot run in lanes, since each decision sees the hedge before it."""
-    block, rows, held, account = (
-        engine.block,
-        engine.rows,
-        engine.postings.hedge,
-        engine.accounts[index],
-    )
+    block, rows = engine.block, engine.rows
+    held, account = engine.postings.hedge, engine.accounts[index]
     flags, days = engine.chunk.flags[block.step :], engine.chunk.day[block.step :]
     # Read once: the compiler must assume that a call changes any memory.
     model, rule = account.model, account.rule

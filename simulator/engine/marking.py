@@ -61,9 +61,8 @@ def _clear_risk(engine: Engine) -> None:
         rows.value[i] = rows.delta[i] = 0.0
     if detail >= Detail.SMILE:
         for i in range(count):
-            rows.gamma[i] = rows.vega[i] = rows.vega_slope[i] = rows.vega_skew[i] = rows.units[
-                i
-            ] = 0.0
+            rows.gamma[i] = rows.vega[i] = rows.units[i] = 0.0
+            rows.vega_slope[i] = rows.vega_skew[i] = 0.0
     if detail == Detail.ALL:
         for i in range(count):
             rows.theta[i] = rows.vanna[i] = rows.volga[i] = 0.0

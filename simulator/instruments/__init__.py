@@ -1,1 +1,1 @@
-"""Instruments: how each is struck and marked."""
+"""Instruments: how each is resolved and marked."""

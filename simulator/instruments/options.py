@@ -93,11 +93,8 @@ def _mark_by_formula(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
     for i in range(count):
         work.tail2[i] = scaled_tail(work.d1[i] - work.deviation[i])
     for i in range(count):
-        spot, pv_strike, dividend_df = (
-            rows.spot[i],
-            strike * marks.discount[i],
-            marks.dividend_df[i],
-        )
+        spot, dividend_df = rows.spot[i], marks.dividend_df[i]
+        pv_strike = strike * marks.discount[i]
         terms = BlackTerms(
             work.deviation[i],
             work.scale[i],
@@ -146,14 +143,10 @@ def _mark_by_parity(engine: Engine, marks: Marks, first: Marks, sign: float) -> 
     for i in range(padded(engine.block.rows + 1)):
         marks.value[i] = first.value[i] + sign * first.forward[i]
         marks.delta[i] = first.delta[i] + sign * first.dividend_df[i]
-        marks.gamma[i], marks.vega[i], marks.theta[i] = (
-            first.gamma[i],
-            first.vega[i],
-            first.theta[i],
-        )
+        marks.gamma[i], marks.vega[i] = first.gamma[i], first.vega[i]
         marks.vanna[i], marks.volga[i], marks.x[i] = first.vanna[i], first.volga[i], first.x[i]
         marks.dividend_df[i], marks.discount[i] = first.dividend_df[i], first.discount[i]
-        marks.forward[i] = first.forward[i]
+        marks.theta[i], marks.forward[i] = first.theta[i], first.forward[i]
 
 
 @routine

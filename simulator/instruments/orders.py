@@ -113,7 +113,7 @@ def _as_tuple(legs: Iterable[Leg] | Leg) -> tuple[Leg, ...]:
 class Order:
     """Legs to trade together, at the symbol's first close from now that has fresh vol marks.
 
-    `hold` closes the trade after a period, such as "1W". `repeat` strikes the order anew each time
+    `hold` closes the trade after a period, such as "1W". `repeat` fills the order again each time
     its trade ends, by `hold` or at its first expiry. `at="tick"` trades on any spot tick.
     `expiries="monthly"` moves each expiry to the nearest listed third Friday.
     `close_before` closes the trade a period before its first expiry. `listed` trades only the

@@ -34,6 +34,11 @@ class LensDefinition:
     def columns(self) -> tuple[str, ...]:
         return self.record.names
 
+    @functools.cached_property
+    def address(self) -> int:
+        """Of its kernel, which is compiled on first use."""
+        return address_of(self.book, hooks.book_lens, self.record, self.work)
+
 
 LENSES = {
     "greeks": LensDefinition(GreeksColumns, GreeksColumns, book_greeks, hedge="delta"),
@@ -42,9 +47,3 @@ LENSES = {
         SmileColumns, SmileWork, book_smile, "hedge", ("gamma_theta", "skew_theta"), Detail.SMILE
     ),
 }
-
-
-@functools.cache
-def kernel_of(name: str) -> int:
-    lens = LENSES[name]
-    return address_of(lens.book, hooks.book_lens, lens.record, lens.work)

@@ -59,11 +59,8 @@ def book_premium(engine: Engine, trade: Trade, out: PremiumColumns, work: Premiu
 
     g1, g2, v1, v2, gv = trade.sum_g, trade.sum_gg, trade.sum_v, trade.sum_vv, trade.sum_gv
     for i in range(count):
-        g, dt, squared = (
-            work.trade_g[i],
-            rows.clock[i + 1] - rows.clock[i],
-            work.squared_return[i + 1],
-        )
+        g, squared = work.trade_g[i], work.squared_return[i + 1]
+        dt = rows.clock[i + 1] - rows.clock[i]
         g1, g2, gv = g1 + g * dt, g2 + g * g * dt, gv + g * squared
         v1, v2 = v1 + squared, v2 + squared * work.variance[i + 1]
     trade.sum_g, trade.sum_gg, trade.sum_v, trade.sum_vv, trade.sum_gv = g1, g2, v1, v2, gv

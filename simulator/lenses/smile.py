@@ -160,11 +160,8 @@ def _predict(engine: Engine, leg: PositionRecord, marks: Marks, work: SmileWork)
         return
     for i in range(padded(count)):
         j = i + 1
-        pv_strike, dividend_df, vol = (
-            strike * marks.discount[j],
-            marks.dividend_df[j],
-            work.predicted_vol[j],
-        )
+        pv_strike, dividend_df = strike * marks.discount[j], marks.dividend_df[j]
+        vol = work.predicted_vol[j]
         value = discounted_black(
             sign, rows.spot[j], pv_strike, dividend_df, marks.x[j], marks.tau[j], vol
         ).value

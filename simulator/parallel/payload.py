@@ -111,8 +111,8 @@ def pack(job: Any, *, with_files: bool) -> Payload:
     return Payload(buffer.getvalue(), modules, {name: p.read_bytes() for name, p in sent.items()})
 
 
-class _Delivery:
-    """A parcel at a worker. Its first task opens it, so that a fault reaches the sender."""
+class _ReceivedPayload:
+    """A payload at a worker. Its first task opens it, so that a fault reaches the sender."""
 
     def __init__(self, payload: Payload) -> None:
         self.payload, self.lock = payload, threading.Lock()
@@ -171,18 +171,18 @@ class _Unpacker(pickle.Unpickler):
         return self.root.joinpath(*place)
 
 
-_deliveries: dict[str, _Delivery] = {}
+_received: dict[str, _ReceivedPayload] = {}
 
 
 def receive(payload: Payload) -> None:
-    _deliveries[payload.key] = _Delivery(payload)
+    _received[payload.key] = _ReceivedPayload(payload)
 
 
 def discard(key: str) -> None:
-    if delivery := _deliveries.pop(key, None):
-        delivery.close()
+    if received := _received.pop(key, None):
+        received.close()
 
 
 def perform(key: str, task: int) -> Any:
     """Do one task of a job that this process has received."""
-    return _deliveries[key].open()(task)
+    return _received[key].open()(task)

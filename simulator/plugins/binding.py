@@ -175,7 +175,7 @@ class Binding:
     def _foresee(self, future: Callable[[int], History] | None) -> None:
         if future is None:
             raise InputError(f"{self.label} needs hindsight, which this kind of run cannot give.")
-        self._note(f"{self.label} sees the future. It is a yardstick, and cannot be traded.")
+        self._note(f"{self.label} sees the future. It is a benchmark, and cannot be traded.")
         for symbol in range(len(self.engine.books)):
             history = future(symbol)
             try:

@@ -1,4 +1,4 @@
-"""Catch slips in a plugin's class that Python would let pass."""
+"""Catch typos in a plugin's class that Python would let pass."""
 
 import difflib
 import functools

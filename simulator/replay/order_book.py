@@ -10,9 +10,7 @@ from marketdata.compiled.structs import Array
 from marketdata.conventions.strikes import parse_strike
 from marketdata.conventions.tenors import NO_TENOR, parse_tenor
 from marketdata.surface.records import CLOSE, SPOT
-from simulator.engine.positions import (
-    Sizing,
-)
+from simulator.engine.positions import Sizing
 from simulator.engine.state import NONE, Engine
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.instruments.orders import Leg, Order

@@ -18,7 +18,7 @@ from simulator.engine.positions import (
 from simulator.engine.state import MAX_ROWS, NONE, WIDTH, Engine
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.instruments.instrument import Instrument
-from simulator.lenses.catalogue import LENSES, kernel_of
+from simulator.lenses.catalogue import LENSES
 from simulator.replay.columns import LedgerColumns
 
 WORK_COLUMNS = max(len(lens.work.names) for lens in LENSES.values())
@@ -80,9 +80,10 @@ def new_engine(columns: LedgerColumns, symbols: int, lag: int) -> Engine:
     for name in ("first_trade", "first_order", "last_order"):
         engine.books[name] = NONE
     for position, name in enumerate(columns.lenses):
-        first = columns.flows.index(f"{name}_{LENSES[name].columns[0]}")
-        engine.lenses[position] = kernel_of(name), address(flows[first]), address(engine.work)
-        engine.setup.detail = max(engine.setup.detail, LENSES[name].detail)
+        lens = LENSES[name]
+        first = columns.flows.index(f"{name}_{lens.columns[0]}")
+        engine.lenses[position] = lens.address, address(flows[first]), address(engine.work)
+        engine.setup.detail = max(engine.setup.detail, lens.detail)
     return engine
 
 
@@ -114,12 +115,12 @@ def grown(table: Array, size: int) -> Array:
 
 def make_room(engine: Engine) -> None:
     """Enlarge whatever is too small for the order in `status.order`."""
-    status, record = engine.status, engine.orders[engine.status.order]
-    count = record["end_spec"] - record["first_spec"]
+    status, order = engine.status, engine.orders[engine.status.order]
+    count = order["end_spec"] - order["first_spec"]
     engine.trades = grown(engine.trades, status.trades + 1)
     engine.trade_totals = grown(engine.trade_totals, len(engine.trades))
     engine.legs = grown(engine.legs, status.legs + count)
-    words = engine.specs["state_size"][record["first_spec"] : record["end_spec"]].sum()
+    words = engine.specs["state_size"][order["first_spec"] : order["end_spec"]].sum()
     engine.states = grown(engine.states, status.states + words)
     engine.slots = grown(engine.slots, engine.books["legs"].max() + count + 1)
     if len(engine.slots) > len(engine.marks):

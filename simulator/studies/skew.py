@@ -1,4 +1,4 @@
-"""A straddle, a risk reversal and a butterfly, struck anew each day (Sepp, 2010)."""
+"""A straddle, a risk reversal and a butterfly, reopened each day (Sepp, 2010)."""
 
 import math
 from collections.abc import Callable, Iterator

@@ -65,7 +65,15 @@ class _Market:
         totals = [each * np.polyval(smile, x) ** 2 for each, smile in self.smiles]
         return math.sqrt(np.interp(years, tenors, totals) / years)
 
-    def price(self, sign, strike, expiry):
+    def hedge_ratio(self, model, sign, strike, expiry):
+        """`model` is a hedger's name, or the one vol at which to take the delta."""
+        if model == "implied-delta":  # the smile travels with spot, so the strike slides down it
+            _, delta, vega = self.price(sign, strike, expiry)
+            up, down = (self.vol(strike * math.exp(x), expiry) for x in (1e-5, -1e-5))
+            return delta - 100 * vega * (up - down) / 2e-5 / self.spot
+        return self.price(sign, strike, expiry, None if model == "sticky-strike" else model)[1]
+
+    def price(self, sign, strike, expiry, vol=None):
         """One option's value, delta and vega per point."""
         if expiry == self.time:
             return np.array([max(sign * (self.spot - strike), 0.0), 0.0, 0.0])
@@ -73,13 +81,25 @@ class _Market:
         black = ql.BlackCalculator(
             ql.PlainVanillaPayoff(sign, strike),
             self.forward(expiry),
-            self.vol(strike, expiry) * math.sqrt(years),
+            (vol or self.vol(strike, expiry)) * math.sqrt(years),
             math.exp(-self.rate * ((expiry - self.time) / YEAR)),
         )
         return np.array([black.value(), black.delta(self.spot), black.vega(years) / 100])
 
 
-def plain_replay(ticks, legs, *, tenor, hold, clock, hedge_bps, vol_points, every_tick, lag):
+def plain_replay(
+    ticks,
+    legs,
+    *,
+    tenor,
+    hold=None,
+    clock="calendar",
+    hedge_bps=0,
+    vol_points=0,
+    every_tick=False,
+    lag=0,
+    model="sticky-strike",
+):
     """The ledger of one symbol's `legs`: (sign, share of the forward, notional) for each."""
     market, decisions = _Market(clock), deque([None] * lag)
     book, hedge, cash, ends, ledger = [], 0.0, 0.0, None, []
@@ -102,7 +122,8 @@ def plain_replay(ticks, legs, *, tenor, hold, clock, hedge_bps, vol_points, ever
                 value, _, vega = market.price(*option)
                 cash -= bought * value + abs(bought) * vega * vol_points
             book = new
-        value, delta, _ = sum((units * market.price(*each) for units, each in book), np.zeros(3))
+        value = sum(units * market.price(*each)[0] for units, each in book)
+        delta = sum(units * market.hedge_ratio(model, *each) for units, each in book)
 
         decisions.append(-delta if is_close or every_tick else None)
         target = decisions.popleft()

@@ -21,7 +21,7 @@ class Lives(NamedTuple):
 
     trade: Array
     row: Array
-    held: Array  # false for the day that ended as the trade was struck
+    held: Array  # false for the day that ended as the trade was opened
 
 
 def lives_of(tables: "RunTables") -> Lives:
@@ -51,7 +51,7 @@ def trade_columns(tables: "RunTables") -> Columns:
 
     A hedge serves the whole book. Each trade takes the hedge of its own delta, times the share of
     the book's delta that this hedger covered over the run. What the hedge made beyond that, its
-    carry and its costs go each day to the open trades, in proportion to their vega when struck.
+    carry and its costs go each day to the open trades, in proportion to their vega when opened.
     """
     days, totals, legs = tables.days, tables.trade_totals, tables.trades
     ledger_columns, lives, count = tables.columns, lives_of(tables), len(totals)

@@ -16,7 +16,7 @@ COLUMNS = ("hedger", "baseline", "metric", "estimate", "low", "high")
 
 
 def is_hindsight(label: str) -> bool:
-    """Whether a hedger knows the future. It is then a yardstick, and never a winner."""
+    """Whether a hedger knows the future. It is then a benchmark, and never a winner."""
     return "hindsight" in label.lower()
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from marketdata.compiled.structs import Array
 from simulator.results.analysis.metrics import drawdown
 
-_POINTS = 4000  # of each series in an outline
+_POINTS = 4000  # of each downsampled series
 
 
 def extremes(values: Array, limit: int) -> Array:

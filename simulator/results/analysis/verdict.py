@@ -61,11 +61,11 @@ def _sentences(results: "Results") -> Iterator[str]:
         yield from _on_confidence_set(results, rivals)
         yield from _on_largest_days(results)
         yield from _on_mean(_rows(results, "mean_difference"), pnl.iloc[:, 0].std())
-    if yardsticks := [row for row in rows if is_hindsight(row["hedger"])]:
-        row = yardsticks[0]
+    if benchmarks := [row for row in rows if is_hindsight(row["hedger"])]:
+        row = benchmarks[0]
         unclear = row["low"] is not None and row["low"] <= 1 <= row["high"]
         effect = "makes no clear difference to daily risk" if unclear else _change(row)
-        yield f"{row['hedger']} knows the future, so it is only a yardstick: it {effect}."
+        yield f"{row['hedger']} knows the future, so it is only a benchmark: it {effect}."
     if is_hindsight(baseline):
         yield "The baseline knows the future, so nobody could have traded it."
 

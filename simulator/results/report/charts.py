@@ -71,7 +71,7 @@ def comparison(results: "Results") -> Plot:
 
 
 def _hedger_lines(results: "Results", name: str | None, daily: pd.DataFrame, y_title: str) -> Spec:
-    """Event by event where the run has an outline of `name`, and else day by day."""
+    """Event by event where the run has downsampled events of `name`, and else day by day."""
     downsampled, series = results.tables.downsampled if name else None, dict(daily.items())
     if downsampled is not None:
         rows = downsampled[downsampled["series"] == name].set_index("time")

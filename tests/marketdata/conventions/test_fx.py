@@ -51,6 +51,14 @@ def test_strikes_match_the_reference_table(data):
         assert at(name)["strike"] == pytest.approx(strike, rel=1e-8)
 
 
+@pytest.mark.parametrize(("convention", "strike"), [("Spot", 97.47), ("PaSpot", 97.22)])
+def test_castagnas_25_delta_put(convention, strike):
+    """FX Options and Smile Risk (2009), as QuantLib's tests of `BlackDeltaCalculator` cite it."""
+    rates = -np.log([0.99482, 0.98508])
+    at = reader("X", 103.0, *rates, {"ATM": 0.07247845}, **CONVENTIONS[convention])
+    assert at("25DP")["strike"] == pytest.approx(strike, abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("convention", "delta"),
     [("Spot", 33.15), ("Fwd", 34.16), ("PaSpot", 31.05), ("PaFwd", 32.00)],

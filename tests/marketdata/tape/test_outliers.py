@@ -1,4 +1,4 @@
-"""A tick that is probably a slip is used, and a notice says where it is."""
+"""A tick that is probably a typo is used, and a notice says where it is."""
 
 import pandas as pd
 import pytest

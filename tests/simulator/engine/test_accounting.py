@@ -53,12 +53,13 @@ def test_ledger_equals_a_plain_replay_of_cash_and_positions(clock):
         np.testing.assert_allclose(found[expected.columns], expected, rtol=0, atol=1e-10)
 
 
-def test_each_lens_adds_up_to_the_pnl_of_each_event():
+def test_each_lens_books_the_hedge_carry_and_costs_and_leaves_little_over():
     ticks, costs = random_ticks(30, fixings=2, rates=True), Costs(hedge_bps=2, option_vol_points=1)
     results = simulate(ticks, order_of("X", "2W", "1W"), ["implied-delta", "none"], costs=costs)
     for lens in results.lenses:
         parts = results.ledger.filter(regex=f"^{lens}_")
         np.testing.assert_allclose(parts.sum(axis=1, skipna=False), results.ledger.pnl, atol=1e-12)
+        assert parts[f"{lens}_residual"].abs().sum() < 0.06 * results.ledger.pnl.abs().sum()
 
 
 def test_with_no_hedge_and_no_rates_the_ledger_adds_up_to_the_trades():

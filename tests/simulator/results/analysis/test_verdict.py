@@ -56,7 +56,7 @@ def test_a_clear_difference_in_mean_is_stated():
 def test_hindsight_never_wins():
     text = verdict({"old": A, "seer (hindsight)": 0.1 * A, "new": 0.8 * A})
     assert text.startswith("new cuts daily risk by 20%")
-    assert "seer (hindsight) knows the future, so it is only a yardstick" in text
+    assert "seer (hindsight) knows the future, so it is only a benchmark" in text
     assert "it makes no clear difference" in verdict({"old": A, "seer (hindsight)": A[::-1]})
 
 
