@@ -13,7 +13,7 @@ from simulator.cli.main import build_app
 RELEASED = Path(__file__).with_name("public_surface.txt")
 PACKAGES = ("marketdata", "simulator", "strategies", "hedgers")
 MANUAL = "".join(page.read_text("utf-8") for page in RELEASED.parents[1].glob("docs/*.md"))
-DOCUMENTED = set(re.findall(r"[`.]([a-z]\w*)", MANUAL))
+DOCUMENTED = set(re.findall(r"[`.]([a-z]\w*)", MANUAL)) - {"stream"}  # a workload's name
 BUILT_BY_USERS = {
     *("Calendar", "Market", "SingleFactor", "Scenario", "Hedging", "Execution", "Costs", "Output"),
     *("Order", "Leg", "Size", "Chart", "Section", "Study"),

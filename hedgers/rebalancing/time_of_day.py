@@ -1,13 +1,14 @@
 import datetime
 import functools
 import math
-from zoneinfo import ZoneInfo
+import zoneinfo
 
 import attrs
 import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
+from marketdata import InputError
 from simulator import Risk, Rule, state
 
 DAY = 86_400
@@ -67,9 +68,13 @@ class TimeOfDay(Rule):
 @functools.cache
 def _utc_offsets(zone: str) -> npt.NDArray[np.float64]:
     """Rows of an instant and the offset in force until then, in seconds."""
+    try:
+        info = zoneinfo.ZoneInfo(zone)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError.unknown("timezone", zone, zoneinfo.available_timezones()) from None
 
     def offset(seconds: npt.NDArray[np.int64]) -> npt.NDArray[np.int64]:
-        local = pd.DatetimeIndex(seconds.astype("M8[s]"), tz="UTC").tz_convert(ZoneInfo(zone))
+        local = pd.DatetimeIndex(seconds.astype("M8[s]"), tz="UTC").tz_convert(info)
         return local.tz_localize(None).asi8 - seconds
 
     first, last = np.datetime64("1900", "s"), np.datetime64("2200", "s")  # as ticks may span
