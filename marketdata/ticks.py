@@ -31,6 +31,7 @@ class Kind(IntEnum):
     FORWARD = 9
     VOL = 10
     WEIGHT = 11
+    FUTURE = 12  # its tenor is the contract's expiry date
 
 
 class Stamp(IntEnum):

@@ -216,6 +216,9 @@ def check(ticks: Ticks, units: Units) -> Ticks:
     if (forwards := ticks.kind == Kind.FORWARD).any():
         _refuse(ticks, forwards & (ticks.value <= 0), _POSITIVE)
         _refuse(ticks, forwards & (ticks.tenor == NO_TENOR), _NO_TENOR)
+    if (futures := ticks.kind == Kind.FUTURE).any():
+        undated = futures & (ticks.tenor % UNITS < Unit.DATE)
+        _refuse(ticks, undated, "a future needs its contract's expiry date as its tenor.")
     if vols.any():
         _check_vols(ticks.take(vols), units.vol)
     _refuse(ticks, ticks.value > MAX_VALUE, "{kind} {value} cannot be real. Mend the row.")
