@@ -3,7 +3,6 @@
 numba's own cache misses an edit to a callee in another file, and writes beside the source.
 """
 
-import contextlib
 import functools
 import hashlib
 import os
@@ -14,8 +13,11 @@ from typing import Any
 
 import llvmlite.binding
 import platformdirs
-from numba.core import caching
+from numba.core import caching, config
 from numba.core.runtime import rtsys
+
+from marketdata.compiled.entries import Entries
+from marketdata.errors import InputError
 
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = ("marketdata", "simulator", "hedgers")
@@ -97,7 +99,16 @@ class _Storage(caching.CompileResultCacheImpl):
 class _Cache(caching.FunctionCache):
     _impl_class = _Storage
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = Entries(Path(self._cache_path), self._impl.filename_base)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if config.DISABLE_JIT:
+            raise InputError(
+                "NUMBA_DISABLE_JIT is set, but the engine runs only as compiled code. Unset it. "
+                "To step through a hedger or a rule, give it compile = false."
+            )
         try:
             # `refresh` imports most of numba, which only other people's code may need to load.
             own = Path(self._py_func.__code__.co_filename).parents
@@ -108,8 +119,6 @@ class _Cache(caching.FunctionCache):
             found = self._load_overload(signature, context)
         except Exception:  # a damaged or unreadable cache only costs a compilation
             found = None
-            with contextlib.suppress(OSError):
-                self.flush()  # saving reads the index too
         if found is None:
             for listener in list(compile_listeners):
                 listener()

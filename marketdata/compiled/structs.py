@@ -5,6 +5,7 @@ bundles, and crosses into compiled code as one pointer, however many it holds.
 """
 
 import functools
+import inspect
 import typing
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
@@ -116,7 +117,7 @@ def _fields(cls: type) -> dict[str, Any]:
     """The annotations of `cls` and of its bases, bases first."""
     fields: dict[str, Any] = {}
     for base in reversed(cls.__mro__[:-2]):
-        fields |= vars(base).get("__annotations__", {})
+        fields |= inspect.get_annotations(base)
     return fields
 
 
