@@ -9,6 +9,7 @@ import attrs
 from marketdata import InputError, Tenor, validate_choices
 from simulator import Context, Leg, Order, Position, Size, Strategy
 from strategies.signals import Gauge, Limit, Signal
+from strategies.tables import from_keys
 
 
 def check_period(key: str, text: str) -> None:
@@ -63,6 +64,11 @@ class Rolling(Strategy):
 
     def __attrs_post_init__(self) -> None:
         validate_choices(self)
+        # Not by converters, which a subclass drops when it gives a field another default.
+        object.__setattr__(self, "size", from_keys(Size, "size", self.size))
+        for key, cls in (("stop_loss", Limit), ("take_profit", Limit), ("signal", Signal)):
+            if (given := getattr(self, key)) is not None:
+                object.__setattr__(self, key, from_keys(cls, key, given))
         if self.slices < 1 or (self.slices > 1 and self.every is None):
             raise InputError(
                 'staggered entry takes slices of 1 or more and a period: slices = 4, every = "1W".'

@@ -125,10 +125,25 @@ def find_plugin(kind: str, name: str, folder: Path = Path()) -> Any:
         file, _, member = name.rpartition(":")
         raise InputError(f"name a class by its file, as in {file}.py:{member}.")
     else:
-        raise InputError.unknown(kind, name, _entry_points(kind))
+        raise _unknown(kind, name)
     if not _is_a(kind, cls):
         raise InputError(f"{name} is not a subclass of simulator.{KINDS[kind][1].__name__}.")
     return cls
+
+
+def _unknown(kind: str, name: str) -> InputError:
+    side, _, rest = name.lower().replace("_", "-").partition("-")
+    if kind == "hedger" and side == "sticky" and rest in ("delta", "moneyness"):
+        return InputError(f"unknown hedger {name!r}. That model is called 'implied-delta' here.")
+    if kind == "strategy" and side in ("long", "short", "buy", "sell"):
+        for each in (rest, f"short-{rest}"):
+            if is_installed(kind, each):
+                summary = _describe(kind, _entry_points(kind)[each]).help
+                return InputError(
+                    f"unknown strategy {name!r}. There is {each!r}: {summary} For the opposite "
+                    "trade give it a negative size, such as size = { notional = -100 }."
+                )
+    return InputError.unknown(kind, name, _entry_points(kind))
 
 
 def build_plugin(cls: Any, table: Any, also_known: Collection[str] = ()) -> Any:

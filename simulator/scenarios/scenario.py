@@ -2,7 +2,9 @@
 
 import collections
 import math
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, Literal
 
 import attrs
@@ -13,15 +15,21 @@ from marketdata.tape.loading import Tape
 from marketdata.validation import validate_choices
 from simulator.contracts.hedging import Hedger, Rule, honest_label
 from simulator.contracts.strategy import Strategy
+from simulator.errors import SettingError, within
 from simulator.lenses.catalogue import LENSES
 from simulator.plugins.overrides import check_overrides
+from simulator.plugins.parameters import convert, from_table, parameters_of, resolve_paths, to_table
 from simulator.plugins.registry import KINDS, build_plugin, find_plugin, name_of
 
 MAX_LAG = 100_000  # ticks
+_HEDGING_KEYS = ("label", "compile", "rebalance", "execution")
 
 
 def _plugin(kind: str, plugin: Any) -> Any:
-    """An instance as it is, or a name as that plugin with its defaults."""
+    """An instance as it is, a name as that plugin with its defaults, or a dict as its table."""
+    if isinstance(plugin, Mapping):
+        with within(kind):
+            return plugin_from_table(kind, plugin, Path())
     if isinstance(plugin, str):
         return build_plugin(find_plugin(kind, plugin), {})
     if not isinstance(plugin, KINDS[kind][1]):
@@ -30,24 +38,29 @@ def _plugin(kind: str, plugin: Any) -> Any:
     return plugin
 
 
-def _check_kinds(owner: Any, **kinds: tuple[type, ...]) -> None:
+def _settle_kinds(owner: Any, **kinds: tuple[type, ...]) -> None:
+    """Check each field's class. A dict is read as the table of the first class accepted."""
     for name, accepted in kinds.items():
-        if not isinstance(value := getattr(owner, name), accepted):
+        value, cls = getattr(owner, name), accepted[0]
+        if isinstance(value, Mapping) and cls is not str:
+            with within(name):
+                made = market_from_table(value, Path()) if cls is Market else from_table(cls, value)
+            object.__setattr__(owner, name, made)
+        elif not isinstance(value, accepted):
             raise InputError(
-                f"{name} must be given as {accepted[0].__name__}(...), not as "
-                f"{type(value).__name__}."
+                f"{name} must be given as {cls.__name__}(...), not as {type(value).__name__}."
             )
 
 
-def _hedger(plugin: Hedger | str) -> Hedger:
+def _hedger(plugin: Hedger | str | Mapping[str, Any]) -> Hedger:
     return _plugin("hedger", plugin)
 
 
-def _rule(plugin: Rule | str) -> Rule:
+def _rule(plugin: Rule | str | Mapping[str, Any]) -> Rule:
     return _plugin("rule", plugin)
 
 
-def _strategy(plugin: Strategy | str) -> Strategy:
+def _strategy(plugin: Strategy | str | Mapping[str, Any]) -> Strategy:
     return _plugin("strategy", plugin)
 
 
@@ -119,7 +132,7 @@ class Hedging:
         return name_of("hedger", type(self.model)).rpartition(":")[2]
 
     def __attrs_post_init__(self) -> None:
-        _check_kinds(self, execution=(Execution,), label=(str,))
+        _settle_kinds(self, execution=(Execution,), label=(str,))
         if not isinstance(self.compile, bool) and self.compile != "auto":
             raise InputError('compile must be true, false or "auto".')
         if type(self.model).delta is Hedger.delta:
@@ -146,14 +159,21 @@ class Output:
             raise InputError("a lens is named twice.")
 
 
-def _hedgings(hedgers: Iterable[Hedging | Hedger | str]) -> tuple[Hedging, ...]:
-    listed = [hedgers] if isinstance(hedgers, Hedging | Hedger | str) else hedgers
-    return tuple(each if isinstance(each, Hedging) else Hedging(each) for each in listed)
+def _hedging(position: int, hedger: Any) -> Hedging:
+    if isinstance(hedger, Mapping):
+        with within("hedgers", position):
+            return hedging_from_table(hedger, Path())
+    return hedger if isinstance(hedger, Hedging) else Hedging(hedger)
+
+
+def _hedgings(hedgers: Iterable[Hedging | Hedger | str | Mapping[str, Any]]) -> tuple[Hedging, ...]:
+    listed = [hedgers] if isinstance(hedgers, Hedging | Hedger | str | Mapping) else hedgers
+    return tuple(_hedging(position, each) for position, each in enumerate(listed))
 
 
 @attrs.frozen(eq=False)
 class Scenario:
-    """What to run. The first hedger is the baseline. Plugins may be given by name."""
+    """What to run. The first hedger is the baseline. A name or a dict may stand for an object."""
 
     market: Market | Tape
     strategy: Strategy = attrs.field(converter=_strategy)
@@ -162,7 +182,7 @@ class Scenario:
     output: Output = attrs.field(default=Output(), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        _check_kinds(self, market=(Market, Tape), costs=(Costs,), output=(Output,))
+        _settle_kinds(self, market=(Market, Tape), costs=(Costs,), output=(Output,))
         if not self.hedgers:
             raise InputError('there is no hedger. Add one, or "none" for no hedge.')
         check_labels(self.hedgers)
@@ -172,3 +192,53 @@ def check_labels(hedgers: Iterable[Hedging]) -> None:
     for label, count in collections.Counter(each.label for each in hedgers).items():
         if count > 1:
             raise InputError(f"two hedgers are called {label!r}. Give one a label.")
+
+
+def market_from_table(table: Any, folder: Path) -> Market:
+    market = from_table(Market, table)
+    if market.model is not None:
+        from marketdata.synthetic.ticks import model_class  # loads scipy
+
+        with within("model"):
+            model = from_table(model_class(market.model), market.model, ("name",))
+        market = attrs.evolve(market, model={"name": market.model["name"]} | to_table(model))
+    files = [
+        folder / Path(each).expanduser() if isinstance(each, str | os.PathLike) else each
+        for each in market.files
+    ]
+    return attrs.evolve(market, files=files)
+
+
+def plugin_from_table(kind: str, table: Any, folder: Path, others: tuple[str, ...] = ()) -> Any:
+    table = {"name": table} if isinstance(table, str) else table
+    if not isinstance(table, Mapping) or not isinstance(table.get("name"), str | type):
+        raise InputError(f'give the {kind} a name, as in name = "...".')
+    with within("name"):
+        name = table["name"]
+        cls = name if isinstance(name, type) else find_plugin(kind, name, folder)
+    own, parameters = ("name", *others), parameters_of(cls)
+    if taken := [key for key in own if key in parameters]:
+        raise InputError(
+            f"{cls.__name__} has a parameter {taken[0]!r}, which is a key of every {kind}. "
+            "Rename it."
+        )
+    for key in attrs.fields_dict(Execution):
+        if kind == "hedger" and key in table and key not in parameters:
+            raise SettingError(f"write it as execution = {{ {key} = ... }}.", (key,))
+    return build_plugin(cls, resolve_paths(cls, table, folder), own)
+
+
+def hedging_from_table(table: Any, folder: Path) -> Hedging:
+    table = {"name": table} if isinstance(table, str) else table
+    model = plugin_from_table("hedger", table, folder, _HEDGING_KEYS)
+    with within("rebalance"):
+        rule = plugin_from_table("rule", table.get("rebalance", "every-close"), folder)
+    with within("execution"):
+        execution = from_table(Execution, table.get("execution", {}))
+    with within("label"):
+        label = convert(table.get("label", getattr(table["name"], "__name__", table["name"])), str)
+        if not label.strip():
+            raise InputError("a label must not be blank.")
+    with within("compile"):
+        compile = table.get("compile", "auto")
+        return Hedging(model, rebalance=rule, execution=execution, label=label, compile=compile)

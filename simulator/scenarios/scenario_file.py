@@ -10,25 +10,32 @@ from typing import Any
 import attrs
 
 from marketdata.errors import InputError
-from marketdata.market import Market
 from marketdata.tape.loading import Tape
 from simulator.errors import SettingError, within
 from simulator.plugins.parameters import (
     arguments_of,
     check_keys,
-    convert,
     from_table,
-    parameters_of,
-    resolve_paths,
     to_table,
 )
-from simulator.plugins.registry import build_plugin, find_plugin, name_of
-from simulator.scenarios.scenario import Costs, Execution, Hedging, Output, Scenario, check_labels
+from simulator.plugins.registry import name_of
+from simulator.scenarios.scenario import (
+    Costs,
+    Output,
+    Scenario,
+    check_labels,
+    hedging_from_table,
+    market_from_table,
+    plugin_from_table,
+)
 
 MAX_BYTES = 1 << 20
-MAX_DEPTH = 32  # of brackets
+MAX_DEPTH = 32  # of brackets, and of the parts of a dotted key
+_TEXT = re.compile(  # TOML's four kinds of string, and its comments
+    r'"""(?:\\.|.)*?(?:"{3,5}|\Z)|"(?:\\.|[^"\n])*"?|' r"'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*",
+    re.DOTALL,
+)
 _TABLES = ("market", "strategy", "costs", "hedgers", "output")
-_HEDGING_KEYS = ("label", "compile", "rebalance", "execution")
 
 
 def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
@@ -62,15 +69,26 @@ def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path.name} line {line}: not UTF-8 text. Save it as UTF-8.") from None
-    text, depth = re.sub(r"\r\n?", "\n", text), 0
-    for bracket in re.findall(r"[\[\]{}]", text):
-        depth += 1 if bracket in "[{" else -1
-        if depth > MAX_DEPTH:
-            raise InputError(f"{path.name}: brackets may nest at most {MAX_DEPTH} deep.")
+    text = re.sub(r"\r\n?", "\n", text)
+    _check_depth(text, path.name)
     try:
         return text, tomllib.loads(text)
     except (tomllib.TOMLDecodeError, ValueError, RecursionError) as error:
         raise InputError(f"{path.name}: not valid TOML: {error}.") from None
+
+
+def _check_depth(text: str, name: str) -> None:
+    """tomllib's time and memory grow as the square of a key's parts."""
+    bare, depth = _TEXT.sub(lambda found: "\n" * found[0].count("\n"), text), 0
+    for number, line in enumerate(bare.split("\n"), 1):
+        if any(key.count(".") >= MAX_DEPTH for key in re.split("[=,]", line)):
+            raise InputError(f"{name} line {number}: a key may have at most {MAX_DEPTH} parts.")
+        for bracket in re.findall(r"[\[\]{}]", line):
+            depth += 1 if bracket in "[{" else -1
+            if depth > MAX_DEPTH:
+                raise InputError(
+                    f"{name} line {number}: brackets may nest at most {MAX_DEPTH} deep."
+                )
 
 
 def build_scenario(table: Mapping[str, Any], folder: Path) -> Scenario:
@@ -79,71 +97,26 @@ def build_scenario(table: Mapping[str, Any], folder: Path) -> Scenario:
         if header.strip("[]") not in table:
             raise InputError(f"there is no {header} table.")
     with within("market"):
-        market = _market(table["market"], folder)
+        market = market_from_table(table["market"], folder)
     with within("strategy"):
-        strategy = _plugin("strategy", table["strategy"], folder)
+        if isinstance(table["strategy"], list | tuple):
+            raise InputError(
+                "a scenario has one [strategy], in single brackets. To trade several structures "
+                'in one book, list their legs under name = "structure".'
+            )
+        strategy = plugin_from_table("strategy", table["strategy"], folder)
     hedgers = []
     if not isinstance(table["hedgers"], list | tuple):
         raise SettingError("write [[hedgers]], in double brackets, for each hedger.", ("hedgers",))
     for position, hedger in enumerate(table["hedgers"]):
         with within("hedgers", position):
-            hedgers.append(_hedging(hedger, folder))
+            hedgers.append(hedging_from_table(hedger, folder))
             check_labels(hedgers)
     with within("costs"):
         costs = from_table(Costs, table.get("costs", {}))
     with within("output"):
         output = from_table(Output, table.get("output", {}))
     return Scenario(market, strategy, hedgers, costs=costs, output=output)
-
-
-def _market(table: Any, folder: Path) -> Market:
-    market = from_table(Market, table)
-    if market.model is not None:
-        from marketdata.synthetic.ticks import model_class  # loads scipy
-
-        with within("model"):
-            model = from_table(model_class(market.model), market.model, ("name",))
-        market = attrs.evolve(market, model={"name": market.model["name"]} | to_table(model))
-    files = [
-        folder / Path(each).expanduser() if isinstance(each, str | os.PathLike) else each
-        for each in market.files
-    ]
-    return attrs.evolve(market, files=files)
-
-
-def _plugin(kind: str, table: Any, folder: Path, others: tuple[str, ...] = ()) -> Any:
-    table = {"name": table} if isinstance(table, str) else table
-    if not isinstance(table, Mapping) or not isinstance(table.get("name"), str | type):
-        raise InputError(f'give the {kind} a name, as in name = "...".')
-    with within("name"):
-        name = table["name"]
-        cls = name if isinstance(name, type) else find_plugin(kind, name, folder)
-    own, parameters = ("name", *others), parameters_of(cls)
-    if taken := [key for key in own if key in parameters]:
-        raise InputError(
-            f"{cls.__name__} has a parameter {taken[0]!r}, which is a key of every {kind}. "
-            "Rename it."
-        )
-    for key in attrs.fields_dict(Execution):
-        if kind == "hedger" and key in table and key not in parameters:
-            raise SettingError(f"write it as execution = {{ {key} = ... }}.", (key,))
-    return build_plugin(cls, resolve_paths(cls, table, folder), own)
-
-
-def _hedging(table: Any, folder: Path) -> Hedging:
-    table = {"name": table} if isinstance(table, str) else table
-    model = _plugin("hedger", table, folder, _HEDGING_KEYS)
-    with within("rebalance"):
-        rule = _plugin("rule", table.get("rebalance", "every-close"), folder)
-    with within("execution"):
-        execution = from_table(Execution, table.get("execution", {}))
-    with within("label"):
-        label = convert(table.get("label", getattr(table["name"], "__name__", table["name"])), str)
-        if not label.strip():
-            raise InputError("a label must not be blank.")
-    with within("compile"):
-        compile = table.get("compile", "auto")
-        return Hedging(model, rebalance=rule, execution=execution, label=label, compile=compile)
 
 
 def _line_of(text: str, keys: tuple[str | int, ...], cause: str) -> int | None:

@@ -155,3 +155,17 @@ def test_list_shows_help_and_parameters(hedgesim):
     assert "Sepp's family" in out
     assert "lambda=1, q=0" in out
     assert hedgesim("list", "hedgres").code == 2
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "advice"),
+    [
+        ("hedger", "sticky-delta", "called 'implied-delta'"),
+        ("strategy", "long-straddle", "'short-straddle': .* opposite trade .* negative size"),
+        ("strategy", "short-strangle", "'strangle': Sell a put"),
+    ],
+)
+def test_another_model_or_the_opposite_trade_is_never_offered_as_a_typo(kind, name, advice):
+    with pytest.raises(InputError, match=advice) as refusal:
+        registry.find_plugin(kind, name)
+    assert "Did you mean" not in str(refusal.value)

@@ -7,7 +7,8 @@ import pytest
 from helpers import random_ticks
 
 from marketdata import InputError
-from simulator import load_scenario, run
+from simulator import Hedging, Scenario, load_scenario, run
+from simulator.scenarios.scenario_file import scenario_table
 
 SCENARIO = """\
 [market]
@@ -99,9 +100,12 @@ def test_a_mistake_is_named_with_its_file_and_line(path, right, wrong, line, cau
         (SCENARIO.partition("[[hedgers]]")[0] + '[hedgers]\nname = "none"', "double brackets"),
         (SCENARIO.replace('label = "slow"', ""), "two hedgers are called 'regression-beta'"),
         ("x = " + "[" * 5000, "nest at most"),
+        (".".join(["a"] * 30_000) + " = 1", "line 1: a key may have at most 32 parts"),
+        ("\n[" + " . ".join(['"a="', "'#'"] * 9_000) + "]", "line 2: a key may have at most"),
+        (SCENARIO.replace("[strategy]", "[[strategy]]"), "one [strategy], in single brackets"),
         ("#" * 2**21, "at most 1,048,576 bytes"),
     ],
-    ids=["empty", "no hedger", "single brackets", "one label twice", "deep", "large"],
+    ids=lambda value: value[:20],
 )
 def test_a_file_of_the_wrong_shape_is_refused(path, text, cause):
     path.write_text(text)
@@ -131,8 +135,29 @@ def test_the_saved_scenario_repeats_the_run(path, tmp_path):
 def test_a_scenario_built_in_python_names_what_is_of_the_wrong_kind(path):
     scenario = load_scenario(path)
     assert [each.label for each in attrs.evolve(scenario, hedgers="none").hedgers] == ["none"]
-    for key, value in {"market": "ticks.csv", "costs": {"hedge_bps": 1}}.items():
+    for key, value in {"market": "ticks.csv", "costs": 1}.items():
         with pytest.raises(InputError, match=rf"{key} must be given as {key.title()}\("):
             attrs.evolve(scenario, **{key: value})
     with pytest.raises(InputError, match="execution must be given as Execution"):
-        attrs.evolve(scenario.hedgers[0], execution={"lag": 1})
+        attrs.evolve(scenario.hedgers[0], execution=1)
+
+
+def test_dots_and_brackets_in_text_and_comments_count_toward_no_limit(path):
+    label = "[." * 40
+    path.write_text(f"# {label}\n" + SCENARIO.replace('"slow"', f'"{label}"'))
+    assert label in [each.label for each in load_scenario(path).hedgers]
+
+
+def test_the_classes_take_the_files_tables_as_dicts():
+    table = {
+        "market": {"model": {"name": "gbm"}, "yield": 0.01},
+        "strategy": {"name": "strangle", "size": {"vega": 1}},
+        "hedgers": [{"name": "none", "rebalance": {"name": "every-period", "period": 3}}],
+        "costs": {"hedge_bps": 1},
+        "output": {"ledger": "close"},
+    }
+    assert scenario_table(Scenario(**table)) == scenario_table(load_scenario(table))
+    hedging = Hedging("none", rebalance={"name": "every-period", "period": 3}, execution={"lag": 2})
+    assert (hedging.rebalance.period, hedging.execution.lag) == (3, 2)
+    with pytest.raises(InputError, match=r"costs\.hedge_bp: unknown key"):
+        Scenario(**table | {"costs": {"hedge_bp": 1}})
