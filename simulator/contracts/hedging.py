@@ -49,6 +49,9 @@ class HedgingPlugin:
     def refit(self, history: "History") -> None:
         """Update state from past closes, always in Python, at the run's first close and then every
         `refit_every` (an attribute of the plugin; "1M" if it has none, never if it is None).
+
+        Under a rule that acts between closes it is also called at the run's first tick, so that it
+        comes before any decision. With no warm-up that `history` is empty.
         """
 
     def notices(self) -> Iterable[str]:

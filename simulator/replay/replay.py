@@ -16,7 +16,7 @@ from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import add_tenor, day_of
 from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.errors import InputError
-from marketdata.surface.records import CLOSE, SPLIT, Chunk
+from marketdata.surface.records import CLOSE, SPLIT, SPOT, Chunk
 from marketdata.tape.history import History, Past
 from marketdata.tape.loading import Tape
 from marketdata.tape.panel import Panel
@@ -24,6 +24,7 @@ from simulator.contracts.sections import Section
 from simulator.engine.loop import advance, next_change
 from simulator.engine.state import NEVER, NONE, Outcome
 from simulator.errors import PluginError
+from simulator.plugins.binding import Binding
 from simulator.replay import workspace
 from simulator.replay.columns import LedgerColumns
 from simulator.replay.context import Context, position_of
@@ -82,7 +83,7 @@ class Replay:
         self._queue, self._sequence = SortedList(), itertools.count()
         self._end = -NEVER  # the last close of the calendar that the chunk covers
         self._later_timers: list[tuple[int, str]] = []
-        self._next_refit: dict[tuple[int, int], int] = {}
+        self._next_refit: dict[tuple[Binding, int], int] = {}
 
     @functools.cached_property
     def weights(self) -> dict[str, tuple[Array, Array, list[float]]]:
@@ -169,7 +170,7 @@ class Replay:
                     self._call("on_tick")
             self._fire_timers()
             for binding, symbol in self._due(Turn.REFIT):
-                self._guard(binding.label, binding.refit, symbol, self.history(symbol))
+                self._refit(binding, symbol)
         self.now = max(self.now, end)
         self._advance(end, finish=True)
 
@@ -212,16 +213,34 @@ class Replay:
             symbol = int(np.searchsorted(chunk.bounds, step, side="right")) - 1
             ratio = float(chunk.snapshots[chunk.snapshot[step]]["split"])
             self._schedule(chunk.timestamp[step], Turn.SPLIT, (symbol, ratio))
-        for number, binding in enumerate(itertools.chain(*self.bindings)):
-            if binding.refit_every is None:
-                continue
-            steps = self._live_steps(chunk, CLOSE)
-            symbols = np.searchsorted(chunk.bounds, steps, side="right") - 1
-            for step, symbol, day in np.c_[steps, symbols, chunk.day[steps]].tolist():
-                if day >= self._next_refit.get((number, symbol), 0):
-                    self._schedule(chunk.timestamp[step], Turn.REFIT, (binding, symbol))
-                    next_day = add_tenor(chunk.days, day, binding.refit_every)
-                    self._next_refit[number, symbol] = next_day
+        for position, pair in enumerate(self.bindings):
+            for binding in pair:
+                self._schedule_refits(chunk, binding, int(self.engine.hedgers[position]["acts_on"]))
+
+    def _schedule_refits(self, chunk: Chunk, binding: Binding, acts_on: int) -> None:
+        """At closes; and at a symbol's first tick, for a hedger that may decide there."""
+        if binding.refit_every is None:
+            return
+        steps = self._live_steps(chunk, CLOSE)
+        if acts_on == SPOT and len(ticks := self._live_steps(chunk, SPOT)):
+            firsts = np.minimum(np.searchsorted(ticks, chunk.bounds[:-1]), len(ticks) - 1)
+            steps = np.union1d(steps, ticks[firsts])
+        symbols = np.searchsorted(chunk.bounds, steps, side="right") - 1
+        closes = chunk.flags[steps] & CLOSE
+        for step, symbol, day, at_close in np.c_[steps, symbols, chunk.day[steps], closes].tolist():
+            due = self._next_refit.get((binding, symbol))
+            if due is None or (at_close and day >= due):
+                self._schedule(chunk.timestamp[step], Turn.REFIT, (binding, symbol))
+                next_day = add_tenor(chunk.days, day, binding.refit_every) if at_close else day
+                self._next_refit[binding, symbol] = next_day
+
+    def _refit(self, binding: Binding, symbol: int) -> None:
+        history = self.history(symbol)
+        try:
+            self._guard(binding.label, binding.refit, symbol, history)
+        except (InputError, PluginError):
+            if len(history):  # a plugin need not cope with an empty one: the first close refits it
+                raise
 
     def _split(self, symbol: int, ratio: float) -> None:
         self._advance(self.now - 1, finish=True)
