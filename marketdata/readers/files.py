@@ -8,9 +8,11 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO, Literal, cast
+from typing import IO, Any, Literal, cast
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from marketdata.errors import InputError
 
@@ -20,6 +22,8 @@ MAX_PACKING = 250  # unpacked over packed size. Market data packs 3 to 30 times
 MAX_LINE_BYTES = 1 << 20
 BLOCK_BYTES = 1 << 23
 _ANY_PACKING = 1 << 26  # unpacked bytes below which the ratio does not matter
+_ANY_CELLS = 1 << 25  # and likewise, cells of a Parquet file
+_CELL_BYTES = 8
 _SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,7 +62,25 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error.strerror or error}.") from None
 
 
-def damaged_parquet(where: str, error: Exception) -> InputError:
+def open_parquet(path: str | os.PathLike[str], **options: Any) -> pq.ParquetFile:
+    """Pages that carry a checksum, as all of ours do, are verified as they are read."""
+    return pq.ParquetFile(path, page_checksum_verification=True, **options)
+
+
+def check_cells(path: Path, metadata: pq.FileMetaData) -> None:
+    """Parquet stores a run of equal cells as one, so its own sizes say little about memory."""
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    rows, size = sum(group.num_rows for group in groups), path.stat().st_size
+    if rows * metadata.num_columns > max(_ANY_CELLS, MAX_PACKING * size / _CELL_BYTES):
+        raise InputError(
+            f"{path.name}: its {rows:,} rows unpack to more than the limit, which is "
+            f"{MAX_PACKING} times its size. Look for repeated rows, or split it."
+        )
+
+
+def damaged_parquet(where: str, error: Exception) -> Exception:
+    if isinstance(error, MemoryError):  # no fault of the file's
+        return MemoryError(f"reading {where}")
     cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
     return InputError(
         f"{where}: cannot read it as Parquet ({cause}). It may be damaged or cut short: "
@@ -77,6 +99,8 @@ def container(path: Path) -> Literal["parquet", "workbook", "text"]:
         )
     magic = _magic(path)
     if magic == b"PAR1":
+        with contextlib.suppress(OSError, pa.ArrowException):  # its reader will say what is wrong
+            check_cells(path, pq.read_metadata(path))
         return "parquet"
     if magic == b"PK\x03\x04":
         with zipfile.ZipFile(path) as archive:
@@ -91,8 +115,10 @@ def _magic(path: Path) -> bytes:
         return file.read(4)
 
 
-def check_unpacked(path: Path, unpacked: int) -> None:
-    if unpacked > min(MAX_UNPACKED_BYTES, max(_ANY_PACKING, MAX_PACKING * path.stat().st_size)):
+def check_unpacked(path: Path, unpacked: int, packed: int | None = None) -> None:
+    """`packed` is how many bytes of the file gave these, if not all of them."""
+    most = max(_ANY_PACKING, MAX_PACKING * (packed or path.stat().st_size))
+    if unpacked > min(MAX_UNPACKED_BYTES, most):
         raise InputError(
             f"{path.name}: it unpacks to more than the limit, which is {MAX_PACKING} times its "
             f"size and at most {MAX_UNPACKED_BYTES >> 30} GiB. Unpack or split it yourself."
@@ -100,10 +126,10 @@ def check_unpacked(path: Path, unpacked: int) -> None:
 
 
 @contextlib.contextmanager
-def _open(path: Path) -> Iterator[IO[bytes]]:
+def _open(path: Path, raw: IO[bytes]) -> Iterator[IO[bytes]]:
     magic = _magic(path)
     if magic != b"PK\x03\x04":
-        with gzip.open(path) if magic[:2] == b"\x1f\x8b" else path.open("rb") as file:
+        with gzip.open(raw) if magic[:2] == b"\x1f\x8b" else contextlib.nullcontext(raw) as file:
             yield cast(IO[bytes], file)
         return
     with zipfile.ZipFile(path) as archive:
@@ -119,12 +145,16 @@ def _open(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _unpacked(path: Path) -> Iterator[bytes]:
-    with _open(path) as file:
-        total = 0
+    with path.open("rb") as raw, _open(path, raw) as file:
+        total, held = 0, list[bytes]()
         while block := file.read(BLOCK_BYTES):
             total += len(block)
-            check_unpacked(path, total)
-            yield block
+            check_unpacked(path, total, raw.tell())
+            held.append(block)
+            if total <= MAX_PACKING * raw.tell():  # else it may yet be refused: parse none of it
+                yield from held
+                held.clear()
+        yield from held
 
 
 def text_blocks(path: Path, encoding: str | None, notices: list[str]) -> Iterator[bytes]:

@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import uuid
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from marketdata.errors import InputError
 from marketdata.readers.cells import FORMULA_SIGNS
 from marketdata.readers.columns import REQUIRED, TICK_COLUMNS
 from marketdata.readers.tables import read_table
+from marketdata.staging import aside
 from marketdata.ticks import Stamp, Ticks
 
 _SUFFIXES = (".parquet", ".csv", ".csv.gz")
@@ -45,19 +45,11 @@ def _holds_ticks(path: Path) -> bool:
 
 
 def write_ticks(ticks: Ticks, out: Path) -> None:
-    staged = out.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
+    with aside(out) as staged:
         if out.name.lower().endswith(".parquet"):
             _write_parquet(ticks, staged)
         else:
             _write_csv(ticks, staged, out.name.lower().endswith(".gz"))
-        os.replace(staged, out)
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror or error}.") from None
-    finally:
-        if staged.exists():
-            staged.unlink()
 
 
 def _write_parquet(ticks: Ticks, path: Path) -> None:
@@ -65,7 +57,7 @@ def _write_parquet(ticks: Ticks, path: Path) -> None:
     if (ticks.stamp == Stamp.DATE).all():
         table = table.set_column(0, "time", table["time"].cast(pa.date32()))
     labels = [name for name in table.column_names if name not in ("value", "bid", "ask")]
-    pyarrow.parquet.write_table(table, path, use_dictionary=labels)
+    pyarrow.parquet.write_table(table, path, use_dictionary=labels, write_page_checksum=True)
 
 
 def _write_csv(ticks: Ticks, path: Path, zipped: bool) -> None:

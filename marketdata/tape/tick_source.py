@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from marketdata.conventions.calendars import DAY, Days, day_of, localize
 from marketdata.readers.cells import clean
 from marketdata.readers.columns import REQUIRED, Units, ticks_from_table
-from marketdata.readers.files import damaged_parquet
+from marketdata.readers.files import check_cells, damaged_parquet, open_parquet
 from marketdata.tape.alignment import in_order, place
 from marketdata.ticks import Source, Tally, Ticks, merge
 
@@ -45,7 +45,7 @@ class RowGroup:
 
     def read(self, units: Units) -> Ticks:
         try:
-            with pq.ParquetFile(self.path, read_dictionary=self.texts) as file:
+            with open_parquet(self.path, read_dictionary=self.texts) as file:
                 table = file.read_row_group(self.index, use_threads=False)
         except (OSError, pa.ArrowException) as error:
             raise damaged_parquet(f"{self.path.name} from row {self.first_row}", error) from None
@@ -58,14 +58,15 @@ def row_groups(source: Any) -> list[RowGroup]:
     if not isinstance(source, str | os.PathLike):
         return []
     try:
-        with pq.ParquetFile(source) as file:
+        with open_parquet(source) as file:
+            check_cells(Path(source), file.metadata)
             schema, leaves, rows = file.schema_arrow, file.schema.names, file.metadata.num_rows
         if rows < STREAM_FROM or any(leaves.count(name) != 1 for name in REQUIRED):
             return []
         if leaves != schema.names or not pa.types.is_timestamp(schema.field("time").type):
             return []
         texts = tuple(name for name in _TEXTS if name in leaves)
-        with pq.ParquetFile(source, read_dictionary=texts) as file:
+        with open_parquet(source, read_dictionary=texts) as file:
             return _describe(Path(source), file, texts)
     except (OSError, pa.ArrowException):  # the ordinary reader will say what is wrong
         return []

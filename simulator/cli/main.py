@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -15,10 +16,15 @@ import typer
 
 from marketdata.errors import InputError
 from simulator.cli import commands, studies
+from simulator.cli.interrupts import stopping_on_signals
 from simulator.cli.terminal import note
 from simulator.errors import PluginError
 
 _ORDER = ("demo", "run", "list", "import", "inspect", "new", "check", "mc", "sweep", "report")
+_LESS_MEMORY = (
+    "Use fewer files, days, paths or workers, or write the ledger to disk with --out. Large tick "
+    "files are read in parts if they are Parquet."
+)
 
 
 def _group(package: ModuleType, help: str) -> typer.Typer:
@@ -67,13 +73,36 @@ def _show_warning(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:
-        # Importing and compiling make many objects that last. Collecting them takes a fifth longer.
-        gc.set_threshold(200_000, 50, 100)
-        atexit.register(gc.freeze)
-        warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label may lie outside the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is not None:
+        _run(arguments)
+        return
+    # Importing and compiling make many objects that last. Collecting them takes a fifth longer.
+    gc.set_threshold(200_000, 50, 100)
+    atexit.register(gc.freeze)
+    warnings.showwarning = _show_warning
+    with stopping_on_signals():
+        _run(None)
+
+
+def _out_of_memory(error: BaseException) -> bool:
+    """Under a cap on memory, a new thread or a library that loads late may be the one to fail."""
+    words = ("can't start new thread", "failed to map segment", "Failed to launch worker thread")
+    if isinstance(error, InputError | PluginError):
+        return isinstance(error.__cause__, MemoryError)
+    return isinstance(error, MemoryError) or any(each in str(error) for each in words)
+
+
+def _run(arguments: list[str] | None) -> None:
     try:
-        build_app()(args=arguments, prog_name="hedgesim")
+        try:
+            build_app()(args=arguments, prog_name="hedgesim")
+        except Exception as error:
+            if not _out_of_memory(error):
+                raise
+            note(f"error: memory ran out. {_LESS_MEMORY}")
+            sys.exit(1)
     except InputError as error:
         from simulator.plugins.registry import plugin_line
 

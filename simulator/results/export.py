@@ -1,8 +1,8 @@
 """Tables as CSV and xlsx. Text stays text: a spreadsheet never takes a label for a formula."""
 
 import contextlib
+import io
 import re
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from marketdata.errors import InputError
+from marketdata.staging import aside
 from simulator.formatting import is_labelled, name_of
-from simulator.results.storage import STAGING
 
 if TYPE_CHECKING:
     from simulator.results.results import Results
@@ -56,7 +56,7 @@ def to_csv(tables: Tables, folder: Path) -> None:
                     raise InputError(f"{path} is not an earlier export. Choose another folder.")
     with contextlib.ExitStack() as stack:
         for name, pieces in tables.items():
-            write_csv(pieces(), stack.enter_context(_aside(folder / f"{name}.csv")))
+            write_csv(pieces(), stack.enter_context(aside(folder / f"{name}.csv")))
 
 
 def write_csv(pieces: Iterable[pd.DataFrame], path: Path) -> None:
@@ -91,8 +91,6 @@ def _csv_column(column: pd.Series) -> pa.Array:
 
 def to_excel(tables: Tables, path: Path) -> None:
     """A sheet for each table, with times in UTC."""
-    import xlsxwriter
-
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"{path}: a workbook's name must end in .xlsx.")
     for name, pieces in tables.items():
@@ -104,7 +102,7 @@ def to_excel(tables: Tables, path: Path) -> None:
                     f"the {name} is too large for a sheet, which holds {SHEET_ROWS:,} rows. Export "
                     'it as CSV, or run with ledger = "close" in [output].'
                 )
-    with _aside(path) as aside, xlsxwriter.Workbook(aside, {"constant_memory": True}) as book:
+    with aside(path) as staged, _workbook(staged) as book:
         styles = {
             "heading": book.add_format({"bold": True}),
             "date": book.add_format({"num_format": "yyyy-mm-dd"}),
@@ -112,6 +110,32 @@ def to_excel(tables: Tables, path: Path) -> None:
         }
         for name, pieces in tables.items():
             _write_sheet(book.add_worksheet(name), pieces(), styles)
+
+
+@contextlib.contextmanager
+def _workbook(path: Path) -> Iterator[Any]:
+    """Its rows wait in files beside `path`. Raises `OSError` if it cannot be written."""
+    import xlsxwriter
+
+    # After a failed write xlsxwriter leaves its archive open, to fail again when it is collected.
+    packed = _Buffer()
+    options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
+    book = xlsxwriter.Workbook(packed, options)
+    try:
+        yield book
+        book.close()
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise error.args[0] from None
+    finally:
+        for sheet in book.worksheets():
+            with contextlib.suppress(OSError):
+                sheet.row_data_fh.close()
+    path.write_bytes(packed.getbuffer())
+
+
+class _Buffer(io.BytesIO):
+    def close(self) -> None:
+        """Stay open for an archive that is collected later."""
 
 
 def _write_sheet(sheet: Any, pieces: Iterable[pd.DataFrame], styles: dict[str, Any]) -> None:
@@ -146,15 +170,3 @@ def _sheet_column(
         # xlsxwriter would take text of this form for the markup of a rich string.
         column = column.astype(str).str.replace(r"^(?=<r>)", " ", regex=True)
     return writer, column.astype(object).where(known, None).tolist()
-
-
-@contextlib.contextmanager
-def _aside(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` only once it is whole."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=STAGING, dir=path.parent) as folder:
-            yield Path(folder) / path.name
-            (Path(folder) / path.name).replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}.") from None

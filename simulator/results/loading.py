@@ -2,7 +2,6 @@
 
 import json
 import os
-import tempfile
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from marketdata.errors import InputError
+from marketdata.staging import aside
 from simulator.contracts.sections import Chart, Section, Study
 from simulator.replay.columns import LedgerColumns
 from simulator.results.results import Results
@@ -21,7 +21,6 @@ from simulator.results.storage import (
     LEDGER,
     MANIFEST,
     REPORT,
-    STAGING,
     StoredLedger,
     damaged,
     digest,
@@ -35,7 +34,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results | Study:
     stored = _Folder(Path(folder))
     try:
         return _study(stored) if stored.manifest["kind"] == "study" else _results(stored)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except (KeyError, TypeError, ValueError, AttributeError, pa.ArrowException):
         raise damaged(stored.path, f"{MANIFEST} does not describe its files") from None
@@ -50,12 +49,8 @@ def rebuild_report(folder: str | os.PathLike[str]) -> Path:
     if isinstance(saved, Results):
         saved.quick = False
     page = run_page(saved) if isinstance(saved, Results) else study_page(saved)
-    try:
-        with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as aside:
-            (Path(aside) / REPORT).write_text(page, encoding="utf-8", errors="replace")
-            (Path(aside) / REPORT).replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}.") from None
+    with aside(path) as staged:
+        staged.write_text(page, encoding="utf-8", errors="replace", newline="\n")
     return path
 
 

@@ -1,12 +1,12 @@
 """The results folder: written aside, then moved into place whole."""
 
+import contextlib
 import hashlib
 import importlib.metadata
 import json
+import os
 import platform
 import re
-import shutil
-import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 import tomli_w
 
 from marketdata.errors import InputError
+from marketdata.staging import REPLACED, STAGING, staging_folder
 from simulator.contracts.sections import Section, Study
 from simulator.formatting import as_json, name_of
 from simulator.results.analysis.downsample import Downsampler
@@ -30,8 +31,8 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 LEDGER = "ledger.parquet"
 REPORT = "report.html"
-STAGING = ".hedgesim-"  # starts the name of a folder whose files are not yet in place
 _CSV_ROWS = 200_000  # a longer section is kept as Parquet alone
+_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")  # no file on Windows has such a name
 _PACKAGES = ("hedgesim", "numba", "numpy", "pandas", "exchange_calendars")
 
 
@@ -68,15 +69,16 @@ class StagedFolder:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
         self._undrawn: str | None = None  # why there is no report
+        self._cleanup = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
         check_replaceable(self.folder)
         # A mount point cannot be swapped, and swapping the current folder would strand the shell.
-        self._fixed = self.folder == Path.cwd() or self.folder.is_mount()
+        self._fixed = self.folder == Path.cwd() or os.path.ismount(self.folder)
         above = (each for each in self.folder.parents if each.exists())
         parent = self.folder if self._fixed else next(above)
         try:
-            self._staging = Path(tempfile.mkdtemp(prefix=STAGING, dir=parent))
+            self._staging = self._cleanup.enter_context(staging_folder(parent))
         except OSError as error:
             raise InputError(f"cannot write to {parent}: {error.strerror}.") from None
         self.path = self._staging / "new"
@@ -84,7 +86,10 @@ class StagedFolder:
         return self
 
     def __exit__(self, *_: object) -> None:
-        shutil.rmtree(self._staging, ignore_errors=True)
+        self._cleanup.close()
+
+    def write_table(self, name: str, table: pd.DataFrame, **options: Any) -> None:
+        table.to_parquet(self.path / name, write_page_checksum=True, **options)
 
     def write_text(self, name: str, text: str) -> None:
         (self.path / name).write_text(text, encoding="utf-8", errors="replace", newline="\n")
@@ -108,9 +113,10 @@ class StagedFolder:
             from simulator.results.export import flat, write_csv
 
             stem = re.sub(r"[^\w-]", "_", section.name, flags=re.ASCII)[:80] or "table"
-            while stem.lower() in {each.stem.lower() for each in self.path.iterdir()}:
+            taken = {each.stem.lower() for each in self.path.iterdir()}
+            while stem.lower() in taken or _DEVICES.fullmatch(stem.lower()):
                 stem += "_"
-            _storable(section.table).to_parquet(self.path / f"{stem}.parquet")
+            self.write_table(f"{stem}.parquet", _storable(section.table))
             if len(section.table) <= _CSV_ROWS:
                 write_csv([flat(section.table)], self.path / f"{stem}.csv")
             entry = attrs.asdict(section, filter=attrs.filters.exclude("table"))
@@ -144,12 +150,12 @@ class StagedFolder:
     def _moves(self) -> list[tuple[Path, Path]]:
         """The old out and the new in. File by file, a manifest leaves first and arrives last."""
         if not self._fixed:
-            out = [(self.folder, self._staging / "old")] if self.folder.exists() else []
+            out = [(self.folder, self._staging / REPLACED)] if self.folder.exists() else []
             return [*out, (self.path, self.folder)]
         old = sorted(_contents(self.folder), key=lambda name: name != MANIFEST)
         new = sorted(_contents(self.path), key=lambda name: name == MANIFEST)
         return [
-            *((self.folder / name, self._staging / f"old-{name}") for name in old),
+            *((self.folder / name, self._staging / f"{REPLACED}-{name}") for name in old),
             *((self.path / name, self.folder / name) for name in new),
         ]
 
@@ -163,8 +169,8 @@ class ResultsFolder(StagedFolder):
         self._downsampled = Downsampler()
 
     def __exit__(self, *_: object) -> None:
-        self._close_ledger()
-        super().__exit__()
+        with self._cleanup, contextlib.suppress(OSError):  # the disk may be full
+            self._close_ledger()
 
     def write_ledger(self, pieces: Iterable[pd.DataFrame]) -> None:
         for piece in pieces:
@@ -182,14 +188,14 @@ class ResultsFolder(StagedFolder):
 
     def finish(self, results: "Results") -> None:
         self._close_ledger()
-        results.trades.to_parquet(self.path / "trades.parquet", index=False)
-        results.tables.trade_totals.to_parquet(self.path / "trade_totals.parquet", index=False)
-        results.tables.days.to_parquet(
-            self.path / "days.parquet", index=False, use_dictionary=["symbol"]
+        self.write_table("trades.parquet", results.trades, index=False)
+        self.write_table("trade_totals.parquet", results.tables.trade_totals, index=False)
+        self.write_table(
+            "days.parquet", results.tables.days, index=False, use_dictionary=["symbol"]
         )
         results.tables.downsampled = self._downsampled.table()
         if results.tables.downsampled is not None:
-            results.tables.downsampled.to_parquet(self.path / "outline.parquet", index=False)
+            self.write_table("outline.parquet", results.tables.downsampled, index=False)
         self.write_text("scenario.toml", tomli_w.dumps(results.scenario))
         self.write_json("summary.json", results.summary)
         if not results.quick:
@@ -232,6 +238,8 @@ class StoredLedger:
             )
         try:
             yield from read_ledger(self.folder)
+        except MemoryError:
+            raise
         except (OSError, pa.ArrowException):
             raise damaged(self.folder, f"{LEDGER} cannot be read") from None
 

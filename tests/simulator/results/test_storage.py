@@ -1,8 +1,11 @@
 """Saving a run, loading it back and exporting it."""
 
 import csv
+import errno
+import itertools
 import json
 import shutil
+import tempfile
 from pathlib import Path
 
 import openpyxl
@@ -15,6 +18,7 @@ from marketdata.errors import InputError
 from simulator import Chart, Costs, Hedging, Section, load_results, run
 from simulator.results import export
 from simulator.results.loading import rebuild_report
+from simulator.results.storage import StagedFolder
 
 LABELS = ["=1+1", "@SUM(A1)", " -2", "<r>x</r>", "plain, with a comma"]
 TABLES = ("ledger", "trades", "daily", "book", "table", "comparison", "by_regime", "worst_days")
@@ -240,3 +244,49 @@ def test_results_survive_a_report_that_cannot_be_drawn(monkeypatch, tmp_path):
     assert not (tmp_path / "run" / "report.html").exists()
     pd.testing.assert_frame_equal(load_results(tmp_path / "run").ledger, results.ledger)
     assert rebuild_report(tmp_path / "run").exists()
+
+
+def test_every_parquet_file_of_a_folder_has_page_checksums(folder):
+    for path in folder.glob("*.parquet"):
+        column = pq.read_metadata(path).row_group(0).column(0)
+        content = bytearray(path.read_bytes())
+        start = column.dictionary_page_offset or column.data_page_offset
+        content[start + column.total_compressed_size - 1] ^= 1
+        path.write_bytes(content)
+        with pytest.raises(OSError, match="CRC"):
+            pq.read_table(path, page_checksum_verification=True)
+
+
+def test_saving_needs_nothing_that_windows_lacks(results, tmp_path, monkeypatch):
+    monkeypatch.delattr(Path, "is_mount")
+    with StagedFolder(tmp_path / "out") as target:
+        entries = target.write_sections([Section("aux", "Title", "", results.table)])
+    assert entries[0]["file"] == "aux_.parquet"
+
+
+@pytest.mark.parametrize("stage", ["rows", "packing"])
+def test_a_workbook_that_cannot_be_written_is_one_error(results, tmp_path, stage, monkeypatch):
+    resource, before = pytest.importorskip("resource"), set(tmp_path.iterdir())
+    tables = {name: export.tables_of(results)[name] for name in ("summary", "trades")}
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    if stage == "packing":
+        monkeypatch.setattr("tempfile.mkstemp", full_when_packing(tempfile.mkstemp))
+    else:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2_000, limits[1]))
+    try:
+        with pytest.raises(InputError, match=r"cannot write .*x\.xlsx: (File too large|No space)"):
+            export.to_excel(tables, tmp_path / "x.xlsx")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert set(tmp_path.iterdir()) == before
+
+
+def full_when_packing(mkstemp):
+    calls = itertools.count()
+
+    def make(*arguments, **keywords):
+        if next(calls) > 3:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return mkstemp(*arguments, **keywords)
+
+    return make
