@@ -187,5 +187,6 @@ def test_split_of_swaps_allows_for_a_holiday_and_for_a_name_that_stops(symbols, 
     ticks = random_ticks(22, symbols=NAMES, smile=False)
     ticks["value"] = ticks["value"].mask(ticks["kind"] == "vol", 0.2)
     ticks = ticks[~(ticks["symbol"].isin(symbols) & ticks["time"].between("2024-01-15", last))]
-    results = simulate(ticks, dispersion(tenor="21B", instrument="variance-swap"), ["none"])
+    strategy = dispersion(tenor="21B", instrument="variance-swap")
+    results = simulate(ticks, strategy, ["none"], clock="business")
     assert tables(results)["split"]["path"].iloc[0] == pytest.approx(0, abs=1e-6)

@@ -7,17 +7,21 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, daily, frame, random_ticks, simulate, tick, vol, weekdays
+from helpers import close, daily, frame, random_ticks, scenario, simulate, tick, vol, weekdays
 from scipy.special import ndtr
 
 from marketdata import InputError, Market
 from marketdata.chains.marks import chain_ticks
 from simulator import Size
+from simulator.replay.replay import Replay
+from simulator.replay.swap_notices import cap_notices
 from strategies import Swap, VarianceStrip
 
 CLOSES = np.array([100.0, 101.0, 99.0, 100.0])
 SQUARES = np.diff(np.log(CLOSES)) ** 2
 DEMETERFI_TIME = 90 / 365
+DEMETERFI_DAYS = 64  # weekdays
+BUSINESS = {"clock": "business"}  # on which a swap's year is the surface's
 
 
 def once(ticks, hedger="none", market=None, **keys):
@@ -40,10 +44,10 @@ def demeterfi():
 )
 def test_variance_over_vol_swap_is_bennetts_figure_35(tenor, vol_of_vol, ratio):
     ticks = daily([100.0], 0.3)
-    variance = strike(ticks, tenor=tenor)
+    variance = strike(ticks, tenor=tenor, market=BUSINESS)
     assert variance == pytest.approx(0.3, abs=1e-7)
     for keys in ({}, {"vol_of_vol": vol_of_vol}):
-        level = strike(ticks, type="vol-swap", tenor=tenor, **keys)
+        level = strike(ticks, type="vol-swap", tenor=tenor, market=BUSINESS, **keys)
         assert variance / level == pytest.approx(ratio, abs=5e-4)
 
 
@@ -67,6 +71,7 @@ def test_strip_has_demeterfis_weights_and_fair_variance():
 def test_fair_strike_is_the_limit_of_a_finer_and_finer_strip(kind):
     ticks = demeterfi()
     fair, misses = strike(ticks, type=f"{kind}-swap", tenor="90D") ** 2, []
+    fair *= DEMETERFI_DAYS / 252 / DEMETERFI_TIME
     for step in (2.0, 1.0, 0.5):
         size = Size(notional=1 / DEMETERFI_TIME)
         strip = VarianceStrip(tenor="90D", low="20%F", step=step, size=size, replicates=kind)
@@ -106,7 +111,7 @@ def test_swap_on_the_white_papers_chains_has_its_variance_plus_the_wings(data):
         ticks = chain_ticks(quotes, rate=rate).ticks
         ticks = ticks.assign(kind=ticks["kind"].astype(str).replace("fixing", "close"))
         tape = Market(ticks, rate=rate).load()
-        level = once(tape, tenor="2024-02-02").trades["strike"].iloc[0]
+        level = once(tape, tenor="2024-02-02").trades["vol"].iloc[0]
         # Cboe's strip stops at the last bids, and a swap's runs on along the smile's wings.
         size = Size(notional=525_600 / minutes)
         strip = simulate(tape, VarianceStrip(tenor="2024-02-02", low="10%F", step=0.2, size=size))
@@ -138,18 +143,19 @@ def test_vol_swap_pays_realised_less_strike():
 
 def test_cap_limits_the_settlement():
     ticks = daily([100.0, 50.0, 100.0])
-    assert once(ticks, tenor="2B").table["pnl"].iloc[0] == pytest.approx(20 * (2.5**2 - 1) / 2)
-    assert once(ticks, tenor="2B", cap=2).table["pnl"].iloc[0] == pytest.approx(20 * 3 / 2)
+    for keys, cap in (({}, 2.5), ({"cap": 2}, 2)):
+        pnl = once(ticks, tenor="2B", strike=0.2, market=BUSINESS, **keys).table["pnl"].iloc[0]
+        assert pnl == pytest.approx(20 * (cap**2 - 1) / 2)
 
 
 def test_splits_and_dividends_realise_no_variance():
     events = tick("2024-01-03", "split", 2), tick("2024-01-04", "dividend", 5)
-    results = once(frame(daily([100.0, 50.0, 45.0, 45.0]), *events), tenor="3B")
+    results = once(frame(daily([100.0, 50.0, 45.0, 45.0]), *events), tenor="3B", market=BUSINESS)
     assert results.table["pnl"].iloc[0] == pytest.approx(-20 / 2)
 
 
 def test_mark_blends_accrued_and_implied_variance():
-    results = once(daily(CLOSES, [0.2, 0.2, 0.3, 0.3]), tenor="10B")
+    results = once(daily(CLOSES, [0.2, 0.2, 0.3, 0.3]), tenor="10B", market=BUSINESS)
     variance = (252 * SQUARES.sum() + 7 * 0.3**2) / 10
     assert results.table["pnl"].iloc[0] == pytest.approx(100 * (variance - 0.04) / 0.4, rel=1e-6)
 
@@ -187,7 +193,7 @@ def test_hedged_strip_tracks_the_swap_day_by_day(kind):
 
 
 def test_lenses_that_do_not_cover_swaps_say_so():
-    results = simulate(random_ticks(50), Swap(), ["none"])
+    results = simulate(random_ticks(50), Swap(), ["none"], **BUSINESS)
     pnl = results.table["pnl"].iloc[0]
     for lens in ("premium", "smile"):
         parts = results.attribution(lens).iloc[0]
@@ -214,7 +220,7 @@ def test_a_parabolas_strip_has_linear_variance_beyond_two_deviations(atm):
     prices = sign * (np.exp(-x) * ndtr(sign * d1) - ndtr(sign * (d1 - deviation)))
     expected = math.sqrt(2 / time * np.trapezoid(prices, x))
     ticks = frame(close("2024-01-02", 100), marks)
-    assert strike(ticks, tenor="3M") == pytest.approx(expected, abs=1e-6)
+    assert once(ticks, tenor="3M").trades["vol"].iloc[0] == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_distant_flat_smile_leaves_a_splines_strip_alone():
@@ -225,7 +231,7 @@ def test_a_distant_flat_smile_leaves_a_splines_strip_alone():
 def test_a_corridor_on_a_flat_smile_is_struck_at_its_vol_however_old_the_mark():
     ticks = frame(daily([100.0]), [close(day, 101) for day in weekdays(6)[1:]])
     strategy = Swap(type="corridor-swap", low="97%", high="103%", tenor="5B", roll="1B")
-    strikes = simulate(ticks, strategy, ["none"], rate=0.05).trades["strike"]
+    strikes = simulate(ticks, strategy, ["none"], rate=0.05, **BUSINESS).trades["strike"]
     assert strikes.tolist() == pytest.approx([0.2] * 6, abs=1e-4)
 
 
@@ -233,3 +239,110 @@ def test_a_dividend_earns_a_swap_no_gamma():
     ticks = frame(daily([100.0, 100.0, 98.0]), tick("2024-01-04", "dividend", 2))
     parts = once(ticks).attribution("greeks").iloc[0]
     assert parts[["gamma", "residual"]].tolist() == pytest.approx([0, 0], abs=1e-6)
+
+
+def alternating(days, variances):
+    """Closes whose squared returns are `variances`, with a flat vol of 20%."""
+    moves = np.sqrt(variances) * np.resize([1, -1], len(variances))
+    spots = 100 * np.exp(np.r_[0, moves].cumsum())
+    return frame(*([close(day, s), vol(day, 0.2)] for day, s in zip(days, spots, strict=True)))
+
+
+@pytest.mark.parametrize("calendar", ["weekdays", "XNYS"])
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"type": "forward-variance", "start": "1D"}, {"type": "corridor-swap", "low": "50%"}],
+)
+def test_a_holiday_week_that_realises_its_implied_variance_makes_nothing_on_any_day(calendar, keys):
+    days = ["2024-01-12", "2024-01-16", "2024-01-17", "2024-01-18", "2024-01-19"]
+    if calendar == "weekdays":
+        days.insert(1, "2024-01-15")
+    gaps = np.diff(np.array(days, "M8[D]")).astype(float)
+    ticks = alternating(days, 0.04 * gaps / 365)
+    results = once(ticks, tenor="1W", market={"calendar": calendar}, **keys)
+    gaps = gaps["start" in keys :]
+    fair = math.sqrt(0.04 * gaps.sum() / 365 * 252 / len(gaps))
+    assert results.trades["strike"].iloc[0] == pytest.approx(fair, abs=1e-6)
+    assert results.daily["pnl"].abs().max() < 1e-4
+    assert abs(results.attribution("greeks")["vega"].iloc[0]) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("first", "tenor", "closed", "expected"),
+    [
+        ("2001-09-04", "1M", ["2001-09-11", "2001-09-12", "2001-09-13", "2001-09-14"], 22),
+        ("2018-11-30", "1W", ["2018-12-05"], 5),
+        ("2018-12-03", "1W", ["2018-12-05"], 4),  # by then it was announced
+        ("2018-11-30", "4B", ["2018-12-05"], 4),
+    ],
+)
+def test_n_counts_the_days_that_were_expected_at_the_trade(first, tenor, closed, expected):
+    days = pd.bdate_range(first, periods=23 if tenor == "1M" else 6).strftime("%Y-%m-%d")
+    days = days.drop(closed)
+    ticks = alternating(days, np.full(len(days) - 1, 1e-4))
+    results = once(ticks, tenor=tenor, strike=0.2, market={"calendar": "XNYS"})
+    variance = 252 / expected * 1e-4 * (len(days) - 1)
+    assert results.trades["exit_price"].iloc[0] == pytest.approx(100 * (variance - 0.04) / 0.4)
+
+
+@pytest.mark.parametrize(
+    ("clock", "years", "within"),
+    [
+        ("business", [1 / 252], 2e-4),
+        ("business", [1 / 252] * 5, 2e-4),
+        ("business", [1 / 252] * 21, 2e-4),
+        ("calendar", np.array([1, 1, 1, 3, 1]) / 365, 3e-4),  # the weekend is one large fixing
+        ("calendar", np.array([1, 1, 1, 3, 1] * 4) / 365, 3e-4),
+    ],
+)
+def test_a_vol_swap_is_struck_at_the_mean_of_simulated_realised_vol(clock, years, within):
+    squares = np.random.default_rng(0).chisquare(1, (2_000_000 // len(years), len(years)))
+    mean = np.sqrt(252 * (0.04 * squares * years).mean(axis=1)).mean()
+    keys = {"type": "vol-swap", "tenor": f"{len(years)}B", "market": {"clock": clock}}
+    assert strike(daily([100.0]), vol_of_vol=0, **keys) == pytest.approx(mean, abs=within)
+
+
+def notices_of(ticks, **keys):
+    plan = scenario(ticks, Swap(roll="never", tenor="4B", strike=0.2, **keys), ["none"], **BUSINESS)
+    replay = Replay(plan, plan.market.load())
+    list(replay.play())
+    return list(cap_notices(replay.engine, replay.symbols))
+
+
+def test_the_cap_shows_in_the_mark_on_the_day_it_binds_and_a_notice_says_what_it_saved():
+    ticks, short = daily([100.0, 100.0, 90.0, 90.0, 90.0]), Size(units=-1)
+    results = once(ticks, tenor="4B", strike=0.2, size=short, market=BUSINESS)
+    assert results.book["option_value"].tolist()[2:4] == pytest.approx([-52.5, -52.5])
+    assert results.daily["pnl"].iloc[3:].abs().max() < 1e-9
+    assert not results.book[["gamma", "vega"]].iloc[2:].any(axis=None)
+
+    saved = 100 * (252 / 4 * math.log(0.9) ** 2 - 0.25) / 0.4
+    (notice,) = notices_of(ticks, size=short)
+    assert f"first on 2024-01-04 (X). Without the cap, P&L would be {saved:.1f} lower." in notice
+    assert "higher" in notices_of(ticks)[0]
+    assert notices_of(ticks, cap=math.inf) == []
+
+
+def wide_chain(expiries):
+    """Prices at a flat 30%, quoted 10 wide, so that the wings are 0 bid and 10 offered."""
+    strikes, rows = np.r_[1100:2000:100, 2000:3300:25].astype(float), []
+    for days in expiries:
+        deviation = 0.3 * math.sqrt(days / 365)
+        d1 = np.log(2630 / strikes) / deviation + deviation / 2
+        for sign in (1, -1):
+            price = sign * (2630 * ndtr(sign * d1) - strikes * ndtr(sign * (d1 - deviation)))
+            bid, expiry = (
+                np.maximum(price - 5, 0),
+                pd.Timestamp("2018-02-05") + pd.Timedelta(days, "D"),
+            )
+            columns = {"strike": strikes, "sign": sign, "bid": bid, "ask": bid + 10}
+            rows.append(pd.DataFrame(columns).assign(expiry=expiry))
+    quotes = pd.concat(rows).assign(time=pd.Timestamp("2018-02-05"), symbol="X", spot=2630.0)
+    return chain_ticks(quotes).ticks
+
+
+@pytest.mark.parametrize("expiries", [[23], [16, 37], [37], [16]])
+def test_wings_with_no_bid_do_not_set_the_level(expiries):
+    level = once(wide_chain(expiries), tenor="2018-02-28").trades["vol"].iloc[0]
+    # With its wings the strip gives 32.5%. Cboe's rule misses by half a point, on the low side.
+    assert level == pytest.approx(0.3, abs=0.006)

@@ -39,3 +39,12 @@ def test_flat_smile_gives_its_variance():
 def test_chain_on_one_side_of_the_forward_is_refused():
     with pytest.raises(InputError, match="both sides"):
         listed_variance(flat_chain(np.arange(105.0, 120)), 0.25, 0.03)
+
+
+def test_options_with_no_price_are_left_out_and_do_not_end_the_strip():
+    chain = flat_chain(np.arange(50.0, 200))
+    unquoted = chain["strike"].isin([95, 96])
+    without = listed_variance(chain[~unquoted], 0.25, 0.03)
+    chain.loc[unquoted, ["put_bid", "put_ask"]] = 0.0
+    assert listed_variance(chain, 0.25, 0.03) == without
+    assert without**0.5 == pytest.approx(0.2, abs=1e-3)

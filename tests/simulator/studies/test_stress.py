@@ -36,8 +36,8 @@ def test_vega_by_tenor_splits_the_books_vega():
 
 @pytest.mark.parametrize(("move", "shift"), [(0.01, 0.0), (-0.2, 0.0), (0.0, 0.2), (0.1, -0.05)])
 def test_variance_swap_gains_the_shock_as_realised_variance(move, shift):
-    run = scenario(daily([100.0]), Swap(tenor="21B"))
-    variance = 12 * math.log1p(move) ** 2 + (0.2 + shift) ** 2
+    run = scenario(daily([100.0]), Swap(tenor="21B"), clock="business")
+    variance = min(12 * math.log1p(move) ** 2 + (0.2 + shift) ** 2, (2.5 * 0.2) ** 2)  # the cap
     found = stress(run, spot_moves=[move], vol_moves=[shift])["ladder"].iloc[0, 0]
     assert found == pytest.approx(100 * (variance - 0.04) / 0.4, rel=1e-5)
 
