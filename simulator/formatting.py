@@ -12,6 +12,8 @@ HEADINGS = {
     "pnl": "P&L",
     "daily_mean": "daily mean",
     "daily_std": "daily risk",
+    "daily_std_held": "risk with position",
+    "expected_shortfall_held": "shortfall with position",
     "best_day": "best day",
     "worst_day": "worst day",
     "sharpe": "Sharpe",

@@ -1,9 +1,10 @@
 import math
 import re
+from collections.abc import Iterator
 
 import attrs
 
-from hedgers.rebalancing.time_of_day import ROUNDING
+from hedgers.rebalancing.time_of_day import DAY, ROUNDING
 from marketdata import in_months
 from simulator import Risk, Rule, state
 
@@ -37,6 +38,7 @@ class EveryPeriod(Rule):
     _length: float = state(1.0)
     _count: float = state(0.0)
     _next: float = state(-math.inf)
+    _intraday: bool = state(False)  # whether it has seen a price that is not a close
 
     def __attrs_post_init__(self) -> None:
         match = re.fullmatch(r"(\d{1,9}) ?(s|min|h|b|d|w|m|y)?", str(self.period).strip().lower())
@@ -55,6 +57,7 @@ class EveryPeriod(Rule):
         dated = self._unit == _DAYS or self._unit == _MONTHS
         if self._unit == _SECONDS:
             now = risk.timestamp + ROUNDING
+            self._intraday = self._intraday or not risk.is_close
         elif self._unit == _TICKS or risk.is_close:
             self._count += 1
             now = risk.date if dated else self._count
@@ -73,3 +76,11 @@ class EveryPeriod(Rule):
         # Whole periods, so that a holiday moves one hedge and not all that follow.
         self._next += ((now - self._next) // self._length + 1) * self._length
         return True
+
+    def notices(self) -> Iterator[str]:
+        hedged = not math.isinf(self._next)
+        if self._unit == _SECONDS and self._length < DAY and hedged and not self._intraday:
+            yield (
+                f"the data have only closes, so it hedged once a day, not every {self.period}. "
+                "That period needs intraday prices."
+            )

@@ -2,6 +2,7 @@ import datetime
 import functools
 import math
 import zoneinfo
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -13,6 +14,7 @@ from simulator import Risk, Rule, state
 
 DAY = 86_400
 ROUNDING = 1e-6  # seconds: a timestamp is a float
+_ON_TIME = 60  # seconds
 _CHANGES = 1024  # of the clocks; one size, so that every timezone shares the compiled code
 
 
@@ -36,6 +38,8 @@ class TimeOfDay(Rule):
     _row: int = state(0)
     _local_date: float = state(-math.inf)  # of the last decision
     _trading_day: float = state(-math.inf)
+    _days: int = state(0)
+    _at_close: int = state(0)  # days that hedged at the close, though it was not the time asked for
 
     def __attrs_post_init__(self) -> None:
         try:
@@ -60,9 +64,22 @@ class TimeOfDay(Rule):
             # A Sunday evening's ticks belong to Monday, which has its own turn.
             if date == risk.date or (date + 3) % 7 < 5:
                 self._trading_day = risk.date
+                self._days += 1
+                if risk.is_close and now + offset - date * DAY > self._seconds + _ON_TIME:
+                    self._at_close += 1
                 return True
         missed = risk.is_close and self._trading_day != risk.date
+        if missed:
+            self._days += 1
+            self._at_close += 1
         return missed or (self.on_trade and risk.is_trade)
+
+    def notices(self) -> Iterator[str]:
+        if 2 * self._at_close > self._days:
+            yield (
+                f"the data have no price at {self.time} on {self._at_close:,} of {self._days:,} "
+                "days, so it hedged at the close on those days. This rule needs intraday prices."
+            )
 
 
 @functools.cache

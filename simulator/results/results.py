@@ -16,6 +16,7 @@ from simulator.results.analysis.by_trade import trade_premiums
 from simulator.results.analysis.comparison import COLUMNS, is_hindsight
 from simulator.results.analysis.frontier import efficient
 from simulator.results.analysis.grouping import attribute, theta_split
+from simulator.results.analysis.idle_settings import idle_settings
 from simulator.results.analysis.verdict import verdict
 from simulator.results.analysis.worst_days import worst_days
 from simulator.results.report import charts
@@ -32,7 +33,7 @@ class Results:
     """Tables are built when first asked for. P&L is in the quote currency."""
 
     scenario: dict[str, Any]  # with every default filled in
-    notices: list[str]
+    _notices: list[str]
     assumptions: list[str]
     quick: bool = False  # no intervals, and no report when saved
     tables: RunTables
@@ -45,6 +46,12 @@ class Results:
         from simulator.results.report.page import notebook_html
 
         return notebook_html(", ".join(heading(self)), overview(self), self.verdict)
+
+    @functools.cached_property
+    def notices(self) -> list[str]:
+        """Warnings about the data and the settings."""
+        found = [each for each in idle_settings(self.tables) if each not in self._notices]
+        return [*self._notices, *found]  # a saved run has them already
 
     @property
     def hedgers(self) -> tuple[str, ...]:
@@ -127,19 +134,19 @@ class Results:
 
     @functools.cached_property
     def by_year(self) -> pd.DataFrame:
-        """P&L, risk and rank by risk in each calendar year."""
-        return slices.by_year(self.tables.closed_pnl)
+        """P&L, risk and rank by risk in each calendar year, on the days with a position."""
+        return slices.by_year(self.tables.held_pnl)
 
     @functools.cached_property
     def by_regime(self) -> pd.DataFrame:
         """The same in each third of the days, by the implied vol of the day before."""
         vols = realised.by_symbol(self.tables.days, self.tables.days["atm_vol"])
-        return slices.by_regime(self.tables.closed_pnl, vols.ffill().mean(axis=1))
+        return slices.by_regime(self.tables.held_pnl, vols.ffill().mean(axis=1))
 
     @functools.cached_property
     def without_largest_days(self) -> pd.DataFrame:
         """Risk and rank on all days, and without the five largest."""
-        return slices.without_largest_days(self.tables.closed_pnl)
+        return slices.without_largest_days(self.tables.held_pnl)
 
     @functools.cached_property
     def frontier(self) -> pd.DataFrame:
@@ -150,7 +157,7 @@ class Results:
 
     @functools.cached_property
     def worst_days(self) -> pd.DataFrame:
-        """Ten of the hedgers' worst days, with what the market did and the causes of the loss."""
+        """The ten largest daily losses of any hedger, with the market's moves and the causes."""
         return worst_days(self)
 
     @functools.cached_property
@@ -163,6 +170,7 @@ class Results:
             "start": str(dates.iloc[0].date()),
             "end": str(dates.iloc[-1].date()),
             "days": len(self.tables.closed_pnl),
+            "days_held": len(self.tables.held_pnl),
             "symbols": list(
                 self.tables.days["symbol"].cat.remove_unused_categories().cat.categories
             ),

@@ -8,13 +8,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from marketdata.conventions.calendars import TRADING_DAYS
 from simulator.replay.columns import LedgerColumns, expand, sum_by
 from simulator.replay.ledger import LedgerSource
-from simulator.results.analysis import realised
+from simulator.results.analysis import exposure, realised
 from simulator.results.analysis.comparison import Comparison, compare
 from simulator.results.analysis.downsample import Downsampler
 from simulator.results.analysis.grouping import attribute
-from simulator.results.analysis.metrics import measures
+from simulator.results.analysis.metrics import held_measures, measures
 from simulator.results.storage import input_digests
 
 Source = Callable[[], pd.DataFrame]
@@ -81,15 +82,45 @@ class RunTables:
         return self.by_hedger("pnl")[self.daily["close"].to_numpy()[:: len(self.columns.hedgers)]]
 
     @functools.cached_property
+    def held_pnl(self) -> pd.DataFrame:
+        """The same on the days with a position, which alone are evidence about a hedger."""
+        has_close = self.daily["close"].to_numpy()[:: len(self.columns.hedgers)]
+        return self.closed_pnl[exposure.held_days(self)[has_close]]
+
+    @property
+    def idle(self) -> bool:
+        """Whether some days with a close had no position."""
+        return len(self.held_pnl) < len(self.closed_pnl)
+
+    @functools.cached_property
+    def moves(self) -> exposure.Moves:
+        return exposure.moves(self)
+
+    @property
+    def periods_a_year(self) -> float:
+        """Closes in a year. Every annualised figure of a run or a sweep takes it from here."""
+        return TRADING_DAYS
+
+    @functools.cached_property
     def measures(self) -> dict[str, dict[str, Any]]:
         hedgers, returns = self.columns.hedgers, self.returns.mean(axis=1).to_numpy()
         rows = [self.daily.iloc[i :: len(hedgers)] for i in range(len(hedgers))]
-        return {label: measures(rows[i], returns, rows[0]) for i, label in enumerate(hedgers)}
+        held = self.held_pnl.to_numpy()
+        return {
+            label: measures(rows[i], returns, rows[0], self.periods_a_year)
+            | held_measures(held[:, i])
+            for i, label in enumerate(hedgers)
+        }
 
     def comparison(self, quick: bool) -> Comparison:
         """A `quick` one has no intervals."""
         if quick not in self._comparisons:
-            self._comparisons[quick] = compare(self.closed_pnl, intervals=not quick)
+            self._comparisons[quick] = compare(
+                self.held_pnl,
+                self.periods_a_year,
+                calm=not quick and self.moves.calm,
+                intervals=not quick,
+            )
         return self._comparisons[quick]
 
     @functools.cached_property

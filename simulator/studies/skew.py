@@ -17,8 +17,9 @@ from simulator.contracts.sections import Chart, Section, Study
 from simulator.formatting import as_json, listed
 from simulator.instruments.orders import Leg, Size
 from simulator.plugins.registry import find_plugin
-from simulator.results.analysis.comparison import MIN_DAYS, compare
+from simulator.results.analysis.comparison import MIN_DAYS, Comparison, compare, riskier
 from simulator.results.analysis.metrics import deviation, kurtosis, skewness
+from simulator.results.analysis.verdict import on_crash
 from simulator.results.results import Results
 from simulator.runner import run
 from simulator.scenarios.scenario import Hedging, Output, Scenario
@@ -77,10 +78,14 @@ def skew_study(
     pnl = {name: _by_hedger(each, hedgers) for name, each in days.items()}
     explained = {name: _explain(name, each, model, moves, wing) for name, each in days.items()}
 
-    risk = _stack({name: _risk(each) for name, each in pnl.items()})
+    first = runs["straddle"]
+    compared = {
+        name: compare(each[[_BASELINE, *each.columns.drop(_BASELINE)]], first.tables.periods_a_year)
+        for name, each in pnl.items()
+    }
+    risk = _stack({name: _risk(each) for name, each in compared.items()})
     whole = break_evens(history, tenor=tenor, start=start).iloc[0]
     tables = _tables(symbol, pnl, risk, fit, whole, explained)
-    first = runs["straddle"]
     notices = list(dict.fromkeys(notice for each in runs.values() for notice in run_notices(each)))
     notices += cautions
     assumptions = [
@@ -88,7 +93,7 @@ def skew_study(
         f"{_percent(1 - wing)} and {_percent(1 + wing)} of the forward and no costs.",
         *first.assumptions,
     ]
-    verdict = _verdict(fit, whole, risk)
+    verdict = " ".join([_verdict(fit, whole, compared), *on_crash(first.tables)])
     dates = pnl["straddle"].index
     summary = {"format": 1, "symbol": symbol, "start": dates[0].date(), "end": dates[-1].date()}
     summary |= {each.name: each.table.reset_index().to_dict("records") for each in tables}
@@ -230,8 +235,8 @@ def _statistics(pnl: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(table, pnl.columns, dtype=float)
 
 
-def _risk(pnl: pd.DataFrame) -> pd.DataFrame:
-    rows = compare(pnl[[_BASELINE, *pnl.columns.drop(_BASELINE)]]).of("std_ratio")
+def _risk(compared: Comparison) -> pd.DataFrame:
+    rows = compared.of("std_ratio")
     table = pd.DataFrame(rows).set_index("hedger")[["estimate", "low", "high"]]
     return table.rename(columns={"estimate": "std_ratio"}).astype(float)
 
@@ -322,7 +327,7 @@ def _charts(pnl: dict[str, pd.DataFrame], explained: dict[str, pd.DataFrame]) ->
         )
 
 
-def _verdict(fit: pd.Series, levels: pd.Series, risk: pd.DataFrame) -> str:
+def _verdict(fit: pd.Series, levels: pd.Series, compared: dict[str, Comparison]) -> str:
     implied, needed = levels["skew"], levels["break_even_skew"]
     paid = "paid" if (implied - needed) * implied < 0 else "did not pay"
     sentences = [
@@ -331,12 +336,15 @@ def _verdict(fit: pd.Series, levels: pd.Series, risk: pd.DataFrame) -> str:
         f"{needed:.2f}: to first order, owning it {paid} for itself."
     ]
     for structure in STRUCTURES:
-        rivals = risk.loc[structure].drop(_FITTED)
-        sides = {"less": rivals["high"] < 1, "more": rivals["low"] > 1}
+        rivals = [row for row in compared[structure].of("std_ratio") if row["hedger"] != _FITTED]
+        sides = {
+            side: [row["hedger"] for row in rivals if riskier(row) == row[loser]]
+            for side, loser in (("less", "baseline"), ("more", "hedger"))
+        }
         clear = [
-            f"{listed(list(rivals.index[which]))} left {side} risk than sticky strike"
-            for side, which in sides.items()
-            if which.any()
+            f"{listed(names)} left {side} risk than sticky strike"
+            for side, names in sides.items()
+            if names
         ]
         found = ", and ".join(clear) or "no delta's risk differs clearly from sticky strike's"
         sentences.append(f"{structure.replace('-', ' ').capitalize()}: {found}.")

@@ -14,6 +14,7 @@ from marketdata.market import Market
 from marketdata.tape.loading import Tape
 from simulator.montecarlo.distribution import monte_carlo
 from simulator.plugins.binding import COMPILE_FROM, SERIES, Series
+from simulator.results.analysis.idle_settings import SAME_TRADES
 from simulator.runner import run
 from simulator.scenarios.scenario import Output, Scenario
 from simulator.scenarios.scenario_file import scenario_table
@@ -34,6 +35,7 @@ class Outcome(NamedTuple):
     notices: Sequence[str] = ()
     assumptions: Sequence[str] = ()
     error: str | None = None
+    periods_a_year: float = 1.0  # a path is not annualised
 
 
 def failure(error: str) -> Outcome:
@@ -121,9 +123,11 @@ def _replay(scenario: Scenario) -> list[Outcome]:
     dates = daily["date"].to_numpy()[::count][closes].astype("M8[D]").astype(np.int64)
     pnl = daily["pnl"].to_numpy().reshape(-1, count)[closes]
     table = results.table.drop(columns="variance_saved", errors="ignore")  # needs a baseline
-    notices = _unnumbered(results.notices)
+    # Neighbouring points often trade alike, as the table shows.
+    notices = _unnumbered([each for each in results.notices if SAME_TRADES not in each])
+    year = results.tables.periods_a_year
     return [
-        Outcome(measures, pnl[:, i].copy(), dates, notices, results.assumptions)
+        Outcome(measures, pnl[:, i].copy(), dates, notices, results.assumptions, None, year)
         for i, measures in enumerate(table.to_dict("records"))
     ]
 

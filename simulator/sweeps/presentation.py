@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
-from marketdata.conventions.calendars import TRADING_DAYS, as_date
+from marketdata.conventions.calendars import as_date
 from simulator.contracts.sections import Chart, Section, Study
+from simulator.formatting import number, style_of
 from simulator.montecarlo.presentation import FORMAT, plain_rows
 from simulator.results.analysis.comparison import is_hindsight
 from simulator.results.analysis.frontier import efficient
@@ -126,8 +127,8 @@ class Findings:
             f"{self._short[k]} {_text(point.values[k])}" for k in keys if k in point.values
         )
 
-    def _name(self, number: int, *, in_full: bool = False) -> str:
-        point = self.points[number]
+    def _name(self, index: int, *, in_full: bool = False) -> str:
+        point = self.points[index]
         keys = [key for key in self.keys if in_full or key not in self._given]
         return ", ".join(filter(None, (point.hedger, self._describe(point, keys))))
 
@@ -195,19 +196,28 @@ class Findings:
         )
 
     def _aligned(self, rivals: list[int]) -> tuple[Array, Array]:
-        """The rivals' P&L, a row each, on the days that all of them have; and those days."""
+        """The rivals' P&L, a row each, on the days that all of them have; and those days.
+
+        Days on which none had a position are left out.
+        """
         outcomes = [self.outcomes[i] for i in rivals]
         if self.paths:
             return np.array([each.pnl for each in outcomes]), np.arange(self.paths)
         dates = functools.reduce(
             np.intersect1d, {e.dates.tobytes(): e.dates for e in outcomes}.values()
         )
-        return np.array([e.pnl[np.searchsorted(e.dates, dates)] for e in outcomes]), dates
+        pnl = np.array([e.pnl[np.searchsorted(e.dates, dates)] for e in outcomes])
+        held = pnl.any(axis=0)
+        held[:-1] |= held[1:]  # a trade at a close, with no costs, shows in the next day's P&L
+        return pnl[:, held], dates[held]
 
-    def _scores(self, pnl: Array) -> dict[str, float]:
+    def _scores(self, pnl: Array, periods_a_year: float) -> dict[str, float]:
         scores = {name: float(METRICS[name](pnl)) for name in ("mean", "risk", "sharpe")}
-        scores["sharpe"] *= 1.0 if self.paths else math.sqrt(TRADING_DAYS)
+        scores["sharpe"] *= math.sqrt(periods_a_year)
         return scores
+
+    def _best_score(self, pnl: Array, periods_a_year: float) -> float:
+        return self._scores(pnl[best(pnl, self.metric)], periods_a_year)[self.metric]
 
     def _selection(self, notices: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """For each setting: the best point beside the walk-forward choice; and each fold."""
@@ -218,7 +228,7 @@ class Findings:
             pnl, when = self._aligned(rivals)
             if len(rivals) < 2 or len(when) < 2:
                 continue
-            winner = best(pnl, self.metric)
+            winner, year = best(pnl, self.metric), self.outcomes[rivals[0]].periods_a_year
             lines = [("best in sample", self._name(rivals[winner]), pnl[winner])]
             if len(when) < MIN_BLOCK * (self.folds + 1):
                 unit = f"{self._unit}s"
@@ -237,13 +247,15 @@ class Findings:
                         "first": stamp(when[first]),
                         "last": stamp(when[end - 1]),
                         "chosen": self._name(rivals[chosen]),
-                        "in_sample": self._scores(pnl[chosen, :first])[self.metric],
-                        "out_of_sample": self._scores(pnl[chosen, first:end])[self.metric],
+                        "in_sample": self._scores(pnl[chosen, :first], year)[self.metric],
+                        "out_of_sample": self._scores(pnl[chosen, first:end], year)[self.metric],
+                        "hindsight": self._best_score(pnl[:, first:end], year),
                     }
                     for first, end, chosen in folds
                 ]
             rows += [
-                {"setting": setting, "selection": how, "point": name} | self._scores(series)
+                {"setting": setting, "selection": how, "point": name, f"{self._unit}s": len(series)}
+                | self._scores(series, year)
                 for how, name, series in lines
             ]
         return pd.DataFrame(rows), pd.DataFrame(steps)
@@ -258,13 +270,18 @@ class Findings:
             note = f"Mean and risk are for one {unit}."
             if len(folds):
                 note += (
-                    " Both kinds of best need hindsight; walk-forward covers the folds without it."
+                    f" The last two rows cover the same {unit}s, so compare those. Only"
+                    " walk-forward chooses without hindsight."
                 )
             yield Section(
                 "selection", f"Selection by {words}", note, indexed(selection, "selection")
             )
         if len(folds):
-            note = f"Each choice is the best by {words} on all earlier {unit}s. Switching is free."
+            note = (
+                f"Each choice is the best by {words} on all earlier {unit}s, where it scored "
+                f'"in sample". Compare "out of sample" with "hindsight", the best score on the '
+                f"fold's own {unit}s. Switching is free."
+            )
             yield Section("folds", "Walk-forward", note, indexed(folds, "first", "last"))
 
     def _verdicts(self, selection: pd.DataFrame) -> Iterator[str]:
@@ -272,16 +289,18 @@ class Findings:
             return
         extreme, unit = "lowest" if self.metric == "risk" else "highest", self._unit
         for setting, rows in selection.dropna(subset=self.metric).groupby("setting", sort=False):
-            score, opening = (
-                rows[self.metric].tolist(),
-                f"With {setting}, the" if setting else "The",
+            scores, names, counts = (
+                rows[key].tolist() for key in (self.metric, "point", f"{unit}s")
             )
+            style = "z.2f" if self.metric == "sharpe" else style_of(scores[1:] or scores)
+            shown, words = [number(each, style) for each in scores], _WORDS[self.metric]
+            opening = f"With {setting}, over" if setting else "Over"
+            best_of_all = f"{opening} all {counts[0]:,} {unit}s, the point with the {extreme} {words} is {names[0]}"
+            if len(scores) < 3:
+                yield f"{best_of_all}: {shown[0]}. This is in sample, so it may be luck."
+                continue
             yield (
-                f"{opening} {extreme} {_WORDS[self.metric]} in sample is {score[0]:.3g} "
-                f"({rows['point'].iloc[0]})."
+                f"{best_of_all}. On the last {counts[2]:,} {unit}s, choosing from earlier {unit}s "
+                f"alone gives a {words} of {shown[2]} out of sample. The best point in sample on "
+                f"those same {unit}s gives {shown[1]} ({names[1]})."
             )
-            if len(score) == 3:
-                yield (
-                    f"Choosing on earlier {unit}s alone gives {score[2]:.3g} out of sample, "
-                    f"where hindsight gets {score[1]:.3g}."
-                )

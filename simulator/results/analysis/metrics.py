@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
-from marketdata.conventions.calendars import TRADING_DAYS
 
 TAIL = 0.05  # the share of outcomes behind the expected shortfall
 _ROUNDING = 1e-12  # a spread below this share of the values is not a spread
 
 
 def measures(
-    daily: pd.DataFrame, returns: Array, baseline: pd.DataFrame
+    daily: pd.DataFrame, returns: Array, baseline: pd.DataFrame, periods_a_year: float
 ) -> dict[str, float | None]:
     """`daily` and `baseline` are one hedger's rows of `Results.daily`; `returns` are spot's.
 
@@ -24,7 +23,7 @@ def measures(
     std = deviation(closed)
     relative = ratio(std, deviation(baseline["pnl"].to_numpy()[has_close]))
     mean = float(closed.mean()) if len(closed) else None
-    annual = None if mean is None or std is None else mean * math.sqrt(TRADING_DAYS)
+    annual = None if mean is None or std is None else mean * math.sqrt(periods_a_year)
     downside = math.sqrt(np.mean(np.minimum(closed, 0.0) ** 2)) if len(closed) else None
     return {
         "pnl": float(pnl.sum()),
@@ -43,6 +42,11 @@ def measures(
         "spot_beta": slope(100 * returns[has_close], closed),
         "variance_saved": None if relative is None else 1.0 - relative**2,
     }
+
+
+def held_measures(pnl: Array) -> dict[str, float | None]:
+    """`pnl` has only the days with a position."""
+    return {"daily_std_held": deviation(pnl), "expected_shortfall_held": expected_shortfall(pnl)}
 
 
 def ratio(top: float | None, bottom: float | None) -> float | None:

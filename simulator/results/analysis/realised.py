@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from marketdata.conventions.calendars import TRADING_DAYS
-
 VOL_WINDOW = 21  # closes: the month of the implied vol beside it
 SKEW_WINDOW = 63
 
@@ -25,10 +23,10 @@ def spot_returns(days: pd.DataFrame) -> pd.DataFrame:
     return closes / closes.ffill().shift() - 1
 
 
-def realised_vol(returns: pd.Series) -> pd.Series:
+def realised_vol(returns: pd.Series, periods_a_year: float) -> pd.Series:
     """Over the last 21 closes, with no mean removed."""
     squares = np.log1p(returns.dropna()) ** 2
-    return np.sqrt(TRADING_DAYS * squares.rolling(VOL_WINDOW, min_periods=5).mean())
+    return np.sqrt(periods_a_year * squares.rolling(VOL_WINDOW, min_periods=5).mean())
 
 
 def realised_slope(returns: pd.Series, vols: pd.Series) -> pd.Series:

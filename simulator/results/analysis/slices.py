@@ -1,6 +1,6 @@
 """The hedgers on parts of a run: does the ranking hold?
 
-`pnl` has a row for each day with a close and a column for each hedger, the baseline first.
+`pnl` has a row for each day with a position and a column for each hedger, the baseline first.
 """
 
 from typing import Any

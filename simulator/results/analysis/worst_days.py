@@ -19,18 +19,17 @@ _COLUMNS = ["date", "hedger", "pnl", "symbol", "spot_move", "vol_move", "causes"
 
 
 def worst_days(results: "Results") -> pd.DataFrame:
-    """Every hedger's worst day comes in before any hedger's second worst, and so on.
+    """The days of the largest losses by any hedger, worst first.
 
     A row is about the hedger that lost most that day, and the symbol in which it lost most.
     `spot_move` is in percent and `vol_move` in points; `causes` come from the first lens.
     """
     pnl, days = results.tables.by_hedger("pnl"), results.tables.days
-    ranks = (
-        pnl.where(pnl < min(_SLIGHT * pnl.min().min(), 0)).rank(method="first").min(axis=1).dropna()
-    )
+    losses = pnl.min(axis=1)
+    losses = losses[losses < min(_SLIGHT * losses.min(), 0)]
     vol_moves = by_symbol(days, days["atm_vol"]).ffill().diff() / VOL_POINT
     rows, style = [], style_of(pnl.min().min(), figures=3)
-    for date in ranks.nsmallest(_DAYS).index:
+    for date in losses.nsmallest(_DAYS).index:
         position = int(pnl.loc[date].to_numpy().argmin())
         day = arrays_of(days[days["date"] == date])
         account = account_of(results.tables.columns, day, position)
@@ -38,7 +37,7 @@ def worst_days(results: "Results") -> pd.DataFrame:
         moves = (100 * results.tables.returns.at[date, symbol], vol_moves.at[date, symbol])
         causes = _causes(account, results.lenses[0], style) if results.lenses else ""
         rows.append((date, results.hedgers[position], pnl.loc[date].min(), symbol, *moves, causes))
-    return pd.DataFrame(rows, columns=_COLUMNS).sort_values("pnl").set_index("date")
+    return pd.DataFrame(rows, columns=_COLUMNS).set_index("date")
 
 
 def _causes(account: dict[str, Any], lens: str, style: str) -> str:

@@ -239,7 +239,8 @@ def vol(results: "Results", symbol: str | None = None) -> Plot:
         (name,): _against(
             "vol",
             100 * vols[name],
-            100 * realised.realised_vol(results.tables.returns[name]),
+            100
+            * realised.realised_vol(results.tables.returns[name], results.tables.periods_a_year),
             "% a year",
         )
         for name in _symbols(results, symbol)

@@ -42,7 +42,7 @@ def _hedgers(results: "Results") -> Iterator[Table | Plot]:
     yield from tables.overview(results)
     if len(results.hedgers) > 1:
         yield charts.comparison(results)
-        if len(results.tables.closed_pnl) > LARGEST + 1:
+        if len(results.tables.held_pnl) > LARGEST + 1:
             yield tables.without_largest_days(results)
     yield tables.details(results)
     if len(results.by_year) > len(results.hedgers):

@@ -21,6 +21,7 @@ _HEADLINE = [
     "turnover",
     "costs",
 ]
+_HELD = ["daily_std_held", "expected_shortfall_held"]
 _TRADES = [
     *("symbol", "time", "type", "strike", "expiry", "quantity", "spot", "vol", "price", "vega"),
     *("status", "exit_time", "exit_price", "pnl", "costs"),
@@ -47,7 +48,15 @@ def overview(results: "Results") -> list[Table]:
         "In the quote currency, after costs. Daily risk is the standard deviation of daily P&L, "
         "and shortfall the mean loss on the worst 5% of days."
     )
-    hedgers = Table("Hedgers", note, results.table[_HEADLINE])
+    columns, held = list(_HEADLINE), len(results.tables.held_pnl)
+    if held and results.tables.idle:
+        columns.insert(2, "daily_std_held")
+        columns.insert(columns.index("expected_shortfall") + 1, "expected_shortfall_held")
+        note += (
+            f" The book had a position on {held:,} of {len(results.tables.closed_pnl):,} days. "
+            'The columns "with position" use only those days.'
+        )
+    hedgers = Table("Hedgers", note, results.table[columns])
     return [hedgers, comparison(results)] if len(results.hedgers) > 1 else [hedgers]
 
 
@@ -56,7 +65,7 @@ def details(results: "Results") -> Table:
         "Skew and excess kurtosis are those of daily P&L. Spot beta is the P&L left for a 1% rise "
         "in spot, and variance saved is against the baseline."
     )
-    return Table("More measures", note, results.table.drop(columns=_HEADLINE))
+    return Table("More measures", note, results.table.drop(columns=_HEADLINE + _HELD))
 
 
 def comparison(results: "Results") -> Table:
@@ -72,10 +81,19 @@ def comparison(results: "Results") -> Table:
         columns[name] = [_with_interval(row, style) for row in rows]
     note = "A risk ratio below 1 is less risk."
     if any(row["low"] is not None for row in compared.rows):
-        note += " In brackets: 95% intervals, from a paired stationary bootstrap of the days."
+        note += " The brackets show 95% intervals."
+        if results.tables.moves.calm:
+            note += " The sample has no crash, so the risk ratio's interval allows for one."
+        if (
+            any(1.0 in (row["low"], row["high"]) for row in compared.of("std_ratio"))
+            and compared.fragile
+        ):
+            note += " An interval is extended to 1 where the higher risk comes from a few days."
+    if results.tables.idle:
+        note += " Only days with a position count."
     if compared.p_values:
-        note += f" The 95% confidence set for the lowest risk holds {listed(compared.members)}."
-    if not results.quick and len(results.tables.closed_pnl) >= MIN_DAYS:
+        note += f" With 95% confidence, the least risky is {listed(compared.members, 'or')}."
+    if not results.quick and len(results.tables.held_pnl) >= MIN_DAYS:
         ranks = results.without_largest_days[["rank", "rank_without"]].dropna()
         order = listed(list(ranks["rank_without"].sort_values(kind="stable").index))
         same = ranks["rank"].equals(ranks["rank_without"])
@@ -93,7 +111,7 @@ def _with_interval(row: dict[str, Any], style: str) -> str:
 def without_largest_days(results: "Results") -> Table:
     without = f"without {LARGEST} days"
     names = {"daily_std_without": f"risk {without}", "rank_without": "new rank"}
-    dates = largest_days(results.tables.closed_pnl).sort_values().strftime("%Y-%m-%d")
+    dates = largest_days(results.tables.held_pnl).sort_values().strftime("%Y-%m-%d")
     note = (
         "A ranking that changes rests on a few days. Left out for every hedger are those with the "
         f"largest P&L either way: {listed(list(dates))}."
@@ -149,7 +167,10 @@ def worst_days(results: "Results") -> Table:
     table = results.worst_days.rename(
         columns={"hedger": "lost most", "spot_move": "spot, %", "vol_move": "vol, points"}
     )
-    note = "The hedger that lost most on each day, and the moves of spot and one-month ATM vol."
+    note = (
+        "The days with the largest loss by any hedger, worst first, with that hedger's P&L and the "
+        "moves of spot and one-month ATM vol."
+    )
     table = _without_lone_symbol(results, table)
     if "symbol" in table:
         note += " The symbol is the one in which it lost most."

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import attrs
 import numpy as np
@@ -97,8 +98,18 @@ def test_walk_forward_chooses_on_earlier_days_alone(select):
         past = daily[daily.index < first]
         merit = {"sharpe": past.mean() / past.std(), "risk": -past.std(), "mean": past.mean()}
         assert fold["chosen"] == f"sticky-strike, tenor {merit[select].idxmax()}"
+        own = daily.loc[first:last]
+        if select == "risk":
+            assert fold["hindsight"] == pytest.approx(own.std().min())
         held += daily.loc[first:last, merit[select].idxmax()].tolist()
     assert len(held) == 91
+    assert "On the last 91 days, choosing from earlier days alone" in study.verdict
+    tested = daily.iloc[-91:]
+    assert study["selection"]["days"].tolist() == [len(daily), 91, 91]
+    if select == "risk":
+        pair = re.search(r"of ([\d.]+) out of sample.* same days gives ([\d.]+)", study.verdict)
+        expected = [np.std(held, ddof=1), tested.std().min()]
+        assert list(map(float, pair.groups())) == pytest.approx(expected, rel=1e-3)
     assert study["selection"].loc["walk-forward", ["mean", "risk", "sharpe"]].tolist() == (
         pytest.approx(
             [np.mean(held), np.std(held, ddof=1), 252**0.5 * np.mean(held) / np.std(held, ddof=1)]

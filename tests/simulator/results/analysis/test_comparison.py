@@ -1,12 +1,14 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal, stats
 
-from simulator.results.analysis import slices
+from simulator.results.analysis import comparison, slices
 from simulator.results.analysis.bootstrap import Resampling, confidence_set
-from simulator.results.analysis.comparison import compare
 
+compare = partial(comparison.compare, periods_a_year=252)
 MEANS, OWN_STD = (0.05, 0.1), 0.8**0.5
 
 
@@ -41,7 +43,41 @@ def test_95_percent_intervals_cover_the_truth_about_95_percent_of_the_time(marke
         for row in compare(pair(market(random, days)), resamples=400).rows:
             covered[row["metric"]] += row["low"] <= truth[row["metric"]] <= row["high"]
     # Three standard errors of a share of 500 runs.
+    assert 0.92 <= covered.pop("std_ratio") / runs < 1  # which takes the wider of two intervals
     assert all(abs(count / runs - 0.95) <= 0.03 for count in covered.values())
+
+
+def claims(pnl, **keys):
+    compared = compare(pd.DataFrame(pnl), resamples=200, **keys)
+    return comparison.riskier(compared.of("std_ratio")[0])
+
+
+def test_hedgers_that_rare_crashes_make_equally_risky_seldom_get_a_winner():
+    """One is 30% riskier on ordinary days, and loses a little less in a crash."""
+    random, winners = np.random.default_rng(9), {True: 0, False: 0}
+    for _ in range(100):
+        (common, own), crash = normal(random, 250), random.random(250) < 1 / 250
+        pnl = {"a": common - 50 * crash, "b": common + 0.83 * own - (2500 - 172) ** 0.5 * crash}
+        for aware in winners:
+            winners[aware] += bool(claims(pnl, calm=aware and not crash.any()))
+    assert winners[True] <= 5
+    assert winners[False] >= 25
+
+
+def test_a_large_gap_shows_in_a_calm_year_and_a_small_one_in_five():
+    a, b = normal(np.random.default_rng(10), 1250)
+    assert claims({"a": a[:250], "b": (a + 3 * b)[:250]}, calm=True) == "b"
+    assert claims({"a": a + 0.8 * b, "b": a}, calm=True) == "a"
+
+
+def test_the_interval_allows_for_regimes_that_outlast_the_bootstraps_blocks():
+    random, covered = np.random.default_rng(11), 0
+    for _ in range(100):
+        a, b = normal(random, 400)
+        noise = np.repeat(random.choice([0.2, 1.4], 8), 50)  # its mean square is 1
+        (row,) = compare(pd.DataFrame({"a": a, "b": a + noise * b}), resamples=200).of("std_ratio")
+        covered += row["low"] <= 2**0.5 <= row["high"]
+    assert covered >= 88
 
 
 def test_on_normal_days_the_interval_of_the_mean_is_the_paired_t_interval():

@@ -17,7 +17,7 @@ def days(pnl, close=True):
 
 def test_measures_of_four_days_by_hand():
     own, returns = days([1.0, -2.0, -1.0, 4.0]), np.array([np.nan, -0.01, 0.0, 0.05])
-    found = measures(own, returns, days([2.0, -4.0, -2.0, 8.0]))
+    found = measures(own, returns, days([2.0, -4.0, -2.0, 8.0]), 252)
     expected = {
         "pnl": 2.0,
         "daily_mean": 0.5,
@@ -40,14 +40,14 @@ def test_measures_of_four_days_by_hand():
 
 def test_a_day_without_a_close_counts_in_totals_but_not_in_risk():
     own = days([1.0, -9.0, 3.0], [True, False, True])
-    found = measures(own, np.full(3, np.nan), own)
+    found = measures(own, np.full(3, np.nan), own, 252)
     assert (found["pnl"], found["max_drawdown"], found["worst_day"]) == (-5.0, 9.0, 1.0)
     assert found["daily_std"] == pytest.approx(2**0.5)
 
 
 def test_a_first_day_loss_is_a_drawdown():
     own = days([-2.0, 5.0])
-    assert measures(own, np.zeros(2), own)["max_drawdown"] == 2.0
+    assert measures(own, np.zeros(2), own, 252)["max_drawdown"] == 2.0
 
 
 def test_shortfall_of_a_normal_is_its_density_over_the_tail():
@@ -62,7 +62,7 @@ def test_shortfall_takes_part_of_the_last_day_in_the_tail():
 
 def test_constant_pnl_has_no_risk_and_no_ratios():
     own = days(np.full(30, 0.1))
-    found = measures(own, np.zeros(30), own)
+    found = measures(own, np.zeros(30), own, 252)
     assert found["daily_std"] == 0.0
     undefined = {name for name, value in found.items() if value is None}
     assert undefined == {"skew", "kurtosis", "sharpe", "sortino", "spot_beta", "variance_saved"}

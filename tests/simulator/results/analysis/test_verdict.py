@@ -10,16 +10,19 @@ from helpers import daily, random_ticks, simulate
 
 from hedgers.expected_vol import ExpectedVol
 from simulator import Hedging, Strategy, load_scenario, run
+from simulator.results.analysis.exposure import Moves
 
 NOISE = np.random.default_rng(0).standard_normal((3, 400))
 A, B, C = NOISE
 
 
-def verdict(columns, quick=False):
+def verdict(columns, quick=False, calm=False):
     hedgers = [Hedging("sticky-strike", label=label) for label in columns]
     results = simulate(daily([100, 101]), hedgers=hedgers)
     pnl = pd.DataFrame(columns).rename_axis(columns="hedger")
-    results.tables.closed_pnl = pnl.set_axis(pd.bdate_range("2020-01-01", periods=len(pnl)))
+    pnl = pnl.set_axis(pd.bdate_range("2020-01-01", periods=len(pnl)))
+    results.tables.closed_pnl = results.tables.held_pnl = pnl
+    results.tables.moves = Moves(0.024, calm)
     results.quick = quick
     return results.verdict
 
@@ -45,12 +48,14 @@ def test_the_baseline_wins_when_all_others_are_riskier():
 
 def test_close_winners_are_not_told_apart():
     text = verdict({"old": 2 * A, "b": B, "c": C})
-    assert "also cuts it" in text
-    assert "The least risky could be b or c." in text
+    assert "is also less risky" in text
+    assert re.search(r"The least risky could be (b or c|c or b)\.", text)
 
 
 def test_a_clear_difference_in_mean_is_stated():
-    assert "Mean P&L is clearly lower with dear." in verdict({"old": A, "dear": A - 0.1 + 0.01 * B})
+    assert "Average P&L is significantly lower with dear." in verdict(
+        {"old": A, "dear": A - 0.1 + 0.01 * B}
+    )
 
 
 def test_hindsight_never_wins():
@@ -63,7 +68,22 @@ def test_hindsight_never_wins():
 def test_a_lead_that_five_days_decide_is_flagged():
     shock = np.r_[np.full(5, -20.0), np.zeros(395)]
     text = verdict({"old": A + shock, "new": 1.5 * A})
-    assert "without them it passes from new to old" in text
+    assert "old would have the lowest risk instead of new" in text
+
+
+def test_no_winner_is_named_when_the_variance_rests_on_a_few_days():
+    shocks = np.where(np.isin(np.arange(400), [50, 200, 350]), -30.0, 0.0)
+    text = verdict({"old": A + shocks, "new": 0.5 * (A + shocks)})
+    assert text.startswith("There is no clear difference in daily risk between old and new.")
+    assert re.search(r"Just 3 days make up 8\d% of the P&L variance of old", text)
+
+
+def test_a_calm_sample_says_so_and_claims_less():
+    pnl = {"old": A, "new": 0.9 * A + 0.1 * B}
+    assert "new cuts daily risk" in verdict(pnl)
+    assert "crash" not in verdict(pnl)
+    assert "no clear difference" in verdict(pnl, calm=True)
+    assert "too calm to include a crash: its largest daily move was 2.4%" in verdict(pnl, calm=True)
 
 
 def test_a_quick_or_short_run_claims_nothing():

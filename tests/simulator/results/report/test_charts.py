@@ -63,10 +63,17 @@ def test_the_worst_day_is_explained():
     assert worst["causes"].startswith("gamma -")
 
 
+def test_worst_days_are_the_largest_losses_whichever_hedger_had_them():
+    results = simulate(random_ticks(120), hedgers=["sticky-strike", "none"])
+    losses = results.daily.groupby("date")["pnl"].min().nsmallest(10)
+    assert results.worst_days["pnl"].to_dict() == losses.to_dict()
+    assert results.worst_days["pnl"].is_monotonic_increasing
+
+
 def test_realised_vol_and_skew_recover_what_was_planted():
     moves = pd.Series(np.resize([0.01, -0.01], 100))
     returns = np.expm1(moves)
-    assert realised_vol(returns).iloc[-1] == pytest.approx(0.01 * 252**0.5)
+    assert realised_vol(returns, 252).iloc[-1] == pytest.approx(0.01 * 252**0.5)
     assert realised_slope(returns, 0.2 - 1.5 * moves.cumsum()).iloc[-1] == pytest.approx(-1.5)
 
 
