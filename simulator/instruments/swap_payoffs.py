@@ -21,6 +21,7 @@ from simulator.instruments.swap_terms import Payoff, SwapTerms
 # Typical vol of vol by maturity in years: Bennett and Gil, Volatility Trading, figure 35.
 _MATURITIES, _VOLS_OF_VOL = (0.25, 0.5, 1.0, 2.0), (0.85, 0.70, 0.55, 0.40)
 _NODES, _WEIGHTS = (tuple(each) for each in np.polynomial.legendre.leggauss(8))
+_SUMMED = 23  # a corridor with this many days left, or fewer, is summed day by day
 
 
 class SwapState(Record):
@@ -106,15 +107,7 @@ def expected_vol(
         growth = state.growth * left.time
         to_come *= spot / state.first_spot * (math.expm1(growth) / growth if growth else 1.0)
     elif terms.payoff == Payoff.CORRIDOR:
-        # The last close has settled whether the next return counts.
-        later = max(math.ceil(left.days - 1e-9) - 1, 0)
-        later_time = max(leg.expiry_clock - chunk.days.table[leg.expiry_day - later].clock, 0.0)
-        inside = weight(swap, spot) if left.days > 0.0 else 0.0
-        marks, now = surface_at(chunk, step), chunk.clock[step]
-        start, moved = math.log(state.first_spot / spot), math.log(spot / state.marked_spot)
-        chance = time_inside(chunk, marks, swap, now, start, moved, state.growth)
-        to_come = inside * (left.time - later_time) + chance * later_time
-        counted = state.days_inside + inside + chance * later
+        to_come, counted = _in_corridor(chunk, step, swap, spot, left)
     if counted <= 0.0:
         return level, 0.0
     future = level**2 * to_come
@@ -149,6 +142,30 @@ def weight(swap: Swap, spot: float) -> float:
 
 
 @routine
+def _in_corridor(
+    chunk: Chunk, step: int, swap: Swap, spot: float, left: Left
+) -> tuple[float, float]:
+    """The years still to come in the corridor, and all its days there, as they are expected."""
+    leg, state, table = swap.leg, swap.state, chunk.days.table
+    # The last close has settled whether the next return counts.
+    later = max(math.ceil(left.days - 1e-9) - 1, 0)
+    later_time = max(leg.expiry_clock - table[leg.expiry_day - later].clock, 0.0)
+    inside = weight(swap, spot) if left.days > 0.0 else 0.0
+    time, days = inside * (left.time - later_time), state.days_inside + inside
+    marks, now = surface_at(chunk, step), chunk.clock[step]
+    start, moved = math.log(state.first_spot / spot), math.log(spot / state.marked_spot)
+    if later > _SUMMED:
+        chance = time_inside(chunk, marks, swap, now, start, moved, state.growth)
+        return time + chance * later_time, days + chance * later
+    for day in range(leg.expiry_day - later, leg.expiry_day):
+        t = max(table[day].clock - now, 1e-12)
+        chance = _chance_inside(chunk, marks, swap.terms, now, t, start - state.growth * t, moved)
+        time += chance * (min(table[day + 1].clock, leg.expiry_clock) - table[day].clock)
+        days += chance
+    return time, days
+
+
+@routine
 def time_inside(
     chunk: Chunk,
     marks: Snapshot,
@@ -162,21 +179,36 @@ def time_inside(
 
     `start` is ln(the first spot / spot), and `moved` ln(spot / that of the `marks`).
     """
-    leg, terms = swap.leg, swap.terms
-    time, share = leg.expiry_clock - now, 0.0
+    time, share = swap.leg.expiry_clock - now, 0.0
     if time <= 0.0:
         return 0.0
     for i in range(len(_NODES)):
         root = (_NODES[i] + 1) / 2  # integrate in sqrt(t), in which the chance is smooth
-        t, chance = time * root * root, 0.0
-        for barrier, sign in ((terms.low, 1.0), (terms.high, -1.0)):
-            if barrier == 0.0:
-                chance += 1.0
-            elif barrier < math.inf:  # the chance of being above it is a digital call's price
-                x = math.log(barrier) + start - growth * t
-                point = vol_at(chunk, marks, x + moved, now + t)
-                d2 = -x / (point.vol * math.sqrt(t)) - 0.5 * point.vol * math.sqrt(t)
-                vega = math.exp(-0.5 * d2 * d2) * math.sqrt(t / (2 * math.pi))
-                chance += sign * (0.5 * math.erfc(-d2 / math.sqrt(2.0)) - vega * point.slope)
-        share += _WEIGHTS[i] * root * min(max(chance, 0.0), 1.0)
+        t = time * root * root
+        chance = _chance_inside(chunk, marks, swap.terms, now, t, start - growth * t, moved)
+        share += _WEIGHTS[i] * root * chance
     return share
+
+
+@routine
+def _chance_inside(
+    chunk: Chunk,
+    marks: Snapshot,
+    terms: SwapTerms,
+    now: float,
+    t: float,
+    start: float,
+    moved: float,
+) -> float:
+    """At `t` years from `now`. Here `start` is ln(the first spot / the forward)."""
+    chance = 0.0
+    for barrier, sign in ((terms.low, 1.0), (terms.high, -1.0)):
+        if barrier == 0.0:
+            chance += 1.0
+        elif barrier < math.inf:  # the chance of being above it is a digital call's price
+            x = math.log(barrier) + start
+            point = vol_at(chunk, marks, x + moved, now + t)
+            d2 = -x / (point.vol * math.sqrt(t)) - 0.5 * point.vol * math.sqrt(t)
+            vega = math.exp(-0.5 * d2 * d2) * math.sqrt(t / (2 * math.pi))
+            chance += sign * (0.5 * math.erfc(-d2 / math.sqrt(2.0)) - vega * point.slope)
+    return min(max(chance, 0.0), 1.0)

@@ -295,7 +295,10 @@ class Findings:
             style = "z.2f" if self.metric == "sharpe" else style_of(scores[1:] or scores)
             shown, words = [number(each, style) for each in scores], _WORDS[self.metric]
             opening = f"With {setting}, over" if setting else "Over"
-            best_of_all = f"{opening} all {counts[0]:,} {unit}s, the point with the {extreme} {words} is {names[0]}"
+            best_of_all = (
+                f"{opening} all {counts[0]:,} {unit}s, the point with the {extreme} {words} "
+                f"is {names[0]}"
+            )
             if len(scores) < 3:
                 yield f"{best_of_all}: {shown[0]}. This is in sample, so it may be luck."
                 continue

@@ -346,3 +346,12 @@ def test_wings_with_no_bid_do_not_set_the_level(expiries):
     level = once(wide_chain(expiries), tenor="2018-02-28").trades["vol"].iloc[0]
     # With its wings the strip gives 32.5%. Cboe's rule misses by half a point, on the low side.
     assert level == pytest.approx(0.3, abs=0.006)
+
+
+def test_a_corridor_weighs_the_weekend_by_its_own_chance_of_counting():
+    elapsed, lengths = np.array([1, 2, 3, 6]) / 365, np.array([1, 1, 1, 3, 1]) / 365
+    deviations = 0.2 * np.sqrt(elapsed)
+    chances = np.r_[1, ndtr(-math.log(0.99) / deviations - deviations / 2)]
+    fair = math.sqrt(0.04 * 252 * (chances @ lengths) / chances.sum())
+    level = strike(daily([100.0]), type="corridor-swap", low="99%", tenor="1W")
+    assert level == pytest.approx(fair, abs=2e-5)
