@@ -207,7 +207,7 @@ class Findings:
             np.intersect1d, {e.dates.tobytes(): e.dates for e in outcomes}.values()
         )
         pnl = np.array([e.pnl[np.searchsorted(e.dates, dates)] for e in outcomes])
-        held = pnl.any(axis=0)
+        held = np.count_nonzero(pnl, axis=0) > 0
         held[:-1] |= held[1:]  # a trade at a close, with no costs, shows in the next day's P&L
         return pnl[:, held], dates[held]
 

@@ -51,11 +51,9 @@ def _has_open_legs(legs: pd.DataFrame, ends: pd.DatetimeIndex) -> Array:
 
 def moves(tables: "RunTables") -> Moves:
     dates, days = tables.held_pnl.index, tables.days
-    rows = tables.returns.index.get_indexer(dates)
-    sizes = np.ma.masked_invalid(np.abs(tables.returns.to_numpy()[rows]))
-    if not sizes.count():
+    sizes = tables.returns.loc[dates].abs().dropna(how="all")
+    if sizes.empty:
         return Moves(0.0, True)
-    vols = np.ma.masked_invalid(by_symbol(days, days["atm_vol"]).to_numpy()[rows])
-    implied = np.ma.median(vols, axis=0) / math.sqrt(tables.periods_a_year)
-    crashes = np.ma.median(sizes / implied, axis=1).filled(0.0) >= CRASH
-    return Moves(float(np.ma.median(sizes, axis=1).max()), not crashes.any())
+    vols = by_symbol(days, days["atm_vol"]).loc[dates].dropna(axis=1, how="all").median()
+    deviations = (sizes / (vols / math.sqrt(tables.periods_a_year))).dropna(how="all")
+    return Moves(float(sizes.median(axis=1).max()), not (deviations.median(axis=1) >= CRASH).any())
