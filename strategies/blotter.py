@@ -16,7 +16,15 @@ _LAST_DAY = "Trades on their expiry day, left out for want of a spot tick before
 _LATE = "Trades after the end of the run, left out"
 _DEAR = "Prices over ten times the mid (a price is for one unit, not one contract)"
 _FAR = "Strikes over ten times spot or under a tenth of it (a strike is in the unit of spot)"
+_CHEAP = "Prices under a tenth of the mid (the closes may be adjusted for a later split)"
+_SPLIT = (
+    "Strikes that are a usual split ratio away from spot (the closes may be adjusted for a later "
+    "split, and then strikes, prices and quantities must be in new shares too)"
+)
+_DAY_OFF = "Trades on a day that the calendar does not have, filled on the next trading day"
+_SPLIT_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10)
 _UNPRICED = "Trades without a price, filled at the mid and the scenario's spread"
+_MOST_DAYS_OFF = 3  # by which an expiry may roll back to the day of its trade
 _LEGS = 100  # in one order
 
 
@@ -50,7 +58,8 @@ class Blotter(Strategy):
     """Replay the option trades in a `file`: time, symbol, type, strike, expiry, quantity, price.
 
     A quantity times `multiplier` is units of the underlying; negative is a sale. A price is
-    optional, and for one unit. With `symbol`, only its trades are replayed.
+    optional, and for one unit. With `symbol`, only its trades are replayed. `columns`, `values`,
+    `profile` and `skip_bad_rows` are the options of an import, for a file that needs them.
     """
 
     file: Path = attrs.field(converter=Path)
@@ -58,6 +67,10 @@ class Blotter(Strategy):
     multiplier: float = 1.0
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
+    columns: dict[str, str] | None = None
+    values: dict[str, str] | None = None
+    profile: Path | None = attrs.field(default=None, converter=attrs.converters.optional(Path))
+    skip_bad_rows: bool = False
     _run: _Progress = attrs.field(init=False, factory=_Progress, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -67,7 +80,14 @@ class Blotter(Strategy):
     def symbols(self, available: Sequence[str]) -> Sequence[str]:
         run = self._run
         fills, run.notices = read_blotter(
-            self.file, available, date_order=self.date_order, decimal=self.decimal
+            self.file,
+            available,
+            date_order=self.date_order,
+            decimal=self.decimal,
+            columns=self.columns,
+            values=self.values,
+            profile=self.profile,
+            skip_bad_rows=self.skip_bad_rows,
         )
         fills = [self._in_units(fill) for fill in fills]
         first = {fill.symbol: fill for fill in reversed(fills)}
@@ -96,7 +116,8 @@ class Blotter(Strategy):
     def wakes_for(self, handler: str) -> bool:
         fills = (fill for group in self._run.waiting.values() for fill in group)
         if handler in ("on_close", "on_expiry"):
-            return bool(self._run.expiring) or any(f.expiry <= f.time.date() for f in fills)
+            late = ((fill.expiry - fill.time.date()).days <= _MOST_DAYS_OFF for fill in fills)
+            return bool(self._run.expiring) or any(late)
         return super().wakes_for(handler)
 
     def on_start(self, context: Context) -> None:
@@ -118,11 +139,24 @@ class Blotter(Strategy):
                 self.on_timer(context, name)
 
     def on_timer(self, context: Context, name: str) -> None:
-        fills = self._run.waiting.pop(name)
+        fills = [self._on_calendar(context, fill) for fill in self._run.waiting.pop(name)]
         self._open(context, [fill for fill in fills if fill.expiry > context.date])
         # These can fill only before today's close, and whether a tick will come is not yet known.
         last_day = [fill for fill in fills if fill.expiry <= context.date]
         self._run.expiring |= self._open(context, last_day)
+
+    def _on_calendar(self, context: Context, fill: Fill) -> Fill:
+        """The trade with its expiry on the last trading day, if that has come."""
+        traded, last_day = fill.time.date(), context.expiry(fill.expiry)
+        if context.expiry(traded) < traded:
+            if last_day < traded:
+                raise InputError(
+                    f"{fill.where}: the calendar has no {traded:%A %Y-%m-%d}, and the option "
+                    f"expires on {fill.expiry}, before the next trading day. Give [market] a "
+                    "calendar that trades on that day, or mend the row."
+                )
+            self._run.note(_DAY_OFF, [fill])
+        return fill._replace(expiry=last_day) if last_day == context.date else fill
 
     def on_expiry(self, context: Context, position: Position) -> None:
         self._run.expiring.pop(position.order, None)
@@ -163,8 +197,17 @@ class Blotter(Strategy):
 
     def _check_prices(self, context: Context, order: Order, fills: list[Fill]) -> None:
         spot = context.spot(order.symbol)
-        self._run.note(_FAR, [f for f in fills if f.strike > 10 * spot or f.strike < spot / 10])
         noise = 0.01 * spot
-        pairs = zip(fills, context.quote(order), strict=False)
-        dear = [fill for fill, quote in pairs if (fill.price or 0) > 10 * quote.price + noise]
-        self._run.note(_DEAR, dear)
+        mids = [quote.price for quote in context.quote(order)] or [math.nan] * len(fills)
+        for fill, mid in zip(fills, mids, strict=False):
+            price = math.nan if fill.price is None else fill.price
+            apart = max(fill.strike / spot, spot / fill.strike)
+            fair = abs(price - mid) < mid / 2 + noise / 10
+            ratios = _SPLIT_RATIOS if fill.price is None else (1.5, *_SPLIT_RATIOS)
+            for case, holds in {
+                _FAR: apart > 10,
+                _DEAR: price > 10 * mid + noise,
+                _CHEAP: 10 * price + noise < mid,
+                _SPLIT: not fair and any(abs(apart / ratio - 1) < 0.12 for ratio in ratios),
+            }.items():
+                self._run.note(case, [fill] if holds else [])

@@ -7,6 +7,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from marketdata.chains import checks
+from marketdata.chains.curves import futures_at, rates_at
 from marketdata.chains.parity import Pair, parity_forwards
 from marketdata.chains.quotes import Quotes, arrange
 from marketdata.chains.scoring import score
@@ -17,11 +19,12 @@ from marketdata.conventions.calendars import Calendar, describe_hours
 from marketdata.errors import InputError
 from marketdata.pricing.implied_vol import implied_deviation
 from marketdata.threads import in_threads
-from marketdata.ticks import MAX_RATE
+from marketdata.ticks import MAX_RATE, Ticks
 
 _FITS = ("spline", "svi")
-_KINDS = ("close", "fixing", "rate", "forward", "vol")
+_KINDS = ("close", "fixing", "rate", "forward", "vol", "future")
 _DEEP = 2.0  # standard deviations
+_LEAST_BASIS = 0.0025  # between expiries; a spot that is fetched for each moves by less
 _TWIN = "in the money, so used for the forward alone"
 
 
@@ -30,12 +33,14 @@ class ChainTicks:
     """`ticks` in the tick format, a row of `fits` for each smile, and the quotes `dropped`.
 
     Every row of the chain is either a `vol` tick or counted in `dropped`, under its reason.
+    `doubts` holds what speaks against the reading of the chain, by the name of the check.
     """
 
     ticks: pd.DataFrame
     fits: pd.DataFrame
     dropped: dict[str, int]
     notices: tuple[str, ...]
+    doubts: dict[str, str]
 
 
 def chain_ticks(
@@ -48,15 +53,30 @@ def chain_ticks(
     """Fit a smile to each symbol, time and expiry of a chain.
 
     `quotes` has `time`, `symbol`, `expiry`, `strike`, `sign` (1 for a call, -1 for a put), `bid`
-    and `ask` (equal where there is one price), and may have `spot`, `settle` and `volume`. The
-    vols give back the prices in a run that has the same `calendar` and `rate`.
+    and `ask` (equal where there is one price), and may have `spot`, `future`, `settle`, `volume`
+    and `iv`. The vols give back the prices in a run that has the same `calendar` and `rate`.
     """
+    fitted = fit_chain(quotes, rate, fit, calendar, None)
+    doubts = (doubt[0].upper() + doubt[1:] for doubt in fitted.doubts.values())
+    return attrs.evolve(fitted, notices=(*fitted.notices, *doubts))
+
+
+def fit_chain(
+    quotes: pd.DataFrame,
+    rate: float | None,
+    fit: Literal["spline", "svi"],
+    calendar: Calendar,
+    beside: Ticks | None,
+) -> ChainTicks:
+    """As `chain_ticks`, on the rates and futures among the ticks `beside` the chain."""
     if fit not in _FITS:
         raise InputError.unknown("fit", str(fit), _FITS)
     if rate is not None and not abs(rate) <= MAX_RATE:
         raise InputError(f"rate {rate:g} looks like percent. Divide by 100.")
-    rows, expiries = arrange(quotes, calendar)
-    expiries["discount"] = np.exp(-(rate or 0.0) * expiries["years"])
+    rows, expiries, vendors = arrange(quotes, calendar)
+    expiries["curve"] = rates_at(expiries, beside, calendar)
+    expiries["listed"] = futures_at(expiries, beside, calendar)
+    expiries["discount"] = np.exp(-expiries["curve"].fillna(rate or 0.0) * expiries["years"])
     _add_forwards(rows, expiries)
     _drop_unpriceable(rows, expiries)
     both_sides = attrs.evolve(rows)
@@ -71,14 +91,17 @@ def chain_ticks(
         raise InputError(f"no quote of the chain can be used. {_dropped(rows.dropped)}")
     fits = score(both_sides, rows, vols, expiries)
     fitted = expiries[np.diff(vols.bounds) > 0]
+    compared = checks.beside_vendors(vendors, rows, vols, expiries)
+    doubts = dict(checks.doubts(expiries, fits, compared, rows.dropped, len(quotes)))
     notices = (
         *_fit_notices(fits, fit, rows.dropped),
+        *checks.remarks(fits, compared),
         *_assumptions(expiries, fitted, rate, calendar),
     )
     ticks = _ticks(rows, vols, expiries, rate)
     marked = (ticks["kind"] == "forward").to_numpy(np.int8)
     ticks["implied_on"] = pd.Categorical.from_codes(marked, ["", str(calendar)])
-    return ChainTicks(ticks, fits, rows.dropped, notices)
+    return ChainTicks(ticks, fits, rows.dropped, notices, doubts)
 
 
 def _add_forwards(rows: Quotes, expiries: pd.DataFrame) -> None:
@@ -95,16 +118,38 @@ def _add_forwards(rows: Quotes, expiries: pd.DataFrame) -> None:
     parity_forwards(pairs, bounds, forward)
     forward[~(forward > 0)] = np.nan
 
-    snapshot = expiries["snapshot"]
+    _tell_futures(expiries, forward)
+    snapshot, level = expiries["snapshot"], expiries["future"].fillna(expiries["forward"])
     given = expiries["spot"].groupby(snapshot).transform("first")
-    spot = given.fillna(pd.Series(forward * discount).groupby(snapshot).transform("first"))
+    expiries["spot_range"] = (expiries["spot"] / given - 1).abs()
+    level = level.fillna(expiries["listed"].where(given.isna()))
+    on_futures = level.notna().groupby(expiries["symbol"], observed=True).transform("any")
+    implied = pd.Series(forward * discount).groupby(snapshot).transform("first")
+    spot = given.fillna(implied.where(~on_futures))
     expiries["spot"], expiries["spot_implied"] = spot, given.isna() & spot.notna()
     # An expiry with no pair takes the yield of the next that has one, or else of the last.
     yield_ = np.log(spot / (forward * discount)) / expiries["years"].where(expiries["left"] > 0)
     yield_ = yield_.groupby(snapshot).bfill().groupby(snapshot).ffill().fillna(0.0)
     expiries["parity"] = ~np.isnan(forward)
     carried = spot * np.exp(-yield_ * expiries["years"]) / discount
-    expiries["forward"] = np.where(np.isnan(forward), carried, forward)
+    expiries["forward"] = np.where(np.isnan(forward), level.fillna(carried), forward)
+
+
+def _tell_futures(expiries: pd.DataFrame, forward: Array) -> None:
+    """A "spot" that differs by expiry, as the forwards of parity do, is each expiry's future."""
+    spot, snapshot = expiries["spot"], expiries["snapshot"]
+    basis = np.log(spot / spot.groupby(snapshot).transform("first")).abs()
+    if not (basis > _LEAST_BASIS).any():
+        return
+    farthest = basis.groupby(snapshot).transform("max")
+    farthest = farthest.where(spot.groupby(snapshot).transform("count") > 1)
+    miss = np.log(spot / forward).abs().groupby(snapshot).transform("mean")
+    telling = ((farthest > _LEAST_BASIS) & ~(miss > farthest / 4)).where(farthest.notna())
+    futures = (
+        telling.astype(float).groupby(expiries["symbol"], observed=True).transform("mean") > 0.5
+    )
+    expiries["future"] = expiries["future"].fillna(spot.where(futures))
+    expiries["spot"] = spot.where(~futures)
 
 
 def _discounted(rows: Quotes, expiries: pd.DataFrame) -> tuple[Array, Array]:
@@ -174,32 +219,42 @@ def _ticks(rows: Quotes, vols: Vols, expiries: pd.DataFrame, rate: float | None)
     # A day's close is its last snapshot within trading hours or, with none, its first after them.
     rank = np.where(spots["after_close"], -spots["snapshot"] - 1, spots["snapshot"])
     closes = spots.assign(rank=rank).groupby(["symbol", "date"])["rank"].transform("max") == rank
-    rates = spots.index[: 0 if rate is None else None]
+    on_curve = expiries["curve"].notna().groupby(expiries["symbol"], observed=True).cummax()
+    priced = expiries[~on_curve].dropna(subset=["spot", "forward"], how="all")
+    rates = priced.drop_duplicates("snapshot").index[: 0 if rate is None else None]
+    stated = pd.to_datetime(expiries["contract"], unit="D")
+    last_day = stated.fillna(expiries["expiry"])
+    futures = expiries.assign(last=last_day).dropna(subset="future")
+    futures = futures[futures["last"].to_numpy("M8[D]").astype(int) >= futures["date"]]
+    futures = futures.drop_duplicates(["snapshot", "last"])
     fitted = np.flatnonzero(np.bincount(rows.expiry))
-    source = np.concatenate([spots.index, rates, fitted, rows.expiry])
-    kind = np.r_[~closes, np.repeat([2, 3, 4], [len(rates), len(fitted), len(rows.expiry)])]
-    others = len(source) - len(rows.expiry)
+    source = np.concatenate([spots.index, rates, fitted, rows.expiry, futures.index])
+    counts = [len(rates), len(fitted), len(rows.expiry), len(futures)]
+    kind = np.r_[~closes, np.repeat([2, 3, 4, 5], counts)].astype(np.int8)
+    others, after = len(spots) + len(rates) + len(fitted), np.full(len(futures), np.nan)
     value = np.r_[spots["spot"], np.full(len(rates), rate or 0.0), expiries["forward"][fitted]]
-    tenor, dates = pd.factorize(expiries["expiry"])
+    tenor, dates = pd.factorize(pd.concat([expiries["expiry"], futures["last"]]))
+    tenor = np.r_[tenor[source[: len(source) - len(futures)]], tenor[len(expiries) :]]
     strike, strikes = pd.factorize(rows.strike)
     unquoted = np.where(rows.bid == rows.ask, np.nan, 0.0)  # a lone price has no spread to pay
     dated = kind >= _KINDS.index("forward")
+    settled = dated & (kind != _KINDS.index("future"))
     table = pd.DataFrame(
         {
             "time": expiries["time"].array.take(source),
             "symbol": expiries["symbol"].array.take(source),
             "kind": pd.Categorical.from_codes(kind, _KINDS),
-            "value": np.r_[value, vols.fitted],
+            "value": np.r_[value, vols.fitted, futures["future"]],
             "tenor": pd.Categorical.from_codes(
-                np.where(dated, tenor[source], -1), dates.strftime("%Y-%m-%d")
+                np.where(dated, tenor, -1), dates.strftime("%Y-%m-%d")
             ),
             "strike": pd.Categorical.from_codes(
-                np.r_[np.full(others, -1), strike],
+                np.r_[np.full(others, -1), strike, np.full(len(futures), -1)],
                 [np.format_float_positional(each, trim="-") for each in strikes],
             ),
-            "bid": np.r_[np.full(others, np.nan), vols.bid + unquoted],
-            "ask": np.r_[np.full(others, np.nan), vols.ask + unquoted],
-            "settle": expiries["settle"].array.take(np.where(dated, source, -1), allow_fill=True),
+            "bid": np.r_[np.full(others, np.nan), vols.bid + unquoted, after],
+            "ask": np.r_[np.full(others, np.nan), vols.ask + unquoted, after],
+            "settle": expiries["settle"].array.take(np.where(settled, source, -1), allow_fill=True),
         }
     )
     moment = pd.factorize(expiries["time"], sort=True)[0][source]
@@ -229,11 +284,20 @@ def _assumptions(
     expiries: pd.DataFrame, fitted: pd.DataFrame, rate: float | None, calendar: Calendar
 ) -> Iterator[str]:
     discounting = "no rate was given, so 0 is assumed" if rate is None else f"the rate is {rate:g}"
+    if (curved := expiries["curve"].notna()).any():
+        lacking = f"; for {(~curved).sum():,} smiles before its first date, {discounting}"
+        discounting = "the rates are those of the imported curve" + lacking * (not curved.all())
+    if futures := sorted(set(expiries["symbol"][expiries["future"].notna()])):
+        yield (
+            f"The options on {', '.join(futures[:5])}{', ...' * (len(futures) > 5)} are on "
+            "futures, each a `future` tick. Where the file does not name the contract, it is "
+            "taken to end with its option."
+        )
     yield f"Options are treated as European. Forwards come from put-call parity; {discounting}."
     if count := (~fitted["parity"]).sum():
         yield (
             f"Smiles with no call and put bid at one strike: {count:,}. Their forwards come from "
-            "spot, with the yield of a neighbouring expiry or else none."
+            "their future, or from spot with the yield of a neighbouring expiry or else none."
         )
     if count := expiries["snapshot"][expiries["spot_implied"]].nunique():
         yield (

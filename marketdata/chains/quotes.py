@@ -18,6 +18,8 @@ from marketdata.conventions.calendars import (
 from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.errors import InputError
 
+MOST_SPOT_RANGE = 0.01  # from its median, within one snapshot
+QUOTED_TWICE = "quoted twice, the tighter kept"
 _REQUIRED = ("time", "symbol", "expiry", "strike", "sign", "bid", "ask")
 
 
@@ -54,8 +56,9 @@ class Quotes:
         return (self.expiry[1:] == self.expiry[:-1]) & (self.strike[1:] == self.strike[:-1])
 
 
-def arrange(table: pd.DataFrame, calendar: Calendar) -> tuple[Quotes, pd.DataFrame]:
-    """The usable quotes, and a row for each symbol, time and expiry, in that order."""
+def arrange(table: pd.DataFrame, calendar: Calendar) -> tuple[Quotes, pd.DataFrame, pd.DataFrame]:
+    """The usable quotes; a row for each symbol, time and expiry, in that order; and the vols that
+    the vendor gives."""
     if missing := [name for name in _REQUIRED if name not in table]:
         raise InputError(
             f"the chain has no column {missing[0]!r}. It needs {', '.join(_REQUIRED)}."
@@ -87,7 +90,10 @@ def arrange(table: pd.DataFrame, calendar: Calendar) -> tuple[Quotes, pd.DataFra
         }
     )
     _drop_repeats(quotes)
-    return quotes, expiries
+    iv = _numbers(table, "iv") if "iv" in table else np.empty(0)
+    given = np.flatnonzero(iv > 0)
+    vols = {"expiry": expiry[given], "strike": strike[given], "iv": iv[given]}
+    return quotes, expiries, pd.DataFrame(vols)
 
 
 def _numbers(table: pd.DataFrame, name: str) -> Array:
@@ -107,7 +113,7 @@ def _drop_repeats(quotes: Quotes) -> None:
         best = np.lexsort((quotes.ask, quotes.ask - quotes.bid, option))[~repeat][option]
         spare = best != np.arange(len(best))
         equal = (quotes.bid == quotes.bid[best]) & (quotes.ask == quotes.ask[best])
-        quotes.drop({"repeated": spare & equal, "quoted twice, the tighter kept": spare})
+        quotes.drop({"repeated": spare & equal, QUOTED_TWICE: spare})
 
 
 def _distinct_times(column: pd.Series) -> tuple[Array, pd.DatetimeIndex]:
@@ -175,8 +181,6 @@ def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFr
     left = np.interp(ends - closes[0], closes - closes[0], clock)
     left -= np.interp(now - closes[0], closes - closes[0], clock)
     today = wall_time(instants, zone)[when] // DAY
-    spot = _numbers(table, "spot")
-    spot = pd.Series(np.where((spot > 0) & np.isfinite(spot), spot, np.nan))
     expiries = pd.DataFrame(
         {
             "time": times[when],
@@ -189,7 +193,17 @@ def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFr
             "after_close": now > closes[np.searchsorted(dates, today)],
             "years": np.maximum(ends - now, 0) / YEAR,
             "left": np.where(ends > now, left, 0.0),
-            "spot": spot.groupby(expiry).median().to_numpy(),
+            "now": now,
+            "ends": ends,
         }
     )
+    for name in ("spot", "future", "forward", "contract"):
+        expiries[name] = np.nan
+        if name in table:
+            level = _numbers(table, name)
+            level = np.where((level > 0) & np.isfinite(level), level, np.nan)
+            expiries[name] = middle = pd.Series(level).groupby(expiry).median().to_numpy()
+            if name in ("spot", "future"):
+                strays = np.abs(level - middle[expiry]) > MOST_SPOT_RANGE * level
+                expiries[f"{name}_strays"] = np.bincount(expiry[strays], minlength=len(middle))
     return expiry, expiries, shadowed

@@ -2,8 +2,7 @@
 
 import datetime
 import os
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,25 +10,24 @@ import pandas as pd
 
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
-from marketdata.readers.dates import NO_TIME, DateOrder, Times, is_date, parse_clock
+from marketdata.readers.choices import Choices
+from marketdata.readers.dates import NO_TIME, DateOrder, is_date
+from marketdata.readers.dispatch import read_rows
+from marketdata.readers.layouts.contracts import (
+    MORNING_ROOTS,
+    Contracts,
+    contract_columns,
+    read_contracts,
+)
+from marketdata.readers.layouts.futures import read_expiries
 from marketdata.readers.numbers import DecimalMark
-from marketdata.readers.symbols import ticker
-from marketdata.readers.table import Spelling, Table
+from marketdata.readers.profiles import load_profiles, vendors
+from marketdata.readers.reading import Reading
+from marketdata.readers.symbols import plain_symbol, ticker
 from marketdata.readers.tables import read_table
+from marketdata.readers.timing import read_times
+from marketdata.readers.vocabulary import cell_word, parse_side
 from marketdata.ticks import Stamp
-
-# Each column, and the other headers by which it is known.
-_COLUMNS = {
-    "time": ("timestamp", "datetime", "trade time", "date", "trade date"),
-    "symbol": ("underlying", "ticker"),
-    "type": ("option type", "put call", "call put", "c p", "p c", "cp flag", "right"),
-    "strike": ("strike price",),
-    "expiry": ("expiration", "expiry date", "expiration date", "maturity"),
-    "quantity": ("qty", "contracts"),
-}
-_TYPES = {"call": "call", "c": "call", "put": "put", "p": "put"}
-_SIDES = dict.fromkeys(("buy", "b", "bought", "bot", "buytoopen", "buytoclose", "bto", "btc"), 1)
-_SIDES |= dict.fromkeys(("sell", "s", "sold", "sld", "selltoopen", "selltoclose", "sto", "stc"), -1)
 
 
 class Fill(NamedTuple):
@@ -54,131 +52,184 @@ def read_blotter(
     *,
     date_order: DateOrder | None = None,
     decimal: DecimalMark | None = None,
+    columns: Mapping[str, str] | None = None,
+    values: Mapping[str, str] | None = None,
+    profile: str | os.PathLike[str] | None = None,
+    skip_bad_rows: bool = False,
 ) -> tuple[list[Fill], tuple[str, ...]]:
-    """A blotter's trades, and notices about the file.
+    """A blotter's trades, and notices about the file. The options are those of `import_files`.
 
     A vendor's spelling of one of `symbols` becomes that symbol: `SPXW` and `SPX Index` are `SPX`.
     """
-    table = read_table(Path(path), spelling=Spelling(date_order=date_order, decimal=decimal))
-    columns = {name: _column(table, name) for name in _COLUMNS}
+    choices = Choices(
+        date_order=date_order,
+        decimal=decimal,
+        columns=columns or {},
+        values=values or {},
+        profiles=load_profiles(profile),
+        skip_bad_rows=skip_bad_rows,
+    )
+    sections = [each.section for each in (*choices.profiles, *vendors()) if each.section]
+    table = read_table(path, spelling=choices.spelling, sections=sections)
+    for header in choices.columns:
+        if not table.named(header):
+            raise InputError.unknown(f"column in {table.source.name}:", header, table.names)
+    way = "skip_bad_rows = true"
+    reading, fills = read_rows(table, choices, lambda each: _fills(each, symbols), way)
+    reading.check_map(choices)
+    plain = all(reading.taken.get(i, ("",))[0] == name for i, name in enumerate(reading.headers))
+    notices = [*[f"read as {reading.title}. {reading.account()}"] * (not plain), *reading.notices]
+    notices += [f"left out, {why}: {n:,}, the first in {at}." for why, n, at in reading.dropped]
+    return fills, (*table.notices, *(f"{table.source.name}: {each}" for each in notices))
+
+
+def _fills(reading: Reading, symbols: Sequence[str]) -> list[Fill]:
+    reading.layout = "blotter"
+    contracts = _contracts(reading)
+    table = reading.table
     if not len(table):
-        raise InputError(f"{table.source.name}: no trades.")
-    times, expiries = _times(table, columns["time"]), table.times(columns["expiry"])
-    strikes, quantities = table.numbers(columns["strike"]), _quantities(table, columns["quantity"])
-    price = table.find("price", "fill price", "trade price", "premium")
-    prices = np.full(len(table), np.nan) if price is None else table.numbers(price)
-    multipliers = _multipliers(table)
-    names = table.texts(columns["symbol"])
-    _refuse(table, times.time == NO_TIME, "the time is missing.")
-    _refuse(table, names == "", "the symbol is missing.")
-    types = table.parsed(columns["type"], _parse_type, object)
-    _refuse(table, expiries.time == NO_TIME, "the expiry is missing.")
-    _refuse(table, ~(np.isfinite(strikes) & (strikes > 0)), "the strike must be a price above 0.")
-    _refuse(table, np.isinf(prices) | (prices < 0), "a price is 0 or more, for a sale too.")
-    days = [each.time.astype("M8[ns]").astype("M8[D]") for each in (times, expiries)]
-    _refuse(table, days[1] < days[0], "the option expired before it was traded.")
-    settles = table.parsed("settle", _parse_settle, object)
-    fills = [
+        raise reading.fail("no trades in options." if reading.dropped else "no trades.")
+    timed = [i for i in reading.find_all("time") if any(map(is_date, table.sample(i)))]
+    timed.sort(key=lambda i: not any(mark in table.sample(i)[0] for mark in ":;"))
+    times = read_times(reading, timed[0] if timed else _column(reading, "time"))
+    reading.taken = {i: (how.replace("date", "time"), u) for i, (how, u) in reading.taken.items()}
+    if contracts is None:
+        names, sign = table.texts(_column(reading, "symbol", take=True)), _signs(reading)
+        strikes = reading.numbers(_column(reading, "strike"), "strike")
+        expiries = read_expiries(reading, _column(reading, "expiry"))
+        roots = np.full(len(table), "")
+    else:
+        names = roots = np.array(contracts.roots, object)[contracts.root]
+        if reading.find("symbol") is not None:
+            names = table.texts(_column(reading, "symbol", take=True))
+        sign, strikes, expiries = contracts.sign, contracts.strike, contracts.expiry
+        adjusted = np.array([root[-1:].isdigit() and root not in symbols for root in roots])
+        table.refuse(
+            adjusted, "this contract was adjusted for a corporate action, as its root says."
+        )
+    quantities, multipliers = _quantities(reading), _multipliers(reading)
+    prices = np.full(len(table), np.nan)
+    if (column := reading.find("contract_price")) is not None:
+        table.refuse(np.isnan(multipliers), "a price for one contract needs a multiplier.")
+        prices = np.abs(reading.numbers(column, "price of a contract")) / multipliers
+    elif (column := reading.find("fill")) is not None:
+        prices = reading.numbers(column, "price")
+    table.refuse(times.time == NO_TIME, "the time is missing.")
+    table.refuse(names == "", "the symbol is missing.")
+    table.refuse(expiries == NO_TIME, "the expiry is missing.")
+    table.refuse(~(strikes > 0), "the strike must be a price above 0.")
+    table.refuse(prices < 0, "a price is 0 or more, for a sale too.")
+    days = [each.astype("M8[ns]").astype("M8[D]") for each in (times.time, expiries)]
+    table.refuse(days[1] < days[0], "the option expired before it was traded.")
+    morning = np.isin(roots, MORNING_ROOTS)
+    if (column := reading.find("settle")) is not None and table.names[column].lower() == "settle":
+        reading.take(column, "settle")
+        morning = table.parsed(column, _is_morning, bool)
+    known = {name: _among(symbols, name) for name in set(names)}
+    return [
         Fill(
             pd.Timestamp(times.time[row], tz="UTC" if times.stamp[row] == Stamp.UTC else None),
             times.stamp[row] == Stamp.DATE,
-            _among(symbols, names[row]),
-            types[row],
+            known[names[row]],
+            "call" if sign[row] > 0 else "put",
             float(strikes[row]),
             days[1][row].item(),
             float(quantities[row]),
             None if np.isnan(prices[row]) else float(prices[row]),
-            None if multipliers is None else float(multipliers[row]),
-            settles[row],
+            None if np.isnan(multipliers[row]) else float(multipliers[row]),
+            "AM" if morning[row] else "PM",
             table.where(row),
         )
         for row in range(len(table))
     ]
-    return fills, table.notices
+
+
+def _contracts(reading: Reading) -> Contracts | None:
+    """The options' tickers, if a column has them. Rows that have none are no option trades."""
+    if not (listed := contract_columns(reading.table)):
+        return None
+    for column in listed:
+        reading.take(column, "the option's ticker")
+    options = read_contracts(reading.table, listed[0]).sign != 0
+    if (column := reading.find("strike")) is not None and reading.table.sample(column):
+        unread = ~options & ~reading.table.matches(column, "0?")
+        reading.table.refuse(unread, "cannot read this option's ticker as the others are.")
+    reading.drop(~options, "rows that name no option")
+    reading.table = reading.table.take(options)
+    return read_contracts(reading.table, listed[0])
 
 
 def _among(symbols: Sequence[str], name: str) -> str:
-    return next((s for s in (name, ticker(name), ticker(name.upper())) if s in symbols), name)
+    alike = (each for each in symbols if plain_symbol(each) == plain_symbol(name))
+    return next((s for s in (name, ticker(name), *alike) if s in symbols), name)
 
 
-def _column(table: Table, name: str) -> int:
-    column = table.find(name, *_COLUMNS[name])
-    if column is None:
-        raise InputError(
-            f"{table.source.name}: no column {name!r}. A blotter has the columns "
-            f"{', '.join(_COLUMNS)}, and may have price, side, multiplier and settle."
+def _column(reading: Reading, role: str, take: bool = False) -> int:
+    if (column := reading.find(role)) is None:
+        raise reading.fail(
+            f"no column {role!r}. A blotter has the columns time, symbol, type, strike, expiry and "
+            "quantity, and may have price, side, multiplier and settle. To name it, give the "
+            f'strategy columns = {{ HEADER = "{role}" }}.'
         )
+    if take:
+        reading.take(column, role)
     return column
 
 
-def _times(table: Table, column: int) -> Times:
-    """The date and the time of day may have a column each."""
-    date = table.find("date", "trade date")
-    if date is None or date == column or any(map(is_date, table.sample(column)[:1])):
-        return table.times(column)
-    dates = table.times(date).time
-    time = np.where(dates == NO_TIME, dates, dates + table.parsed(column, _parse_clock, np.int64))
-    return Times(time, np.full(len(table), Stamp.LOCAL))
+def _signs(reading: Reading) -> Array:
+    table = reading.table
+    typed = (i for i in reading.find_all("type") if any(map(parse_side, table.sample(i))))
+    column = next(typed, _column(reading, "type"))
+    reading.take(column, "type")
+    sign = table.parsed(column, parse_side, np.int8)
+    word = table.texts(column)[(sign == 0).argmax()][:40]
+    table.refuse(
+        sign == 0,
+        f"the type is call or put, not {word!r}. If it is one, give the strategy values = "
+        f'{{ "{word}" = "call" }}. Leave out the desk\'s own hedges: the hedgers make theirs.',
+    )
+    return sign
 
 
-def _parse_clock(text: str) -> int:
-    try:
-        return parse_clock(text)
-    except ValueError:
-        raise InputError(f"cannot read {text[:40]!r} as a time of day. Write 15:30:00.") from None
-
-
-def _parse_settle(text: str) -> str:
+def _is_morning(text: str) -> bool:
     if text.upper() not in ("AM", "PM", ""):
         raise InputError.unknown("settle", text, ("AM", "PM"))
-    return text.upper() or "PM"
+    return text.upper() == "AM"
 
 
-def _quantities(table: Table, column: int) -> Array:
-    quantities = table.numbers(column)
-    _refuse(table, ~np.isfinite(quantities) | (quantities == 0), "the quantity is missing or 0.")
-    side = table.find("side", "action", "buy sell", "b s", "direction")
-    if side is None:  # under another header, a missed sale would count as a purchase
-        side = next((i for i in range(len(table.names)) if _holds_sides(table, i)), None)
+def _quantities(reading: Reading) -> Array:
+    table = reading.table
+    quantities = reading.numbers(_column(reading, "quantity"), "quantity")
+    table.refuse(np.isnan(quantities) | (quantities == 0), "the quantity is missing or 0.")
+    if (side := reading.find("side")) is None:  # a missed sale would count as a purchase
+        side = next((i for i in reading.free if _holds_sides(table.sample(i))), None)
     if side is None:
         return quantities
-    signs = table.parsed(side, _parse_side, np.int8)
-    _refuse(table, (signs > 0) & (quantities < 0), "a purchase has a negative quantity.")
+    reading.take(side, "side")
+    signs = table.parsed(side, _buys_or_sells, np.int8)
+    table.refuse((signs > 0) & (quantities < 0), "a purchase has a negative quantity.")
     return signs * np.abs(quantities)
 
 
-def _holds_sides(table: Table, column: int) -> bool:
-    words = {_letters(text) for text in table.sample(column)}
-    return words <= _SIDES.keys() and bool(words - {"b", "s", "btc"})  # these may be tickers
+def _holds_sides(sample: list[str]) -> bool:
+    worded = any(text.lower() not in ("b", "s", "btc") for text in sample)  # these may be tickers
+    return worded and set(map(cell_word, sample)) <= {"buy", "sell"}
 
 
-def _letters(text: str) -> str:
-    return "".join(filter(str.isalpha, text.lower()))
-
-
-def _multipliers(table: Table) -> Array | None:
-    if (column := table.find("multiplier", "contract size")) is None:
-        return None
-    multipliers = table.numbers(column)
-    _refuse(table, ~(multipliers > 0), "the multiplier must be positive.")
-    return multipliers
-
-
-def _parse_type(text: str) -> str:
-    if text.lower() not in _TYPES:
+def _buys_or_sells(text: str) -> int:
+    if (word := cell_word(text)) not in ("buy", "sell"):
         raise InputError(
-            f"the type is call or put, not {text[:40]!r}. Leave out the desk's own hedges: the "
-            "hedgers make theirs."
+            f"unknown side {text[:40]!r}. Say whether it is buy or sell: give the strategy values "
+            f'= {{ "{text[:40]}" = "sell" }}, for example.'
         )
-    return _TYPES[text.lower()]
+    return 1 if word == "buy" else -1
 
 
-def _parse_side(text: str) -> int:
-    if (word := _letters(text)) not in _SIDES:
-        raise InputError.unknown("side", text, ("buy", "sell"))
-    return _SIDES[word]
-
-
-def _refuse(table: Table, wrong: Array, cause: str) -> None:
-    if wrong.any():
-        raise table.fail(int(wrong.argmax()), cause)
+def _multipliers(reading: Reading) -> Array:
+    if (column := reading.find("multiplier")) is None:
+        if usual := reading.profile.multiplier:
+            reading.note(f"a contract is taken to be {usual:g} units, as is usual for the broker.")
+        return np.full(len(reading.table), usual or np.nan)
+    multipliers = reading.numbers(column, "multiplier")
+    reading.table.refuse(~(multipliers > 0), "the multiplier must be positive.")
+    return multipliers

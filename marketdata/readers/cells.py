@@ -9,7 +9,7 @@ import pyarrow as pa
 from marketdata.compiled.structs import Array
 
 MISSING = (
-    r"(?i)^(|\.+|-+|[\x{2013}\x{2014}?]|\\N|n\.?/?a\.?|n/?d|nan|nat|null|none|nil|missing|<na>"
+    r"(?i)^(|\.+|-+|[\x{2013}\x{2014}?]|\\N|n\.?/?a\.?|n/?[cd]|nan|nat|null|none|nil|missing|<na>"
     r"|#n/?[av].*|#(value|ref|num|name|null|div/0|wert)[!?])$"
 )
 _MISSING = re.compile(MISSING.replace(r"\x{2013}\x{2014}", "\u2013\u2014"))

@@ -54,11 +54,12 @@ _PARTS = (
     r"(?i)^\s*(?P<date>.*?)(?:(?:T|,? +(?:at +)?|_)"
     r"(?P<clock>\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AP]\.?M\.?)?)\s*(?P<zone>.*?))?\s*$"
 )
+_COMPACT = r"^(\d{8}|\d{4}-\d\d-\d\d)[; T] ?(\d\d):?(\d\d):?(\d\d)", r"\1 \2:\3:\4"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _NUMERIC = re.compile(r"^'?(\d{1,2})([-/._ ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)")
 _IN_TEXT = re.compile(
     r"(?i)(?<!\d)(\d{4}[-_./]\d\d?[-_./]\d\d?|\d\d?[-_./]\d\d?[-_./](?:\d{4}|\d\d)|\d{8}"
-    r"|\d\d?[-_ ]?[a-z]{3,9}[-_ ]?(?:\d{4}|\d\d)"
+    r"|\d\d?[-_ ]?[a-z]{3,9}[-_ ]?(?:\d{4}|\d\d(?! \d{4}))"
     r"|(?<![a-z])[a-z]{3,9}\.?[-_ ]\d\d?,?[-_ ]\d{4})(?!\d)"
 )
 
@@ -101,7 +102,7 @@ def dates_in(text: str) -> list[str]:
 
 def is_date(text: str) -> bool:
     """Whether a cell spells a date, with or without a time. Serial numbers do not count."""
-    text = re.sub(r"(?i)(T|,? +(at +)?)\d\d?:\d\d.*", "", text)
+    text = re.sub(r"(?i)(T|,? +(at +)?)\d\d?:\d\d.*", "", re.sub(*_COMPACT, text))
     if re.fullmatch(r"[-\d]*[.,]?\d*", text) and not re.fullmatch(r"\d{8}|\d+-\d+-\d+", text):
         return False
     try:
@@ -143,7 +144,10 @@ def ambiguity(text: str) -> str:
 
 def parse_times(column: pa.ChunkedArray, order: Callable[[], DateOrder | None]) -> Times:
     """A column of dates or timestamps. `order` is asked only if they are not ISO."""
-    times = _typed(column) or _iso(column) or _spelt(column, order())
+    if pa.types.is_floating(column.type):  # as text, a large count would have an exponent
+        with contextlib.suppress(pa.ArrowInvalid):
+            column = pc.if_else(pc.is_nan(column), None, column).cast(pa.int64())
+    times = _typed(column) or _iso(column) or _counted(column) or _spelt(column, order())
     time, stamp = times.time, times.stamp
     if len(time) and (time.min() < _EARLIEST or time.max() >= _LATEST):
         outside = ((time < _EARLIEST) | (time >= _LATEST)) & (time != NO_TIME)
@@ -191,10 +195,22 @@ def _iso(column: pa.ChunkedArray) -> Times | None:
     return None
 
 
+def _counted(column: pa.ChunkedArray) -> Times | None:
+    """The quick way, for seconds to nanoseconds from September 2001 to March 2030."""
+    with contextlib.suppress(pa.ArrowException):
+        column[:100].cast(pa.int64())
+        count = column.cast(pa.int64()).fill_null(0).to_numpy()
+        for scale in (10**9, 10**6, 10**3, 1) if len(count) else ():
+            if count.min() >= 10**18 // scale and count.max() < 19 * 10**17 // scale:
+                return Times(count * scale, np.full(len(count), Stamp.UTC, np.uint8))
+    return None
+
+
 def _spelt(column: pa.ChunkedArray, order: DateOrder | None) -> Times:
     """Each distinct date, time of day and offset is parsed once."""
     codes, texts = encode(column)
-    parts = pc.extract_regex(pc.replace_substring_regex(texts, r"[\n\x{a0}\x{202f}]", " "), _PARTS)
+    plain = pc.replace_substring_regex(texts, r"[\n\x{a0}\x{202f}]", " ")
+    parts = pc.extract_regex(pc.replace_substring_regex(plain, *_COMPACT), _PARTS)
 
     def parsed(name: str, parse: Callable[[str], int]) -> Array:
         inner, distinct = labels(pa.chunked_array([parts.field(name)]))

@@ -77,7 +77,9 @@ class Splitter:
     width: int
     wanted: Collection[int]
     line: int  # the next to be read
+    skips: bool = False  # whether to leave out the lines that have too many cells
     short: list[int] = attrs.Factory(list)  # lines that have too few cells
+    long: list[int] = attrs.Factory(list)
 
     def split(self, blocks: Iterable[bytes]) -> tuple[tuple[pa.ChunkedArray, ...], Array]:
         """The columns, and the line of each row."""
@@ -121,9 +123,13 @@ class Splitter:
             if is_comment(row):
                 row = row[:1]
             elif any(cell.strip() for cell in row[self.width :]):
+                self.long.append(line)
+                if self.skips:
+                    continue
                 raise InputError(
                     f"{self.name} line {line}: {len(row)} cells, where the header has "
-                    f"{self.width}. Put quotes around a cell that holds {self.delimiter!r}."
+                    f"{self.width}. Put quotes around a cell that holds {self.delimiter!r}, or "
+                    "import the file with --skip-bad-rows."
                 )
             elif len(row) < self.width and (len(row) > 1 or (row and _DATE_STUB.fullmatch(row[0]))):
                 self.short.append(line)

@@ -4,7 +4,9 @@ import re
 
 import attrs
 
-from marketdata.readers.symbols import PAIR, RATE_INDICES, SUFFIXED, VOL_INDICES, spelt_ric, ticker
+from marketdata.readers.rates import Quoting, rate_index
+from marketdata.readers.symbols import EXCHANGE, PAIR, SUFFIXED, VOL_INDICES, spelt_ric, ticker
+from marketdata.readers.vocabulary import WORDS
 from marketdata.ticks import Kind
 
 
@@ -22,64 +24,10 @@ class Meaning:
     currency: str = ""  # that a call or put is on
     word: str = ""  # the one that gave the kind
     bare: bool = False  # a name and nothing else
+    quoting: Quoting | None = None  # of a rate
 
 
-def _synonyms(**groups: str) -> dict[str, str]:
-    return {word: name for name, words in groups.items() for word in (name, *words.split())}
-
-
-_WORDS = _synonyms(
-    CLOSE="CLOSING CLOSES SCHLUSS SCHLUSSKURS CLÔTURE CLOTURE",
-    LAST="TRDPRC DERNIER",
-    SETTLE="SETTLEMENT",
-    SPOT="UNDERLYING",
-    PRICE="PRICES PX LEVEL VALUE VALUES NAV PRC KURS COURS",
-    ADJ="ADJUSTED",
-    FIXING="FIX",
-    OPEN="OPENING ERÖFFNUNG OUVERTURE",
-    HIGH="HOCH",
-    LOW="TIEF",
-    IV="IVOL IMPVOL VOLATILITY VOLS SIGMA BVOL VOLA VOLATILITÄT VOLATILITÉ",
-    IMPLIED="IMPL IMP IMPLIZITE IMPLICITE",
-    STRIKE="",
-    VOL="",
-    RATE="RATES ZERO RISKFREE INTEREST DEPOSIT DEPO SOFR LIBOR ESTR SONIA EURIBOR OIS EFFR DGS DTB "
-    "TBILL",
-    RD="DOMESTIC",
-    RF="",
-    YIELD="YLD BORROW FOREIGN",
-    DIVIDEND="DIVIDENDS DIV DVD",
-    SPLIT="SPLITS",
-    FORWARD="FWD OUTRIGHT",
-    ATM="ATMF ATMV",
-    DN="DNS",
-    VAR="VARSWAP",
-    C="CALL CALLS",
-    P="PUT PUTS",
-    RR="REVERSAL",
-    BF="FLY BFLY BUTTERFLY STRANGLE",
-    DELTA="\u0394",
-    MNY="MONEYNESS",
-    D="DAY DAYS TAGE JOURS",
-    W="WK WEEK WEEKS",
-    M="MO MTH MONTH MONTHS MONAT MONATE MOIS",
-    Y="YR YEAR YEARS JAHR JAHRE",
-    ON="OVERNIGHT",
-    BID="",
-    ASK="OFFER",
-    MID="",
-    SPREAD="",
-    PERCENT="PCT",
-    DECIMAL="",
-    # These say nothing.
-    _="INDEX STOCK RISK FREE THE OF AT MONEY DF DFLT BGN CMPN CURNCY COMDTY EQUITY "
-    "SWAP FX CASH AMOUNT RATIO FACTOR COEFFICIENT DAILY EOD OFFICIAL MEAN EQY",
-    # These mark a column that is none of ours.
-    OTHER="VOLUME VOLUMES RETURN RETURNS RET CHANGE CHG PREV PREVIOUS REALISED REALIZED HIST "
-    "HISTORICAL HV RV SIZE COUNT TURNOVER TRADES SHARES CAP GAINS SKEW RANK POINTS PTS LOG VWAP "
-    "UNNAMED IGNORE PREMIUM WEIGHT AVG AVERAGE OI OPENINT PERCENTILE ROLLING EWMA GARCH FORECAST "
-    "VOLUMEN UMSATZ",
-) | {"DC": "D C", "DP": "D P", "SW": "1 W", "B": "B", "F": "F", "%": "%"}
+_WORDS = WORDS | {"DC": "D C", "DP": "D P", "SW": "1 W", "B": "B", "F": "F", "%": "%"}
 _LONG_WORDS = "|".join(sorted((word for word in _WORDS if len(word) > 1), key=len, reverse=True))
 _PRICES = ("CLOSE", "LAST", "SETTLE", "SPOT", "PRICE", "ADJ")  # the best first
 _KINDS = {
@@ -98,6 +46,14 @@ _KINDS = {
     "FIXING": Kind.FIXING,
     "ADJ": Kind.CLOSE,
 } | dict.fromkeys(_PRICES, Kind.CLOSE)
+# The kinds that one header may name together. "Open Interest" names two that it may not.
+_COMPATIBLE = (
+    {Kind.DIVIDEND, Kind.YIELD, Kind.RATE},
+    {Kind.FORWARD, Kind.RATE},
+    {Kind.FORWARD, Kind.VOL},
+    {Kind.FIXING, Kind.RATE},
+    {Kind.DIVIDEND, Kind.FORWARD, Kind.YIELD},
+)
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _USUAL_DELTAS = (5, 10, 15, 25, 35)
 _FIELDS = {  # vendors' codes whose words mislead
@@ -109,7 +65,9 @@ _FIELDS = {  # vendors' codes whose words mislead
 }
 _OFFSET = re.compile(r"(?i)(?:ATM ?|(?<![A-Z0-9%]))([-+][1-5]?\d(?:\.\d+)?) ?%")  # ATM-10% is 90%
 # A ticker that shows itself as one, so that it may be spelt as a word is: LOW US Equity, MO.N
-_TICKER = re.compile(rf"(?<!\S)(?:\S+ [A-Z]{{2}} (?i:Equity)|{SUFFIXED})(?!\S)")
+_TICKER = re.compile(
+    rf"(?<!\S)(?:\S+ [A-Z]{{2}} (?i:Equity)|{SUFFIXED}|^[A-Z0-9/]+ {EXCHANGE}$)(?!\S)"
+)
 
 
 def rank(meaning: Meaning) -> int:
@@ -119,6 +77,8 @@ def rank(meaning: Meaning) -> int:
 
 def meaning_of(header: str) -> Meaning | None:
     """None for a header that is empty or names something else, such as a volume."""
+    if rate_index(header.upper()):
+        return _indexed(Meaning(symbol=header.upper()))
     if named := _TICKER.search(header):
         return meaning_for(named[0], header.replace(named[0], " "))
     if re.fullmatch(r"-\d*\.?\d+", header):
@@ -149,22 +109,38 @@ def meaning_of(header: str) -> Meaning | None:
     meaning = _read(" ".join(word for word in words if word != "_"))
     if meaning is None:
         return None
-    bare = not words and not pair and not _is_index(symbol)
-    return attrs.evolve(meaning, symbol=symbol, currency=currency, bare=bare)
+    bare = not words and not pair and not is_index(symbol)
+    return _indexed(attrs.evolve(meaning, symbol=symbol, currency=currency, bare=bare))
+
+
+def _indexed(meaning: Meaning) -> Meaning:
+    """The price of `vix_3m` is that of VIX3M, and the price of DTB3 is a rate."""
+    if meaning.kind not in (None, Kind.CLOSE):
+        return meaning
+    if meaning.symbol in VOL_INDICES and meaning.symbol + meaning.tenor in VOL_INDICES:
+        return attrs.evolve(meaning, symbol=meaning.symbol + meaning.tenor, tenor="")
+    return as_rate(meaning) or meaning
+
+
+def as_rate(meaning: Meaning) -> Meaning | None:
+    if (quoting := rate_index(meaning.symbol)) is None:
+        return None
+    rate = Meaning(kind=Kind.RATE, tenor=quoting.tenor, unit="percent", word="INDEX")
+    return attrs.evolve(rate, side=meaning.side, quoting=quoting)
 
 
 def meaning_for(name: str, field: str) -> Meaning | None:
     """Of a header in two parts, where `name` is known to be a ticker."""
     if not field.strip():
-        return Meaning(symbol=ticker(name), bare=not _is_index(ticker(name)))
+        return Meaning(symbol=ticker(name), bare=not is_index(ticker(name)))
     meaning = meaning_of(field)
     if meaning is None or meaning.symbol:
         return None
     return attrs.evolve(meaning, symbol=ticker(name))
 
 
-def _is_index(symbol: str) -> bool:
-    return symbol in VOL_INDICES or symbol in RATE_INDICES
+def is_index(symbol: str) -> bool:
+    return symbol in VOL_INDICES or rate_index(symbol) is not None
 
 
 def _fx_code(rest: str) -> str:
@@ -181,7 +157,7 @@ def _fx_code(rest: str) -> str:
 
 def _lex(token: str) -> list[str] | None:
     """A token as our own words and numbers, or None if it is a name."""
-    if _is_index(token) or len(token) > 40:
+    if is_index(token) or len(token) > 40:
         return None
     words: list[str] = []
     for piece in re.findall(r"\d*\.?\d+|%|[^\d%.]+", token):
@@ -210,6 +186,11 @@ def _read(text: str) -> Meaning | None:
         or ("STRIKE" in words and not numbers and not strike.endswith(("%", "F", "VAR")))
     ):
         return None
+    kinds = {_KINDS[word] for word in words if word in _KINDS} - {Kind.CLOSE}
+    if len(kinds) > 1 and not any(kinds <= each for each in _COMPATIBLE):
+        return None
+    if {"SPOT", "RATE"} == set(words) and not tenor:  # a currency's price
+        words = ["SPOT"]
     word = next((word for word in _KINDS if word in words), "")
     kind = Kind.VOL if strike and word not in ("VOL", "IV") else _KINDS.get(word)
     if (strike or tenor) and word in ("OPEN", "HIGH", "LOW"):
@@ -223,7 +204,7 @@ def _read(text: str) -> Meaning | None:
     return Meaning(
         kind=kind,
         tenor=tenor,
-        strike=strike,
+        strike="special" if kind == Kind.DIVIDEND and "SPECIAL" in words else strike,
         number=numbers[0] if numbers else None,
         side=next((side for side in ("SPREAD", "MID", "BID", "ASK") if side in words), ""),
         unit="percent" if percent else "decimal" if "DECIMAL" in words else "",

@@ -55,6 +55,8 @@ def find_heading(rows: Sequence[Row]) -> Heading:
         return Heading(blank, blank, _titles(rows[:first]), first)
 
     main = rows.index(rows[main])
+    if all(len(rows[i]) == len(rows[main]) + 1 and not rows[i][0] for i in body) and body:
+        rows = [*rows[:main], ["", *rows[main]], *rows[main + 1 :]]  # the header lost its corner
     width = max([len(rows[main]), *(len(rows[i]) for i in body if not rows[i][-1])])
     names, top, end = _padded(rows[main], width), main, main + 1
     while end < len(rows) - 1 and worded[end] and rows[end] != rows[main] and data:

@@ -23,7 +23,7 @@ def _groups(gathered: Gathered) -> dict[str, list[Reading]]:
 
 def column_table(gathered: Gathered) -> pd.DataFrame:
     rows = [
-        (name, first.layout, header, *first.taken.get(column, (UNUSED, "")))
+        (name, first.title, header, *first.taken.get(column, (UNUSED, "")))
         for name, (first, *_) in _groups(gathered).items()
         for column, header in enumerate(first.headers)
         if column in first.taken or first.table.label(column)
@@ -56,8 +56,8 @@ def digest(gathered: Gathered) -> Iterator[str]:
                 for word in meaning.split()
                 if word in ("vol", "rate", "yield", "weight")
             )
-            how = ", ".join([first.layout, *units])
-            yield f"{name}: read as {how}. `hedgesim import` lists each column."
+            how = ", ".join([first.title, *units])
+            yield f"{name}: read as {how}. {first.account()}"
     for reason, count, where in dropped_table(gathered).itertuples(index=False):
         yield f"Left out, {reason}: {count:,}, the first in {where}."
     yield from notices(gathered)

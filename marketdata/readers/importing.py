@@ -17,9 +17,11 @@ from marketdata.readers import import_report
 from marketdata.readers.choices import Choices, StrikeUnit
 from marketdata.readers.columns import ValueUnit
 from marketdata.readers.dates import DateOrder
-from marketdata.readers.dispatch import Gathered, TickFile
+from marketdata.readers.dispatch import TICK_FILE, Gathered, TickFile
 from marketdata.readers.files import expand
+from marketdata.readers.joining import having
 from marketdata.readers.numbers import DecimalMark
+from marketdata.readers.profiles import OPTIONS, Profile, load_profiles, save_profiles
 from marketdata.readers.reading import Dropped
 from marketdata.readers.tickfile import joined, listed
 from marketdata.readers.writing import check_target, write_ticks
@@ -64,10 +66,16 @@ def import_files(
     out: str | os.PathLike[str] | None = None,
     symbol: str | None = None,
     date: datetime.date | str | None = None,
+    expiry: datetime.date | str | None = None,
     tenor: str | None = None,
     index: str | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
+    values: Mapping[str, str] | None = None,
+    skip_bad_rows: bool = False,
+    accept: Sequence[str] | str = (),
+    profile: str | os.PathLike[str] | None = None,
+    save_profile: str | os.PathLike[str] | None = None,
     vol_unit: ValueUnit | None = None,
     rate_unit: ValueUnit | None = None,
     strike_unit: StrikeUnit | None = None,
@@ -80,19 +88,26 @@ def import_files(
 ) -> Imported:
     """Read files, folders or DataFrames of any recognised layout, and write the ticks to `out`.
 
-    No option is needed unless an error asks for it. `symbol`, `date`, `tenor` and `index` (that
-    holdings weigh in) supply what a file lacks; `symbol` also renames the only symbol, or picks
-    one of several. `columns` maps a header, or a position such as `"#3"`, to a header that is
-    understood: `{"Px": "close", "V1": "vol 1M ATM", "Junk": "ignore"}`. `rate`, `fit` and
+    No option is needed unless an error asks for it. `symbol`, `date`, `expiry`, `tenor` and
+    `index` (that holdings weigh in) supply what a file lacks; `symbol` also renames the only
+    symbol, or picks one of several. `columns` maps a header, or a position such as `"#3"`, to a
+    header that is understood: `{"Px": "close", "V1": "vol 1M ATM", "Junk": "ignore"}`. `values`
+    does so for cells: `{"Art:Kauf": "call"}`. `accept` names the checks to overrule.
+    `save_profile` keeps these options in a file, for `profile` to use again. `rate`, `fit` and
     `calendar` serve to imply vols from option chains.
     """
     choices = Choices(
         symbol=symbol,
         date=date,
+        expiry=expiry,
         tenor=tenor,
         index=index,
         sheet=sheet,
         columns=columns or {},
+        values=values or {},
+        skip_bad_rows=skip_bad_rows,
+        accept=(accept,) if isinstance(accept, str) else tuple(accept),
+        profiles=load_profiles(profile),
         vol_unit=vol_unit,
         rate_unit=rate_unit,
         strike_unit=strike_unit,
@@ -109,10 +124,15 @@ def import_files(
         check_target(Path(out), [file for path in paths for file in expand(path)[0]])
     gathered = Gathered(choices)
     gathered.read(sources)
-    _check_map(gathered)
+    for reading in gathered.readings:
+        reading.check_map(choices)
+    if profile and not any(each.profile in choices.profiles for each in gathered.readings):
+        raise InputError(f"{Path(profile).name}: no file has the headers that this profile names.")
     ticks = _in_order(_of_symbol(joined(gathered), gathered), gathered)
     if out is not None:
         write_ticks(ticks, Path(out))
+    if save_profile is not None:
+        save_profiles(Path(save_profile), _profiles(gathered, Path(save_profile).stem))
     notices = (*import_report.notices(gathered), *ticks.notices, *_lacks(ticks))
     columns_read, dropped = (
         import_report.column_table(gathered),
@@ -122,15 +142,18 @@ def import_files(
     return Imported(ticks, columns_read, dropped, gathered.fits, notices)
 
 
-def _check_map(gathered: Gathered) -> None:
-    for reading in gathered.readings:
-        for column in reading.mapped.keys() - reading.taken.keys():
-            if (meaning := reading.table.names[column]).lower() != "ignore":
-                raise reading.fail(
-                    f"{reading.headers[column]!r} cannot serve as {meaning!r} in this "
-                    f'{reading.layout}. Write date, symbol, close, "vol 1M ATM", "rate 3M", '
-                    "expiry, strike, type, bid, ask, spot, weight or ignore, for example."
-                )
+def _profiles(gathered: Gathered, name: str) -> list[Profile]:
+    """The options in force, once for each set of headers that was read."""
+    found: dict[tuple[str, ...], Profile] = {}
+    for each in gathered.readings:
+        options = {option: getattr(each.choices, option) for option in OPTIONS}
+        options["columns"] = {h: each.choices.columns[h] for h in each.mapped.values()}
+        headers = each.profile.headers or tuple(filter(None, each.names))
+        width = each.profile.width or (None if headers else len(each.names))
+        title = name + f" {len(found) + 1}" * bool(found)
+        made = attrs.evolve(each.profile, name=title, headers=headers, width=width, **options)
+        found.setdefault(each.headers, made)
+    return list(found.values())
 
 
 def _of_symbol(ticks: Ticks, gathered: Gathered) -> Ticks:
@@ -160,18 +183,21 @@ def _in_order(ticks: Ticks, gathered: Gathered) -> Ticks:
         kept = settle_duplicates(ticks, StrikeTable.of(ticks), np.zeros(len(ticks), bool), tally)
     except InputError as error:
         sheets = any(each.table.source.name.endswith("]") for each in gathered.readings)
-        raise InputError(f"{error}{' --sheet reads one sheet alone.' * sheets}") from None
+        hint = " --sheet reads one sheet alone." * sheets
+        if raw := [each for each in gathered.readings if each.layout != TICK_FILE]:
+            hint += (
+                " If a column tells the rows apart, name it with --column HEADER=symbol, time, "
+                "expiry, strike or type. Within a file, --accept repeats keeps the last. "
+                + raw[0].account()
+            )
+        raise InputError(f"{error}{hint}") from None
     gathered.dropped += [Dropped("repeats of a value", *case) for case in tally.cases.values()]
     ticks = ticks if kept is None else ticks.take(kept)
     return ticks.take(np.argsort(ticks.time, kind="stable"))
 
 
 def _lacks(ticks: Ticks) -> Iterator[str]:
-    def having(*kinds: Kind) -> set[str]:
-        counts = np.bincount(ticks.symbol[np.isin(ticks.kind, kinds)])
-        return {ticks.symbols[code] for code in np.flatnonzero(counts)}
-
-    prices, vols = having(Kind.CLOSE, Kind.FIXING), having(Kind.VOL)
+    prices, vols = having(ticks, Kind.CLOSE, Kind.FIXING, Kind.FUTURE), having(ticks, Kind.VOL)
     for symbols, what in ((vols - prices, "prices"), (set() if vols else prices, "vols")):
         if symbols:
             shown = ", ".join(sorted(symbols)[:5]) + ", ..." * (len(symbols) > 5)

@@ -4,13 +4,10 @@ import itertools
 from pathlib import Path
 from urllib.parse import unquote
 
-import attrs
-import pyarrow as pa
+from marketdata.readers.table import Table
+from marketdata.readers.vocabulary import has_role
 
-from marketdata.readers.reading import EXPIRY, SIDE, SYMBOL, TIME
-from marketdata.readers.table import Table, key
-
-_ROLES = (TIME, SYMBOL, EXPIRY, SIDE, ("kind",), ("tenor",))
+_ROLES = ("time", "symbol", "expiry", "type", "kind", "tenor")
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -20,13 +17,7 @@ def with_partitions(table: Table, path: Path) -> Table:
         return table
     for folder in itertools.takewhile(lambda each: "=" in each.name, path.absolute().parents):
         name, _, text = map(unquote, folder.name.partition("="))
-        role = next((each for each in _ROLES if key(name) in each), ())
-        if role and not any(key(each) in role for each in table.names):
-            column = pa.chunked_array([pa.repeat("" if text == _NULL else text, len(table))])
-            table = attrs.evolve(
-                table,
-                names=(*table.names, name),
-                columns=(*table.columns, column),
-                groups=(*table.groups, ""),
-            )
+        role = next((each for each in _ROLES if has_role(name, each)), None)
+        if role and not any(has_role(each, role) for each in table.names):
+            table = table.with_constants({name: "" if text == _NULL else text})
     return table

@@ -1,4 +1,4 @@
-"""One table on its way to ticks, with the account of what was taken for what."""
+"""One table on its way to ticks or trades, with the account of what was taken for what."""
 
 import re
 from collections.abc import Iterator
@@ -9,37 +9,17 @@ import attrs
 import numpy as np
 
 from marketdata.compiled.structs import Array
-from marketdata.conventions.calendars import DAY, date_number
 from marketdata.errors import InputError
 from marketdata.readers import dates
 from marketdata.readers.cells import is_missing, recoded
 from marketdata.readers.choices import Choices
-from marketdata.readers.dates import NO_TIME, DateOrder, Times
+from marketdata.readers.profiles import Profile, vendors
 from marketdata.readers.symbols import PAIR, SUFFIXED, symbol_in_name, ticker
 from marketdata.readers.table import Table, key
-from marketdata.ticks import Stamp
+from marketdata.readers.vocabulary import has_role, headers_of, parse_header
+from marketdata.ticks import Ticks
 
-
-def names(text: str) -> tuple[str, ...]:
-    return tuple(text.split())
-
-
-# Headers as `key` gives them, the likeliest first.
-TIME = names(
-    "quotets quotedatetime quotetime quotetimestamp quotereadtime quotedate datadate tradedate "
-    "date dates datetime timestamp time asofdate asof tradingday businessdate pricedate valuedate "
-    "observationdate exchangedate snapshottime creationtimestamp traddt datum day ts dt"
-)
-SYMBOL = names(
-    "underlyingsymbol underlying underlyingticker ticker symbol actsymbol tckrsymb pair ccypair "
-    "currencypair sym security holdingticker stock asset instrument ric"
-)
-EXPIRY = names(
-    "expiry expiration expirationdate expirydate expirydt optionexpiration expiredate expirdate "
-    "expdate exdate xprydt maturity maturitydate exp"
-)
-STRIKE = names("strike strikeprice strikepr strkpric exerciseprice k")
-SIDE = names("optiontype callput putcall cpflag cp pc optiontyp optntp opttype right type")
+_MOST_SHOWN = 12  # columns, in an account of one line
 
 
 class Dropped(NamedTuple):
@@ -50,41 +30,60 @@ class Dropped(NamedTuple):
 
 @attrs.define(eq=False)
 class Reading:
-    """`table` bears the column map's names, and `headers` are the file's own."""
+    """`table` bears the names that the profile and the map give. `headers` are the file's own."""
 
     table: Table
-    choices: Choices
+    choices: Choices  # the user's, and then the profile's
+    profile: Profile
     headers: tuple[str, ...]
+    names: tuple[str, ...]  # the file's main row of headers
     mapped: dict[int, str]  # the map's key for each column that it names
-    name_order: DateOrder | None = None  # that the names of all the files prove
+    zones: tuple[str, ...]  # that each header states
+    name_order: dates.DateOrder | None = None  # that the names of all the files prove
     layout: str = ""
     taken: dict[int, tuple[str, str]] = attrs.Factory(dict)  # meaning and unit, by column
     dropped: list[Dropped] = attrs.Factory(list)
     notices: list[str] = attrs.Factory(list)
     named: bool = False  # whether it took its symbol from the user
+    side: str = ""  # BID or ASK, where the table holds one side of a market
 
     @classmethod
     def of(cls, table: Table, choices: Choices) -> "Reading":
-        count = len(table.names)
-        mapped = {
-            i: header
-            for header in choices.columns
-            for i in range(count)
-            if header == f"#{i + 1}"
-            or header.strip().lower() in (table.names[i].lower(), table.label(i).lower())
-        }
+        profile = next((p for p in (*choices.profiles, *vendors()) if p.fits(table)), Profile())
+        names, table = table.names, table.with_constants(profile.constants(table))
+        headers = tuple(table.label(i) or f"#{i + 1}" for i in range(len(table.names)))
+        mapped = {i: header for header in choices.columns for i in table.named(header)}
+        own = {key(choices.columns[header]) for header in mapped.values()} - {"ignore"}
+        for header, meaning in profile.columns.items():
+            if key(parse_header(meaning).name) not in own:
+                mapped = dict.fromkeys(table.named(header), header) | mapped
+        choices = choices.after(profile)
+        table = table.replaced(choices.values).filled_down(profile.fill_down)
         given = {i: choices.columns[header] for i, header in mapped.items()}
-        ousted = {key(name) for name in given.values()}
+        ousted = {key(parse_header(name).name) for name in given.values()} - {""}
+        parts = [
+            parse_header(given.get(i, "ignore" if key(table.label(i)) in ousted else name))
+            for i, name in enumerate(table.names)
+        ]
         renamed = attrs.evolve(
             table,
-            names=tuple(
-                given.get(i, "ignore" if key(table.label(i)) in ousted else table.names[i])
-                for i in range(count)
+            names=tuple(part.name for part in parts),
+            groups=tuple("" if i in given else group for i, group in enumerate(table.groups)),
+            divisors={i: part.divisor for i, part in enumerate(parts) if part.divisor != 1},
+            spelling=attrs.evolve(
+                table.spelling,
+                date_order=table.spelling.date_order or choices.date_order,
+                decimal=choices.decimal,
             ),
-            groups=tuple("" if i in given else table.groups[i] for i in range(count)),
         )
-        headers = tuple(table.label(i) or f"#{i + 1}" for i in range(count))
-        return cls(renamed if given else table, choices, headers, mapped)
+        zones = tuple(p.zone or parse_header(h).zone for p, h in zip(parts, headers, strict=True))
+        reading = cls(renamed, choices, profile, headers, names, mapped, zones)
+        for header, pattern in profile.keep.items():
+            for column in table.named(header):
+                kept = reading.table.matches(column, pattern)
+                reading.drop(~kept, f"rows of another kind, by {header!r}")
+                reading.table = reading.table.take(kept)
+        return reading
 
     def fail(self, cause: str) -> InputError:
         return InputError(f"{self.table.source.name}: {cause}")
@@ -94,55 +93,88 @@ class Reading:
             self.notices.append(notice)
 
     def take(self, column: int, meaning: str, unit: str = "") -> None:
+        if divisor := self.table.divisors.get(column):
+            unit = f"{unit} after division by {divisor:,.0f}".strip()
         self.taken.setdefault(column, (meaning, unit))
 
-    def drop(self, rows: Array, reason: str) -> None:
-        """Count the rows of a mask as left out."""
+    def numbers(self, column: int, meaning: str) -> Array:
+        self.take(column, meaning)
+        return self.table.numbers(column)
+
+    def drop(self, rows: Array, reason: str, of: Ticks | None = None) -> None:
+        """Count the rows of a mask, in the table or in some of its ticks, as left out."""
         if rows.any():
-            first = self.table.where(int(rows.argmax()))
+            first = (self.table if of is None else of).where(int(rows.argmax()))
             self.dropped.append(Dropped(reason, int(rows.sum()), first))
 
-    def find(self, wanted: tuple[str, ...]) -> int | None:
-        return next(self.find_all(wanted), None)
+    def without(self, reasons: dict[str, Array], kept: Array | None = None) -> Array:
+        """The rows that are left, with each of the others counted under its first reason."""
+        kept = np.ones(len(self.table), bool) if kept is None else kept
+        for reason, rows in reasons.items():
+            self.drop(rows & kept, reason)
+            kept = kept & ~rows
+        return kept
 
-    def find_all(self, wanted: tuple[str, ...]) -> Iterator[int]:
-        """The free columns with these headers: the mapped ones, then the likeliest."""
+    def find(self, *roles: str) -> int | None:
+        return next(self.find_all(*roles), None)
+
+    def find_all(self, *roles: str) -> Iterator[int]:
+        """The free columns that have these roles: the mapped ones, then the likeliest."""
+        wanted = headers_of(*roles)
         found = [
-            (i not in self.mapped, wanted.index(key(name)), i)
-            for i, name in enumerate(self.table.names)
-            if key(name) in wanted and i not in self.taken
+            (i not in self.mapped, wanted.index(name), i)
+            for i, name in enumerate(map(key, self.table.names))
+            if name in wanted and i not in self.taken
         ]
         return (i for *_, i in sorted(found))
 
-    def times(self, column: int) -> Times:
-        """A column of times, joined with the time of day where that has a column of its own."""
-        time, stamp, offset = self.table.times(column)
-        known = time != NO_TIME
-        if not ((time + offset)[known] % DAY).any():  # midnight in some zone
-            time, stamp = np.where(known, time + offset, time), np.full_like(stamp, Stamp.DATE)
-        clock = self.find(names("time quotetime timeofday hour"))
-        if clock not in (None, column) and (stamp[known] == Stamp.DATE).all():
-            assert clock is not None
-            self.take(clock, "time of day")
-            if (hours := self.table.parsed(clock, _clock, np.int64)).any():
-                time, stamp = np.where(known, time + hours, time), np.full_like(stamp, Stamp.LOCAL)
-        dated = (stamp[known] == Stamp.DATE).all()
-        numeric = any(map(dates.is_numeric_date, self.table.sample(column)[:1]))
-        order = self.table.date_order if numeric else None
-        self.take(column, "date" if dated else "time", _ORDERS[order] if order else "")
-        return Times(time, stamp)
+    def has_role(self, column: int, *roles: str) -> bool:
+        return has_role(self.table.names[column], *roles)
+
+    @property
+    def free(self) -> list[int]:
+        """The columns that are neither taken nor set aside."""
+        names = enumerate(self.table.names)
+        return [i for i, name in names if i not in self.taken and name.lower() != "ignore"]
+
+    def check_map(self, stated: Choices) -> None:
+        """Each column that the user has named must have served."""
+        for column in self.mapped.keys() & self.free:
+            if meaning := stated.columns.get(self.mapped[column]):
+                raise self.fail(
+                    f"{self.headers[column]!r} cannot serve as {meaning!r} in this "
+                    f'{self.layout}. Write date, symbol, close, "vol 1M ATM", "rate 3M", '
+                    "expiry, strike, type, bid, ask, spot, weight or ignore, for example."
+                )
+
+    @property
+    def title(self) -> str:
+        return self.layout + f" ({self.profile.name})" * bool(self.profile.name)
+
+    def account(self) -> str:
+        """What each column became, in one line."""
+
+        def listed(texts: list[str]) -> str:
+            more = len(texts) - _MOST_SHOWN
+            return "; ".join(texts[:_MOST_SHOWN]) + f"; and {more:,} more" * (more > 0)
+
+        taken = sorted(self.taken.items())
+        used = [f"{self.headers[i]} = {', '.join(filter(None, how))}" for i, how in taken]
+        unused = [header for i, header in enumerate(self.headers) if i not in self.taken]
+        return f"Columns: {listed(used)}." + f" Not used: {listed(unused)}." * bool(unused)
 
     def symbols(self, column: int) -> tuple[Array, tuple[str, ...]]:
         """A column of tickers, as codes and names."""
         self.take(column, "symbol")
         codes, texts = self.table.tickers(column)
-        tickers = ["" if text != "NA" and is_missing(text) else ticker(text) for text in texts]
+        if self.headers[column] in self.profile.constants(self.table):
+            texts = tuple(map(str.upper, texts))
+        tickers = [
+            "" if text not in ("NA", "NC") and is_missing(text) else ticker(text) for text in texts
+        ]
         for text, name in zip(texts, tickers, strict=True):
-            if (
-                name
-                and name not in re.split(r"[ ^$.=]", text.upper().replace("/", ""))
-                and name != text
-            ):
+            words = re.split(r"[ ^$.=]", text.upper().replace("/", ""))
+            if name and name != text and name not in words:
                 self.note(f"{text} is taken as {name}.")
         return recoded(codes, tickers)
 
@@ -166,6 +198,12 @@ class Reading:
     def titles(self) -> str:
         return " ".join(self.table.titles)
 
+    @property
+    def names_futures(self) -> bool:
+        """Whether the file, its folder or its titles speak of futures."""
+        words = " ".join([*Path(self.table.source.path or "").parts[-2:], self.titles])
+        return bool(re.search(r"(?i)(?<![a-z])fut(ures?)?(?![a-z])", words))
+
     def symbol(self) -> str:
         """The symbol of a table that has no column for it."""
         if self.choices.symbol:
@@ -175,47 +213,3 @@ class Reading:
             self.note(f"the symbol is taken to be {found}, by name or title (--symbol sets it).")
             return found
         raise self.fail("nothing says which symbol it holds. Import it with --symbol.")
-
-    def date(self, also_needed: str = "") -> Times:
-        """The date of a table that has no column for it, for each of its rows."""
-        day = self.choices.date
-        places = {
-            "sheet's name": self.table.sheet,
-            "file's name": Path(self.table.source.path or "").name,
-            "title": " ".join((self.titles, *self.headers[:2] * ("as of" in self._heads))),
-        }
-        for place, text in places.items():
-            if day is None and (found := dates.dates_in(text)):
-                order = self.choices.date_order or dates.date_order(found) or self.name_order
-                try:
-                    day = dates.parse_date(found[0], order or self.table.date_order)
-                except ValueError:
-                    raise self.fail(f"in the {place}, {dates.ambiguity(found[0])}") from None
-                self.note(f"the date is taken from the {place} (--date sets it).")
-        if day is None:
-            raise self.fail(
-                "there is no date in its columns, title or name. Import it with --date 2024-03-08"
-                f"{also_needed}, or name the column of dates with --column HEADER=date."
-            )
-        count = len(self.table)
-        return Times(np.full(count, date_number(day) * DAY), np.full(count, Stamp.DATE, np.uint8))
-
-    @property
-    def _heads(self) -> str:
-        return " ".join(self.headers[:2]).lower()
-
-
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-
-def _clock(text: str) -> int:
-    try:
-        return dates.parse_clock(re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", text))
-    except ValueError:
-        raise InputError(f"cannot read {text[:40]!r} as a time of day. Write 15:30:00.") from None
-
-
-def parse_side(text: str) -> int:
-    """1 for a call, -1 for a put, and 0 for what is neither, such as a future."""
-    word = text.upper()
-    return (word in ("C", "CALL", "CALLS", "CE", "CA")) - (word in ("P", "PUT", "PUTS", "PE", "PA"))

@@ -1,6 +1,8 @@
 """What tickers and the names of files say about an underlying."""
 
 import re
+import tomllib
+from pathlib import Path
 
 from marketdata.readers.dates import dates_in
 
@@ -9,46 +11,19 @@ _CURRENCY = (
     "|PEN|ARS|CNH|CNY|HKD|SGD|TWD|KRW|INR|IDR|THB|MYR|PHP|SAR|AED|XAU|XAG|BTC|ETH)"
 )
 PAIR = re.compile(rf"(?<![A-Z])({_CURRENCY})[-/_. ]?({_CURRENCY})(?![A-UW-Z])(?:=X?)?")
-# Each index is the level of a variance swap on this underlying, at this tenor.
-VOL_INDICES = {
-    name: (underlying, tenor)
-    for names, underlying, tenor in (
-        ("VIX VIXCLS", "SPX", "30D"),
-        ("VIX1D", "SPX", "1B"),
-        ("VIX9D VXST", "SPX", "9D"),
-        ("VIX3M VXV VXVCLS", "SPX", "93D"),
-        ("VIX6M VXMT", "SPX", "184D"),
-        ("VIX1Y", "SPX", "366D"),
-        ("VXN VXNCLS", "NDX", "30D"),
-        ("RVX RVXCLS", "RUT", "30D"),
-        ("VXD VXDCLS", "DJX", "30D"),
-        ("VVIX", "VIX", "30D"),
-        ("VSTOXX V2X V2TX", "SX5E", "30D"),
-        ("VDAX V1X", "DAX", "30D"),
-        ("INDIAVIX", "NIFTY", "30D"),
-        ("OVX OVXCLS", "USO", "30D"),
-        ("GVZ GVZCLS", "GLD", "30D"),
-        ("VXEEM", "EEM", "30D"),
-        ("VXAPL", "AAPL", "30D"),
-    )
+TICKERS = tomllib.loads(Path(__file__).with_name("tickers.toml").read_text("utf-8"))
+VOL_INDICES: dict[str, list[str]] = {
+    name + ending: mark
+    for names, mark in TICKERS["vol_indices"].items()
     for name in names.split()
+    for ending in ("", "CLS")
 }
-# Interest rates, in percent, that vendors list as if they were prices; and their tenors.
-RATE_INDICES = {
-    name: tenor
-    for names, tenor in (
-        ("DFF FEDFUNDS FEDL01 SOFRRATE ESTRON SONIO", ""),
-        ("US0001M USGG1M EUR001M", "1M"),
-        ("IRX DTB3 TB3MS US0003M USGG3M EUR003M", "3M"),
-        ("DTB6 TB6MS US0006M USGG6M EUR006M", "6M"),
-        ("US0012M USGG12M EUR012M", "1Y"),
-    )
-    for name in names.split()
-}
-_ALIASES = {"GSPC": "SPX", "SP500": "SPX", "SPXW": "SPX", "SPXPM": "SPX", "VIXW": "VIX"}
-_ALIASES |= {"NDXP": "NDX", "RUTW": "RUT"}
-_ALIASES |= {"DEXUSEU": "EURUSD", "DEXUSUK": "GBPUSD", "DEXUSAL": "AUDUSD", "DEXUSNZ": "NZDUSD"}
-_ALIASES |= {"DEXJPUS": "USDJPY", "DEXCAUS": "USDCAD", "DEXSZUS": "USDCHF"}
+FUTURES = {root: rule for roots, rule in TICKERS["futures"].items() for root in roots.split()}
+_ALIASES = {name: symbol for symbol, names in TICKERS["aliases"].items() for name in names.split()}
+# Bloomberg's codes of the larger exchanges.
+EXCHANGE = "(?:U[SNWQPA]|LN|G[YR]|FP|NA|SW|SM|IM|SS|J[TP]|HK|C[NTH]|A[UT]|KS|TT|I[NS]|SP|BZ)"
+# Refinitiv's name for a currency's deposit rate (with D), or for its forward points.
+CURVE_RIC = re.compile(rf"({_CURRENCY})(ON|TN|SN|SW|\d+[WMY])(D?)=")
 _SPELT_OUT = {
     r"india[-_ ]vix": "INDIAVIX",
     r"(cboe volatility index|s&p ?500 vix)(?! fut)": "VIX",
@@ -68,7 +43,7 @@ _PLAIN_WORDS = re.compile(
     r"|mark|market|minute|monthly|my|new|of|ohlc|ohlcv|old|option|out|output|parquet|pq|price"
     r"|quote|rate|raw|report|rr|sample|serie|sheet|smile|split|spot|stock|surface|table|temp|term"
     r"|test|tick|tmp|tsv|txt|us|v|vol|volatility|weekly|weight|wide|workbook|xls|xlsm|xlsx|yahoo"
-    r"|yield|zip)s?\d*|\d.*"
+    r"|yield|zip|ask|bid|contract|deribit|dvol|forward|future|hourly|more|nse|trade)s?\d*|\d.*"
 )
 
 
@@ -79,7 +54,17 @@ def ticker(text: str) -> str:
     text = spelt_ric(text.lstrip("^$.")).strip()
     if pair := PAIR.fullmatch(text.upper()):
         return pair[1] + pair[2]
-    return _ALIASES.get(text.upper(), text)
+    return text.upper() if text.upper() in VOL_INDICES else _ALIASES.get(text.upper(), text)
+
+
+def plain_symbol(symbol: str) -> str:
+    """What the spellings of one symbol have in common: `brk-b`, `BRK/B US Equity`, `BRK.B.N`."""
+    text = re.sub(r"(?<=.)\.(?![A-C]$)[A-Z]{1,2}$", "", ticker(symbol.upper()))
+    return re.sub(r"[-/ ]([A-C])$", r".\1", text)
+
+
+def is_currency(symbol: str) -> bool:
+    return bool(re.fullmatch(_CURRENCY, symbol))
 
 
 def spelt_ric(text: str) -> str:

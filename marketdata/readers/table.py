@@ -2,15 +2,18 @@
 
 import functools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import DAY
 from marketdata.errors import InputError
 from marketdata.readers import cells, dates
 from marketdata.readers.cells import CellError
@@ -31,8 +34,18 @@ class Spelling:
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
+    skip_bad_rows: bool = False
 
 
+class RowError(InputError):
+    """A fault in some rows of a table, which can be read without those `lines`."""
+
+    def __init__(self, message: str, lines: Sequence[int] | Array = ()) -> None:
+        super().__init__(message)
+        self.lines = lines
+
+
+@functools.lru_cache(maxsize=65536)
 def key(name: str) -> str:
     """A header without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name.lower())
@@ -53,6 +66,8 @@ class Table:
     spelling: Spelling = Spelling()
     mark: DecimalMark | None = "point"  # what the first rows suggest
     notices: tuple[str, ...] = ()
+    divisors: Mapping[int, float] = attrs.Factory(dict)  # by column, for the unit of its numbers
+    serial_shift: int = 0  # days to add to serial dates: some workbooks count from 1904
 
     @classmethod
     def of(cls, table: pa.Table | pa.RecordBatch, source: Source, lines: Array | int) -> "Table":
@@ -78,6 +93,17 @@ class Table:
                 return keys.index(wanted)
         return None
 
+    def named(self, header: str) -> list[int]:
+        """The columns that a user means by a header, or by a position such as `#3`."""
+        every, wanted = range(len(self.names)), header.strip().lower()
+        spelt = ((f"#{i + 1}", self.names[i].lower(), self.label(i).lower()) for i in every)
+        exact = [i for i, spellings in enumerate(spelt) if wanted in spellings]
+        return exact or [i for i in every if key(self.names[i]) == key(wanted) != ""]
+
+    @property
+    def file_name(self) -> str:
+        return Path(self.source.path or "").name
+
     def label(self, column: int) -> str:
         """All that the header rows say about a column."""
         return f"{self.groups[column]} {self.names[column]}".strip()
@@ -86,7 +112,49 @@ class Table:
         return f"{self.source.name} {self.source.counts} {self.lines[row]}"
 
     def fail(self, row: int, cause: object) -> InputError:
-        return InputError(f"{self.where(row)}: {cause}")
+        return RowError(f"{self.where(row)}: {cause}", self.lines[row : row + 1])
+
+    def refuse(self, wrong: Array, cause: object) -> None:
+        """Raise if any row of a mask is wrong."""
+        if wrong.any():
+            raise RowError(f"{self.where(int(wrong.argmax()))}: {cause}", self.lines[wrong])
+
+    def with_constants(self, constants: Mapping[str, str]) -> "Table":
+        """With a column for each, unless the table has one."""
+        new = {name: text for name, text in constants.items() if not self.named(name)}
+        added = (pa.chunked_array([pa.repeat(text, len(self))]) for text in new.values())
+        blank = ("",) * len(new)
+        return attrs.evolve(
+            self,
+            names=(*self.names, *new),
+            columns=(*self.columns, *added),
+            groups=self.groups + blank,
+            symbols=self.symbols and self.symbols + blank,
+        )
+
+    def replaced(self, values: Mapping[str, str]) -> "Table":
+        """With other texts for some cells. A key is a cell's text, after `HEADER:` if need be."""
+        columns = list(self.columns)
+        for cell, meaning in values.items():
+            header, _, text = cell.partition(":")
+            scope = self.named(header) if text else []
+            for i in scope or range(len(columns)):
+                if scope or pa.types.is_string(columns[i].type):
+                    found = self.matches(i, re.escape(text if scope else cell))
+                    texts = columns[i].cast(pa.string())
+                    columns[i] = pc.if_else(found, meaning, texts) if found.any() else columns[i]
+        return attrs.evolve(self, columns=tuple(columns))
+
+    def filled_down(self, headers: Sequence[str]) -> "Table":
+        filled = {i for header in headers for i in self.named(header)}
+        columns = (
+            pc.fill_null_forward(c) if i in filled else c for i, c in enumerate(self.columns)
+        )
+        return attrs.evolve(self, columns=tuple(columns))
+
+    def matches(self, column: Column, pattern: str) -> Array:
+        """The rows whose whole cell fits a pattern, in any case."""
+        return self.parsed(column, lambda text: bool(re.fullmatch(pattern, text, re.I)), bool)
 
     def take(self, rows: Array) -> "Table":
         """The rows of a mask."""
@@ -128,7 +196,7 @@ class Table:
             except InputError as error:
                 faults[code] = error
         if faults and (rows := np.isin(codes, list(faults))).any():
-            raise self.fail(int(rows.argmax()), faults[codes[rows.argmax()]])
+            self.refuse(rows, faults[codes[rows.argmax()]])
         return values.take(codes)
 
     def figures(self, column: Column) -> Figures:
@@ -138,7 +206,8 @@ class Table:
             figures = parse_numbers(self._cells(column), stated or self.mark, stated is not None)
             if (infinite := np.isinf(figures.values)).any():
                 raise CellError(int(infinite.argmax()), "this is not a finite number.")
-            return figures
+            divisor = self.divisors.get(column) if isinstance(column, int) else None
+            return figures._replace(values=figures.values / divisor) if divisor else figures
         except CellError as error:
             raise self._cell_fault(column, error) from None
 
@@ -147,12 +216,24 @@ class Table:
         values, percent = self.figures(column)
         return values if percent is None else np.where(percent, values / 100, values)
 
+    def first_numbers(self, column: int, count: int) -> Array:
+        """Of the first rows, for a check: all NaN if the column holds something else."""
+        columns = tuple(each[:count] for each in self.columns)
+        head = attrs.evolve(self, columns=columns, lines=self.lines[:count])
+        try:
+            return head.numbers(column)
+        except InputError:
+            return np.full(len(head), np.nan)
+
     def times(self, column: Column) -> Times:
         """Nanoseconds since 1970 (`dates.NO_TIME` where missing), and the `Stamp` of each."""
         try:
-            return dates.parse_times(self._cells(column), lambda: self.date_order)
+            times = dates.parse_times(self._cells(column), lambda: self.date_order)
         except CellError as error:
             raise self._cell_fault(column, error) from None
+        if self.serial_shift:
+            times.time[self.matches(column, r"\d{5}(\.\d*)?")] += self.serial_shift * DAY
+        return times
 
     @functools.cached_property
     def date_order(self) -> DateOrder | None:
@@ -179,7 +260,9 @@ class Table:
 
     def _cell_fault(self, column: Column, error: CellError) -> InputError:
         name = column if isinstance(column, str) else self.label(column) or str(column + 1)
-        return InputError(f"{self.where(error.row)}: {error} (Column {name[:40]!r}.)")
+        codes = cells.encode(self._cells(column))[0]
+        message = f"{self.where(error.row)}: {error} (Column {name[:40]!r}.)"
+        return RowError(message, self.lines[codes == codes[error.row]])
 
 
 def from_frame(frame: pd.DataFrame, source: Source, first_row: int = 0) -> Table:

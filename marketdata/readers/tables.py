@@ -26,7 +26,7 @@ from marketdata.readers.numbers import DecimalMark, decimal_mark
 from marketdata.readers.table import Spelling, Table
 from marketdata.ticks import Source
 
-# Given a file's header, the columns that are worth keeping in memory, or None for all.
+# Given a file's first rows, the columns that are worth keeping in memory, or None for all.
 Pick: TypeAlias = Callable[[Table], Collection[int] | None]
 
 MAX_COLUMNS = 20_000
@@ -35,10 +35,10 @@ _UNSTATED = Spelling()
 
 
 def read_table(
-    path: str | os.PathLike[str], *, sheet: str | None = None, spelling: Spelling = _UNSTATED
+    path: str | os.PathLike[str], *, spelling: Spelling = _UNSTATED, sections: Sequence[str] = ()
 ) -> Table:
     """The one table in a file."""
-    first, *others = read_tables(Path(path), sheet=sheet, spelling=spelling)
+    first, *others = read_tables(Path(path), spelling=spelling, sections=sections)
     if others:
         names = ", ".join(each.sheet for each in (first, *others))
         raise InputError(f"{Path(path).name}: it has several sheets ({names}). Keep one.")
@@ -51,8 +51,12 @@ def read_tables(
     sheet: str | None = None,
     spelling: Spelling = _UNSTATED,
     pick: Pick = lambda header: None,
+    sections: Sequence[str] = (),
 ) -> list[Table]:
-    """A table for each sheet that holds something; one for any other file."""
+    """A table for each sheet that holds something; one for any other file.
+
+    Of a statement that holds many tables, only what one of the patterns `sections` finds is read.
+    """
     with files.reading(path):
         match files.container(path):
             case "parquet":
@@ -60,7 +64,7 @@ def read_tables(
             case "workbook":
                 tables = _workbook(path, sheet)
             case "text":
-                tables = [_delimited(path, spelling, pick)]
+                tables = [_delimited(path, spelling, pick, sections)]
     return [attrs.evolve(table, spelling=spelling) for table in tables]
 
 
@@ -94,14 +98,17 @@ def _workbook(path: Path, wanted: str | None) -> list[Table]:
         lines = np.arange(len(body)) + sheet.first_line + heading.first
         table = _table(Source(name, "row", str(path)), heading, columns, lines)
         mark = _mark(sample[heading.first :]) or "point"
-        tables.append(_tidy(attrs.evolve(table, sheet=sheet.name, mark=mark)))
+        table = attrs.evolve(table, sheet=sheet.name, mark=mark, serial_shift=sheet.serial_shift)
+        tables.append(_tidy(table))
     return tables
 
 
-def _delimited(path: Path, spelling: Spelling, pick: Pick) -> Table:
+def _delimited(path: Path, spelling: Spelling, pick: Pick, sections: Sequence[str]) -> Table:
     notices: list[str] = []
     blocks = files.text_blocks(path, spelling.encoding, notices)
-    block = next(blocks, b"")
+    block, above = next(blocks, b""), 0
+    if sections:
+        block, above = _section(b"".join([block, *blocks]), sections)
     if re.match(rb"(?i)\s*(<(\?xml|!doctype|html|table|meta|head)|\[?\s*\{\s*\")", block):
         raise InputError(
             f"{path.name}: it holds HTML, XML or JSON, whatever its name says. Save the table as "
@@ -112,10 +119,18 @@ def _delimited(path: Path, spelling: Spelling, pick: Pick) -> Table:
     heading = _heading(rows, path.name)
     source, width = Source(path.name, "line", str(path)), len(heading.names)
 
-    header = _table(source, heading, (pa.chunked_array([], pa.string()),) * width, np.arange(0))
-    wanted = {0, *(pick(header) or range(width))}
+    some = [[*row, *[""] * width] for row in rows[heading.first :] if any(row[1:])]
+    cells = (
+        pa.chunked_array([[row[i] or None for row in some]], pa.string()) for i in range(width)
+    )
+    wanted = {
+        0,
+        *(pick(_table(source, heading, tuple(cells), np.arange(len(some)))) or range(width)),
+    }
     line = starts[heading.first] if heading.first < len(starts) else starts[-1] + 1
-    splitter = delimited.Splitter(path.name, delimiter, width, wanted, line)
+    splitter = delimited.Splitter(
+        path.name, delimiter, width, wanted, line + above, spelling.skip_bad_rows
+    )
     body = b"".join(block.split(b"\n", line - 1)[line - 1 :]) or b"\n"
     table = _table(source, heading, *splitter.split(itertools.chain([body], blocks)))
     if splitter.short:
@@ -123,8 +138,23 @@ def _delimited(path: Path, spelling: Spelling, pick: Pick) -> Table:
             f"{path.name}: {len(splitter.short):,} rows have fewer cells than the header, the "
             f"first at line {splitter.short[0]}. Their last cells are taken as empty."
         )
+    if splitter.long:
+        notices.append(
+            f"{path.name}: skipped {len(splitter.long):,} rows with more cells than the header, "
+            f"the first at line {splitter.long[0]}."
+        )
     mark = _mark(rows[heading.first :]) or ("point" if delimiter == "," else None)
     return _tidy(attrs.evolve(table, mark=mark, notices=tuple(notices)))
+
+
+def _section(text: bytes, patterns: Sequence[str]) -> tuple[bytes, int]:
+    """The lines that a pattern finds, with those between left empty, and how many are above."""
+    for pattern in patterns:
+        if found := list(re.finditer(pattern.encode(), text, re.MULTILINE)):
+            gaps = (text.count(b"\n", a.end(), b.start()) for a, b in itertools.pairwise(found))
+            parts = (each[0] + b"\n" * gap for each, gap in zip(found, [*gaps, 1], strict=True))
+            return b"".join(parts), text.count(b"\n", 0, found[0].start())
+    return text, 0
 
 
 def _heading(rows: Sequence[Row], name: str) -> Heading:
@@ -155,9 +185,9 @@ def _tidy(table: Table) -> Table:
     if odd.any():
         read = [i for i, each in enumerate(table.columns) if not pa.types.is_null(each.type)]
         some = table.take(odd)
-        empty[odd] = np.all([_holds(some, i, lambda text: not text) for i in read], axis=0)
-        repeats = [_holds(some, i, table.names[i].__eq__) for i in read]
-        comments = _holds(some, 0, lambda text: text.startswith("#") and not is_missing(text))
+        empty[odd] = np.all([some.matches(i, "") for i in read], axis=0)
+        repeats = [some.parsed(i, table.names[i].__eq__, bool) for i in read]
+        comments = some.parsed(0, lambda text: text[:1] == "#" and not is_missing(text), bool)
         remarks[odd] = np.all(repeats, axis=0) | comments
     for row in np.flatnonzero(~empty)[:0:-1][:_MAX_FOOTER_ROWS]:
         if not (remarks[row] or _is_footer([each[row].as_py() or "" for each in table.columns])):
@@ -171,10 +201,6 @@ def _tidy(table: Table) -> Table:
         )
         table = attrs.evolve(table, notices=(*table.notices, notice))
     return table.take(~(empty | remarks)) if (empty | remarks).any() else table
-
-
-def _holds(table: Table, column: int, test: Callable[[str], bool]) -> Array:
-    return table.parsed(column, test, bool)
 
 
 def _is_footer(row: Row) -> bool:

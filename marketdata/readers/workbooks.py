@@ -20,6 +20,7 @@ class Sheet(NamedTuple):
     rows: list[list[str]]
     first_line: int
     merged: list[tuple[int, int, int]]  # the column, and the top and bottom of `rows`
+    serial_shift: int  # days, from the usual origin of serial dates to the workbook's
 
     def body(self, first: int) -> list[list[str]]:
         """The rows from `first` on. A cell merged down, as pandas saves an index, is in each."""
@@ -32,8 +33,13 @@ class Sheet(NamedTuple):
 
 def sheets(path: Path, wanted: str | None) -> Iterator[Sheet]:
     """The `wanted` sheet, or every visible one."""
+    shift = 0
     if zipfile.is_zipfile(path):
         _check_size(path)
+        with zipfile.ZipFile(path) as archive:
+            listed = "xl/workbook.xml" in archive.namelist()
+            if listed and re.search(rb'date1904="(1|true)"', archive.read("xl/workbook.xml")):
+                shift = 1462
     try:
         with path.open("rb") as file:  # calamine would go by a path's suffix
             book = CalamineWorkbook.from_filelike(file)
@@ -46,7 +52,7 @@ def sheets(path: Path, wanted: str | None) -> Iterator[Sheet]:
                 for (top, column), (bottom, _) in sheet.merged_cell_ranges or ()
                 if rows and 0 <= column - left < len(rows[0])
             ]
-            yield Sheet(name, rows, above + 1, merged)
+            yield Sheet(name, rows, above + 1, merged, shift)
     except CalamineError as error:
         raise InputError(
             f"{path.name}: cannot open the workbook ({error}). Save it again, with no password."

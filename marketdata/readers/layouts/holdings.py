@@ -6,36 +6,31 @@ import numpy as np
 
 from marketdata.compiled.structs import Array
 from marketdata.readers.dates import NO_TIME
-from marketdata.readers.reading import SYMBOL, TIME, Reading, names
+from marketdata.readers.reading import Reading
+from marketdata.readers.timing import read_times, table_time
 from marketdata.ticks import Kind, Ticks
 
-_WEIGHT = names(
-    "weight weights weightpct weightpercent weighting indexweight portfolioweight percentweight "
-    "ofnetassets offund offunds ofportfolio ofassets percentofassets allocation"
-)
 _NOT_SHARES = re.compile(
     r"(?i)cash|money market|future|derivative|forward|swap|^fx$|bond|fixed inc"
 )
 
 
 def is_holdings(reading: Reading) -> bool:
-    return reading.find(_WEIGHT) is not None and reading.find(SYMBOL) is not None
+    return reading.find("weight") is not None and reading.find("symbol") is not None
 
 
 def read_holdings(reading: Reading) -> Ticks:
     table, choices = reading.table, reading.choices
     reading.layout = "holdings"
-    column, named = reading.find(_WEIGHT), reading.find(SYMBOL[3:] + SYMBOL[:3])
-    assert column is not None
-    assert named is not None
+    column = next(reading.find_all("weight"))
+    named = min(reading.find_all("symbol"), key=lambda i: "underlying" in table.names[i].lower())
     symbol, symbols = reading.symbols(named)
-    fund = reading.find(names("index fund fundticker etf"))
+    fund = reading.find("index")
     index = choices.index or choices.symbol or reading.named_after()
     lacks_index = index is None and fund is None
-    dated = reading.find(TIME)
-    time, stamp, _ = (
-        reading.date(" and --index SPX" * lacks_index) if dated is None else reading.times(dated)
-    )
+    dated = reading.find("time")
+    also = " and --index SPX" * lacks_index
+    time, stamp, _ = table_time(reading, also) if dated is None else read_times(reading, dated)
     if lacks_index:
         raise reading.fail("nothing says which index these weigh in. Import it with --index SPX.")
     reading.named = index == choices.symbol
@@ -52,15 +47,12 @@ def read_holdings(reading: Reading) -> Ticks:
         "rows with no date": time == NO_TIME,
         "rows with no ticker": np.array([not name for name in symbols])[symbol],
     }
-    if (asset := reading.find(names("assetclass securitytype assettype"))) is not None:
+    if (asset := reading.find("asset_class")) is not None:
         reading.take(asset, "asset class")
         other = table.parsed(asset, lambda text: bool(_NOT_SHARES.search(text)), bool)
         reasons["cash, futures and other holdings that are not shares"] = other
     reasons["holdings with no weight"] = np.isnan(weight) | (weight == 0)
-    kept = np.ones(len(table), bool)
-    for reason, rows in reasons.items():
-        reading.drop(rows & kept, reason)
-        kept &= ~rows
+    kept = reading.without(reasons)
     if kept.any() and len(np.unique(time)) == len(strikes) == 1:
         reading.note(f"the {kept.sum():,} weights add up to {weight[kept].sum():.2%}.")
     zeros = np.zeros(len(table), np.int32)

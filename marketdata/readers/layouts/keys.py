@@ -9,36 +9,23 @@ import numpy as np
 from marketdata.compiled.structs import Array
 from marketdata.conventions.tenors import NO_TENOR, parse_tenor
 from marketdata.errors import InputError
-from marketdata.readers.cells import is_missing
+from marketdata.readers.cells import is_missing, recoded
 from marketdata.readers.columns import tenor_of
 from marketdata.readers.dates import Times, dates_in, is_date
 from marketdata.readers.headers import Meaning, meaning_of, percent_strike, period
 from marketdata.readers.heading import is_number
-from marketdata.readers.layouts.unit_checks import check_strikes
-from marketdata.readers.reading import (
-    EXPIRY,
-    SIDE,
-    STRIKE,
-    SYMBOL,
-    TIME,
-    Reading,
-    names,
-    parse_side,
-)
+from marketdata.readers.layouts.plausibility import check_strikes
+from marketdata.readers.reading import Reading
+from marketdata.readers.symbols import CURVE_RIC, ticker
 from marketdata.readers.table import key
+from marketdata.readers.timing import read_times, table_time
+from marketdata.readers.vocabulary import parse_side
 from marketdata.ticks import Kind
 
 Labels = tuple[Array, tuple[str, ...]]  # codes, and the texts that they stand for
 
-_EX_DATE = names("exdate exdividenddate exdivdate effectivedate")
-_PERIODS = {
-    "D": names("days dte daystoexpiry daystoexpiration daystomaturity tenordays maturitydays"),
-    "M": names("months tenormonths"),
-    "Y": names("years tenoryears maturityyears ttm tau t"),
-}
-_TENOR = (*names("tenor term"), *(name for each in _PERIODS.values() for name in each), *EXPIRY)
-_MONEYNESS = names("moneyness strikepct strikepercent relativestrike")
-_DELTA = names("delta calldelta putdelta pillar")
+_PERIODS = {"days": "D", "months": "M", "years": "Y"}
+_TENOR = ("tenor", *_PERIODS, "expiry")
 
 
 @attrs.frozen
@@ -48,6 +35,7 @@ class Keys:
     tenor: Array | None  # packed
     strike: Labels | None
     wanted: Array  # the rows to use
+    kind: Kind | None = None  # that the tickers tell
 
     def times_of(self, column: int) -> Times:
         return self.times[max((i for i in self.times if i < column), default=min(self.times))]
@@ -55,15 +43,39 @@ class Keys:
 
 def read_keys(reading: Reading, spot: Array | None) -> Keys:
     """`spot` is each row's, where the table has it."""
-    dated = _date_columns(reading)
-    times = {column: reading.times(column) for column in dated}
+    times = {column: read_times(reading, column) for column in date_columns(reading)}
     named = _symbol_column(reading)
+    if times and named is not None and (curve := _curve(reading, named, times)):
+        return curve
     symbol = None if named is None else reading.symbols(named)
     tenor = _tenors(reading)
     strike, wanted = _strikes(reading, spot)
     if not times and tenor is None and strike is None and not _is_one_day(reading, symbol):
         raise unrecognised(reading)
-    return Keys(times or {0: reading.date()}, symbol, tenor, strike, wanted)
+    return Keys(times or {0: table_time(reading)}, symbol, tenor, strike, wanted)
+
+
+def without_stubs(reading: Reading) -> None:
+    """Tom-next and spot-next start on another day than today, so no tenor stands for them."""
+    for column in reading.find_all("tenor", "symbol"):
+        stubs = reading.table.matches(column, r"[TS]/N|[A-Z]{3}([TS]ND?|ON)=")
+        if reading.has_role(column, "tenor"):
+            stubs |= reading.table.matches(column, "[TS]N")
+        reading.drop(stubs, "rows for tom-next, spot-next and overnight points")
+        reading.table = reading.table.take(~stubs) if stubs.any() else reading.table
+
+
+def _curve(reading: Reading, column: int, times: dict[int, Times]) -> Keys | None:
+    """Refinitiv's tickers of deposits and of forward points hold the currency and the tenor."""
+    codes, texts = reading.table.labels(column)
+    rics = [match for match in map(CURVE_RIC.fullmatch, texts) if match]
+    if len(rics) < len(texts) or len({each[3] for each in rics}) != 1:
+        return None
+    reading.take(column, "symbol and tenor")
+    symbol = recoded(codes, [each[1] if each[3] else ticker(f"{each[1]}=") for each in rics])
+    tenor = np.array([parse_tenor(each[2].replace("SW", "1W")) for each in rics], np.int32)
+    kind = Kind.RATE if rics[0][3] else Kind.FORWARD
+    return Keys(times, symbol, tenor[codes], None, np.ones(len(codes), bool), kind)
 
 
 def _is_one_day(reading: Reading, symbol: Labels | None) -> bool:
@@ -89,44 +101,40 @@ class UnknownLayout(InputError):
     """A table in which no layout was recognised, as opposed to a fault within one."""
 
 
-def _free(reading: Reading) -> list[int]:
-    ignored = {i for i in reading.mapped if reading.table.names[i].lower() == "ignore"}
-    return [i for i in range(len(reading.headers)) if i not in reading.taken and i not in ignored]
-
-
 def _leading(reading: Reading) -> Iterator[int]:
     """The free columns up to the first of values. Further right, 1.2M is a volume."""
-    for column in _free(reading):
+    for column in reading.free:
         if sample := reading.table.sample(column):
             yield column
             if reading.table.names[column] and any(map(is_number, sample)):
                 return
 
 
-def _date_columns(reading: Reading) -> list[int]:
+def date_columns(reading: Reading) -> list[int]:
     table = reading.table
 
     def holds_dates(column: int) -> bool:
         sample = table.sample(column)
-        serial = key(table.names[column]) in TIME or (
+        serial = reading.has_role(column, "time") or (
             not table.names[column] and (column == 0 or not table.sample(column - 1))
         )
         dates = sum(is_date(t) or (serial and bool(re.fullmatch(r"[2-6]\d{4}", t))) for t in sample)
-        return 2 * dates > len(sample) and key(table.names[column]) not in EXPIRY
+        return 2 * dates > len(sample) and not reading.has_role(column, "expiry")
 
+    roles = ("time", "bar_start", "ex_date")
     named = [
         i
-        for i in reading.find_all(_EX_DATE + TIME if _lists_dividends(reading) else TIME + _EX_DATE)
+        for i in reading.find_all(*(roles[::-1] if _lists_dividends(reading) else roles))
         if holds_dates(i)
         or re.match(r"\d{5}", "".join(table.sample(i)[:1]))
         or i in reading.mapped
-        or (key(table.names[i]) in _EX_DATE and table.sample(i))
+        or (reading.has_role(i, "ex_date") and table.sample(i))
     ]
-    first = named[0] if named else next(filter(holds_dates, _free(reading)), None)
+    first = named[0] if named else next(filter(holds_dates, reading.free), None)
     if first is None:
         return []
     name = key(table.names[first])
-    alike = [i for i in _free(reading) if key(table.names[i]).rstrip("0123456789") in (name, "")]
+    alike = [i for i in reading.free if key(table.names[i]).rstrip("0123456789") in (name, "")]
     return sorted({first, *filter(holds_dates, alike)})
 
 
@@ -138,7 +146,7 @@ def _lists_dividends(reading: Reading) -> bool:
 
 
 def _symbol_column(reading: Reading) -> int | None:
-    for column in reading.find_all((*SYMBOL, "name", "secid")):
+    for column in reading.find_all("symbol", "name"):
         numbered = all(map(is_number, reading.table.sample(column)))
         if not numbered or key(reading.table.names[column]) in ("symbol", "ticker", "secid"):
             return column
@@ -153,27 +161,26 @@ def _spelt_tenor(text: str) -> str:
 def _tenors(reading: Reading) -> Array | None:
     table = reading.table
     spelt = (i for i in _leading(reading) if all(map(_spelt_tenor, table.sample(i))))
-    column = next(reading.find_all(_TENOR), None)
+    column = reading.find(*_TENOR)
     if column is None and (column := next(spelt, None)) is None:
         return None
-    name = key(table.names[column])
     sample = table.sample(column)
     if not all(is_number(text) and not is_date(text) for text in sample):
         reading.take(column, "tenor")
         return table.parsed(column, lambda t: tenor_of(_spelt_tenor(t) or t, table), np.int32)
-    letter = next((letter for letter, each in _PERIODS.items() if name in each), None)
-    if letter is None:
+    unit = next((unit for unit in _PERIODS if reading.has_role(column, unit)), None)
+    if unit is None:
         header = reading.headers[column]
         raise reading.fail(
             f'the tenors in {header!r} have no unit. Import it with --column "{header}=days", or '
             "months, or years."
         )
-    reading.take(column, "tenor", _PERIODS[letter][0])
+    reading.take(column, "tenor", unit)
     counts, codes = np.unique(table.numbers(column), return_inverse=True)
     packed = np.full(len(counts), NO_TENOR, np.int32)
     for code in np.flatnonzero(counts >= 0):
         try:
-            packed[code] = parse_tenor(period(float(counts[code]), letter))
+            packed[code] = parse_tenor(period(float(counts[code]), _PERIODS[unit]))
         except InputError as error:
             raise table.fail(int((codes == code).argmax()), error) from None
     return packed[codes]
@@ -191,25 +198,25 @@ def _spelt_strike(text: str) -> str:
 def _strikes(reading: Reading, spot: Array | None) -> tuple[Labels | None, Array]:
     table, wanted = reading.table, np.ones(len(reading.table), bool)
     spelt = (i for i in _leading(reading) if all(map(_spelt_strike, table.sample(i))))
-    column = reading.find(STRIKE + _MONEYNESS + _DELTA)
+    column = reading.find("strike", "moneyness", "delta")
     if column is None:
         column = next((i for i in spelt if i == 0 or not table.sample(i)[0].endswith("%")), None)
     if column is None:
         return None, wanted
-    name = key(table.names[column])
+    name, by_delta = key(table.names[column]), reading.has_role(column, "delta")
     codes, texts = table.labels(column)
     if not all(is_missing(text) or (is_number(text) and "%" not in text) for text in texts):
         reading.take(column, "strike")
-        strikes = table.parsed(column, lambda text: _worded_strike(text, name in _DELTA), object)
+        strikes = table.parsed(column, lambda text: _worded_strike(text, by_delta), object)
         return _labelled(strikes), wanted
 
-    numbers, typed = table.numbers(column), reading.find(SIDE)
+    numbers, typed = table.numbers(column), reading.find("type")
     sign = None if typed is None else table.parsed(typed, parse_side, np.int8)
     if typed is not None:
         reading.take(typed, "call or put")
-    relative = name in _MONEYNESS or "%" in table.names[column]
+    relative = reading.has_role(column, "moneyness") or "%" in table.names[column]
     unit = reading.choices.strike_unit or (
-        "delta" if name in _DELTA else "percent" if relative else "price"
+        "delta" if by_delta else "percent" if relative else "price"
     )
     if unit == "price" and spot is not None and not reading.choices.strike_unit:
         check_strikes(reading, column, numbers, spot)
@@ -217,8 +224,7 @@ def _strikes(reading: Reading, spot: Array | None) -> tuple[Labels | None, Array
     if unit == "delta":
         numbers, wanted = _deltas(reading, numbers, sign, name)
     elif unit == "percent" and (numbers <= 0).any():
-        row = int((numbers <= 0).argmax())
-        raise table.fail(row, "moneyness must be strike over spot, such as 0.95 or 95.")
+        table.refuse(numbers <= 0, "moneyness must be strike over spot, such as 0.95 or 95.")
     elif sign is not None and len(np.unique(sign)) > 1:
         if unit == "price" and spot is None:
             raise reading.fail(

@@ -17,30 +17,30 @@ from marketdata.errors import InputError
 from marketdata.readers.cells import is_missing
 from marketdata.readers.columns import PLACEHOLDERS, Units, check
 from marketdata.readers.dates import NO_TIME
-from marketdata.readers.layouts.keys import Keys, Labels, read_keys, unrecognised
-from marketdata.readers.layouts.series.columns import (
-    BARS,
-    RATES,
-    Series,
-    forward_column,
-    spot_column,
-)
+from marketdata.readers.joining import POINTS
+from marketdata.readers.layouts.keys import Keys, Labels, read_keys, unrecognised, without_stubs
+from marketdata.readers.layouts.plausibility import check_range, check_rate_steps, check_unused
+from marketdata.readers.layouts.series.columns import BARS, RATES, Series, column_of, name_bars
 from marketdata.readers.layouts.series.finding import find_series, identity
-from marketdata.readers.layouts.unit_checks import check_rate_steps
 from marketdata.readers.layouts.units import find_units
-from marketdata.readers.reading import STRIKE, Dropped, Reading
+from marketdata.readers.rates import as_continuous
+from marketdata.readers.reading import Reading
+from marketdata.readers.vocabulary import cell_word
 from marketdata.ticks import Kind, Stamp, Ticks, merge
 
 _MAX_NEGATIVE_SHARE = 0.2  # beyond it, a column holds returns rather than a few bad prices
 
 
 def read_marks(reading: Reading) -> Ticks:
-    if (priced := spot_column(reading)) is None:
-        priced = forward_column(reading) if reading.find(STRIKE) is not None else None
+    name_bars(reading)
+    without_stubs(reading)
+    if (priced := column_of(reading, "SPOT", "CLOSE", "LAST")) is None:  # to judge strikes by
+        priced = column_of(reading, "FORWARD") if reading.find("strike") is not None else None
     spot = None if priced is None else reading.table.numbers(priced)
     keys = read_keys(reading, spot)
     found = find_series(reading, keys, spot)
     found = [each for each in found if _usable(reading, each, found)]
+    found = _with_one_side(reading, found)
     values = [_values(reading, each) for each in found]
     units = find_units(reading, found, values)
     sides: dict[tuple[object, ...], dict[str, tuple[Series, Array, str]]] = {}
@@ -52,6 +52,8 @@ def read_marks(reading: Reading) -> Ticks:
     if not parts:
         raise unrecognised(reading)
     reading.layout = _name(keys, found)
+    if Kind.CLOSE in (each.meaning.kind for each in found):
+        check_unused(reading, keys.times_of(0))
     ticks = merge(parts)
     ticks = attrs.evolve(ticks, source=np.zeros_like(ticks.source), sources=ticks.sources[:1])
     ticks = _without_applied_splits(reading, _with_fixings(reading, ticks))
@@ -64,7 +66,19 @@ def read_marks(reading: Reading) -> Ticks:
         check_rate_steps(ticks)
     # Vols that only seem to be decimals are held to the limits of a tick file.
     seeming = not reading.choices.vol_unit and (Kind.VOL, "decimal") in guessed
+    if keys.kind == Kind.FORWARD:  # points may be negative
+        return ticks
     return check(ticks, Units(None if seeming else "decimal", "decimal"))
+
+
+def _with_one_side(reading: Reading, found: list[Series]) -> list[Series]:
+    """A file may hold bids alone, by its headers or its name. Another then holds the asks."""
+    sides = {each.meaning.side for each in found}
+    named = set(re.findall(r"(?<![A-Z])(BID|ASK)S?(?![A-Z])", reading.table.file_name.upper()))
+    if (sides := named if sides == {""} else sides) not in ({"BID"}, {"ASK"}):
+        return found
+    reading.side = sides.pop()
+    return [each.but(side="") for each in found]
 
 
 def _name(keys: Keys, found: list[Series]) -> str:
@@ -95,7 +109,7 @@ def _usable(reading: Reading, series: Series, found: list[Series]) -> bool:
     close = next((each for each in closes if each.meaning.symbol == meaning.symbol), None)
     if meaning.kind == Kind.DIVIDEND:
         return close is None or _pays_apart(reading, series, close)
-    if _holds_points(reading, series, close):
+    if meaning.strike != POINTS and _holds_points(reading, series, close):
         reading.note(f"{header!r} is left out: it holds points, not outright forwards.")
         return False
     return True
@@ -154,7 +168,7 @@ def _from_percent(reading: Reading, series: Series, values: Array) -> Array:
     signed = reading.table.figures(series.column).percent
     if signed is not None and (unsigned := ~signed & (np.abs(values) > 0)).any():
         cause = f"{values[unsigned][0]:g} lacks the percent sign that others in its column have."
-        raise reading.table.fail(int(unsigned.argmax()), cause)
+        reading.table.refuse(unsigned, cause)
     return np.round(values / 100, 14)  # 8.293 gives 0.08293, as if it had been written so
 
 
@@ -170,13 +184,18 @@ def _ticks(
         return None
     for side in used:
         words = (meaning.symbol, kind.name.lower(), meaning.tenor, meaning.strike)
-        text = " ".join(filter(None, words)) + ("" if side == "MID" else f", {side.lower()}")
+        shown = reading.side if side == "MID" else side
+        text = " ".join(filter(None, words)) + f", {shown.lower()}" * bool(shown)
         reading.take(sides[side][0].column, text, sides[side][2])
 
     count = len(value)
     time, stamp, _ = keys.times_of(series.column)
     symbol, symbols = _labels(meaning.symbol, keys.symbol, count)
     strike, strikes = _labels(meaning.strike, keys.strike if kind == Kind.VOL else None, count)
+    if kind == Kind.DIVIDEND and not meaning.strike:
+        strike, strikes = _specials(reading), ("", "special")
+    if meaning.quoting and symbols == ("",):
+        strikes = (meaning.quoting.currency,)
     termed = kind in (Kind.VOL, Kind.FORWARD, *RATES)
     tenor = np.full(count, parse_tenor(meaning.tenor) if meaning.tenor else NO_TENOR, np.int32)
     if termed and not meaning.tenor and keys.tenor is not None:
@@ -192,8 +211,8 @@ def _ticks(
         header = reading.headers[series.column]
         cause = f"{header!r} is often negative, so it holds no prices. Leave it out with --column"
         raise reading.table.fail(int((value < 0).argmax()), f'{cause} "{header}=ignore".')
-    signed = kind in RATES or np.array([name.endswith(("RR", "BF")) for name in strikes])[strike]
-    for reason, rows in {
+    signed = kind in RATES or np.array([s.endswith(("RR", "BF", POINTS)) for s in strikes])[strike]
+    reasons = {
         "values with no date": time == NO_TIME,
         "missing values": np.isnan(value),
         "values with no symbol": _blank(symbol, symbols) & (kind not in RATES),
@@ -201,19 +220,39 @@ def _ticks(
         & ((tenor == NO_TENOR) | _blank(strike, strikes)),
         "prices and vols that are not positive": np.logical_not(signed) & (value <= 0),
         "quotes with a bid above the ask": np.zeros(count, bool) if bid is None else bid > ask,
-    }.items():
-        reading.drop(rows & kept, reason)
-        kept &= ~rows
+    }
+    kept = reading.without(reasons, kept)
     if kind != Kind.VOL and (keys.tenor is not None or keys.strike):  # repeated for every vol
         columns = {"time": time, "symbol": symbol, "tenor": tenor, "value": value}
         kept[kept] = ~pd.DataFrame(columns)[kept].duplicated().to_numpy()
     if kind != Kind.VOL:
         bid = ask = None
     kinds, source = np.full(count, kind, np.uint8), np.zeros(count, np.int32)
-    return Ticks(
+    ticks = Ticks(
         *(time, stamp, symbol, kinds, value, tenor, strike, source, reading.table.lines, bid, ask),
         *(symbols, strikes, (reading.table.source,)),
     ).take(kept)
+    check_range(reading, ticks, series.column)
+    if not (quoting := meaning.quoting) or not quoting.basis:
+        return ticks
+    reading.note(
+        f"{quoting.currency} rates on the basis {quoting.basis} are made continuous, on ACT/365."
+        + " A month's average is known from the next month's second weekday."
+        * bool(quoting.average)
+    )
+    return as_continuous(ticks, quoting)
+
+
+def _specials(reading: Reading) -> Array:
+    """1 for each dividend that a column marks as special."""
+    for column in reading.find_all("dividend_type"):
+        marks = reading.table.parsed(column, lambda text: cell_word(text) == "special", np.int32)
+        if reading.table.names[column].lower() == "special":
+            marks |= reading.table.matches(column, "1|y|yes|true")
+        if marks.any():
+            reading.take(column, "special or ordinary")
+            return marks
+    return np.zeros(len(reading.table), np.int32)
 
 
 def _quote(
@@ -262,7 +301,7 @@ def _with_fixings(reading: Reading, ticks: Ticks) -> Ticks:
     kind = ticks.kind.copy()
     kind[rows[~last]] = Kind.FIXING
     bars = np.isin(kind, BARS)
-    _count(reading, ticks, bars, "opens, highs and lows of bars shorter than a day")
+    reading.drop(bars, "opens, highs and lows of bars shorter than a day", ticks)
     return attrs.evolve(ticks, kind=kind).take(~bars)
 
 
@@ -276,10 +315,11 @@ def _without_applied_splits(reading: Reading, ticks: Ticks) -> Ticks:
         if len(before) and len(after):
             move = np.log(after.iloc[0] / before.iloc[-1])
             applied[row] = abs(move) < abs(move + np.log(ticks.value[row]))
-    _count(reading, ticks, applied, "splits that the closes are already adjusted for")
+    reading.drop(applied, "splits that the closes are already adjusted for", ticks)
+    if applied.any():
+        reading.note(
+            f"its closes are adjusted for the split at {ticks.where(int(applied.argmax()))}. "
+            "Strikes, prices and quantities of earlier trades and chains are then in other units: "
+            "restate them in new shares, or import closes that are not adjusted."
+        )
     return ticks.take(~applied) if applied.any() else ticks
-
-
-def _count(reading: Reading, ticks: Ticks, rows: Array, reason: str) -> None:
-    if rows.any():
-        reading.dropped.append(Dropped(reason, int(rows.sum()), ticks.where(int(rows.argmax()))))

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from marketdata.readers.importing import Imported
 
 _LACKS, _AMBIGUOUS, _CHAINS = "What a file lacks", "Where a file is ambiguous", "Option chains"
+_PROFILES = "Profiles"
 _SYMBOLS_SHOWN = 30
 
 
@@ -32,11 +33,28 @@ def import_(
         str | None, _option(_LACKS, "NAME", "Its symbol. Also renames one, or picks one of many.")
     ] = None,
     date: Annotated[str | None, _option(_LACKS, "DAY", "Its date, as 2024-03-08.")] = None,
+    expiry: Annotated[
+        str | None, _option(_LACKS, "DAY", "The expiry of its options or its future.")
+    ] = None,
     tenor: Annotated[str | None, _option(_LACKS, "PERIOD", "Its vols' tenor, as 1M.")] = None,
     index: Annotated[str | None, _option(_LACKS, "NAME", "The index of its holdings.")] = None,
     column: Annotated[
         list[str] | None,
         _option(_AMBIGUOUS, "HEADER=MEANING", 'Such as Px=close or "#3=vol 1M ATM"; repeat it.'),
+    ] = None,
+    value: Annotated[
+        list[str] | None,
+        _option(_AMBIGUOUS, "CELL=MEANING", 'Such as Kauf=call or "Type:1=call"; repeat it.'),
+    ] = None,
+    skip_bad_rows: Annotated[
+        bool,
+        typer.Option(
+            "--skip-bad-rows", help="Leave out and count bad rows.", rich_help_panel=_AMBIGUOUS
+        ),
+    ] = False,
+    accept: Annotated[
+        list[str] | None,
+        _option(_AMBIGUOUS, "CHECK", "Go on despite the check that a message names; repeat it."),
     ] = None,
     sheet: Annotated[str | None, _option(_AMBIGUOUS, "NAME", "Read this sheet alone.")] = None,
     date_order: Annotated[str | None, _option(_AMBIGUOUS, "ORDER", "dmy, mdy or ymd.")] = None,
@@ -48,9 +66,15 @@ def import_(
         str | None, _option(_AMBIGUOUS, "UNIT", "percent (of spot), price or delta.")
     ] = None,
     rate: Annotated[
-        float | None, _option(_CHAINS, "DECIMAL", "The rate for put-call parity. Default: 0.")
+        float | None, _option(_CHAINS, "DECIMAL", "For put-call parity, where no file gives rates.")
     ] = None,
     fit: Annotated[str, _option(_CHAINS, "FORM", "spline or svi.")] = "spline",
+    profile: Annotated[
+        Path | None, _option(_PROFILES, "FILE", "Take options from a saved profile.")
+    ] = None,
+    save_profile: Annotated[
+        Path | None, _option(_PROFILES, "FILE", "Save this import's options, as a .toml.")
+    ] = None,
 ) -> None:
     """Turn your own files into a tick file, and say how they were read."""
     from marketdata.conventions.calendars import Calendar
@@ -60,6 +84,7 @@ def import_(
     stated = options.given(
         symbol=symbol,
         date=date,
+        expiry=expiry,
         tenor=tenor,
         index=index,
         sheet=sheet,
@@ -71,21 +96,25 @@ def import_(
         strike_unit=strike_unit,
         rate=rate,
         fit=fit,
+        columns=_pairs("--column", column or [], "HEADER=MEANING, as Px=close"),
+        values=_pairs("--value", value or [], "CELL=MEANING, as Kauf=call"),
+        skip_bad_rows=skip_bad_rows,
+        accept=accept,
+        profile=profile,
+        save_profile=save_profile,
     )
     with terminal.progress("Importing"):
-        imported = import_files(
-            files, out=out, columns=_column_map(column or []), calendar=calendar, **stated
-        )
+        imported = import_files(files, out=out, calendar=calendar, **stated)
     terminal.print_notices(imported.notices)
     (_print_json if json else _print)(imported)
     count = f"{len(imported.ticks):,} ticks"
     terminal.note(f"Wrote {count} to {out}" if out else f"Read {count}. --out FILE writes them.")
 
 
-def _column_map(pairs: list[str]) -> dict[str, str]:
+def _pairs(flag: str, pairs: list[str], form: str) -> dict[str, str]:
     for pair in pairs:
-        if not all(pair.rpartition("=")):
-            raise InputError(f"cannot read --column {pair!r}. Write HEADER=MEANING, as Px=close.")
+        if not all(pair.rpartition("=")[: 3 if flag == "--column" else 2]):
+            raise InputError(f"cannot read {flag} {pair!r}. Write {form}.")
     return dict(pair.rpartition("=")[::2] for pair in pairs)
 
 

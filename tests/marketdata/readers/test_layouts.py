@@ -1,6 +1,7 @@
 """Each kind of layout, made up, gives the ticks that a reader of the file would expect."""
 
 import datetime
+import math
 
 import pandas as pd
 import pytest
@@ -10,6 +11,14 @@ from marketdata.readers.importing import import_files
 
 DAY = "2024-03-13"
 DATE = datetime.date(2024, 3, 13)
+
+
+def bill(discount):
+    return math.log(1 / (1 - discount * 91 / 360)) * 365 / 91
+
+
+def overnight(rate):
+    return 365 * math.log1p(rate / 360)
 
 
 def on_the_day(*ticks):
@@ -213,12 +222,15 @@ LAYOUTS = {
     "a rate that is listed as a price": (
         "^IRX.csv",
         f"Date,Open,Close\n{DAY},0.04,0.05",
-        ["rate 0.0005 3M"],
+        [f"rate {bill(0.0005):.10g} 3M USD"],
     ),
     "rates and currencies by a statistics office's codes": (
         "fredgraph.csv",
         f"DATE,DTB3,DFF,DEXJPUS\n{DAY},5.25,5.3,148",
-        ["rate 0.0525 3M", "rate 0.053", "USDJPY close 148"],
+        [
+            *(f"USDJPY yield {bill(0.0525):.10g} 3M", f"USDJPY yield {overnight(0.053):.10g}"),
+            "USDJPY close 148",
+        ],
     ),
     "midnight UTC, a row an instrument": (
         "prices.csv",
@@ -295,7 +307,7 @@ AMBIGUOUS = {
         *("USDHKD.csv", f"Date,ATM 1M\n{DAY},0.8", {"vol_unit": "percent"}),
         "USDHKD vol 0.008 1M ATM",
     ),
-    "--rate-unit": ("sofr.csv", f"Date,SOFR\n{DAY},0.05", {"rate_unit": "percent"}, "rate 0.0005"),
+    "--rate-unit": ("rates.csv", f"Date,Rate\n{DAY},0.05", {"rate_unit": "percent"}, "rate 0.0005"),
     "--strike-unit": (
         *("ABC.csv", f"Date,iv_25_1m\n{DAY},20", {"strike_unit": "delta"}),
         "ABC vol 0.2 1M 25DC",
@@ -415,7 +427,7 @@ def test_series_pasted_side_by_side_keep_their_own_dates(workbook, lines):
         rows = [[None, "ABC Close", None, None, "SOFR"], [first, 50, None, second, 5.3]]
         assert lines(import_files(workbook("book.xlsx", data=rows)).ticks) == {
             f"{DAY} ABC close 50",
-            "2024-03-12 ABC rate 0.053",
+            f"2024-03-12 ABC rate {overnight(0.053):.10g}",
         }
 
 

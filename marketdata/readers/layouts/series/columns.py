@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 import attrs
+import numpy as np
 
 from marketdata.compiled.structs import Array
 from marketdata.conventions.tenors import format_tenor
@@ -14,13 +15,11 @@ from marketdata.readers.headers import Meaning, meaning_for, meaning_of
 from marketdata.readers.heading import is_number
 from marketdata.readers.layouts.keys import Keys
 from marketdata.readers.reading import Reading
-from marketdata.readers.symbols import RATE_INDICES, VOL_INDICES
 from marketdata.readers.table import ROW_NUMBERS
 from marketdata.ticks import Kind
 
 BARS = (Kind.OPEN, Kind.HIGH, Kind.LOW)
 RATES = (Kind.RATE, Kind.YIELD)
-INDICES = {*VOL_INDICES, *RATE_INDICES}
 
 
 @attrs.frozen
@@ -35,16 +34,23 @@ class Series:
         return attrs.evolve(self, meaning=attrs.evolve(self.meaning, **changes))  # type: ignore[arg-type]
 
 
-def spot_column(reading: Reading) -> int | None:
-    """The first column of prices, to judge strikes by."""
-    return _column_of(reading, "SPOT", "CLOSE", "LAST")
+def name_bars(reading: Reading) -> None:
+    """With no header, four columns are open, high, low and close if their values bear it out."""
+    table = reading.table
+    if any(table.names):
+        return
+    numeric = [i for i in reading.free[1:] if all(map(is_number, table.sample(i) or [""]))]
+    bars = [i for i in numeric if not is_date(table.sample(i)[0])][:4]
+    values = np.array([table.first_numbers(i, 1000) for i in bars])
+    ranged = len(bars) == 4 and (values[1] > values[2]).any()
+    if ranged and not ((values > values[1]) | (values < values[2])).any():
+        names = dict(zip(bars, ("open", "high", "low", "close"), strict=True))
+        named = tuple(names.get(i, "") for i in range(len(table.names)))
+        reading.table = attrs.evolve(table, names=named)
+        reading.note("it has no header, and its values fit the order open, high, low, close.")
 
 
-def forward_column(reading: Reading) -> int | None:
-    return _column_of(reading, "FORWARD")
-
-
-def _column_of(reading: Reading, *words: str) -> int | None:
+def column_of(reading: Reading, *words: str) -> int | None:
     for column in range(len(reading.headers)):
         meaning = _meaning(reading, column)
         if meaning and meaning.word in words and _numeric(reading, column):
@@ -86,8 +92,9 @@ def understood(reading: Reading, keys: Keys) -> Iterator[Series]:
     others = [i for i in range(len(table.names)) if i not in reading.taken and table.sample(i)]
     if nameless == free != [] and len(others) > 1 and not any(table.names):
         raise reading.fail(
-            "it has several columns and no header. Import it with a column map, such as "
-            '--column "#2=close".'
+            "it has several columns and no header ("
+            + ", ".join(f"#{i + 1} holds {table.sample(i)[0][:20]}" for i in others[:8])
+            + '). Say which is which: --column "#2=close" if that one holds the closes, and so on.'
         )
     for column in free:
         label = table.label(column)

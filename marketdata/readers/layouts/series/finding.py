@@ -11,6 +11,7 @@ from marketdata.readers.layouts.series.kinds import (
     names_as_prices,
     with_kinds,
     without_premiums,
+    without_strays,
 )
 from marketdata.readers.layouts.series.symbols import with_symbols
 from marketdata.readers.layouts.series.terms import with_conventions, with_strikes, with_tenors
@@ -18,7 +19,7 @@ from marketdata.readers.reading import Reading
 
 
 def find_series(reading: Reading, keys: Keys, spot: Array | None) -> list[Series]:
-    found = list(understood(reading, keys))
+    found = without_strays(reading, list(understood(reading, keys)))
     found = names_as_prices(reading, keys, found)
     if keys.tenor is None and keys.strike is None:
         found = as_captioned(reading, found)
@@ -30,7 +31,8 @@ def find_series(reading: Reading, keys: Keys, spot: Array | None) -> list[Series
 
 def identity(series: Series) -> tuple[object, ...]:
     meaning = series.meaning
-    return meaning.kind, meaning.symbol, meaning.tenor, meaning.strike
+    currency = meaning.quoting.currency if meaning.quoting else ""
+    return meaning.kind, meaning.symbol, meaning.tenor, meaning.strike, currency
 
 
 def _best(reading: Reading, found: list[Series]) -> list[Series]:

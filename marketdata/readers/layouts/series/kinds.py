@@ -3,12 +3,12 @@
 import re
 from pathlib import Path
 
-from marketdata.readers.headers import Meaning, meaning_of
+from marketdata.readers.headers import Meaning, is_index, meaning_of
 from marketdata.readers.heading import is_number
 from marketdata.readers.layouts.keys import Keys
-from marketdata.readers.layouts.series.columns import BARS, INDICES, Series
+from marketdata.readers.layouts.series.columns import BARS, Series
 from marketdata.readers.reading import Reading
-from marketdata.readers.symbols import VOL_INDICES, is_pair
+from marketdata.readers.symbols import VOL_INDICES, is_currency, is_pair
 from marketdata.ticks import Kind
 
 _TOPICS = {
@@ -18,6 +18,64 @@ _TOPICS = {
     Kind.SPLIT: r"split",
     Kind.WEIGHT: r"weights",
 }
+_ASK = (
+    "{header!r} may hold vols, rates or forwards. Say which: "
+    '--column "{header}=vol {tenor} ATM", "{header}=rate {tenor}" or "{header}=forward {tenor}".'
+)
+# The first rule whose facts all hold gives a column its kind, leaves it out (None) or asks. "!"
+# denies a fact. With no rule, the kind is what the header says.
+_RULES: tuple[tuple[str, Kind | str | None], ...] = (
+    ("vague curve-of-rates", Kind.RATE),
+    ("vague curve-of-points", Kind.FORWARD),
+    ("blank beside-vols !strike-column", None),
+    ("dividend-in-percent", Kind.YIELD),
+    ("dividend-rate alone", Kind.YIELD),
+    ("says-vol beside-prices !termed !struck !mapped !tenor-option", None),  # a volume
+    ("vague termed numbered", Kind.VOL),
+    ("kindless strike-column", Kind.VOL),
+    ("vague alone strike-column", Kind.VOL),
+    ("kindless numbered titled-vol", Kind.VOL),
+    ("kindless numbered tenor-option", Kind.VOL),
+    ("kindless numbered", None),
+    *(
+        rule
+        for column in ("vague tenor", "kindless termed")
+        for rule in (
+            (f"{column} beside-vols", Kind.VOL),
+            (f"{column} titled-vol", Kind.VOL),
+            (f"{column} titled-rate", Kind.RATE),
+            (column, _ASK),
+        )
+    ),
+    ("kindless named", Kind.CLOSE),
+    ("kindless titled-dividend", Kind.DIVIDEND),
+    ("kindless titled-split", Kind.SPLIT),
+    ("kindless alone titled-vol", Kind.VOL),
+    ("kindless alone titled-rate", Kind.RATE),
+    ("kindless alone !titled-weight", Kind.CLOSE),
+)
+
+
+def without_strays(reading: Reading, found: list[Series]) -> list[Series]:
+    """A word left over in a header must show itself to be a symbol, or the header is not taken.
+
+    In `Funding Rate` and `Short Interest` it does not. Headers of prices are judged later.
+    """
+    priced = {e.meaning.symbol for e in found if e.meaning.kind in (None, Kind.CLOSE)}
+    known = {"", *priced, reading.choices.symbol, reading.named_after()}
+
+    def is_symbol(name: str, kind: Kind | None, header: str) -> bool:
+        if name in known or is_pair(name) or is_currency(name) or is_index(name) or kind in BARS:
+            return True
+        capitals = name in header and not header.isupper()
+        return capitals or (kind == Kind.VOL and len(name) <= 5 and name.title() not in header)
+
+    return [
+        each
+        for each in found
+        if each.column in reading.mapped
+        or is_symbol(each.meaning.symbol, each.meaning.kind, reading.headers[each.column])
+    ]
 
 
 def names_as_prices(reading: Reading, keys: Keys, found: list[Series]) -> list[Series]:
@@ -53,7 +111,11 @@ def _names_no_ticker(reading: Reading, keys: Keys, series: Series) -> bool:
     symbol = series.meaning.symbol
     if not symbol or keys.symbol is not None:
         return bool(symbol)
-    if is_pair(symbol) or symbol in (*INDICES, reading.choices.symbol, reading.named_after()):
+    if (
+        is_pair(symbol)
+        or is_index(symbol)
+        or symbol in (reading.choices.symbol, reading.named_after())
+    ):
         return False
     return len(symbol) == 1 or symbol not in reading.headers[series.column]
 
@@ -129,51 +191,57 @@ def _is_price(strike: str) -> bool:
 
 
 def with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Series]:
-    topic, settled = _topic(reading), []
-    of_vols = any(each.meaning.strike for each in found)
-    of_prices = any(each.meaning.kind == Kind.CLOSE for each in found)
+    ex_dated = any(reading.has_role(i, "ex_date") for i in keys.times if i in reading.taken)
+    topic = _topic(reading) or (Kind.DIVIDEND if ex_dated else None)
+    table = {
+        "alone": len(found) == 1,
+        "beside-vols": any(e.meaning.strike and e.meaning.kind == Kind.VOL for e in found),
+        "beside-prices": any(each.meaning.kind == Kind.CLOSE for each in found),
+        "strike-column": keys.strike is not None,
+        "tenor-option": reading.choices.tenor,
+        "curve-of-rates": keys.kind == Kind.RATE,
+        "curve-of-points": keys.kind == Kind.FORWARD,
+    } | {f"titled-{kind.name.lower()}": topic == kind for kind in _TOPICS}
+    settled = []
     for each in found:
-        meaning = each.meaning
-        kind, termed = meaning.kind, bool(meaning.tenor) or keys.tenor is not None
-        vague = kind is None or meaning.word in ("PRICE", "LAST")
-        if of_vols and meaning == Meaning() and keys.strike is None:
-            continue  # beside columns that name their strikes, one that names nothing
-        if kind == Kind.DIVIDEND and _in_percent(reading, each):
-            kind = Kind.YIELD
-        elif len(found) == 1 and _is_dividend_rate(reading, each):
-            header = reading.headers[each.column]
+        facts = {fact for fact, holds in (table | _facts(reading, keys, each)).items() if holds}
+        outcomes = (
+            outcome
+            for needs, outcome in _RULES
+            if all((need.lstrip("!") in facts) != (need[0] == "!") for need in needs.split())
+        )
+        kind, header = next(outcomes, each.meaning.kind), reading.headers[each.column]
+        if isinstance(kind, str):
+            raise reading.fail(kind.format(header=header, tenor=each.meaning.tenor or "1M"))
+        if "dividend-rate" in facts and "alone" in facts:
+            each = each.but(word="YIELD")
             reading.note(
                 f"{header!r} is taken as a dividend yield. If it is interest, import it with "
                 f"--column {header}=rate."
             )
-            each, kind = each.but(word="YIELD"), Kind.YIELD
-        elif meaning.word == "VOL" and of_prices and not (termed or meaning.strike):
-            if each.column not in reading.mapped and not reading.choices.tenor:
-                continue  # volume
-        elif (vague and termed and meaning.number is not None) or (
-            keys.strike is not None and (kind is None or (vague and len(found) == 1))
-        ):
-            kind = Kind.VOL
-        elif kind is None and meaning.number is not None:
-            kind = Kind.VOL if topic == Kind.VOL or reading.choices.tenor else None
-        elif (vague and meaning.tenor) or (kind is None and termed):
-            kind = Kind.VOL if of_vols else topic if topic in (Kind.VOL, Kind.RATE) else None
-            if kind is None:
-                header = reading.headers[each.column]
-                raise reading.fail(
-                    f"{header!r} may hold vols, rates or forwards. Import it with a column map, "
-                    f'such as --column "{header}=vol {meaning.tenor or "1M"} ATM".'
-                )
-        elif kind is None and not meaning.symbol and not meaning.side:
-            alone = len(found) == 1 or topic in (Kind.DIVIDEND, Kind.SPLIT)
-            kind = (topic or Kind.CLOSE) if alone and topic != Kind.WEIGHT else None
-        elif kind is None:
-            kind = Kind.CLOSE
         if kind is not None:
             settled.append(each.but(kind=kind))
-    if not of_vols and keys.strike is None:
+    if not table["beside-vols"] and keys.strike is None:
         _note_perhaps_realised(reading, settled)
     return settled
+
+
+def _facts(reading: Reading, keys: Keys, series: Series) -> dict[str, object]:
+    meaning = series.meaning
+    return {
+        "blank": meaning == Meaning(),
+        "kindless": meaning.kind is None,
+        "vague": meaning.kind is None or meaning.word in ("PRICE", "LAST"),
+        "named": meaning.symbol or meaning.side,
+        "numbered": meaning.number is not None,
+        "tenor": meaning.tenor,
+        "termed": meaning.tenor or keys.tenor is not None,
+        "struck": meaning.strike,
+        "mapped": series.column in reading.mapped,
+        "says-vol": meaning.word == "VOL",
+        "dividend-in-percent": meaning.kind == Kind.DIVIDEND and _in_percent(reading, series),
+        "dividend-rate": _is_dividend_rate(reading, series),
+    }
 
 
 def _is_dividend_rate(reading: Reading, series: Series) -> bool:

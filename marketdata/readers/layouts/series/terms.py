@@ -6,6 +6,7 @@ import numpy as np
 
 from marketdata.compiled.structs import Array
 from marketdata.readers.headers import Meaning
+from marketdata.readers.joining import POINTS
 from marketdata.readers.layouts.keys import Keys, numbered_strike
 from marketdata.readers.layouts.series.columns import Series
 from marketdata.readers.reading import Reading
@@ -117,14 +118,8 @@ def with_conventions(reading: Reading, keys: Keys, found: list[Series]) -> list[
         lambda meaning: meaning.word == "RF" and (domestic or is_pair(meaning.symbol)),
         lambda each: each.but(kind=Kind.YIELD),  # the foreign rate, not the risk-free one
     )
-    if len(pairs := {e.meaning.symbol for e in found if is_pair(e.meaning.symbol)}) == 1:
-        pair = pairs.pop()  # beside GBPUSD, the GBP rate is its yield and the USD rate its rate
-        kinds = {pair[:3]: Kind.YIELD, pair[3:]: Kind.RATE}
-        found = _where(
-            found,
-            lambda meaning: meaning.kind == Kind.RATE and meaning.symbol in kinds,
-            lambda each: each.but(kind=kinds[each.meaning.symbol], symbol=pair),
-        )
+    if keys.kind == Kind.FORWARD:
+        found = _where(found, lambda m: m.kind == Kind.FORWARD, lambda e: e.but(strike=POINTS))
     # A call on the quote currency is a put on the pair.
     swapped = str.maketrans("CP", "PC")
     return _where(
