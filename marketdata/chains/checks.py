@@ -96,5 +96,10 @@ def remarks(fits: pd.DataFrame, compared: pd.DataFrame) -> Iterator[str]:
             f"Smiles that miss their prices by over {_MOST_ERROR:g} vol points: {poor.sum():,}, "
             f"the first of {_smile(fits[poor].iloc[0])}."
         )
+    if fits["error"].median() > _MOST_ERROR:
+        yield (
+            "The fit is far from the mids of most smiles, so their vols are known only within wide "
+            "spreads. Inspect them before you trust a run."
+        )
     if 0 < compared["far"].sum() <= len(compared) / 2:
         yield f"Our vols are far from the file's own in {_far_vol(compared)}."

@@ -130,6 +130,7 @@ def _add_forwards(rows: Quotes, expiries: pd.DataFrame) -> None:
     # An expiry with no pair takes the yield of the next that has one, or else of the last.
     yield_ = np.log(spot / (forward * discount)) / expiries["years"].where(expiries["left"] > 0)
     yield_ = yield_.groupby(snapshot).bfill().groupby(snapshot).ffill().fillna(0.0)
+    forward = expiries["forward"].fillna(pd.Series(forward)).to_numpy()  # the exchange's own
     expiries["parity"] = ~np.isnan(forward)
     carried = spot * np.exp(-yield_ * expiries["years"]) / discount
     expiries["forward"] = np.where(np.isnan(forward), level.fillna(carried), forward)

@@ -106,6 +106,14 @@ def with_rates_placed(
 ) -> list[Ticks]:
     """A currency's rates go to its leg of each pair, and to the other symbols if they may."""
     names = {name for part in parts for name in part.symbols + part.strikes}
+    if "" in names and (pairs := sorted(filter(is_pair, names | chained))):
+        rates = of_kind(parts, Kind.RATE)
+        if "" in having(rates.take(_currencies(rates, set()) == ""), Kind.RATE):
+            notices.append(
+                f"Rates with no symbol or currency serve {pairs[0]} as {pairs[0][3:6]} rates, "
+                "unless it has its own. To name their currency: "
+                f'--column "HEADER={pairs[0][:3]} rate 3M".'
+            )
     if not any(map(is_currency, names)):
         return parts
     traded = chained.union(*(having(part, *_PRICES, Kind.VOL, Kind.FUTURE) for part in parts))

@@ -97,7 +97,14 @@ def _profile(name: str, table: object) -> Profile:
         raise InputError(f"in [{name}], {error}.") from None
 
 
+def _texts(value: object, _: object) -> tuple[str, ...]:
+    if not isinstance(value, list):
+        raise TypeError(f"{value!r} must be a list")
+    return tuple(map(str, value))
+
+
 _CONVERTER = cattrs.Converter(detailed_validation=False)
+_CONVERTER.register_structure_hook_func(lambda hint: hint == tuple[str, ...], _texts)
 
 
 @functools.cache

@@ -123,10 +123,8 @@ def _delimited(path: Path, spelling: Spelling, pick: Pick, sections: Sequence[st
     cells = (
         pa.chunked_array([[row[i] or None for row in some]], pa.string()) for i in range(width)
     )
-    wanted = {
-        0,
-        *(pick(_table(source, heading, tuple(cells), np.arange(len(some)))) or range(width)),
-    }
+    picked = pick(_table(source, heading, tuple(cells), np.arange(len(some)))) or range(width)
+    wanted = {0, *picked} & set(range(width))
     line = starts[heading.first] if heading.first < len(starts) else starts[-1] + 1
     splitter = delimited.Splitter(
         path.name, delimiter, width, wanted, line + above, spelling.skip_bad_rows

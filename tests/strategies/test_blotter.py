@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from helpers import daily, fixing, frame, random_ticks, simulate, tick
 
-from marketdata import InputError
+from marketdata import InputError, read_blotter
 from strategies import Blotter, ShortStraddle
 
 HEADER = "time,symbol,type,strike,expiry,quantity,price"
@@ -103,3 +103,86 @@ def test_trades_from_before_the_run_follow_a_split_since(blotter, start):
         [50, 2],
         [45, 1],
     ]
+
+
+OCC = "X     240119C00100000"
+BROKERS = {
+    "flex": f"""AssetClass,Symbol,UnderlyingSymbol,Multiplier,Strike,Put/Call,DateTime,TradeDate,\
+Quantity,TradePrice,Buy/Sell
+STK,X,X,1,,,20240103;103000,20240103,50,101,BUY
+OPT,{OCC},X,100,100,C,20240103;103015,20240103,-3,2.5,SELL""",
+    "activity statement": """Statement,Header,Field Name,Field Value
+Trades,Header,DataDiscriminator,Asset Category,Symbol,Date/Time,Quantity,T. Price,Code
+Trades,Data,Order,Stocks,X,"2024-01-03, 10:30:00",50,101,O
+Trades,Header,DataDiscriminator,Asset Category,Symbol,Date/Time,Quantity,T. Price,Code
+Trades,Data,Order,Equity and Index Options,X 19JAN24 100 C,"2024-01-03, 10:30:15",-3,2.5,O
+Trades,Data,Order,Equity and Index Options,X 19JAN24 100 C,"2024-01-19, 16:20:00",3,0,A;C
+Trades,SubTotal,,Equity and Index Options,X 19JAN24 100 C,,0,,
+Dividends,Header,Currency,Date,Description,Amount""",
+    "tastytrade": f"""Date,Type,Action,Symbol,Instrument Type,Quantity,Average Price,Multiplier,\
+Underlying Symbol,Call or Put
+2024-01-03T10:30:15,Trade,SELL_TO_OPEN,{OCC},Equity Option,3,250.00,100,X,CALL
+2024-01-02T23:00:00,Money Movement,,,,0,,,,""",
+    "thinkorswim": """Account Statement
+Cash Balance
+DATE,TIME,TYPE,AMOUNT
+
+Account Trade History
+,Exec Time,Spread,Side,Qty,Pos Effect,Symbol,Exp,Strike,Type,Price,Net Price,Order Type
+,1/3/24 10:30:15,COVERED,BUY,+300,TO OPEN,X,,,STOCK,101,98.5,LMT
+,,,SELL,-3,TO OPEN,X,19 JAN 24,100,CALL,2.50,DEBIT,
+
+Profits and Losses""",
+    "tickers alone": f"""Date,Time,Contract,Qty,Price,Multiplier
+2024-01-03,10:30:00,X,50,101,1
+2024-01-03,10:30:15,{OCC},-3,2.5,100""",
+}
+
+
+@pytest.mark.parametrize("broker", BROKERS)
+def test_a_brokers_file_gives_its_option_trades_and_counts_the_rest(broker, tmp_path):
+    (tmp_path / "trades.csv").write_text(BROKERS[broker] + "\n")
+    (fill,), notices = read_blotter(tmp_path / "trades.csv", ["X"])
+    assert (str(fill.time), str(fill.expiry)) == ("2024-01-03 10:30:15", "2024-01-19")
+    assert (fill.symbol, fill.type, fill.strike, fill.price) == ("X", "call", 100, 2.5)
+    assert fill.quantity * fill.multiplier == -300
+    line = BROKERS[broker].splitlines()[int(fill.where.split()[-1]) - 1]
+    assert ",-3," in line or ",3,250" in line
+    assert any("left out" in each for each in notices)
+
+
+def test_a_blotter_takes_the_options_that_its_refusals_name(blotter):
+    header = "time,symbol,type,Basis,expiry,quantity"
+    rows = "2024-01-02,X,Kauf,100,2024-01-19,2", "2024-01-02,X,Aktie,,,5"
+    keys = {}
+    for hint, more in (
+        ('values = { "Kauf" = "call" }', {"values": {"Kauf": "call"}}),
+        ("line 3: .*skip_bad_rows = true", {"skip_bad_rows": True}),
+        ('columns = { HEADER = "strike" }', {"columns": {"Basis": "strike"}}),
+    ):
+        with pytest.raises(InputError, match=hint):
+            simulate(TICKS, blotter(*rows, header=header, **keys))
+        keys |= more
+    results = simulate(TICKS, blotter(*rows, header=header, **keys))
+    assert results.trades[["strike", "quantity"]].to_numpy().tolist() == [[100, 2]]
+    assert any("bad rows: 1" in each for each in results.notices)
+
+
+def test_a_trade_on_a_day_that_the_calendar_lacks(blotter):
+    with pytest.raises(InputError, match="line 2: the calendar has no Saturday 2024-01-06"):
+        simulate(TICKS, blotter("2024-01-06,X,call,100,2024-01-07,1,"))
+    results = simulate(TICKS, blotter("2024-01-06,X,call,100,2024-02-16,1,"))
+    assert any("calendar does not have" in each for each in results.notices)
+
+
+@pytest.mark.parametrize(
+    ("row", "noted"),
+    [
+        ("put,400,2024-02-16,-1,3.3", 2),
+        ("call,200,2024-02-16,1,", 1),
+        ("put,50,2024-02-16,1,0.01", 0),
+    ],
+)
+def test_strikes_and_prices_from_before_a_split_are_reported(blotter, row, noted):
+    notices = simulate(TICKS, blotter(f"2024-01-03,X,{row}")).notices
+    assert sum("later split" in each and "line 2" in each for each in notices) == noted
