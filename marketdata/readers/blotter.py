@@ -148,8 +148,8 @@ def _contracts(reading: Reading) -> Contracts | None:
     """The options' tickers, if a column has them. Rows that have none are no option trades."""
     if not (listed := contract_columns(reading.table)):
         return None
-    for column in listed:
-        reading.take(column, "the option's ticker")
+    for each in listed:
+        reading.take(each, "the option's ticker")
     options = read_contracts(reading.table, listed[0]).sign != 0
     if (column := reading.find("strike")) is not None and reading.table.sample(column):
         unread = ~options & ~reading.table.matches(column, "0?")

@@ -64,7 +64,8 @@ class Choices:
         options = {name: getattr(self, name) or getattr(profile, name) for name in OPTIONS}
         for name in ("columns", "values"):
             options[name] = {**getattr(profile, name), **getattr(self, name)}
-        return attrs.evolve(self, **options | {"accept": (*self.accept, *profile.accept)})
+        options["accept"] = (*self.accept, *profile.accept)
+        return attrs.evolve(self, **options)
 
     @property
     def units(self) -> Units:

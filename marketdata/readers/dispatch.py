@@ -229,7 +229,8 @@ def read_rows(
     table: Table, choices: Choices, read: Callable[[Reading], Read], way: str = "--skip-bad-rows"
 ) -> tuple[Reading, Read]:
     """Read a table. If the user says so, leave out each row that is refused, and read it again."""
-    skipped, place = [], re.escape(f"{table.source.name} {table.source.counts} ")
+    skipped: list[Dropped] = []
+    place = re.escape(f"{table.source.name} {table.source.counts} ")
     while True:
         reading = Reading.of(table, choices)
         try:

@@ -129,8 +129,8 @@ def with_rates_placed(
     def copy(code: str, symbol: str, kind: Kind) -> Ticks:
         own = rates.take(currency == code)
         zeros = np.zeros(len(own), np.int32)
-        labels = {"symbol": zeros, "strike": zeros, "kind": np.full_like(own.kind, kind)}
-        return attrs.evolve(own, symbols=(symbol,), strikes=("",), **labels)
+        own = attrs.evolve(own, symbol=zeros, strike=zeros, kind=np.full_like(own.kind, kind))
+        return attrs.evolve(own, symbols=(symbol,), strikes=("",))
 
     if not users:
         return [*rest, *(copy(code, code, Kind.RATE) for code in found)]
