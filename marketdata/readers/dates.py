@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import itertools
 import re
 from collections.abc import Callable, Iterable
@@ -100,6 +101,7 @@ def dates_in(text: str) -> list[str]:
     return [each for each in found if is_date(each)]
 
 
+@functools.lru_cache(maxsize=4096)
 def is_date(text: str) -> bool:
     """Whether a cell spells a date, with or without a time. Serial numbers do not count."""
     text = re.sub(r"(?i)(T|,? +(at +)?)\d\d?:\d\d.*", "", re.sub(*_COMPACT, text))

@@ -1,5 +1,6 @@
 """What a header means: `EURUSDV1M Curncy`, `iv_95_3m`, `25D Put EUR Mid`, `RR25D3M`."""
 
+import functools
 import re
 
 import attrs
@@ -75,6 +76,7 @@ def rank(meaning: Meaning) -> int:
     return _PRICES.index(meaning.word) if meaning.word in _PRICES else len(_PRICES)
 
 
+@functools.lru_cache(maxsize=4096)
 def meaning_of(header: str) -> Meaning | None:
     """None for a header that is empty or names something else, such as a volume."""
     if rate_index(header.upper()):

@@ -1,5 +1,6 @@
 """Quoted interest rates: whose currency they are, and how they become continuous ones."""
 
+import functools
 import re
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ class Quoting(NamedTuple):
     average: str = ""  # "monthly", if it is one
 
 
+@functools.lru_cache(maxsize=4096)
 def rate_index(symbol: str) -> Quoting | None:
     """For a rate that vendors list as if it were a price, such as DTB3."""
     for pattern, (currency, basis, tenor, *average) in TICKERS["rate_indices"].items():

@@ -50,6 +50,7 @@ class Reading:
     @classmethod
     def of(cls, table: Table, choices: Choices) -> "Reading":
         profile = next((p for p in (*choices.profiles, *vendors()) if p.fits(table)), Profile())
+        proved = vars(table).get("date_order")  # a pass over the dates, if it was made already
         names, table = table.names, table.with_constants(profile.constants(table))
         headers = tuple(table.label(i) or f"#{i + 1}" for i in range(len(table.names)))
         mapped = {i: header for header in choices.columns for i in table.named(header)}
@@ -72,7 +73,7 @@ class Reading:
             divisors={i: part.divisor for i, part in enumerate(parts) if part.divisor != 1},
             spelling=attrs.evolve(
                 table.spelling,
-                date_order=table.spelling.date_order or choices.date_order,
+                date_order=table.spelling.date_order or choices.date_order or proved,
                 decimal=choices.decimal,
             ),
         )

@@ -168,8 +168,14 @@ class Table:
             texts = (cells.clean(str(each)) for each in some.drop_null().to_pylist())
             return [text for text in texts if not cells.is_missing(text)]
 
-        whole = self._cells(column)
-        return present(whole[:30]) or present(cells.encode(whole)[1][:30])
+        if column not in self._samples:
+            whole = self._cells(column)
+            self._samples[column] = present(whole[:30]) or present(cells.encode(whole)[1][:30])
+        return self._samples[column]
+
+    @functools.cached_property
+    def _samples(self) -> dict[Column, list[str]]:
+        return {}
 
     def labels(self, column: Column) -> tuple[Array, tuple[str, ...]]:
         """Codes and distinct trimmed texts. An empty cell, or an absent column's, is ""."""

@@ -119,7 +119,7 @@ def _delimited(path: Path, spelling: Spelling, pick: Pick, sections: Sequence[st
     heading = _heading(rows, path.name)
     source, width = Source(path.name, "line", str(path)), len(heading.names)
 
-    some = [[*row, *[""] * width] for row in rows[heading.first :] if any(row[1:])]
+    some = [[*row, *[""] * width] for row in rows[heading.first :] if any(row[1:])][:30]
     cells = (
         pa.chunked_array([[row[i] or None for row in some]], pa.string()) for i in range(width)
     )

@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 from helpers import daily, fixing, frame, random_ticks, simulate, tick
@@ -133,6 +135,9 @@ Account Trade History
 ,,,SELL,-3,TO OPEN,X,19 JAN 24,100,CALL,2.50,DEBIT,
 
 Profits and Losses""",
+    "robinhood": """Activity Date,Instrument,Description,Trans Code,Quantity,Price
+1/3/2024 10:30:15,X,X 1/19/2024 Call $100.00,STO,3,$2.50
+1/3/2024 10:30:15,X,X Incorporated,Buy,50,$101""",
     "tickers alone": f"""Date,Time,Contract,Qty,Price,Multiplier
 2024-01-03,10:30:00,X,50,101,1
 2024-01-03,10:30:15,{OCC},-3,2.5,100""",
@@ -147,7 +152,7 @@ def test_a_brokers_file_gives_its_option_trades_and_counts_the_rest(broker, tmp_
     assert (fill.symbol, fill.type, fill.strike, fill.price) == ("X", "call", 100, 2.5)
     assert fill.quantity * fill.multiplier == -300
     line = BROKERS[broker].splitlines()[int(fill.where.split()[-1]) - 1]
-    assert ",-3," in line or ",3,250" in line
+    assert re.search(",-?3,", line)
     assert any("left out" in each for each in notices)
 
 

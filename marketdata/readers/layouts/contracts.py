@@ -27,6 +27,7 @@ _FORMS = {  # and what each multiplies its strikes by
     _ROOT + rf"(?: [A-Z]{{2}})? (?P<m>\d\d?)/(?P<d>\d\d?)/(?P<y>\d\d) (?P<side>[CP]){_STRIKE}": 1,
     _ROOT + rf"(?:_USD[CT])?[- ](?P<d>\d\d?)(?P<m>{_MONTHS})(?P<y>\d\d){_ENDING}": 1,
     _ROOT + rf"(?:-USD)?-(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d){_ENDING}": 1,
+    _ROOT + rf" (?P<m>\d\d?)/(?P<d>\d\d?)/20(?P<y>\d\d) (?P<side>[CP])(?:all|ut) \$?{_STRIKE}$": 1,
     rf".*\((?P<root>[A-Z]+\d??)(?P<y>\d\d)(?P<d>\d\d)(?P<letter>[A-X]){_STRIKE}(?:-\w)?\)": 1,
 }
 
@@ -50,7 +51,9 @@ def contract_columns(table: Table) -> list[int]:
 
 
 def _form(table: Table, column: int) -> str | None:
-    sample = [text for text in table.sample(column) if len(text) > 9]
+    sample = [
+        text for text in table.sample(column) if len(text) > 9 and text.lower() != text.upper()
+    ]
     fitting = (f for f in _FORMS if 2 * sum(bool(re.match(f, t)) for t in sample) > len(sample))
     return next(fitting, None)
 

@@ -27,6 +27,14 @@ def contract_column(reading: Reading) -> int | None:
     return next((i for i, some in samples if some and all(map(parse_contract, some))), None)
 
 
+def _named_contract(reading: Reading) -> str:
+    """The contract of a well-known root, such as ESM2024, that names a file of settlements."""
+    if reading.find("symbol", "contract", "expiry") is not None or reading.find("settle") is None:
+        return ""
+    words = re.findall(r"[A-Z0-9]+", reading.table.file_name.upper())
+    return next((w for w in words if (parse_contract(w) or [""])[0] in FUTURES), "")
+
+
 def _expiry_column(reading: Reading) -> int | None:
     found = (i for i in reading.find_all("expiry") if not reading.has_role(i, "ex_date"))
     return next((i for i in found if any(map(is_date, reading.table.sample(i)))), None)
@@ -39,12 +47,15 @@ def is_futures(reading: Reading) -> bool:
     kinds = {each.kind for each in map(meaning_of, reading.table.names) if each}
     if not priced or Kind.VOL in kinds or re.search(r"(?i)vol|rate|yield", reading.table.file_name):
         return priced and contract_column(reading) is not None
-    stated = reading.choices.expiry and reading.names_futures
+    stated = (reading.choices.expiry and reading.names_futures) or _named_contract(reading)
     return bool(stated) or (contract_column(reading), _expiry_column(reading)) != (None, None)
 
 
 def read_futures(reading: Reading) -> Ticks:
     reading.layout = "futures by contract"
+    if name := _named_contract(reading):
+        reading.table = reading.table.with_constants({"contract": name})
+        reading.headers, reading.zones = (*reading.headers, "file's name"), (*reading.zones, "")
     months, listed = contract_column(reading), _expiry_column(reading)
     dated = [i for i in date_columns(reading) if i not in (months, listed)]
     times = read_times(reading, dated[0]) if dated else table_time(reading)

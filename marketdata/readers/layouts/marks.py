@@ -260,6 +260,8 @@ def _quote(
 ) -> tuple[Array | None, Array | None, Array | None, list[str]]:
     """Value, bid and ask, and the sides that went into them."""
     mid = sides.get("MID")
+    if kind == Kind.CLOSE and {"BID", "ASK"} <= set(sides) and (mid is None or not (mid > 0).any()):
+        mid, sides = None, {side: sides[side] for side in ("BID", "ASK")}  # nothing traded
     if mid is not None and kind != Kind.VOL:
         return mid, None, None, ["MID"]
     if "BID" in sides and "ASK" in sides:

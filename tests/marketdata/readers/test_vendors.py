@@ -152,6 +152,14 @@ HISTORIES = {
         "ABC,1,CD,2024-04-01,2024-04-09",
         {"2024-03-01 ABC dividend 2 special", "2024-04-01 ABC dividend 1"},
     ),
+    "CME_ESM2024.csv": (
+        "Date,Last,Settle,Prev. Day Open Interest\n2024-03-01,5231,5232.5,900",
+        {"2024-03-01 ES future 5232.5 2024-06-21"},
+    ),
+    "EURUSD.csv": (
+        "<DATE>\t<TIME>\t<BID>\t<ASK>\t<LAST>\n2024.03.01\t00:00:01\t1.1\t1.2\t0.00",
+        {"2024-03-01T00:00:01.000000000 EURUSD close 1.15"},
+    ),
     "CFE_K24_VX.csv": (
         "Trade Date,Futures,Close,Settle,Total Volume,Open Interest\n"
         "03/01/2024,K (May 24),16,16.2,5,900",
