@@ -148,7 +148,7 @@ class Blotter(Strategy):
     def _on_calendar(self, context: Context, fill: Fill) -> Fill:
         """The trade with its expiry on the last trading day, if that has come."""
         traded, last_day = fill.time.date(), context.expiry(fill.expiry)
-        if context.expiry(traded) < traded:
+        if context.expiry(traded) != traded:
             if last_day < traded:
                 raise InputError(
                     f"{fill.where}: the calendar has no {traded:%A %Y-%m-%d}, and the option "

@@ -18,7 +18,9 @@ def beside_vendors(
     vendors: pd.DataFrame, rows: Quotes, vols: Vols, expiries: pd.DataFrame
 ) -> pd.DataFrame:
     """Our vol and the vendor's nearest the money, for each smile with a day or more to run."""
-    near = np.flatnonzero(np.isin(rows.expiry, pd.unique(vendors["expiry"]), kind="table"))
+    near = np.flatnonzero(
+        (np.bincount(vendors["expiry"], minlength=len(expiries)) > 0)[rows.expiry]
+    )
     ours = {"expiry": rows.expiry, "strike": rows.strike, "vol": vols.fitted, "x": np.abs(vols.x)}
     both = pd.DataFrame({name: column[near] for name, column in ours.items()})
     both = both.merge(vendors, on=["expiry", "strike"]).sort_values("x", kind="stable")
@@ -63,8 +65,9 @@ def doubts(
             "price. A column that tells them apart may have been missed: name it with --column "
             "HEADER=time, symbol, root or settle.",
         )
-    strays = expiries.filter(like="_strays").sum(axis=1) > 0
-    varies = (strays | (expiries["spot_range"] > 2 * MOST_SPOT_RANGE)).groupby(expiries["snapshot"])
+    varies = (expiries["strays"] | (expiries["spot_range"] > 2 * MOST_SPOT_RANGE)).groupby(
+        expiries["snapshot"]
+    )
     if varies.any().mean() > 0.25:
         yield (
             "spot",

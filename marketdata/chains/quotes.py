@@ -11,11 +11,12 @@ from marketdata.conventions.calendars import (
     LAST_YEAR,
     YEAR,
     Calendar,
+    add_tenor,
     as_date,
     localize,
     wall_time,
 )
-from marketdata.conventions.tenors import MAX_YEARS
+from marketdata.conventions.tenors import MAX_YEARS, UNITS, Unit
 from marketdata.errors import InputError
 
 MOST_SPOT_RANGE = 0.01  # from its median, within one snapshot
@@ -79,6 +80,7 @@ def arrange(table: pd.DataFrame, calendar: Calendar) -> tuple[Quotes, pd.DataFra
     bid, ask = _numbers(table, "bid")[order], _numbers(table, "ask")[order]
     quotes = Quotes(expiry[order], strike[order], sign[order], bid, ask, dropped)
     quotes.bid = np.where(np.isnan(bid), 0.0, bid)
+    untraded = _numbers(table, "volume")[order] == 0 if "volume" in table else False
     quotes.drop(
         {
             "expiring on a day off, beside an expiry of the day before": shadowed[order],
@@ -86,7 +88,7 @@ def arrange(table: pd.DataFrame, calendar: Calendar) -> tuple[Quotes, pd.DataFra
             "no price": ~(ask > 0) & ~(bid > 0),
             "a bid with no ask": ~(ask > 0),
             "crossed": bid > ask,
-            "one price and no trade": (bid == ask) & (_numbers(table, "volume")[order] == 0),
+            "one price and no trade": (bid == ask) & untraded,
         }
     )
     _drop_repeats(quotes)
@@ -146,7 +148,7 @@ def _is_morning(table: pd.DataFrame) -> Array:
 def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFrame, Array]:
     """Place times and expiries on the calendar as the tape will, so that vols give back prices.
 
-    The mask is of rows whose expiry, rolled back, falls on an earlier one that is listed too.
+    The mask is of rows whose expiry, moved off a day off, falls on one that is listed too.
     """
     when, times = _distinct_times(table["time"])
     days, zone = calendar.days(times[0].year, times[-1].year)
@@ -164,7 +166,7 @@ def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFr
         raise InputError(
             f"the expiry {as_date(listed[-1])} is more than the limit of {MAX_YEARS} years away."
         )
-    rolled = np.maximum(np.searchsorted(dates, listed, "right") - 1, 0)
+    rolled = np.array([add_tenor(days, 0, int(each) * UNITS + Unit.DATE.value) for each in listed])
     last_day = rolled[code]
     symbol, symbols = pd.factorize(table["symbol"], sort=True)
     shape = (len(symbols), len(times), len(dates), 2)
@@ -172,7 +174,8 @@ def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFr
     expiry, keys = pd.factorize(keys, sort=True)
     shadowed = np.zeros(len(code), bool)
     if not np.diff(rolled).all():
-        shadowed = code > pd.Series(code).groupby(expiry).transform("min").to_numpy()
+        moved = np.abs(listed - dates[rolled])[code]
+        shadowed = moved > pd.Series(moved).groupby(expiry).transform("min").to_numpy()
 
     symbol, when, last_day, afternoon = np.unravel_index(keys, shape)
     snapshot, morning = pd.factorize(symbol * len(times) + when)[0], afternoon == 0
@@ -197,13 +200,22 @@ def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFr
             "ends": ends,
         }
     )
+    expiries["strays"] = False
     for name in ("spot", "future", "forward", "contract"):
-        expiries[name] = np.nan
+        middle = np.full(len(expiries), np.nan)
         if name in table:
-            level = _numbers(table, name)
-            level = np.where((level > 0) & np.isfinite(level), level, np.nan)
-            expiries[name] = middle = pd.Series(level).groupby(expiry).median().to_numpy()
-            if name in ("spot", "future"):
-                strays = np.abs(level - middle[expiry]) > MOST_SPOT_RANGE * level
-                expiries[f"{name}_strays"] = np.bincount(expiry[strays], minlength=len(middle))
+            middle, strays = _by_expiry(_numbers(table, name), expiry, len(expiries))
+            expiries["strays"] |= strays & (name in ("spot", "future"))
+        expiries[name] = middle
     return expiry, expiries, shadowed
+
+
+def _by_expiry(level: Array, expiry: Array, count: int) -> tuple[Array, Array]:
+    """The median price of each expiry's rows, and whether any of them strays from it."""
+    middle, strays = np.full(count, np.nan), np.zeros(count, bool)
+    middle[expiry] = level
+    if not ((middle[expiry] == level).all() and ((middle > 0) & np.isfinite(middle)).all()):
+        level = np.where((level > 0) & np.isfinite(level), level, np.nan)
+        middle = pd.Series(level).groupby(expiry).median().to_numpy()
+        strays[expiry[np.abs(level - middle[expiry]) > MOST_SPOT_RANGE * level]] = True
+    return middle, strays

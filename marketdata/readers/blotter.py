@@ -24,6 +24,7 @@ from marketdata.readers.numbers import DecimalMark
 from marketdata.readers.profiles import load_profiles, vendors
 from marketdata.readers.reading import Reading
 from marketdata.readers.symbols import plain_symbol, ticker
+from marketdata.readers.table import key
 from marketdata.readers.tables import read_table
 from marketdata.readers.timing import read_times
 from marketdata.readers.vocabulary import cell_word, parse_side
@@ -74,7 +75,7 @@ def read_blotter(
     for header in choices.columns:
         if not table.named(header):
             raise InputError.unknown(f"column in {table.source.name}:", header, table.names)
-    way = "skip_bad_rows = true"
+    way = "The strategy's key skip_bad_rows = true"
     reading, fills = read_rows(table, choices, lambda each: _fills(each, symbols), way)
     reading.check_map(choices)
     plain = all(reading.taken.get(i, ("",))[0] == name for i, name in enumerate(reading.headers))
@@ -90,7 +91,9 @@ def _fills(reading: Reading, symbols: Sequence[str]) -> list[Fill]:
     if not len(table):
         raise reading.fail("no trades in options." if reading.dropped else "no trades.")
     timed = [i for i in reading.find_all("time") if any(map(is_date, table.sample(i)))]
-    timed.sort(key=lambda i: not any(mark in table.sample(i)[0] for mark in ":;"))
+    timed.sort(
+        key=lambda i: (not {":", ";"} & set(table.sample(i)[0]), key(table.names[i]) != "time")
+    )
     times = read_times(reading, timed[0] if timed else _column(reading, "time"))
     reading.taken = {i: (how.replace("date", "time"), u) for i, (how, u) in reading.taken.items()}
     if contracts is None:
@@ -165,15 +168,16 @@ def _among(symbols: Sequence[str], name: str) -> str:
 
 
 def _column(reading: Reading, role: str, take: bool = False) -> int:
-    if (column := reading.find(role)) is None:
+    found = sorted(reading.find_all(role), key=lambda i: key(reading.table.names[i]) != role)
+    if not found:
         raise reading.fail(
             f"no column {role!r}. A blotter has the columns time, symbol, type, strike, expiry and "
             "quantity, and may have price, side, multiplier and settle. To name it, give the "
             f'strategy columns = {{ HEADER = "{role}" }}.'
         )
     if take:
-        reading.take(column, role)
-    return column
+        reading.take(found[0], role)
+    return found[0]
 
 
 def _signs(reading: Reading) -> Array:

@@ -55,7 +55,7 @@ _PARTS = (
     r"(?i)^\s*(?P<date>.*?)(?:(?:T|,? +(?:at +)?|_)"
     r"(?P<clock>\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AP]\.?M\.?)?)\s*(?P<zone>.*?))?\s*$"
 )
-_COMPACT = r"^(\d{8}|\d{4}-\d\d-\d\d)[; T] ?(\d\d):?(\d\d):?(\d\d)", r"\1 \2:\3:\4"
+_COMPACT = r"^ *(\d{8}|\d{4}-\d\d-\d\d)[; T] ?(\d\d):?(\d\d):?(\d\d)", r"\1 \2:\3:\4"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _NUMERIC = re.compile(r"^'?(\d{1,2})([-/._ ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)")
 _IN_TEXT = re.compile(

@@ -37,6 +37,7 @@ TickFile: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Ticks
 Read = TypeVar("Read")
 
 TICK_FILE = "tick file"
+_SKIPPING = "An import with --skip-bad-rows"
 _MOST_FAULTS = 200  # distinct ones in a table, each of which costs another reading
 
 
@@ -226,7 +227,7 @@ class Gathered:
 
 
 def read_rows(
-    table: Table, choices: Choices, read: Callable[[Reading], Read], way: str = "--skip-bad-rows"
+    table: Table, choices: Choices, read: Callable[[Reading], Read], way: str = _SKIPPING
 ) -> tuple[Reading, Read]:
     """Read a table. If the user says so, leave out each row that is refused, and read it again."""
     skipped: list[Dropped] = []
@@ -240,9 +241,7 @@ def read_rows(
             if not named or re.search(r"--[a-z]", named[2]):  # not one row's, or with its own way
                 raise
             if not reading.choices.skip_bad_rows:
-                raise InputError(
-                    f"{error} ({way} leaves such rows out, and counts them.)"
-                ) from None
+                raise InputError(f"{error} {way} leaves out and counts such rows.") from None
             bad = np.isin(table.lines, getattr(error, "lines", [int(named[1])]))
             if len(skipped) == _MOST_FAULTS or bad.all() or not bad.any():
                 raise InputError(f"{error} Too many rows are bad to skip them.") from None

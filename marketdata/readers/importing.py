@@ -145,7 +145,7 @@ def import_files(
 def _profiles(gathered: Gathered, name: str) -> list[Profile]:
     """The options in force, once for each set of headers that was read."""
     found: dict[tuple[str, ...], Profile] = {}
-    for each in gathered.readings:
+    for each in (each for each in gathered.readings if each.layout != TICK_FILE):
         options = {option: getattr(each.choices, option) for option in OPTIONS}
         options["columns"] = {h: each.choices.columns[h] for h in each.mapped.values()}
         headers = each.profile.headers or tuple(filter(None, each.names))

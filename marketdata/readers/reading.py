@@ -51,6 +51,9 @@ class Reading:
     def of(cls, table: Table, choices: Choices) -> "Reading":
         profile = next((p for p in (*choices.profiles, *vendors()) if p.fits(table)), Profile())
         proved = vars(table).get("date_order")  # a pass over the dates, if it was made already
+        if profile.date_order and profile not in choices.profiles and table.date_order:
+            profile = attrs.evolve(profile, date_order=None)  # the file may have been saved again
+            proved = table.date_order
         names, table = table.names, table.with_constants(profile.constants(table))
         headers = tuple(table.label(i) or f"#{i + 1}" for i in range(len(table.names)))
         mapped = {i: header for header in choices.columns for i in table.named(header)}
@@ -201,8 +204,9 @@ class Reading:
 
     @property
     def names_futures(self) -> bool:
-        """Whether the file, its folder or its titles speak of futures."""
+        """Whether the file, its folder, its titles or a header speak of futures."""
         words = " ".join([*Path(self.table.source.path or "").parts[-2:], self.titles])
+        words += " futures" * ("futures" in map(key, self.names))
         return bool(re.search(r"(?i)(?<![a-z])fut(ures?)?(?![a-z])", words))
 
     def symbol(self) -> str:

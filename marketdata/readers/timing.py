@@ -23,10 +23,13 @@ def read_times(reading: Reading, column: int) -> Times:
     """A column of times, with the time of day if that has its own, in the zone that is stated."""
     time, stamp, offset = reading.table.times(column)
     known = time != NO_TIME
-    if not ((time + offset)[known] % DAY).any():  # midnight in some zone
+    dated = (stamp == Stamp.DATE).all()
+    if not dated and not ((time + offset)[known] % DAY).any():  # midnight in some zone
         time, stamp = np.where(known, time + offset, time), np.full_like(stamp, Stamp.DATE)
     zone = reading.zones[column]
-    if (stamp[known] == Stamp.DATE).all() and (clock := _clock_column(reading, column)) is not None:
+    if ((stamp == Stamp.DATE) | ~known).all() and (
+        clock := _clock_column(reading, column)
+    ) is not None:
         reading.take(clock, "time of day")
         zone = reading.zones[clock] or zone
         if (hours := _hours(reading, clock)).any():
@@ -37,7 +40,7 @@ def read_times(reading: Reading, column: int) -> Times:
     if (local := known & (stamp == Stamp.LOCAL)).any() and (zone := zone or _usual_zone(reading)):
         time, stamp = time.copy(), np.where(local, np.uint8(Stamp.UTC), stamp)
         time[local] = localize(time[local], zone)
-    dated = (stamp[known] == Stamp.DATE).all()
+    dated = ((stamp == Stamp.DATE) | ~known).all()
     numeric = any(map(dates.is_numeric_date, reading.table.sample(column)[:1]))
     order = _ORDERS.get(reading.table.date_order or "", "") if numeric else ""
     unit = ", ".join(filter(None, (order, zone * bool(local.any()))))

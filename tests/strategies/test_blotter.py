@@ -191,3 +191,8 @@ def test_a_trade_on_a_day_that_the_calendar_lacks(blotter):
 def test_strikes_and_prices_from_before_a_split_are_reported(blotter, row, noted):
     notices = simulate(TICKS, blotter(f"2024-01-03,X,{row}")).notices
     assert sum("later split" in each and "line 2" in each for each in notices) == noted
+
+
+def test_a_column_of_the_underlyings_price_is_not_its_symbol(blotter):
+    strategy = blotter("100.5,2024-01-02,X,C,100,2024-01-19,2,", header=f"underlying,{HEADER}")
+    assert simulate(TICKS, strategy).trades["symbol"].tolist() == ["X"]

@@ -38,7 +38,7 @@ _UNNEEDED = re.compile(
     r"|.*size.*|companyname|.*turnover.*)(1545)?$"
 )
 _LAST = re.compile(r"(?:\bLast: *|^\S+ \(.*?\) )(\d[\d,]*(?:\.\d+)?)")
-_VOLS_CHECKED = 50_000  # rows
+_VOLS_CHECKED = 20_000  # rows
 
 
 def _own_columns(reading: Reading) -> dict[int, dict[str, int]]:
@@ -194,7 +194,7 @@ def _instants(
     if not len(stamps) or stamps[0] == Stamp.DATE:
         return index
     calendar = reading.choices.calendar
-    if calendar.name == "weekdays" and not calendar.close_time:
+    if not calendar.name.isupper() and not calendar.close_time:  # no exchange, and no hours given
         if set(symbols) <= set(COINS):
             raise reading.fail(
                 "options on coins expire at 08:00 UTC, and their vols depend on it. Give "

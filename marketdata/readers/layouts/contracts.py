@@ -62,7 +62,7 @@ def read_contracts(table: Table, column: int) -> Contracts:
     codes, texts = encode(table.columns[column])
     form = _form(table, column)
     assert form is not None
-    parts = pc.extract_regex(texts, form)
+    parts = pc.extract_regex(pc.replace_substring(texts, "\xa0", " "), form)
     fields = dict(zip((field.name for field in parts.type), parts.flatten(), strict=True))
     if _MONTHS in form:
         fields["m"] = pc.index_in(pc.utf8_upper(fields["m"]), pa.array(["", *_MONTHS.split("|")]))

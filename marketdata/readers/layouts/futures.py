@@ -24,7 +24,22 @@ _VIX_RESCALED = np.datetime64("2007-03-26", "ns").astype(np.int64)  # ten times 
 def contract_column(reading: Reading) -> int | None:
     """A column of contract months, such as 202406, `M (Jun 24)` or ESM24."""
     samples = ((i, reading.table.sample(i)) for i in reading.find_all("contract"))
-    return next((i for i, some in samples if some and all(map(parse_contract, some))), None)
+    months = (i for i, some in samples if some and _share(some) >= 0.5)
+    return next(months, None)
+
+
+def _share(sample: list[str]) -> float:
+    return sum(parse_contract(text) is not None for text in sample) / len(sample)
+
+
+def _restates_the_date(reading: Reading, column: int) -> bool:
+    """A column of each row's own month, as one adds to group by, names no contract."""
+    dated = date_columns(reading)
+    if not dated or dated[0] == column:
+        return False
+    own = reading.table.times(dated[0]).time.view("M8[ns]").astype("M8[M]").astype(int) % 12 + 1
+    named = reading.table.parsed(column, lambda text: (parse_contract(text) or [0] * 3)[2], int)
+    return reading.table.names[column].lower() == "month" and (own == named).mean() > 0.9
 
 
 def _named_contract(reading: Reading) -> str:
@@ -32,7 +47,9 @@ def _named_contract(reading: Reading) -> str:
     if reading.find("symbol", "contract", "expiry") is not None or reading.find("settle") is None:
         return ""
     words = re.findall(r"[A-Z0-9]+", reading.table.file_name.upper())
-    return next((w for w in words if (parse_contract(w) or [""])[0] in FUTURES), "")
+    name = next((w for w in words if (parse_contract(w) or [""])[0] in FUTURES), "")
+    # A file that is named after the contract alone holds the closes of that symbol.
+    return "" if reading.choices.symbol or name == reading.named_after() else name
 
 
 def _expiry_column(reading: Reading) -> int | None:
@@ -45,10 +62,12 @@ def is_futures(reading: Reading) -> bool:
         return False
     priced = reading.find("price") is not None or None not in map(reading.find, ("bid", "ask"))
     kinds = {each.kind for each in map(meaning_of, reading.table.names) if each}
+    if (months := contract_column(reading)) is not None and _restates_the_date(reading, months):
+        months = None
     if not priced or Kind.VOL in kinds or re.search(r"(?i)vol|rate|yield", reading.table.file_name):
-        return priced and contract_column(reading) is not None
+        return priced and months is not None
     stated = (reading.choices.expiry and reading.names_futures) or _named_contract(reading)
-    return bool(stated) or (contract_column(reading), _expiry_column(reading)) != (None, None)
+    return bool(stated) or (months, _expiry_column(reading)) != (None, None)
 
 
 def read_futures(reading: Reading) -> Ticks:

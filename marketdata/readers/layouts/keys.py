@@ -69,8 +69,10 @@ def _curve(reading: Reading, column: int, times: dict[int, Times]) -> Keys | Non
     """Refinitiv's tickers of deposits and of forward points hold the currency and the tenor."""
     codes, texts = reading.table.labels(column)
     rics = [match for match in map(CURVE_RIC.fullmatch, texts) if match]
-    if len(rics) < len(texts) or len({each[3] for each in rics}) != 1:
+    if 2 * len(rics) <= len(texts) or len({each[3] for each in rics}) != 1:
         return None
+    odd = ~reading.table.matches(column, f"(?-i:{CURVE_RIC.pattern})")
+    reading.table.refuse(odd, "this ticker is no point of a curve, as the others are.")
     reading.take(column, "symbol and tenor")
     symbol = recoded(codes, [each[1] if each[3] else ticker(f"{each[1]}=") for each in rics])
     tenor = np.array([parse_tenor(each[2].replace("SW", "1W")) for each in rics], np.int32)

@@ -19,6 +19,7 @@ _FAR = 1.5  # of spot over a strike, or the other way round
 _RANGES = {Kind.RATE: (-0.2, 1.0), Kind.YIELD: (-1.0, 1.0), Kind.CLOSE: (0.0, 1e14)}
 _MOST_USUAL_MOVE = 0.25  # of a price from one row to the next, as a median
 _MOST_RESTATED = 0.01  # the share by which ticks of one instant may differ
+_MIDNIGHTS = {0, 4 * 3600, 5 * 3600}  # of UTC and New York
 _TIMED = r"(.*[ T])?(?!00:00(:00)?\b)\d\d?:\d\d.*|1\d{9}(\d{3}){0,3}"
 
 
@@ -48,7 +49,9 @@ def check_unused(reading: Reading, times: Times, strikes: Array | None = None) -
         if not sample or innocent or column in reading.mapped:
             continue
         if all(re.fullmatch(_TIMED, text) for text in sample):
-            if ":" in sample[0] or re.search("time|ts|stamp|start|epoch", name):
+            seconds = {int(text[:10]) % 86_400 for text in sample if text.isdigit()}
+            counted = seconds - _MIDNIGHTS and re.search("time|ts|stamp|start|epoch", name)
+            if ":" in sample[0] or counted:
                 found.setdefault("time of day", column)
         elif all(map(is_number, sample)) and "option chain" in reading.layout:
             roles = [role for role in ("bid", "ask", "price") if re.search(SUSPECTS[role], name)]

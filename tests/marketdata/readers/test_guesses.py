@@ -213,3 +213,8 @@ def test_serial_dates_of_a_1904_workbook_and_unix_times_as_floats(tmp_path, line
     frame = pd.DataFrame({"time": [1710288000000.0], "close": [5.0]})
     for source in (tmp_path / "ABC.xlsx", frame):
         assert lines(import_files(source, symbol="ABC").ticks) == {f"{DAY} ABC close 5"}
+
+
+@pytest.mark.parametrize(("header", "cell"), [("month", "2024-03"), ("timestamp", "1710288000")])
+def test_a_column_that_restates_the_date_changes_nothing(header, cell, imported):
+    assert imported("ABC.csv", f"date,{header},close\n{DAY},{cell},5\n") == {f"{DAY} ABC close 5"}
