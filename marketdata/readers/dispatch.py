@@ -187,6 +187,11 @@ class Gathered:
             if joining.POINTS in part.strikes:
                 self.parts[place], dropped = joining.outrights(part, self.parts)
                 self.dropped += dropped
+                if len(self.parts) == 1 and not len(self.parts[0]):
+                    raise InputError(
+                        f"{part.sources[0].name}: it holds forward points, which need spot. Import "
+                        f"it together with a file of the closes of {part.symbols[0]}."
+                    )
         chained |= {self.choices.symbol} if self.choices.symbol else set()
         self.parts = joining.with_rates_placed(self.parts, chained, self.notices, self.dropped)
 

@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 from helpers.flat_chain import PLAIN, vols
 
-from marketdata import Market, black_scholes, import_files
+from marketdata import InputError, Market, black_scholes, import_files
 
 DAY = "2024-03-13"
 
@@ -80,6 +80,8 @@ def test_a_rate_of_no_known_currency_beside_a_pair_is_reported(save):
 def test_forward_points_join_their_spot(save, lines):
     rows = "".join(f"JPY{tenor}=,{DAY},-65.5,{tenor}\n" for tenor in ("TN", "1M"))
     points = save("curve.csv", "RIC,DATE,MID_PRICE,Tenor\n" + rows)
+    with pytest.raises(InputError, match="together with a file of the closes of USDJPY"):
+        import_files(points)
     ticks = import_files([points, save("USDJPY.csv", f"Date,Close\n{DAY},150\n")]).ticks
     assert lines(ticks) == {f"{DAY} USDJPY close 150", f"{DAY} USDJPY forward 149.345 1M"}
 
