@@ -5,7 +5,14 @@ from typing import Literal, get_args
 import attrs
 import numpy as np
 
-from hedgers.forecasts import Floats, fit_garch, garch_variance, variance_path, variance_to_come
+from hedgers.forecasts import (
+    Floats,
+    fit_garch,
+    garch_variance,
+    trading_days,
+    variance_path,
+    variance_to_come,
+)
 from hedgers.warm_up import warm_up_notice
 from marketdata import TRADING_DAYS, Estimator, History, InputError, bar_moments, bar_variance
 from simulator import Hedger, LegRisk, Risk, state
@@ -25,12 +32,14 @@ class ExpectedVol(Hedger):
 
     `forecast` is a vol, or:
 
-    - "ewma": v = decay v + (1 - decay) 252 ln(S1/S0)^2 at each close, from the first 1M ATM vol;
+    - "ewma": v = decay v + (1 - decay) A ln(S1/S0)^2 at each close, from the first 1M ATM vol;
     - "implied": each leg's own vol;
     - an estimator of `realised_vol` on the last `window` days (21), implied until then;
     - "garch": GARCH(1,1), refitted monthly on the last `window` days (1,000) and averaged to each
       leg's expiry; the EWMA until there are 250;
     - "realised": what the closes go on to realise up to each leg's expiry. This is hindsight.
+
+    A is the calendar's days a year, or the closes a year where they are further apart than a day.
     """
 
     cached = True
@@ -42,6 +51,9 @@ class ExpectedVol(Hedger):
 
     _kind: int = state(_GIVEN)
     _close: float = state(math.nan, price=True)
+    _date: float = state(math.nan)  # of that close
+    _gap: float = state(math.nan)  # and the trading days up to it
+    _per_year: float = state(float(TRADING_DAYS))
     _variance: float = state(math.nan)
     _omega: float = state(0.0)  # the EWMA is a GARCH too
     _alpha: float = state(0.0)
@@ -91,11 +103,12 @@ class ExpectedVol(Hedger):
         self._path = variance_path(history)
 
     def refit(self, history: History) -> None:
-        closes = history.tail((self.window or 1000) + 1).closes
+        recent = history.tail((self.window or 1000) + 1)
+        closes = recent.closes
         if len(closes) <= MIN_GARCH_DAYS:
             return
         self._fits += 1
-        if fit := fit_garch(closes):
+        if fit := fit_garch(closes, recent.closes_a_year):
             self._omega, self._alpha, self._beta, self._variance = fit
             self._close = math.nan  # the fit has counted today's close, which `observe` sees next
         else:
@@ -114,6 +127,8 @@ class ExpectedVol(Hedger):
             )
 
     def observe(self, risk: Risk) -> None:
+        if risk.is_close and risk.date != self._date:
+            self._measure_gap(risk)
         moved = risk.is_close and not math.isnan(self._close)
         if self._kind == _BARS and moved:
             self._add_bar(risk)
@@ -121,12 +136,19 @@ class ExpectedVol(Hedger):
             if math.isnan(self._variance):
                 self._variance = risk.atm_vol**2
             elif moved:
-                shock = TRADING_DAYS * math.log(risk.spot / self._close) ** 2
+                shock = self._per_year * math.log(risk.spot / self._close) ** 2
                 self._variance = self._omega + self._alpha * shock + self._beta * self._variance
         if risk.is_close:
             self._close = risk.spot
             if risk.units and (self._lacks_bars() or (self._kind == _GARCH and not self._fits)):
                 self._early += 1
+
+    def _measure_gap(self, risk: Risk) -> None:
+        """One gap is a holiday. Two in a row are the spacing of the data."""
+        gap = trading_days(self._date, risk.date, risk.days_a_year)
+        is_sparse = gap > 1 and (self._gap > 1 or (math.isnan(self._gap) and gap > 3))
+        self._per_year = 365.25 / (risk.date - self._date) if is_sparse else risk.days_a_year
+        self._date, self._gap = risk.date, gap
 
     def _lacks_bars(self) -> bool:
         return self._kind == _BARS and self._days < len(self._moments)
@@ -142,7 +164,8 @@ class ExpectedVol(Hedger):
         for day in range(window):
             for i in range(MOMENTS):
                 means[i] += self._moments[day, i] / window
-        self._variance = float(bar_variance(self._estimator, window, means))
+        variance = float(bar_variance(self._estimator, window, means))
+        self._variance = variance * (self._per_year / TRADING_DAYS)
 
     def _vol(self, risk: Risk, leg: LegRisk) -> float:
         if self._kind == _IMPLIED or self._lacks_bars():
@@ -151,8 +174,8 @@ class ExpectedVol(Hedger):
             to_come = variance_to_come(self._path, risk.time, leg.time)
             return leg.vol if math.isnan(to_come) else math.sqrt(max(to_come, 0.0))
         if self._kind == _GARCH:
-            persistence = self._alpha + self._beta
-            return math.sqrt(garch_variance(self._variance, self._omega, persistence, leg.time))
+            persistence, closes = self._alpha + self._beta, leg.time * self._per_year
+            return math.sqrt(garch_variance(self._variance, self._omega, persistence, closes))
         if self._kind == _BARS and math.isnan(self._variance):
             raise InputError(
                 "its forecast needs open, high and low ticks on every day of its window. Add "

@@ -13,8 +13,21 @@ Floats = npt.NDArray[np.float64]
 _SAME_INSTANT = 1e-9  # years
 
 
-def fit_garch(closes: pd.Series) -> tuple[float, float, float, float] | None:
-    """omega, alpha and beta of v' = omega + alpha 252 r^2 + beta v, and tomorrow's v.
+def trading_days(start: float, end: float, days_a_year: float) -> float:
+    """From one date to another, holidays included. Dates are days since 1970, a Thursday."""
+    if days_a_year == 365:
+        return end - start
+    return _weekdays_by(end) - _weekdays_by(start)
+
+
+def _weekdays_by(date: float) -> float:
+    return (date + 3) // 7 * 5 + min((date + 3) % 7, 4)
+
+
+def fit_garch(
+    closes: pd.Series, per_year: float = TRADING_DAYS
+) -> tuple[float, float, float, float] | None:
+    """omega, alpha and beta of v' = omega + alpha per_year r^2 + beta v, and tomorrow's v.
 
     GARCH(1,1) with no mean, by `arch`. None if the fit does not converge.
     """
@@ -31,12 +44,12 @@ def fit_garch(closes: pd.Series) -> tuple[float, float, float, float] | None:
         return None
     omega, alpha, beta = (float(each) for each in fit.params)
     tomorrow = omega + alpha * fit.resid[-1] ** 2 + beta * fit.conditional_volatility[-1] ** 2
-    return TRADING_DAYS * scale * omega, alpha, beta, TRADING_DAYS * scale * float(tomorrow)
+    return per_year * scale * omega, alpha, beta, per_year * scale * float(tomorrow)
 
 
-def garch_variance(tomorrow: float, omega: float, persistence: float, time: float) -> float:
-    """The mean of a GARCH variance's forecasts over the next `time` years."""
-    days, pull = max(time * TRADING_DAYS, 1.0), 1 - persistence
+def garch_variance(tomorrow: float, omega: float, persistence: float, closes: float) -> float:
+    """The mean of a GARCH variance's forecasts over the next so many `closes`."""
+    days, pull = max(closes, 1.0), 1 - persistence
     if pull < 1e-6:
         return tomorrow + omega * (days - 1) / 2
     level = omega / pull

@@ -88,7 +88,7 @@ class MinVariance(Hedger):
 
 def _daily_products(history: History, tenors: tuple[str, ...]) -> tuple[pd.DatetimeIndex, Floats]:
     """The dates and, for each day after the first and each side, the normal equations [X'X X'y]."""
-    closes = history.closes
+    closes, on_futures = history.closes, history.on_futures
     growth = closes.to_numpy()[1:] / closes.to_numpy()[:-1]
     new, old = [], []
     for tenor in tenors:
@@ -99,9 +99,12 @@ def _daily_products(history: History, tenors: tuple[str, ...]) -> tuple[pd.Datet
             # Yesterday's option in today's shares, which a split may have changed.
             moneyness = np.nan_to_num(np.r_[1.0, (strikes / spots)[:-1] / growth], nan=1.0)
             expiries = np.roll(struck["expiry"].to_numpy(), 1)
-            old.append(_terms(history.options(expiries, moneyness * spots)))
+            strikes = np.nan_to_num(np.roll(strikes, 1)) if on_futures else moneyness * spots
+            old.append(_terms(history.options(expiries, strikes)))
     before, after = np.stack(new, axis=1)[..., :-1], np.stack(old, axis=1)[..., 1:]
     products = np.zeros((len(growth), 2, 3, 4))
+    if on_futures:  # each option moves with its own contract
+        growth = after[0] / before[0]
     for side, sign in enumerate((1.0, -1.0)):
         value, delta, exposure = _per_share(sign, before)
         error = _per_share(sign, after)[0] * growth - value - delta * (growth - 1)

@@ -22,9 +22,11 @@ from .chains.marks import chain_ticks as chain_ticks
 from .conventions.calendars import TRADING_DAYS as TRADING_DAYS
 from .conventions.calendars import Calendar as Calendar
 from .conventions.calendars import in_months as in_months
+from .conventions.symbols import Symbol as Symbol
 from .conventions.tenors import Tenor as Tenor
 from .errors import InputError as InputError
 from .market import Market as Market
+from .pricing.bachelier import bachelier as bachelier
 from .pricing.black import VOL_POINT as VOL_POINT
 from .pricing.black import Greeks as Greeks
 from .pricing.black import black_scholes as black_scholes

@@ -44,7 +44,13 @@ def settle_duplicates(
     rows = np.flatnonzero(follows | np.r_[tied, False])
     kind = ticks.kind[rows].astype(np.int64)
     tenor = np.where(kind >= Kind.DIVIDEND, ticks.tenor[rows], 0)
-    strike = np.where(kind >= Kind.VOL, strikes.rank[ticks.strike[rows]], 0)
+    if np.abs(tenor).max() >= 2**24:  # expiries with a time of day
+        tenor = np.unique(tenor, return_inverse=True)[1]
+    has_strike = (kind == Kind.VOL) | (kind == Kind.WEIGHT)
+    strike = np.where(has_strike, strikes.rank[ticks.strike[rows]], 0)
+    if len(actions := np.flatnonzero((kind == Kind.SPLIT) | (kind == Kind.DIVIDEND))):
+        amounts = np.c_[ticks.value[rows[actions]], ticks.strike[rows[actions]]]
+        strike[actions] = np.unique(amounts, axis=0, return_inverse=True)[1]  # they all count
     what = (kind << 58) + ((tenor.astype(np.int64) + 2**24) << 32) + (strike << 1) + shared[rows]
     rank, distinct = pd.factorize(what, sort=True)
     key = np.cumsum(~follows[rows]) * len(distinct) + rank

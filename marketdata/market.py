@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import attrs
 
 from marketdata.conventions.calendars import Calendar
+from marketdata.conventions.symbols import Symbol, check_currency, symbol_table
+from marketdata.conventions.weights import Weights, weights_table
 from marketdata.errors import InputError
 from marketdata.readers.columns import ValueUnit
 from marketdata.ticks import MAX_RATE
@@ -13,6 +15,12 @@ from marketdata.validation import optional_date, validate_choices
 
 if TYPE_CHECKING:
     from marketdata import Tape
+
+
+class _Unnamed(str):
+    """The default calendar, which gives way to one that the symbols have."""
+
+    __slots__ = ()
 
 
 def _clock(market: "Market") -> Literal["calendar", "business"]:
@@ -30,14 +38,15 @@ class Market:
     `files` holds paths, DataFrames or `Ticks`; `model` describes a simulated market instead.
     Ticks before `start` only warm up hedgers and signals. `rate` and `yield_` serve where the
     files give none. `delta`, `premium_adjusted`, `atm` and `strangle` say how vols are quoted; by
-    default, as is usual for the currency pair that a symbol names.
+    default, as is usual for the currency pair that a symbol names. `symbols` says what each symbol
+    is, `currency` is the one to report in, and `weights` shape the variance clock.
     """
 
     files: tuple[Any, ...] = attrs.field(default=(), converter=_sources, kw_only=False)
     model: dict[str, Any] | None = None
     start: datetime.date | None = attrs.field(default=None, converter=optional_date)
     end: datetime.date | None = attrs.field(default=None, converter=optional_date)
-    calendar: str = "weekdays"
+    calendar: str = _Unnamed("weekdays")
     close_time: str | None = None
     timezone: str | None = None
     clock: Literal["calendar", "business"] = attrs.field(default=attrs.Factory(_clock, True))
@@ -55,9 +64,18 @@ class Market:
     strangle: Literal["usual", "market", "smile"] = "usual"
     vol_unit: ValueUnit | None = None
     rate_unit: ValueUnit | None = None
+    currency: str | None = None
+    symbols: dict[str, Symbol] | None = attrs.field(default=None, converter=symbol_table)
+    weights: Weights | None = attrs.field(default=None, converter=weights_table)
 
     def __attrs_post_init__(self) -> None:
         validate_choices(self)
+        check_currency(self.currency)
+        calendars = {each.calendar for each in (self.symbols or {}).values()} - {None}
+        if not self.names_calendar and len(calendars) == 1:
+            object.__setattr__(self, "calendar", calendars.pop())
+        if self.model is not None:
+            self._check_simulated()
         if self.start and self.end and self.start > self.end:
             raise InputError(
                 f"the date range is empty: start {self.start} is after end {self.end}."
@@ -78,8 +96,24 @@ class Market:
                     'decimal, set rate_unit = "decimal".'
                 )
 
+    def _check_simulated(self) -> None:
+        symbols = list((self.symbols or {}).values())
+        if len(symbols) > 1:
+            raise InputError("a simulated market takes one symbol's table, which serves all.")
+        if any(each.model == "bachelier" for each in symbols):
+            raise InputError("a simulated market has lognormal vols: it cannot be Bachelier's.")
+        if any(each.is_future for each in symbols) and (self.yield_ or 0) != (self.rate or 0):
+            raise InputError("a simulated future needs a yield equal to its rate: set `yield`.")
+        if self.weights and self.weights.divides_the_day:
+            raise InputError("a simulated market has no nights: its steps divide the day evenly.")
+
+    @property
+    def names_calendar(self) -> bool:
+        return not isinstance(self.calendar, _Unnamed)
+
     def trading_calendar(self) -> Calendar:
-        return Calendar(self.calendar, self.clock, self.close_time, self.timezone)
+        hours = self.close_time, self.timezone
+        return Calendar(str(self.calendar), self.clock, *hours, weights=self.weights)
 
     def load(self) -> "Tape":
         """Read the files and place them on the calendar."""

@@ -7,10 +7,14 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
+import numpy as np
 import pandas as pd
 
+from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.tape.loading import Tape
+from simulator.contracts.sections import as_sections
 from simulator.log import log
 from simulator.replay import ledger
 from simulator.replay.notices import trading_notices
@@ -21,6 +25,8 @@ from simulator.results.run_tables import RunTables
 from simulator.results.storage import ResultsFolder, StoredLedger
 from simulator.scenarios.scenario import Scenario
 from simulator.scenarios.scenario_file import load_scenario, scenario_table
+
+MAX_MONEY = 1e100  # its square must still be finite
 
 
 def run(
@@ -63,7 +69,9 @@ def _replay(
     engine, columns, symbols = replay.engine, replay.columns, replay.symbols
     span, events = tape.last_day - tape.start_day + 1, []
     days = ledger.DayTable(columns, symbols, tape.start_day, min(span * len(symbols), len(tape)))
+    additive = [columns.day_columns.index(name) for name in columns.additive]
     for chunk in replay.play():
+        _check_finite(engine.days[:, additive])
         days.add(chunk, engine.days)
         if len(engine.events):
             piece = ledger.EventPiece(chunk, engine.events)
@@ -79,7 +87,10 @@ def _replay(
             "Add a file of prices, or change start and end."
         )
 
-    dates = tape.days.table["date"]
+    currencies, written = replay.currencies, scenario_table(attrs.evolve(scenario, market=tape))
+    if currencies.reporting:
+        written["market"]["currency"] = currencies.reporting
+    converted = list(currencies.notices(tape, days, engine))
 
     def rows() -> Iterator[pd.DataFrame]:
         if scenario.output.ledger == "close":
@@ -90,17 +101,35 @@ def _replay(
             yield from ledger.event_rows(piece, columns, symbols, tape.start_day)
 
     tables = RunTables(
-        scenario=scenario_table(scenario),
+        scenario=written,
         columns=columns,
-        days=lambda: days.frame,
-        trades=functools.partial(trade_table, engine, symbols, replay.orders.entered, dates),
+        days=lambda: currencies.with_rates(tape, days.frame),
+        trades=functools.partial(
+            trade_table, engine, symbols, replay.orders.entered, tape.days.table
+        ),
         trade_totals=functools.partial(trade_totals, engine, columns),
         ledger=rows,
     )
     return Results(
         scenario=tables.scenario,
-        notices=[*replay.stream.notices(), *trading_notices(replay, days), *replay.notices],
-        assumptions=replay.stream.assumptions(),
+        notices=[
+            *replay.stream.notices(),
+            *converted,
+            *trading_notices(replay, days),
+            *replay.notices,
+        ],
+        assumptions=[*replay.stream.assumptions(), *currencies.assumptions()],
         tables=tables,
-        sections=replay.sections,
+        sections=lambda results: [
+            *currencies.sections(results),
+            *as_sections(replay.sections(results)),
+        ],
     )
+
+
+def _check_finite(money: Array) -> None:
+    if not np.abs(money).max(initial=0.0) < MAX_MONEY:
+        raise InputError(
+            f"the P&L is not a finite number under {MAX_MONEY:g}. Check the size of the trades, "
+            "and the units of the prices, vols and rates."
+        )

@@ -46,12 +46,14 @@ def basket_vol(correlation: ArrayLike, vols: ArrayLike, weights: ArrayLike | Non
     return np.sqrt(np.maximum(own + np.asarray(correlation) * cross, 0.0))
 
 
-def vol_of_returns(returns: ArrayLike, axis: int = 0, *, at_least: int = 1) -> Array:
+def vol_of_returns(
+    returns: ArrayLike, axis: int = 0, *, at_least: int = 1, per_year: float = TRADING_DAYS
+) -> Array:
     """Realised vol of daily log returns, no mean removed, skipping NaN; NaN with too few."""
     values = np.asarray(returns, float)
     count = np.isfinite(values).sum(axis)
     count = np.where(count >= at_least, count, np.nan)
-    return np.sqrt(TRADING_DAYS * np.nansum(values * values, axis) / count)
+    return np.sqrt(per_year * np.nansum(values * values, axis) / count)
 
 
 def realised_correlation(

@@ -56,10 +56,15 @@ def bar_variance(estimator: int, days: int, means: Any) -> Any:
     return TRADING_DAYS * np.maximum(daily, 0.0)
 
 
-def realised_vol(bars: pd.DataFrame | pd.Series, estimator: Estimator = "close-to-close") -> float:
+def realised_vol(
+    bars: pd.DataFrame | pd.Series,
+    estimator: Estimator = "close-to-close",
+    *,
+    per_year: float = TRADING_DAYS,
+) -> float:
     """The vol a year over all of `bars`: closes, or a table such as `History.bars`.
 
-    "close-to-close" is sqrt(252 mean(ln(S1/S0)^2)), with no mean removed. The others follow
+    "close-to-close" is sqrt(per_year mean(ln(S1/S0)^2)), with no mean removed. The others follow
     Parkinson (1980), Garman and Klass (1980), Rogers and Satchell (1991) and Yang and Zhang (2000);
     only the two with "yang-zhang" in their name count the move from one close to the next open.
 
@@ -70,22 +75,27 @@ def realised_vol(bars: pd.DataFrame | pd.Series, estimator: Estimator = "close-t
     if kind in (_CLOSES, _WITH_JUMPS, _YANG_ZHANG):
         table = table.iloc[1:]  # the first bar only gives its close
     _check_days(kind, len(table))
-    vol = math.sqrt(bar_variance(kind, len(table), table.mean(skipna=False)))
+    vol = math.sqrt(
+        bar_variance(kind, len(table), table.mean(skipna=False)) * (per_year / TRADING_DAYS)
+    )
     if math.isnan(vol):
         raise InputError(f"{estimator} needs every day's {', '.join(_NEEDS.get(kind, _BAR))}.")
     return vol
 
 
 def rolling_vol(
-    bars: pd.DataFrame | pd.Series, window: int, estimator: Estimator = "close-to-close"
+    bars: pd.DataFrame | pd.Series,
+    window: int,
+    estimator: Estimator = "close-to-close",
+    *,
+    per_year: float = TRADING_DAYS,
 ) -> pd.Series:
     """`realised_vol` over the `window` days up to each bar; NaN where one of them is missing."""
     kind, table = _moments_of(bars, estimator)
     _check_days(kind, window)
     means = table.rolling(window).mean()
-    return np.sqrt(bar_variance(kind, window, [means[column] for column in means])).rename(
-        estimator
-    )
+    variance = bar_variance(kind, window, [means[column] for column in means])
+    return np.sqrt(variance * (per_year / TRADING_DAYS)).rename(estimator)
 
 
 def _check_days(kind: int, days: int) -> None:

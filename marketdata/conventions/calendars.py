@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import math
 import zoneinfo
 from typing import Annotated, Literal
 
@@ -11,13 +12,22 @@ import pandas as pd
 
 from marketdata.compiled.jit import inline, kernel, routine
 from marketdata.compiled.structs import Array, Bundle, Ints, Record
-from marketdata.conventions.tenors import MAX_YEARS, UNITS, Unit
+from marketdata.conventions.tenors import MAX_YEARS, MINUTES, UNITS, Unit
+from marketdata.conventions.weights import Weights
 from marketdata.errors import InputError
 
 DAY = 86_400 * 10**9  # all instants are nanoseconds since 1970, UTC
 YEAR = 365.0 * DAY
 TRADING_DAYS = 252
 FIRST_YEAR, LAST_YEAR = 1900, 2199
+_HOUR = DAY // 24
+_AFTER_HOURS = 4 * _HOUR  # from a half day's bell to the usual 16:15, and a little more
+# The calendars that have no holidays: their days of the week, usual close, and days a year.
+PLAIN = {
+    "weekdays": ("1111100", "21:00", TRADING_DAYS),
+    "24/5": ("1111100", "24:00", 260),
+    "24/7": ("1111111", "24:00", 365),
+}
 
 
 class Day(Record):
@@ -26,6 +36,8 @@ class Day(Record):
     close: int
     utc_offset: int  # of the calendar's timezone, at the close
     clock: float  # the run's clock at the close, in years
+    open_clock: float  # and at the open; NaN where it runs evenly from close to close
+    quoted_clock: float  # at the close, without weights: the clock that vols are quoted on
 
 
 class Days(Bundle):
@@ -33,30 +45,48 @@ class Days(Bundle):
 
     table: Annotated[Array, Day]
     following: Ints  # for each date from the first, the trading day on or after it
+    known: Ints  # the last date up to which the holidays are known
 
 
 @attrs.frozen
 class Calendar:
-    """`weekdays`, or an exchange code such as `XNYS`, with the clock that options decay on."""
+    """`weekdays`, `24/5`, `24/7` or an exchange code such as `XNYS`, with the clock that options
+    decay on.
+    """
 
     name: str = "weekdays"
     clock: Literal["calendar", "business"] = "calendar"
     close_time: str | None = None
     timezone: str | None = None
+    weights: Weights | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.clock not in ("calendar", "business"):
             raise InputError.unknown("clock", self.clock, ("calendar", "business"))
-        if self.name != "weekdays" and (self.close_time or self.timezone):
+        if self.name not in PLAIN and (self.close_time or self.timezone):
             raise InputError(
                 f"{self.name} has its own hours: close_time and timezone go with "
-                'calendar = "weekdays".'
+                'calendar = "weekdays", "24/5" or "24/7".'
             )
+        if self.name in PLAIN and self.weights and self.weights.divides_the_day:
+            raise InputError(
+                f"the calendar {self.name} has no opening bell, so it has no night to weigh. Name "
+                "an exchange's calendar, such as XNYS."
+            )
+
+    @property
+    def days_a_year(self) -> int:
+        return PLAIN[self.name][2] if self.name in PLAIN else TRADING_DAYS
+
+    @property
+    def hours(self) -> str:
+        """The close of a calendar that is no exchange's, with its timezone."""
+        return f"{(self.close_time or PLAIN[self.name][1]).zfill(5)} {self.timezone or 'UTC'}"
 
     def __str__(self) -> str:
         """As a tick file's `implied_on` has it: the name, the close of weekdays, and the clock."""
-        hours = f" {(self.close_time or '21:00').zfill(5)} {self.timezone or 'UTC'}"
-        return f"{self.name}{hours * (self.name == 'weekdays')} {self.clock}"
+        own = self.name == "weekdays" or self.close_time or self.timezone
+        return f"{self.name} {self.hours} {self.clock}" if own else f"{self.name} {self.clock}"
 
     def days(self, first_year: int, last_year: int) -> tuple[Days, str]:
         """The trading days that ticks of these years and their options need, and the timezone."""
@@ -66,25 +96,33 @@ class Calendar:
 @functools.lru_cache(maxsize=16)
 def _days(calendar: Calendar, first_year: int, last_year: int) -> tuple[Days, str]:
     first, last = np.datetime64(f"{first_year}-12-01"), np.datetime64(f"{last_year}-01-01")
-    if calendar.name == "weekdays":
-        zone = calendar.timezone or "UTC"
-        dates, closes = _weekdays(first, last, _time_of_day(calendar.close_time or "21:00"), zone)
-        opens = np.minimum(closes - 1, localize(dates * DAY, zone))
+    if calendar.name in PLAIN:
+        zone, (week, usual, _) = calendar.timezone or "UTC", PLAIN[calendar.name]
+        dates, closes = _weekdays(
+            first, last, time_of_day(calendar.close_time or usual), zone, week
+        )
+        opens, known = np.minimum(closes - 1, localize(dates * DAY, zone)), dates[-1]
     else:
-        dates, opens, closes, zone = _sessions(calendar.name, first, last)
+        dates, opens, closes, zone, known = _sessions(calendar.name, first, last)
     table = Day.table(len(dates))
     table["date"], table["open"], table["close"] = dates, opens, closes
     table["utc_offset"] = wall_time(closes, zone) - closes
-    table["clock"] = (
-        np.arange(len(dates)) / TRADING_DAYS
+    table["open_clock"] = math.nan
+    table["clock"] = table["quoted_clock"] = (
+        np.arange(len(dates)) / calendar.days_a_year
         if calendar.clock == "business"
         else (closes - closes[0]) / YEAR
     )
+    if calendar.weights:
+        calendar.weights.apply(table, calendar.clock == "business", calendar.days_a_year)
     following = np.searchsorted(dates, np.arange(dates[0], dates[-1] + 1))
-    return Days(table=table, following=following), zone
+    return Days(table=table, following=following, known=np.array([known], np.int64)), zone
 
 
-def _time_of_day(text: str) -> int:
+def time_of_day(text: str) -> int:
+    """In nanoseconds from midnight."""
+    if text == "24:00":
+        return DAY
     try:
         time = datetime.time.fromisoformat(text.zfill(5))
     except ValueError:
@@ -93,22 +131,22 @@ def _time_of_day(text: str) -> int:
 
 
 def _weekdays(
-    first: np.datetime64, last: np.datetime64, close_time: int, zone: str
+    first: np.datetime64, last: np.datetime64, close_time: int, zone: str, week: str = "1111100"
 ) -> tuple[Array, Array]:
     every = np.arange(first, last)
-    dates = every[np.is_busday(every)].astype(np.int64)
+    dates = every[np.is_busday(every, week)].astype(np.int64)
     return dates, localize(dates * DAY + close_time, zone)
 
 
 def _sessions(
     name: str, first: np.datetime64, last: np.datetime64
-) -> tuple[Array, Array, Array, str]:
+) -> tuple[Array, Array, Array, str, int]:
     import exchange_calendars
     from exchange_calendars.calendar_utils import global_calendar_dispatcher as registry
 
     if name not in exchange_calendars.get_calendar_names():
         raise InputError.unknown(
-            "calendar", name, ["weekdays", *exchange_calendars.get_calendar_names()]
+            "calendar", name, [*PLAIN, *exchange_calendars.get_calendar_names()]
         )
     # The library gives a calendar's bounds only on its class, which it does not hand out.
     exchange = registry._calendar_factories[exchange_calendars.resolve_alias(name)]  # noqa: SLF001
@@ -124,7 +162,7 @@ def _sessions(
     after = np.datetime64(end.date()) + np.timedelta64(1, "D")
     more, late = _weekdays(after, last, close_time, zone)
     early = late - (closes[-1] - opens[-1])
-    return np.r_[dates, more], np.r_[opens, early], np.r_[closes, late], zone
+    return np.r_[dates, more], np.r_[opens, early], np.r_[closes, late], zone, end.value // DAY
 
 
 def _zone(name: str) -> zoneinfo.ZoneInfo:
@@ -161,6 +199,28 @@ def date_number(date: datetime.date) -> int:
     return int(np.datetime64(date, "D").astype(np.int64))
 
 
+def closes_a_year(dates: Array, days_a_year: float) -> float:
+    """`days_a_year`, unless most of these closes are several trading days apart, as weekly ones."""
+    days = np.unique(np.asarray(dates, "M8[D]"))
+    gaps = np.busday_count(days[:-1], days[1:], "1111111" if days_a_year == 365 else "1111100")
+    if len(gaps) < 2 or np.median(gaps) < 2:
+        return days_a_year
+    usual = np.diff(days).astype(float)[gaps <= 2 * np.median(gaps)]
+    return float(365.25 / usual.mean())
+
+
+def just_after_close(days: Days, times: Array) -> Array:
+    """Whether each instant is shortly after a close, and on its date."""
+    day = days.table[np.maximum(np.searchsorted(days.table["close"], times) - 1, 0)]
+    same_date = (times + day["utc_offset"]) // DAY == day["date"]
+    return (times > day["close"]) & (times - day["close"] <= _AFTER_HOURS) & same_date
+
+
+def on_or_after_date(days: Days, date: int) -> int:
+    """`on_or_after`, for Python."""
+    return int(days.following.take(date - days.table["date"][0], mode="clip"))
+
+
 @kernel
 def day_of(days: Days, time: int) -> int:
     """The trading day that an instant belongs to: the first whose close is not before it."""
@@ -172,10 +232,28 @@ def day_of(days: Days, time: int) -> int:
 
 @inline
 def clock_at(days: Days, day: int, time: int) -> float:
-    """The run's clock at an instant of `day`. Both clocks run evenly from one close to the next."""
+    """The run's clock at an instant of `day`."""
     today, yesterday = days.table[day], days.table[day - 1]
-    left = (today.close - time) / (today.close - yesterday.close)
-    return today.clock - left * (today.clock - yesterday.clock)
+    start, end, low, high = yesterday.close, today.close, yesterday.clock, today.clock
+    if not math.isnan(today.open_clock):
+        if time <= today.open:
+            end, high = today.open, today.open_clock
+        else:
+            start, low = today.open, today.open_clock
+    return high - (end - time) / (end - start) * (high - low)
+
+
+@inline
+def share_left(days: Days, day: int, time: int) -> float:
+    """Of the time from the close before `day` to its own."""
+    close = days.table[day].close
+    return (close - time) / (close - days.table[day - 1].close)
+
+
+@inline
+def quoted_clock_at(days: Days, day: int, time: int) -> float:
+    today, yesterday = days.table[day].quoted_clock, days.table[day - 1].quoted_clock
+    return today - share_left(days, day, time) * (today - yesterday)
 
 
 @inline
@@ -206,6 +284,12 @@ def _month_of(date: int) -> int:
     return month
 
 
+@routine
+def month_end(date: int, months: int) -> int:
+    """The last date of the month that is so many after that of `date`."""
+    return _month_start(_month_of(date) + months + 1) - 1
+
+
 @kernel
 def in_months(date: int) -> float:
     """A date as whole months, plus its day of the month in 32nds: adding 1 keeps that day."""
@@ -217,7 +301,7 @@ def in_months(date: int) -> float:
 def add_tenor(days: Days, day: int, tenor: int) -> int:
     """The trading day on which `tenor` from `day` ends.
 
-    A period rolls forward. An expiry date rolls back, as a listed Saturday expiry does.
+    A period rolls forward. An expiry date rolls back, as a listed one does, but for a Monday.
     """
     count, unit = tenor // UNITS, tenor % UNITS
     date = days.table[day].date
@@ -229,7 +313,9 @@ def add_tenor(days: Days, day: int, tenor: int) -> int:
         month = _month_of(date)
         same_day = _month_start(month + count) + date - _month_start(month)
         return on_or_after(days, min(same_day, _month_start(month + count + 1) - 1))
-    return on_or_before(days, count)
+    date = count // MINUTES if unit >= Unit.LOCAL_TIME else count
+    is_monday = date % 7 == 4  # date 0 was a Thursday
+    return on_or_after(days, date) if is_monday else on_or_before(days, date)
 
 
 @kernel
@@ -245,14 +331,7 @@ def nearest_monthly(days: Days, today: int, target: int) -> int:
     return best
 
 
-@routine
-def expiry_instant(days: Days, day: int, morning: bool) -> tuple[int, float]:
-    """The instant and the clock of an expiry on `day`."""
-    time = days.table[day].open if morning else days.table[day].close
-    return time, clock_at(days, day, time)
-
-
 def describe_hours(calendar: Calendar) -> str:
-    if calendar.name != "weekdays":
+    if calendar.name not in PLAIN:
         return calendar.name
-    return f"weekdays closing at {calendar.close_time or '21:00'} {calendar.timezone or 'UTC'}"
+    return f"{calendar.name} closing at {calendar.hours}"

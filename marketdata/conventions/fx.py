@@ -18,12 +18,23 @@ _CURRENCIES = [*_MAJORS.split()[:-1], *sorted(f"{_LATIN} {_OTHERS}".split()), "J
 _PAIR = re.compile(r"([A-Z]{3})[/._ -]?([A-Z]{3})(?:=X|=| (?:\w+ )?CURNCY)?")
 
 
-def usual_quoting(symbol: str) -> int:
-    """The interbank conventions if `symbol` names a currency pair, such as EURUSD or USD/JPY."""
+def pair_of(symbol: str) -> tuple[str, str] | None:
+    """The two currencies, if `symbol` names a pair such as EURUSD or USD/JPY."""
     match = _PAIR.fullmatch(symbol.upper())
-    if not match or not set(match.groups()) <= set(_CURRENCIES):
+    return (match[1], match[2]) if match and set(match.groups()) <= set(_CURRENCIES) else None
+
+
+def usual_spot_days(symbol: str) -> int:
+    """The trading days from a trade in a currency pair to its spot date."""
+    pair = set(pair_of(symbol) or ())
+    return 1 if "USD" in pair and pair & {"CAD", "TRY", "RUB", "PHP"} else 2
+
+
+def usual_quoting(symbol: str) -> int:
+    """The interbank conventions if `symbol` names a currency pair."""
+    if not (pair := pair_of(symbol)):
         return 0
-    base, quote = match.groups()
+    base, quote = pair
     quoting = MARKET_STRANGLE
     if base in _MAJORS.split() and quote in _MAJORS.split():
         quoting |= SPOT_DELTA

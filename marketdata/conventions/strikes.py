@@ -39,11 +39,13 @@ def parse_strike(strike: str | float) -> tuple[StrikeKind, float]:
     text = str(strike).strip().upper()
     if text in _WORDS:
         return _WORDS[text], 0.5 if text == "DN" else 0.0
-    match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:E[-+]?\d{1,2})?) ?(%F|%|DC|DP|RR|BF|)", text)
+    match = re.fullmatch(r"(-?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d{1,2})?) ?(%F|%|DC|DP|RR|BF|)", text)
     if match:
         kind, number = _SUFFIXES[match[2]], float(match[1])
-        if number > 0 and (kind <= StrikeKind.ABSOLUTE or number < 100):
-            return kind, number if kind == StrikeKind.ABSOLUTE else number / 100
+        if kind == StrikeKind.ABSOLUTE:  # Bachelier's model takes a price of any sign
+            return kind, number
+        if number > 0 and (kind < StrikeKind.ABSOLUTE or number < 100):
+            return kind, number / 100
     raise InputError(
         f"cannot read the strike {text[:40]!r}. Write ATM, 95% (of spot), 95%F (of the forward), "
         "a price such as 4000, 25DC, 25DP, DN (delta-neutral), 25RR, 25BF or VAR."

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from marketdata.compiled.structs import Array
 from marketdata.conventions.strikes import StrikeKind, parse_strike
-from marketdata.conventions.tenors import NO_TENOR, UNITS, Unit, parse_tenor
+from marketdata.conventions.tenors import NO_TENOR, UNITS, Unit, has_time, parse_tenor
 from marketdata.errors import InputError
 from marketdata.readers.cells import is_missing
 from marketdata.readers.dates import NO_TIME, AmbiguousDate, ambiguity, is_date, parse_date
@@ -172,7 +172,10 @@ def tenor_of(text: str, table: Table) -> int:
 
 
 def _tenors(table: Table) -> Array:
-    tenor = table.parsed("tenor", lambda text: tenor_of(text, table), np.int32)
+    def parse(text: str) -> int:
+        return parse_tenor(text) if has_time(text) else tenor_of(text, table)
+
+    tenor = table.parsed("tenor", parse, np.int32)
     if "settle" in table:
         morning = table.parsed("settle", _parse_settle, bool) & (tenor % UNITS == Unit.DATE)
         tenor[morning] += Unit.MORNING_DATE - Unit.DATE

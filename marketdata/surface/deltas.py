@@ -5,8 +5,9 @@ import math
 from marketdata.compiled.jit import routine
 from marketdata.conventions.fx import LONG_SPOT_DELTA, PREMIUM_ADJUSTED, SPOT_DELTA
 from marketdata.conventions.strikes import StrikeKind
+from marketdata.surface.contracts import underlying_at
 from marketdata.surface.interpolation import Carry, carry_to, forward_at, strike_vol
-from marketdata.surface.records import Chunk
+from marketdata.surface.records import BACHELIER, Chunk
 
 _ONE_YEAR = 1.02  # with room for a leap day and a long weekend
 
@@ -63,6 +64,12 @@ def neutral_x(deviation: float, quoting: int) -> float:
 
 
 @routine
+def normal_x(sign: float, delta: float, deviation: float) -> float:
+    """K - F of the call or put whose delta, in Bachelier's model, has this size."""
+    return -sign * deviation * normal_quantile(delta)
+
+
+@routine
 def resolve_strike(
     chunk: Chunk, step: int, kind: int, number: float, expiry: int, clock: float
 ) -> float:
@@ -70,7 +77,7 @@ def resolve_strike(
     if kind == StrikeKind.ABSOLUTE:
         return number
     if kind == StrikeKind.OF_SPOT:
-        return number * chunk.spot[step]
+        return number * underlying_at(chunk, step, expiry)
     forward = forward_at(chunk, step, expiry)
     if kind == StrikeKind.ATM:
         return forward
@@ -79,7 +86,7 @@ def resolve_strike(
     sign = 1.0 if kind == StrikeKind.CALL_DELTA else -1.0
     root_time = math.sqrt(clock - chunk.clock[step])
     snapshot = chunk.snapshots[chunk.snapshot[step]]
-    carry = carry_to(chunk, snapshot, expiry)
+    carry, is_normal = carry_to(chunk, snapshot, expiry), snapshot.traits & BACHELIER
 
     # The vol depends on the strike, so walk out from the forward to the nearest x that its own vol
     # implies, then bisect. A parabola's far wings can hold other roots.
@@ -88,14 +95,17 @@ def resolve_strike(
     direction, bracketed = 0.0, False
     for _ in range(120):
         x = 0.5 * (near + far) if bracketed else far
-        vol = strike_vol(chunk, step, forward * math.exp(x), expiry, clock).vol
-        if kind == StrikeKind.DELTA_NEUTRAL:
+        strike = forward + x if is_normal else forward * math.exp(x)
+        vol = strike_vol(chunk, step, strike, expiry, clock).vol
+        if is_normal:
+            gap = normal_x(sign, number, vol * root_time) - x
+        elif kind == StrikeKind.DELTA_NEUTRAL:
             gap = neutral_x(vol * root_time, snapshot.quoting) - x
         else:
             gap = delta_to_x(sign, number, vol * root_time, snapshot.quoting, carry) - x
         direction = direction or math.copysign(1.0, gap)
-        if abs(gap) < 1e-14 or (bracketed and abs(far - near) < 1e-15):
-            return forward * math.exp(x)
+        if abs(gap) < 1e-14 or (bracketed and abs(far - near) < 1e-15 * max(abs(x), 1.0)):
+            return strike
         if gap * direction < 0.0:
             far, bracketed = x, True
         else:

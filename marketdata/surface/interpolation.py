@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from marketdata.compiled.jit import inline, routine
 from marketdata.conventions.calendars import DAY, YEAR
-from marketdata.surface.records import Chunk, Smile, Snapshot
+from marketdata.surface.contracts import underlying_at, underlying_of
+from marketdata.surface.records import BACHELIER, FUTURE, Chunk, Smile, Snapshot
 from marketdata.surface.smile import VolPoint, smile_at
 from marketdata.ticks import Kind
 
@@ -46,6 +47,8 @@ def carry_to(chunk: Chunk, snapshot: Snapshot, expiry: int) -> Carry:
     if not snapshot.rolls:
         return Carry(snapshot.rate, snapshot.yield_, years)
     rate = curve_at(chunk, snapshot, Kind.RATE.value, expiry)
+    if snapshot.traits & FUTURE:
+        return Carry(rate, rate, years)
     growth = curve_at(chunk, snapshot, Kind.FORWARD.value, expiry)
     yield_ = curve_at(chunk, snapshot, Kind.YIELD.value, expiry)
     if not math.isnan(growth):
@@ -56,7 +59,8 @@ def carry_to(chunk: Chunk, snapshot: Snapshot, expiry: int) -> Carry:
     dividends = 0.0
     for i in range(snapshot.first_point, snapshot.end_point):
         point = chunk.points[i]
-        if point.kind == Kind.DIVIDEND and chunk.days.table[point.day].open <= expiry:
+        regular = point.kind == Kind.DIVIDEND and not point.special
+        if regular and chunk.days.table[point.day].open <= expiry:
             wait = (point.maturity - snapshot.timestamp) / YEAR
             dividends += point.value * math.exp((yield_ - rate) * wait)
     if dividends > 0.0:
@@ -67,15 +71,18 @@ def carry_to(chunk: Chunk, snapshot: Snapshot, expiry: int) -> Carry:
 @routine
 def moneyness(chunk: Chunk, snapshot: Snapshot, strike: float, expiry: int) -> float:
     """x = ln(K/F), with the forward of `snapshot`."""
-    carry = carry_to(chunk, snapshot, expiry)
-    return math.log(strike / snapshot.spot) - (carry.rate - carry.yield_) * carry.years
+    carry, spot = carry_to(chunk, snapshot, expiry), underlying_of(chunk, snapshot, expiry)
+    if snapshot.traits & BACHELIER:
+        return strike - spot
+    return math.log(strike / spot) - (carry.rate - carry.yield_) * carry.years
 
 
-@inline
+@routine
 def _read(chunk: Chunk, marks: Snapshot, smile: Smile, x: float) -> VolPoint:
-    moved = abs(smile.spot - marks.spot) > 0.0  # both are NaN before the first spot
-    if moved and not chunk.conventions.sticky_moneyness:
-        x += math.log(marks.spot / smile.spot)  # an older smile keeps its strikes
+    spot = underlying_of(chunk, marks, smile.expiry_time)
+    moved = abs(smile.spot - spot) > 0.0  # both are NaN before the first spot
+    if moved and not chunk.conventions.sticky_moneyness:  # an older smile keeps its strikes
+        x += spot - smile.spot if marks.traits & BACHELIER else math.log(spot / smile.spot)
     return smile_at(smile, chunk.knots, x)
 
 
@@ -132,14 +139,16 @@ def is_quoted(chunk: Chunk, marks: Snapshot, expiry_clock: float) -> bool:
 def forward_at(chunk: Chunk, step: int, expiry: int) -> float:
     carry = carry_to(chunk, chunk.snapshots[chunk.snapshot[step]], expiry)
     years = (expiry - chunk.timestamp[step]) / YEAR
-    return chunk.spot[step] * math.exp((carry.rate - carry.yield_) * years)
+    return underlying_at(chunk, step, expiry) * math.exp((carry.rate - carry.yield_) * years)
 
 
 @routine
 def surface_x(chunk: Chunk, step: int, strike: float, expiry: int) -> float:
     """Where `strike` lies on the latest marks: between marks it keeps its vol, unless asked."""
     if chunk.conventions.sticky_moneyness:
-        return math.log(strike / forward_at(chunk, step, expiry))
+        forward = forward_at(chunk, step, expiry)
+        is_normal = surface_at(chunk, step).traits & BACHELIER
+        return strike - forward if is_normal else math.log(strike / forward)
     return moneyness(chunk, surface_at(chunk, step), strike, expiry)
 
 

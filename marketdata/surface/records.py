@@ -20,6 +20,11 @@ DIVIDEND = 16
 SPLIT = 32
 BAR = 64  # an open, high or low
 
+# A symbol's traits.
+FUTURE = 1  # its options are on futures, so its yield is its rate
+VOL_INDEX = 2  # each expiry has a future of its own, which settles on the index
+BACHELIER = 4  # its vols are in units of its price, and x is K - F
+
 
 class Form(IntEnum):
     """How a smile is drawn."""
@@ -76,13 +81,15 @@ class Smile(Record):
 
 
 class Point(Record):
-    """One point of a curve: a zero rate, a yield, a forward's carry or a known dividend."""
+    """One point of a curve: a zero rate, a yield, a forward's carry, a dividend or a future."""
 
     kind: int
     tenor: int
     day: int  # when it was quoted, or when a dividend goes ex
     maturity: int
     value: float
+    special: int  # a dividend that lowers strikes, and so is in no forward
+    implied: int  # a future that is known by parity
 
 
 class Snapshot(Record):
@@ -107,10 +114,22 @@ class Snapshot(Record):
     high: float
     low: float
     dividend: float  # going ex at `timestamp`
-    paid: float  # the dividend of `day` so far
+    special: float  # the part of it that lowers strikes
     ex_day: int  # of the next known dividend, or 0
-    quoting: int  # see `fx`
     split: float
+    front: int  # the futures contract whose price is `spot`, or 0
+    # As in `SymbolTerms`.
+    quoting: int
+    traits: int
+    spot_days: int
+    settles: int
+
+
+class SymbolTerms(Record):
+    quoting: int  # see `fx`
+    traits: int
+    spot_days: int
+    settles: int  # see `expiries`
 
 
 class Conventions(Record):
@@ -123,6 +142,9 @@ class Conventions(Record):
     assumed_skew: float
     assumed_convexity: float
     quoting: int  # see `fx`
+    days_a_year: float
+    business: int  # the clock, before any weights
+    requotes: int  # the clock has weights that the quoted vols have not
     usual_quoting: int  # the flags that are left to each symbol
 
 

@@ -5,8 +5,9 @@ import numpy as np
 
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import DAY, Days, localize
-from marketdata.conventions.tenors import MAX_YEARS, UNITS, Unit, format_tenor
+from marketdata.conventions.tenors import MAX_YEARS, UNITS, Unit, date_of, format_tenor
 from marketdata.errors import InputError
+from marketdata.tape.bell import gather_late_closes
 from marketdata.ticks import Kind, Stamp, Tally, Ticks
 
 
@@ -26,15 +27,18 @@ def place(ticks: Ticks, days: Days, zone: str, tally: Tally) -> Ticks:
         raise InputError(f"{ticks.where(int(time.argmin()))}: the calendar starts after this tick.")
     if ticks.tenor.max() // UNITS > table["date"][-1]:
         expiries = ticks.tenor % UNITS >= Unit.DATE
-        for row in np.flatnonzero(expiries & (ticks.tenor // UNITS > table["date"][-1]))[:1]:
+        for row in np.flatnonzero(expiries & (date_of(ticks.tenor) > table["date"][-1]))[:1]:
             raise InputError(
                 f"{ticks.where(row)}: the expiry {format_tenor(ticks.tenor[row])} is over the "
                 f"limit of {MAX_YEARS} years away. Mend or remove the row."
             )
 
+    ticks = gather_late_closes(attrs.evolve(ticks, time=time), days, tally)
+    time, kind = ticks.time, ticks.kind
     closes = np.flatnonzero(kind == Kind.CLOSE)
     day = np.searchsorted(table["close"], time[closes])
     date = (time[closes] + table["utc_offset"][day]) // DAY
+    date = np.where(time[closes] == table["close"][day], table["date"][day], date)  # 24:00
     day_off = table["date"][_day_on_or_after(days, date)] != date
     if day_off.any():
         kind = kind.copy()
@@ -43,8 +47,8 @@ def place(ticks: Ticks, days: Days, zone: str, tally: Tally) -> Ticks:
         tally.add(notice, ticks, closes[day_off])
     late = date < table["date"][day]
     tally.add(
-        "Closes later than the calendar's close, counted in the next trading day "
-        "(check close_time and timezone)",
+        "Closes hours later than the calendar's close, counted in the next trading day (check "
+        "the file's timezone, and the calendar or its close_time and timezone)",
         ticks,
         closes[~day_off & late],
     )

@@ -1,5 +1,6 @@
 """Allocate chunks and run the compiled builder on them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -7,17 +8,31 @@ import numpy as np
 
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import Days
-from marketdata.conventions.fx import MARKET_STRANGLE, usual_quoting
+from marketdata.conventions.fx import MARKET_STRANGLE
 from marketdata.conventions.strikes import StrikeKind
+from marketdata.conventions.symbols import Symbol
 from marketdata.duplicates import StrikeTable, settle_duplicates
 from marketdata.errors import InputError
-from marketdata.surface.records import Chunk, Conventions, Form, Knot, Point, Smile, Snapshot, Used
+from marketdata.surface.records import (
+    FUTURE,
+    Chunk,
+    Conventions,
+    Form,
+    Knot,
+    Point,
+    Smile,
+    Snapshot,
+    Used,
+)
+from marketdata.tape.actions import SPECIAL, Actions
+from marketdata.tape.bell import close_at_the_bell
 from marketdata.tape.builder import build_chunk
 from marketdata.tape.builder_input import BuilderInput, Cursor, Findings, Outcome
+from marketdata.tape.conventions import terms_of
 from marketdata.tape.copying import copy_snapshots
 from marketdata.tape.fitting import strangles_address, svi_address
+from marketdata.tape.futures import futures_address, usable_rows, with_closes
 from marketdata.tape.outliers import WORDING
-from marketdata.tape.splits import align_splits
 from marketdata.ticks import Kind, Tally, Ticks, recode
 
 _STEP_COLUMNS: dict[str, Any] = {
@@ -40,6 +55,9 @@ _CAUSES = {
     "the market's delta and premium_adjusted.",
     Outcome.DIVIDENDS: "the dividends announced by now add up to the whole spot or more. "
     "A dividend is cash per share, in the unit of the price.",
+    Outcome.NEGATIVE_STRIKE: "a strike must be positive, unless the symbol has "
+    'model = "bachelier".',
+    Outcome.NORMAL_VARIANCE: "a VAR mark is a lognormal vol, and this symbol has Bachelier's.",
 }
 
 
@@ -80,27 +98,28 @@ class Assembler:
     """Builds one chunk after another, each continuing the last."""
 
     def __init__(
-        self, days: Days, conventions: Conventions, symbols: tuple[str, ...], start_day: int
+        self, days: Days, conventions: Conventions, kinds: Mapping[str, Symbol], start_day: int
     ) -> None:
-        self.days, self.conventions, self.symbols = days, conventions, symbols
-        self.start_day = start_day
-        usual = np.array([usual_quoting(symbol) for symbol in symbols], np.int64)
-        self.quoting = usual & conventions.usual_quoting | conventions.quoting
+        self.days, self.conventions, self.symbols = days, conventions, tuple(kinds)
+        self.start_day, self.kinds, self.terms = start_day, kinds, terms_of(kinds, conventions)
+        self.quoting = self.terms["quoting"]
         self.tally, self.outliers = Tally(), Tally()
-        self.findings = Findings.table(len(symbols))
+        self.findings = Findings.table(len(kinds))
+        self._actions = Actions(days, self.tally)
+        self._has_futures = bool((self.terms["traits"] & FUTURE).any())
         self.last = empty_chunk(days, conventions, -1, 0, 0)
 
     def build(self, ticks: Ticks) -> Chunk:
         """`ticks` are placed, and later than all before."""
-        ticks, shared = align_splits(*self._by_symbol(ticks), self.last, self.tally)
+        ticks, shared = self._prepare(*self._by_symbol(ticks))
         strikes = StrikeTable.of(ticks)
         if (rows := settle_duplicates(ticks, strikes, shared, self.tally)) is not None:
             ticks, shared = ticks.take(rows), shared[rows]
         inputs = BuilderInput(
             previous=self.last,
             cursor=Cursor.new(),
-            quoting=self.quoting,
-            bounds=np.searchsorted(ticks.symbol, np.arange(len(self.symbols) + 1, dtype=np.int32)),
+            terms=self.terms,
+            bounds=self._bounds(ticks),
             time=ticks.time,
             kind=ticks.kind,
             value=ticks.value,
@@ -114,6 +133,9 @@ class Assembler:
             outliers=np.zeros(len(ticks), np.uint8),
         )
         inputs.cursor.start_day = self.start_day
+        inputs.cursor.special = len(ticks.strikes) - 1 if ticks.strikes[-1:] == (SPECIAL,) else -1
+        if self._has_futures:
+            inputs.cursor.futures_at = futures_address()
         if self.conventions.form == Form.SVI:
             inputs.cursor.svi_at = svi_address()
         if (self.quoting & MARKET_STRANGLE).any() and StrikeKind.BUTTERFLY in strikes.kinds:
@@ -135,6 +157,19 @@ class Assembler:
             self.outliers.add(wording, ticks, flagged[inputs.outliers[flagged] == outlier])
         self.findings, self.last = inputs.findings, _trimmed(chunk)
         return chunk
+
+    def _prepare(self, ticks: Ticks, shared: Array) -> tuple[Ticks, Array]:
+        """Settle what needs a whole day in view: its close, and its splits and dividends."""
+        ticks = close_at_the_bell(ticks, self._bounds(ticks), self.days, self.tally)
+        if self._has_futures or ticks.kind.max(initial=0) >= Kind.FUTURE:
+            rows = usable_rows(ticks, shared, self.terms["traits"], self.tally)
+            ticks, shared = with_closes(ticks.take(rows), shared[rows], self.days)
+        last = self.last
+        earlier = last.spot[last.bounds[1:] - 1] if len(last.bounds) else None
+        return self._actions.align(ticks, shared, earlier)
+
+    def _bounds(self, ticks: Ticks) -> Array:
+        return np.searchsorted(ticks.symbol, np.arange(len(self.symbols) + 1, dtype=np.int32))
 
     def _by_symbol(self, ticks: Ticks) -> tuple[Ticks, Array]:
         """The run's symbols in its order, each with a copy of the rates that name no symbol."""

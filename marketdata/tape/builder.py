@@ -9,18 +9,20 @@ from marketdata.surface.records import (
     BAR,
     CLOSE,
     CURVES,
+    DIVIDEND,
+    FUTURE,
     SPLIT,
     SPOT,
     VOLS,
     Chunk,
     Snapshot,
 )
-from marketdata.tape.builder_input import BuilderInput, Findings, Outcome
+from marketdata.tape.builder_input import BuilderInput, Findings, Outcome, price_contracts
 from marketdata.tape.copying import copy_snapshot, has_room
 from marketdata.tape.curves import open_curves, update_curves
 from marketdata.tape.dividends import pay_dividends
 from marketdata.tape.marks import mark_vols
-from marketdata.tape.outliers import flag_gap, flag_price, flag_vols
+from marketdata.tape.outliers import check_actions, flag_gap, flag_price, flag_vols
 from marketdata.ticks import Kind
 
 
@@ -61,7 +63,9 @@ def _lead_in(chunk: Chunk, inputs: BuilderInput) -> bool:
     chunk.timestamp[step], chunk.clock[step], chunk.day[step] = first.close, first.clock, 0
     chunk.spot[step], chunk.snapshot[step] = math.nan, index
     snapshot.timestamp, snapshot.marked = first.close, index
-    snapshot.quoting = inputs.quoting[symbol]
+    terms = inputs.terms[symbol]
+    snapshot.quoting, snapshot.traits = terms.quoting, terms.traits
+    snapshot.spot_days, snapshot.settles = terms.spot_days, terms.settles
     snapshot.spot = snapshot.atm_vol = snapshot.skew = snapshot.convexity = math.nan
     snapshot.open = snapshot.high = snapshot.low = math.nan
     open_curves(chunk, snapshot)
@@ -75,6 +79,7 @@ def _build_symbol(chunk: Chunk, inputs: BuilderInput) -> Outcome:
     tick, end = inputs.bounds[cursor.symbol], inputs.bounds[cursor.symbol + 1]
     step = chunk.used.steps
     spot, day, index = chunk.spot[step - 1], int(chunk.day[step - 1]), int(chunk.snapshot[step - 1])
+    is_future, split = inputs.terms[cursor.symbol].traits & FUTURE, findings.unchecked_split
     while tick < end:
         time, first, flags, anchored = times[tick], tick, 0, not math.isnan(spot)
         if time > days.table[day].close:
@@ -87,12 +92,17 @@ def _build_symbol(chunk: Chunk, inputs: BuilderInput) -> Outcome:
             kind = inputs.kind[tick]
             if kind == Kind.SPLIT:
                 spot /= inputs.value[tick]
+                split += math.log(inputs.value[tick])
             elif kind <= Kind.CLOSE:
-                flag_price(inputs, tick, spot)
+                if not (is_future and (chunk.snapshots[index].front or inputs.tenor[tick])):
+                    flag_price(inputs, tick, spot)
+                spot = inputs.value[tick]
+            elif kind == Kind.FUTURE and math.isnan(spot):
                 spot = inputs.value[tick]
             flags |= _flag(kind)
             tick += 1
-        if flags & SPOT and 0 < chunk.snapshots[index].ex_day <= day:
+        # A dividend to come is held as a yield, which must follow both spot and time.
+        if flags & SPOT and (chunk.snapshots[index].ex_day or chunk.snapshots[index].front):
             flags |= CURVES
         chunk.timestamp[step], chunk.clock[step] = time, clock_at(days, day, time)
         chunk.spot[step], chunk.day[step] = spot, day
@@ -104,14 +114,17 @@ def _build_symbol(chunk: Chunk, inputs: BuilderInput) -> Outcome:
             outcome = _take_snapshot(chunk, inputs, step)
             if outcome != Outcome.DONE:
                 return outcome
-            index = int(chunk.snapshot[step])
+            index, spot = int(chunk.snapshot[step]), chunk.spot[step]
+        if flags & SPOT and (split or chunk.flags[step] & DIVIDEND):
+            check_actions(chunk, findings, step, split)
+            split = 0.0
         if flags & CLOSE:
             _note_close(chunk, findings, step, cursor.start_day)
         if math.isnan(spot):  # nothing can be marked yet, so only the lead-in moves on
             chunk.snapshot[step - 1] = index
         else:
             step += 1
-    chunk.used.steps = step
+    chunk.used.steps, findings.unchecked_split = step, split
     return Outcome.DONE
 
 
@@ -125,6 +138,8 @@ def _flag(kind: int) -> int:
         return VOLS
     if kind == Kind.SPLIT:
         return SPLIT
+    if kind == Kind.FUTURE:
+        return SPOT | CURVES
     return BAR if kind <= Kind.LOW else CURVES
 
 
@@ -150,10 +165,9 @@ def _take_snapshot(chunk: Chunk, inputs: BuilderInput, step: int) -> Outcome:
     snapshot = chunk.snapshots[index]
     if snapshot.day != chunk.day[step]:
         snapshot.open = snapshot.high = snapshot.low = math.nan
-        snapshot.paid = 0.0
     snapshot.timestamp, snapshot.clock = chunk.timestamp[step], chunk.clock[step]
     snapshot.day, snapshot.spot = chunk.day[step], chunk.spot[step]
-    snapshot.dividend, snapshot.split = 0.0, 1.0
+    snapshot.dividend, snapshot.special, snapshot.split = 0.0, 0.0, 1.0
     for tick in range(cursor.first, cursor.end):
         kind, value = inputs.kind[tick], inputs.value[tick]
         if kind == Kind.OPEN:
@@ -173,6 +187,10 @@ def _take_snapshot(chunk: Chunk, inputs: BuilderInput, step: int) -> Outcome:
         chunk.flags[step] |= CURVES
         if pay_dividends(chunk, inputs, snapshot, step) != Outcome.DONE:
             return Outcome.DIVIDENDS
+        if snapshot.special:  # strikes fall with spot, so the smile does too
+            snapshot.marked = _restate(chunk, snapshot.marked, 1 + snapshot.special / snapshot.spot)
+        if snapshot.traits & FUTURE:
+            price_contracts(cursor.futures_at, chunk, inputs, snapshot, step)
     if chunk.flags[step] & VOLS:
         flag_vols(inputs, snapshot.spot, chunk.snapshots[snapshot.marked].atm_vol)
         cursor.first_new_knot = chunk.used.knots
@@ -181,15 +199,23 @@ def _take_snapshot(chunk: Chunk, inputs: BuilderInput, step: int) -> Outcome:
 
 
 @routine
-def _split(chunk: Chunk, index: int, ratio: float) -> int:
-    """A copy of a snapshot in new shares."""
-    first_point = chunk.used.points
+def _restate(chunk: Chunk, index: int, ratio: float) -> int:
+    """A copy of a snapshot whose smiles are on a spot that is `ratio` times lower."""
     index = copy_snapshot(chunk, chunk, index)
     marks = chunk.snapshots[chunk.snapshots[index].marked]
     marks.spot /= ratio
-    chunk.snapshots[index].paid /= ratio
     for i in range(marks.first_smile, marks.end_smile):
         chunk.smiles[i].spot /= ratio
+    return index
+
+
+@routine
+def _split(chunk: Chunk, index: int, ratio: float) -> int:
+    """A copy of a snapshot in new shares."""
+    first_point = chunk.used.points
+    index = _restate(chunk, index, ratio)
+    marks = chunk.snapshots[chunk.snapshots[index].marked]
+    for i in range(marks.first_smile, marks.end_smile):
         chunk.smiles[i].split *= ratio
     for i in range(first_point, chunk.used.points):
         if chunk.points[i].kind == Kind.DIVIDEND:

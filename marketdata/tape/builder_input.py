@@ -3,8 +3,9 @@
 from enum import IntEnum
 from typing import Annotated
 
+from marketdata.compiled.hooks import signature
 from marketdata.compiled.structs import Array, Bundle, Bytes, Floats, Int32s, Ints, Record
-from marketdata.surface.records import Chunk
+from marketdata.surface.records import Chunk, Snapshot, SymbolTerms
 
 
 class Outcome(IntEnum):
@@ -17,6 +18,8 @@ class Outcome(IntEnum):
     NO_DELTA = 6
     NO_STRANGLE = 7  # not fatal: the butterflies were read as smile strangles
     DIVIDENDS = 8
+    NEGATIVE_STRIKE = 9
+    NORMAL_VARIANCE = 10
 
 
 class Findings(Record):
@@ -44,7 +47,18 @@ class Findings(Record):
     strangles_day: int
     late: int
     late_day: int
+    unfollowed_splits: int
+    unfollowed_splits_day: int
+    unfollowed_dividends: int
+    unfollowed_dividends_day: int
+    dead_futures: int
+    dead_futures_day: int
     assumed: int
+    business_marks: int
+    forwards: int  # that are far enough away to show a rate
+    flat_forwards: int  # and those of them that equal spot
+    last_spot: float  # of a symbol with futures, whose steps hold a contract's price
+    unchecked_split: float  # ln of the ratio of splits since the last price
 
 
 class Cursor(Record):
@@ -56,6 +70,8 @@ class Cursor(Record):
     culprit: int  # the tick that an outcome is about
     svi_at: int  # addresses from `fitting`, or 0
     strangles_at: int
+    futures_at: int
+    special: int  # the strike that marks a special dividend
 
 
 class BuilderInput(Bundle):
@@ -64,7 +80,7 @@ class BuilderInput(Bundle):
     previous: Chunk
     cursor: Cursor
     findings: Annotated[Array, Findings]
-    quoting: Ints  # by symbol
+    terms: Annotated[Array, SymbolTerms]
     bounds: Ints
     time: Ints
     kind: Bytes
@@ -77,3 +93,10 @@ class BuilderInput(Bundle):
     bid: Floats  # empty where the files have none
     ask: Floats
     outliers: Bytes  # written by the builder: a `Outlier`, or 0
+
+
+@signature
+def price_contracts(
+    address: int, chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, step: int
+) -> None:
+    """Apply the instant's prices of futures to `snapshot`, which has just got its own points."""

@@ -7,7 +7,7 @@ from marketdata.surface.records import Chunk, Snapshot
 
 @routine
 def has_room(chunk: Chunk, source: Chunk, index: int, ticks: int) -> bool:
-    """Whether `chunk` can take two copies of a snapshot of `source`, and `ticks` more quotes."""
+    """Whether `chunk` can take three copies of a snapshot of `source`, and `ticks` more quotes."""
     snapshot = source.snapshots[index]
     marks = source.snapshots[snapshot.marked]
     knots = 0
@@ -16,10 +16,10 @@ def has_room(chunk: Chunk, source: Chunk, index: int, ticks: int) -> bool:
     points = snapshot.end_point - snapshot.first_point + marks.end_point - marks.first_point
     used, extra = chunk.used, ticks + 3  # a spare for sorting, and the scenario's two rates
     return (
-        used.snapshots + 3 <= len(chunk.snapshots)
-        and used.smiles + 2 * (marks.end_smile - marks.first_smile) + extra <= len(chunk.smiles)
-        and used.knots + 2 * knots + extra <= len(chunk.knots)
-        and used.points + 2 * points + extra <= len(chunk.points)
+        used.snapshots + 4 <= len(chunk.snapshots)
+        and used.smiles + 3 * (marks.end_smile - marks.first_smile) + extra <= len(chunk.smiles)
+        and used.knots + 3 * knots + extra <= len(chunk.knots)
+        and used.points + 3 * points + extra <= len(chunk.points)
     )
 
 

@@ -3,10 +3,11 @@
 import math
 
 from marketdata.compiled.jit import inline, routine
-from marketdata.conventions.calendars import YEAR, add_tenor, expiry_instant
-from marketdata.conventions.tenors import NO_TENOR, OVERNIGHT, UNITS, Unit
+from marketdata.conventions.calendars import YEAR, add_tenor
+from marketdata.conventions.expiries import AT_CLOSE, expiry_day, expiry_on
+from marketdata.conventions.tenors import NO_TENOR, OVERNIGHT
 from marketdata.surface.interpolation import curve_at
-from marketdata.surface.records import Chunk, Origin, Point, Snapshot
+from marketdata.surface.records import FUTURE, Chunk, Origin, Point, Snapshot
 from marketdata.tape.builder_input import BuilderInput
 from marketdata.ticks import Kind
 
@@ -15,6 +16,8 @@ from marketdata.ticks import Kind
 def open_curves(chunk: Chunk, snapshot: Snapshot) -> None:
     """Start a symbol on the scenario's rate and yield."""
     snapshot.rate, snapshot.yield_ = chunk.conventions.rate, chunk.conventions.yield_
+    if snapshot.traits & FUTURE:
+        snapshot.yield_ = snapshot.rate
     snapshot.first_point = snapshot.end_point = chunk.used.points
     _append(chunk, snapshot, Kind.RATE.value, NO_TENOR, snapshot.rate)
     _append(chunk, snapshot, Kind.YIELD.value, NO_TENOR, snapshot.yield_)
@@ -41,12 +44,14 @@ def update_curves(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot) -> Non
         point = chunk.points[i]
         if point.kind == Kind.RATE or point.kind == Kind.YIELD:  # their tenors count from today
             point.maturity = _maturity(chunk, snapshot, point.tenor)
-    _sort(chunk, snapshot)
+    sort_points(chunk, snapshot)
     _drop_matured(chunk, snapshot)
     chunk.used.points = snapshot.end_point
     snapshot.rolls = snapshot.end_point - snapshot.first_point > 2
     snapshot.rate = curve_at(chunk, snapshot, Kind.RATE.value, -(2**63 - 1))
     snapshot.yield_ = curve_at(chunk, snapshot, Kind.YIELD.value, -(2**63 - 1))
+    if snapshot.traits & FUTURE:
+        snapshot.yield_ = snapshot.rate
 
 
 @routine
@@ -63,36 +68,60 @@ def _apply(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, tick: int) ->
             snapshot.yield_origin = origin
         _remove(chunk, snapshot, kind, tenor, origin > held)
         _append(chunk, snapshot, kind, tenor, value)
-    elif kind == Kind.FORWARD:
+        if tenor == NO_TENOR or origin > held:  # for `_compare_forward`; the curve comes later
+            snapshot.rate = value if kind == Kind.RATE else snapshot.rate
+            snapshot.yield_ = value if kind == Kind.YIELD else snapshot.yield_
+    elif kind == Kind.FORWARD and not snapshot.traits & FUTURE:
         years = (_maturity(chunk, snapshot, tenor) - snapshot.timestamp) / YEAR
         _remove(chunk, snapshot, kind, tenor, False)
         if years > 0.0:
             _append(chunk, snapshot, kind, tenor, math.log(value / snapshot.spot) / years)
-    elif kind == Kind.DIVIDEND and tenor != NO_TENOR:
-        ex_day, findings = (
-            add_tenor(chunk.days, snapshot.day, tenor),
-            inputs.findings[inputs.cursor.symbol],
-        )
-        if ex_day < snapshot.day:
-            findings.late_day = findings.late_day or snapshot.day
-            findings.late += 1
+            _compare_forward(inputs, snapshot, chunk.points[snapshot.end_point - 1].value, years)
+    elif kind == Kind.DIVIDEND:
+        _announce(chunk, inputs, snapshot, tick)
+
+
+@routine
+def _announce(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, tick: int) -> None:
+    """The tick is the total of its sort of dividend for its ex-date, so it replaces any before."""
+    tenor, special = int(inputs.tenor[tick]), inputs.strike[tick] == inputs.cursor.special
+    ex_day = add_tenor(chunk.days, snapshot.day, tenor)
+    if ex_day < snapshot.day:
+        findings = inputs.findings[inputs.cursor.symbol]
+        findings.late_day = findings.late_day or snapshot.day
+        findings.late += 1
+        return
+    for i in range(snapshot.first_point, snapshot.end_point):
+        point = chunk.points[i]
+        if point.kind == Kind.DIVIDEND and point.tenor == tenor and point.special == special:
+            point.value = inputs.value[tick]
             return
-        _remove(chunk, snapshot, kind, tenor, False)
-        _append(chunk, snapshot, kind, tenor, value)
-        chunk.points[snapshot.end_point - 1].day = ex_day
+    _append(chunk, snapshot, Kind.DIVIDEND.value, tenor, inputs.value[tick])
+    point = chunk.points[snapshot.end_point - 1]
+    point.day, point.special = ex_day, special
+
+
+@inline
+def _compare_forward(inputs: BuilderInput, snapshot: Snapshot, growth: float, years: float) -> None:
+    """A price that equals its forwards while rates are not zero is probably a future's."""
+    carry, findings = snapshot.rate - snapshot.yield_, inputs.findings[inputs.cursor.symbol]
+    if abs(carry) > 0.005 and years > 0.04:
+        findings.forwards += 1
+        findings.flat_forwards += abs(growth) < 0.15 * abs(carry)
 
 
 @routine
 def _maturity(chunk: Chunk, snapshot: Snapshot, tenor: int) -> int:
-    day = add_tenor(chunk.days, snapshot.day, OVERNIGHT if tenor == NO_TENOR else tenor)
-    return expiry_instant(chunk.days, day, tenor % UNITS == Unit.MORNING_DATE)[0]
+    tenor = OVERNIGHT if tenor == NO_TENOR else tenor
+    day = expiry_day(chunk.days, snapshot.day, tenor, snapshot.spot_days)
+    return expiry_on(chunk.days, day, tenor, AT_CLOSE).time
 
 
 @routine
 def _append(chunk: Chunk, snapshot: Snapshot, kind: int, tenor: int, value: float) -> None:
     point = chunk.points[snapshot.end_point]
     point.kind, point.tenor, point.day, point.value = kind, tenor, snapshot.day, value
-    point.maturity = _maturity(chunk, snapshot, tenor)
+    point.maturity, point.special, point.implied = _maturity(chunk, snapshot, tenor), 0, 0
     snapshot.end_point += 1
 
 
@@ -114,7 +143,8 @@ def _drop_matured(chunk: Chunk, snapshot: Snapshot) -> None:
     for i in range(snapshot.first_point, snapshot.end_point):
         point = chunk.points[i]
         last = i + 1 == snapshot.end_point or chunk.points[i + 1].kind != point.kind
-        if last or point.maturity > snapshot.timestamp or point.kind == Kind.DIVIDEND:
+        lasting = point.kind == Kind.DIVIDEND or point.kind == Kind.FUTURE
+        if last or lasting or point.maturity > snapshot.timestamp:
             chunk.points[kept] = point
             kept += 1
     snapshot.end_point = kept
@@ -126,7 +156,7 @@ def _before(a: Point, b: Point) -> bool:
 
 
 @routine
-def _sort(chunk: Chunk, snapshot: Snapshot) -> None:
+def sort_points(chunk: Chunk, snapshot: Snapshot) -> None:
     points, spare = chunk.points, snapshot.end_point
     for i in range(snapshot.first_point + 1, snapshot.end_point):
         points[spare] = points[i]

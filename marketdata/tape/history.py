@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import TRADING_DAYS, closes_a_year
 from marketdata.conventions.strikes import StrikeKind, parse_option_strike
 from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
 from marketdata.surface.records import CLOSE, DIVIDEND, SPLIT, Chunk
@@ -56,6 +57,22 @@ class History:
     def clock(self) -> pd.Series:
         """The run's clock at each close, in years, as `Risk.time` has it."""
         return pd.Series(self._column(lambda chunk, steps: chunk.clock[steps]), self._dates())
+
+    @property
+    def closes_a_year(self) -> float:
+        """The calendar's days a year; fewer where most closes are several days apart."""
+        return closes_a_year(self._dates().to_numpy(), self.days_a_year)
+
+    @property
+    def days_a_year(self) -> float:
+        """The calendar's trading days in a year."""
+        return float(self._chunks[0].conventions.days_a_year) if self._chunks else TRADING_DAYS
+
+    @property
+    def on_futures(self) -> bool:
+        """Whether `closes` are the front futures contract's, adjusted for each roll."""
+        fronts = self._column(lambda chunk, steps: chunk.snapshots["front"][chunk.snapshot[steps]])
+        return bool(fronts.any())
 
     @property
     def mark_ages(self) -> pd.Series:
@@ -130,7 +147,7 @@ class History:
         names = ("strike", "time", "forward", "discount", "vol", "slope", "curvature")
         columns = {name: samples[name] for name in names}
         columns["expiry"] = samples["expiry"].astype("M8[D]")
-        columns["spot"] = self._column(lambda chunk, steps: chunk.spot[steps])
+        columns["spot"] = samples["spot"]
         return pd.DataFrame(columns, index=self._dates())
 
     def _steps(self, flags: int) -> Iterator[tuple[Chunk, Array]]:

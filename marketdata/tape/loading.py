@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from marketdata.conventions.calendars import DAY, Days, as_date, date_number, day_of
+from marketdata.conventions.symbols import Symbol
 from marketdata.errors import InputError
 from marketdata.market import Market
-from marketdata.readers.columns import Units
+from marketdata.readers.columns import Units, ValueUnit
 from marketdata.readers.tickfile import read_ticks
 from marketdata.surface.records import Chunk
 from marketdata.tape import notices
@@ -17,6 +18,7 @@ from marketdata.tape.alignment import place
 from marketdata.tape.assembly import Assembler
 from marketdata.tape.conventions import conventions_of
 from marketdata.tape.history import History, Past
+from marketdata.tape.symbols import SymbolTable, for_coins
 from marketdata.tape.tick_source import RowGroup, TickSource, row_groups
 from marketdata.ticks import Kind, Tally, Ticks, merge
 
@@ -54,6 +56,7 @@ class Tape:
     last_day: int
     _source: TickSource
     _notices: list[str]
+    _table: SymbolTable
     chunk_ticks: int = CHUNK_TICKS
     _kept: dict[tuple[str, ...], ChunkStream] = attrs.field(factory=dict, init=False)
 
@@ -63,6 +66,10 @@ class Tape:
     def __repr__(self) -> str:
         return f"<Tape of {len(self):,} ticks: {', '.join(self.symbols[:10])}>"
 
+    def symbol(self, name: str) -> Symbol:
+        """What a symbol is taken to be."""
+        return self._table[name]
+
     def stream(self, symbols: Sequence[str]) -> ChunkStream:
         """The steps of `symbols`, built chunk by chunk as they are read unless prepared."""
         symbols = tuple(symbols)
@@ -70,7 +77,8 @@ class Tape:
             return self._kept[symbols]
         for symbol in set(symbols) - set(self.symbols):
             raise InputError.unknown("symbol", symbol, self.symbols)
-        assembler = Assembler(self.days, conventions_of(self.market), symbols, self.start_day)
+        kinds = {name: self._table[name] for name in symbols}
+        assembler = Assembler(self.days, conventions_of(self.market), kinds, self.start_day)
         batches = self._source.batches(self.chunk_ticks, assembler.tally)
         return ChunkStream(self.market, map(assembler.build, batches), assembler, self._notices)
 
@@ -120,12 +128,16 @@ class Tape:
 def load_tape(market: Market, ticks: Ticks | None = None) -> Tape:
     """`ticks` stand in for those of the market's files or model."""
     held, groups = _read(market) if ticks is None else ([ticks], [])
+    if (chosen := for_coins(market, held)) is not market:
+        market = chosen
+        if any(source.implied_on for each in held for source in each.sources):
+            held, groups = _read(market)  # a chain's vols depend on the calendar
     written = [time for each in held for time in (each.time.min(), each.time.max())]
     written += [time for group in groups for time in (group.first, group.last)]
     first, last = as_date(min(written) // DAY), as_date(max(written) // DAY)
     days, zone = market.trading_calendar().days(first.year, last.year)
     tally = Tally(remarks=[notice for each in held for notice in each.notices])
-    units = Units(market.vol_unit, market.rate_unit)
+    units = Units(_vol_unit(market), market.rate_unit)
     heads = [group.read(units) for group in groups if group.from_chain and group.first_row == 1]
     tally.remarks += notices.other_calendars(market, [*held, *heads])
     held = [place(each, days, zone, tally) for each in held]
@@ -146,8 +158,15 @@ def load_tape(market: Market, ticks: Ticks | None = None) -> Tape:
         )
     parts: list[Ticks | RowGroup] = [*held, *groups]
     symbols = tuple(sorted({name for each in parts for name in each.symbols} - {""}))
+    table = SymbolTable.of(market, symbols, held)
     source = TickSource(days, zone, held, groups, units, last_day)
-    return Tape(market, days, zone, symbols, start_day, last_day, source, tally.notices())
+    return Tape(market, days, zone, symbols, start_day, last_day, source, tally.notices(), table)
+
+
+def _vol_unit(market: Market) -> ValueUnit | None:
+    """Bachelier's vols are in units of the price, so their size says nothing of percent."""
+    is_normal = any(each.model == "bachelier" for each in (market.symbols or {}).values())
+    return market.vol_unit or ("decimal" if is_normal else None)
 
 
 def _read(market: Market) -> tuple[list[Ticks], list[RowGroup]]:
@@ -163,9 +182,9 @@ def _read(market: Market) -> tuple[list[Ticks], list[RowGroup]]:
         return [], groups
     ticks = read_ticks(
         whole,
-        vol_unit=market.vol_unit,
+        vol_unit=_vol_unit(market),
         rate_unit=market.rate_unit,
         rate=market.rate,
-        calendar=market.trading_calendar(),
+        calendar=attrs.evolve(market.trading_calendar(), weights=None),
     )
     return [ticks], groups

@@ -4,11 +4,13 @@ import math
 
 from marketdata.compiled.jit import routine
 from marketdata.compiled.structs import Array
-from marketdata.conventions.calendars import add_tenor, expiry_instant
+from marketdata.conventions.calendars import add_tenor, quoted_clock_at, share_left
+from marketdata.conventions.expiries import expiry_day, expiry_on
 from marketdata.conventions.strikes import StrikeKind
 from marketdata.conventions.tenors import ONE_MONTH, UNITS, Unit
+from marketdata.surface.contracts import first_contract, underlying_of
 from marketdata.surface.interpolation import vol_at
-from marketdata.surface.records import Chunk, Smile, Snapshot
+from marketdata.surface.records import BACHELIER, Chunk, Smile, Snapshot
 from marketdata.tape.builder_input import BuilderInput, Outcome
 from marketdata.tape.quotes import draw_smile, find_quote
 from marketdata.ticks import Kind
@@ -68,10 +70,10 @@ def _mark_tenor(
 ) -> Outcome:
     findings, smile = inputs.findings[inputs.cursor.symbol], chunk.smiles[snapshot.end_smile]
     smile.tenor, smile.day = inputs.tenor[first], snapshot.day
-    smile.spot, smile.split, smile.assumed = snapshot.spot, 1.0, 0
-    smile.expiry_day = add_tenor(chunk.days, snapshot.day, smile.tenor)
-    morning = smile.tenor % UNITS == Unit.MORNING_DATE
-    smile.expiry_time, smile.expiry_clock = expiry_instant(chunk.days, smile.expiry_day, morning)
+    day = expiry_day(chunk.days, snapshot.day, smile.tenor, snapshot.spot_days)
+    expiry = expiry_on(chunk.days, day, smile.tenor, snapshot.settles)
+    smile.expiry_day, smile.expiry_time, smile.expiry_clock, _ = expiry
+    smile.spot, smile.split, smile.assumed = underlying_of(chunk, snapshot, expiry.time), 1.0, 0
     if smile.expiry_time <= snapshot.timestamp:
         findings.expired_day = findings.expired_day or snapshot.day
         findings.expired += end - first
@@ -85,11 +87,18 @@ def _mark_tenor(
             findings.unused_day = findings.unused_day or snapshot.day
             findings.unused += 1
             continue
-        knot = chunk.knots[smile.end_knot]
+        if kind == StrikeKind.VARIANCE and snapshot.traits & BACHELIER:
+            return Outcome.NORMAL_VARIANCE
+        if kind == StrikeKind.ABSOLUTE and number <= 0.0 and not snapshot.traits & BACHELIER:
+            inputs.cursor.culprit = tick
+            return Outcome.NEGATIVE_STRIKE
+        in_days = kind == StrikeKind.VARIANCE and smile.tenor % UNITS == Unit.TRADING_DAYS
+        findings.business_marks |= in_days
+        knot, scale = chunk.knots[smile.end_knot], _requote(chunk, snapshot, smile, in_days)
         knot.strike_kind, knot.strike = kind, number
-        knot.quote, knot.day = inputs.value[tick], snapshot.day
-        knot.bid = inputs.bid[tick] if len(inputs.bid) else math.nan
-        knot.ask = inputs.ask[tick] if len(inputs.ask) else math.nan
+        knot.quote, knot.day = scale * inputs.value[tick], snapshot.day
+        knot.bid = scale * inputs.bid[tick] if len(inputs.bid) else math.nan
+        knot.ask = scale * inputs.ask[tick] if len(inputs.ask) else math.nan
         smile.end_knot += 1
     for i in range(old.first_smile, old.end_smile):
         if chunk.smiles[i].tenor == smile.tenor and not chunk.smiles[i].assumed:
@@ -104,6 +113,26 @@ def _mark_tenor(
     chunk.used.knots = smile.end_knot
     snapshot.end_smile += 1
     return outcome
+
+
+@routine
+def _requote(chunk: Chunk, snapshot: Snapshot, smile: Smile, in_days: bool) -> float:
+    """The factor by which a vol keeps its total variance on the run's clock.
+
+    A variance mark whose tenor is `in_days` of trading, as VIX1D's is, is quoted in business time.
+    """
+    conventions, days, today, last = chunk.conventions, chunk.days, snapshot.day, smile.expiry_day
+    if in_days and not conventions.business:
+        left = share_left(days, today, snapshot.timestamp) - share_left(
+            days, last, smile.expiry_time
+        )
+        quoted = (last - today + left) / conventions.days_a_year
+    elif conventions.requotes:
+        quoted = quoted_clock_at(days, last, smile.expiry_time)
+        quoted -= quoted_clock_at(days, today, snapshot.timestamp)
+    else:
+        return 1.0
+    return math.sqrt(quoted / (smile.expiry_clock - snapshot.clock))
 
 
 @routine
@@ -184,6 +213,10 @@ def _arrange(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot) -> None:
 
     for i in range(first + 1, end):
         early, late = smiles[i - 1], smiles[i]
+        if snapshot.front and first_contract(chunk, snapshot, early.expiry_time) != first_contract(
+            chunk, snapshot, late.expiry_time
+        ):
+            continue  # options on two contracts bound nothing of each other
         ratio = (early.expiry_clock - snapshot.clock) / (late.expiry_clock - snapshot.clock)
         if early.atm**2 * ratio > late.atm**2 and snapshot.day >= inputs.cursor.start_day:
             if not findings.arbitrage:

@@ -1,15 +1,18 @@
 """Say what the builder noticed, and what the market's conventions assume."""
 
+import collections
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from marketdata.conventions.calendars import as_date, describe_hours
-from marketdata.conventions.fx import describe, usual_quoting
+from marketdata.conventions.fx import describe
+from marketdata.conventions.symbols import Symbol, describe_symbol
 from marketdata.conventions.tenors import UNITS, Unit, format_tenor
 from marketdata.market import Market
 from marketdata.surface.records import Origin
 from marketdata.tape.assembly import Assembler
+from marketdata.tape.symbols import contradictions
 from marketdata.ticks import Ticks
 
 _SHOWN = 5  # symbols named for each kind of notice
@@ -23,6 +26,11 @@ _FINDINGS = {
     "lapsed": "tenors dropped from the surface, with no mark for over {stale_days} trading days",
     "strangles": "tenors whose butterflies no smile prices as market strangles, read as smile ones",
     "late": "dividends left out because they were announced after their ex-date",
+    "unfollowed_splits": "splits that the price does not follow (check the date and the ratio; if "
+    "the prices are adjusted, remove the splits)",
+    "unfollowed_dividends": "dividends that the price does not follow (check the date and the "
+    "unit; if the prices are adjusted, remove the dividends)",
+    "dead_futures": "prices of futures left out because the contract had expired",
 }
 
 
@@ -44,6 +52,21 @@ def notices(market: Market, assembler: Assembler) -> Iterator[str]:
             yield f"{assembler.symbols[symbol]}: {what}: {found[name]:,}, the first on {first}."
         if len(affected) > _SHOWN:
             yield f"Likewise: {_names([assembler.symbols[i] for i in affected[_SHOWN:]])}."
+    if market.model is None:
+        yield from _contradictions(market, assembler)
+
+
+def _contradictions(market: Market, assembler: Assembler) -> Iterator[str]:
+    chunk, found = assembler.last, collections.defaultdict(list)
+    latest = chunk.snapshots[chunk.snapshot[chunk.bounds[1:] - 1]]
+    flat = assembler.findings["flat_forwards"] > 0.8 * assembler.findings["forwards"]
+    for (name, symbol), snapshot, is_flat in zip(
+        assembler.kinds.items(), latest, flat, strict=True
+    ):
+        for text in contradictions(market, name, symbol, snapshot, is_flat):
+            found[text].append(name)
+    for text, names in found.items():
+        yield f"{_names(names)}: {text.replace('NAME', names[0])}"
 
 
 def _expiry(tenor: int) -> str:
@@ -67,11 +90,29 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
     """The choices that shape the results and that the files do not settle."""
     symbols = np.array(assembler.symbols)
     yield f"Calendar: {describe_hours(market.trading_calendar())}. Clock: {market.clock}."
+    if market.weights:
+        quoted = " Quoted vols keep their total variance." * (market.model is None)
+        yield f"Weights on the clock: {market.weights.describe()}.{quoted}"
+    groups: dict[Symbol, list[str]] = {}
+    chunk = assembler.last
+    priced = ~np.isnan(chunk.spot[chunk.bounds[1:] - 1])
+    for name in symbols[priced]:
+        groups.setdefault(assembler.kinds[name], []).append(name)
+    for symbol, group in groups.items():
+        yield f"{_names(group)}: {describe_symbol(symbol)}"
+    if (
+        len(in_days := symbols[assembler.findings["business_marks"] > 0])
+        and market.clock != "business"
+    ):
+        yield (
+            f"{_names(in_days)}: variance marks with a tenor in trading days, such as VIX1D, are "
+            "read in business time."
+        )
     yield (
         f"Smile: {market.smile}, sticky {market.sticky} between marks, "
         f"short_end = {market.short_end}."
     )
-    stated = (assembler.quoting != 0) | [usual_quoting(symbol) != 0 for symbol in symbols]
+    stated = (assembler.quoting != 0) | [each.type == "fx" for each in assembler.kinds.values()]
     for quoting in np.unique(assembler.quoting[stated]):
         yield f"{_names(symbols[stated & (assembler.quoting == quoting)])}: {describe(quoting)}."
     if len(assumed := symbols[assembler.findings["assumed"] > 0]):
@@ -80,12 +121,18 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
             f"Assumed: a parabola with skew {market.assumed_skew:g} and convexity "
             f"{market.assumed_convexity:g} at one month, at the ATM vol that reproduces each mark."
         )
-    chunk = assembler.last
     latest = chunk.snapshots[chunk.snapshot[chunk.bounds[1:] - 1]]
-    priced = ~np.isnan(chunk.spot[chunk.bounds[1:] - 1])
+    if len(listed := symbols[latest["front"] != 0]):
+        yield (
+            f"{_names(listed)}: each option is on the first contract that expires with it or "
+            "later, is hedged in that contract and settles on it. A contract with no price of its "
+            "own is implied by put-call parity. A day's last prices are its close."
+        )
+    is_future = np.array([each.is_future for each in assembler.kinds.values()], bool)
     lacking: dict[tuple[str, str], list[str]] = {}
     for name, given in (("rate", market.rate), ("yield", market.yield_)):
-        if len(without := symbols[priced & (latest[f"{name}_origin"] == Origin.SCENARIO)]):
+        needed = priced & ~is_future if name == "yield" else priced
+        if len(without := symbols[needed & (latest[f"{name}_origin"] == Origin.SCENARIO)]):
             used = "0 is assumed" if given is None else f"the scenario's {given:g} is used"
             lacking.setdefault((_names(without), used), []).append(name)
     for (names, used), kinds in lacking.items():

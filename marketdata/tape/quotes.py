@@ -8,9 +8,9 @@ from marketdata.compiled.structs import Array
 from marketdata.conventions.fx import MARKET_STRANGLE, NEUTRAL_ATM
 from marketdata.conventions.strikes import StrikeKind
 from marketdata.pricing.svi import SVI_QUOTES
-from marketdata.surface.deltas import delta_to_x, neutral_x
+from marketdata.surface.deltas import delta_to_x, neutral_x, normal_x
 from marketdata.surface.interpolation import carry_to
-from marketdata.surface.records import Chunk, Smile, Snapshot
+from marketdata.surface.records import BACHELIER, Chunk, Smile, Snapshot
 from marketdata.surface.smile import assume_smile, fit_smile
 from marketdata.tape.builder_input import Cursor, Outcome
 
@@ -66,10 +66,16 @@ def _draw_as_quoted(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smi
     knots, time = chunk.knots, smile.expiry_clock - snapshot.clock
     carry, quoting = carry_to(chunk, snapshot, smile.expiry_time), snapshot.quoting
     growth, atm = (carry.rate - carry.yield_) * carry.years, find_atm(knots, smile)
+    is_normal = snapshot.traits & BACHELIER
     for i in range(smile.first_knot, smile.end_knot):
         knot, kind = knots[i], knots[i].strike_kind
         knot.vol = knot.quote
-        if kind == StrikeKind.DELTA_NEUTRAL or (i == atm and quoting & NEUTRAL_ATM):
+        if is_normal and kind <= StrikeKind.ABSOLUTE:
+            strike = knot.strike * (1.0 if kind == StrikeKind.ABSOLUTE else smile.spot)
+            knot.x = 0.0 if kind == StrikeKind.ATM else strike - smile.spot
+        elif is_normal and kind == StrikeKind.DELTA_NEUTRAL:
+            knot.x = 0.0
+        elif kind == StrikeKind.DELTA_NEUTRAL or (i == atm and quoting & NEUTRAL_ATM):
             knot.x = neutral_x(knot.vol * math.sqrt(time), quoting)
         elif kind == StrikeKind.ATM:
             knot.x = 0.0
@@ -78,7 +84,7 @@ def _draw_as_quoted(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smi
         elif kind == StrikeKind.OF_SPOT:
             knot.x = math.log(knot.strike) - growth
         elif kind == StrikeKind.ABSOLUTE:
-            knot.x = math.log(knot.strike / snapshot.spot) - growth
+            knot.x = math.log(knot.strike / smile.spot) - growth
         else:
             # A risk reversal's knot stands for the call of its delta, a butterfly's for the put.
             is_call = kind in (StrikeKind.CALL_DELTA.value, StrikeKind.RISK_REVERSAL.value)
@@ -87,7 +93,11 @@ def _draw_as_quoted(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smi
                 knot.vol = _wing_vol(knots, smile, atm, knot.strike, sign)
             if not knot.vol > 0.0:
                 return Outcome.UNPAIRED
-            knot.x = delta_to_x(sign, knot.strike, knot.vol * math.sqrt(time), quoting, carry)
+            deviation = knot.vol * math.sqrt(time)
+            if is_normal:
+                knot.x = normal_x(sign, knot.strike, deviation)
+            else:
+                knot.x = delta_to_x(sign, knot.strike, deviation, quoting, carry)
             if math.isnan(knot.x):
                 return Outcome.NO_DELTA
         if math.isnan(knot.x):

@@ -35,7 +35,8 @@ def _print_run(results: "Results") -> None:
     _print_table(hedgers)
     for lens in results.lenses:
         totals = tables.attribution(results, lens)
-        terminal.print_table(f"Attribution: {lens}", totals.table, style=totals.style)
+        unit = f" ({results.currency})" if results.currency else ""
+        terminal.print_table(f"Attribution: {lens}{unit}", totals.table, style=totals.style)
     _print_sections(results.sections)
     for each in comparison:
         _print_table(each)

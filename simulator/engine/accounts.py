@@ -8,9 +8,12 @@ import numpy as np
 from marketdata.compiled.jit import inline, routine
 from marketdata.surface.records import CLOSE, SPOT
 from simulator.engine import plugin_hooks
+from simulator.engine.currency import convert
 from simulator.engine.positions import ON_FORWARD
 from simulator.engine.risk_view import risk_at
-from simulator.engine.state import NONE, Engine, HedgerConfig, Hook, Rows, padded, span
+from simulator.engine.state import NONE, Book, Engine, HedgerConfig, Hook, Rows, Setup, padded, span
+
+ROUNDING = 1e-10  # of the largest quantity that a book has traded
 
 
 class Hooks(NamedTuple):
@@ -27,13 +30,13 @@ def run_account(engine: Engine, position: int, first: int, end: int) -> bool:
     block, rows, postings = engine.block, engine.rows, engine.postings
     config, index = engine.hedgers[position], block.symbol * len(engine.hedgers) + position
     account, count = engine.accounts[index], block.rows
-    before = account.hedge
+    before = 0.0 if account.sold else account.hedge
     if not _hedge_rows(engine, config, index, first, end):
         engine.status.hedger = position
         return False
     postings.hedge[count] = account.hedge
 
-    cost, fixed, impact = engine.setup.hedge_cost, engine.setup.fixed_cost, engine.setup.impact
+    cost, book = engine.setup.hedge_cost, engine.books[block.home]
     postings.traded[0] = postings.hedge[0] - before
     for i in range(padded(count)):
         held = postings.hedge[i]
@@ -43,16 +46,33 @@ def run_account(engine: Engine, position: int, first: int, end: int) -> bool:
             rows.dividends[i + 1] - rows.spot[i] * rows.interest[i + 1]
         )
     for i in range(padded(count + 1)):
-        postings.turnover[i] = abs(postings.traded[i]) * rows.spot[i]
+        postings.turnover[i] = abs(postings.traded[i] * rows.spot[i])
         postings.hedge_costs[i] = cost * postings.turnover[i]
-    if fixed or impact:
+    if engine.setup.fixed_cost or engine.setup.impact:
         for i in range(padded(count + 1)):
             size = abs(postings.traded[i])
-            slippage = impact * math.sqrt(size) * postings.turnover[i]
-            postings.hedge_costs[i] += slippage + (fixed if size else 0.0)
-    if config.forward:
+            postings.hedge_costs[i] += _fees(engine.setup, book, size, postings.turnover[i])
+    if account.sold and first == 0:  # trades are posted as a step is finished
+        size, turnover = abs(account.sold), abs(account.sold * account.sold_at)
+        postings.traded[0] -= account.sold
+        postings.turnover[0] += turnover
+        postings.hedge_costs[0] += cost * turnover + _fees(engine.setup, book, size, turnover)
+        account.sold = 0.0
+    if config.forward and not book.is_future:
         _carry_forward(engine)
+    if book.currency:
+        convert(engine, postings.hedge_pnl)
+        convert(engine, postings.hedge_carry)
+        convert(engine, postings.hedge_costs)
+        convert(engine, postings.turnover)
     return True
+
+
+@inline
+def _fees(setup: Setup, book: Book, size: float, turnover: float) -> float:
+    """Impact, and the fixed fee unless the trade is only rounding."""
+    fixed = setup.fixed_cost if size > ROUNDING * book.size else 0.0
+    return setup.impact * math.sqrt(size) * turnover + fixed
 
 
 @routine
@@ -82,7 +102,7 @@ def _hedge_rows(engine: Engine, config: HedgerConfig, index: int, first: int, en
     # Read once: the compiler must assume that a call changes any memory.
     model, rule = account.model, account.rule
     hooks = Hooks(config.observe, config.rule_observe, config.due, config.delta, config.target)
-    start_day, limit, acts_on = engine.setup.start_day, config.limit, config.acts_on
+    start_day, limit, acts_on = engine.setup.start_day, config.limit * account.scale, config.acts_on
     queued = config.lag or config.lag_to_close or config.lot != 0.0
     bare = not (hooks.observe or hooks.rule_observe or hooks.due or hooks.target or queued)
     hedge = held[0] = account.hedge
@@ -168,4 +188,5 @@ def _execute(
         if is_close or not math.isnan(target):
             queue[0] = target
         target = waiting if is_close else math.nan
-    return np.rint(target / config.lot) * config.lot if config.lot else target
+    lot = config.lot * account.scale
+    return np.rint(target / lot) * lot if lot else target

@@ -11,6 +11,7 @@ from marketdata.compiled.vectormath import expm1
 from marketdata.conventions.calendars import YEAR
 from marketdata.surface.records import DIVIDEND, Chunk
 from simulator.contracts.risk import TRADED
+from simulator.engine.currency import load_rates
 from simulator.engine.state import Detail, Engine, padded, span
 
 
@@ -19,7 +20,9 @@ def load_block(engine: Engine, symbol: int, count: int) -> None:
     """Fill the market's columns for the book's step and the `count` after it."""
     chunk, block, rows, book = engine.chunk, engine.block, engine.rows, engine.books[symbol]
     first, end = book.step, book.step + count + 1
-    block.symbol, block.step, block.rows, block.detail = symbol, first, count, engine.setup.detail
+    block.home = block.symbol = symbol
+    block.step, block.rows, block.detail = first, count, engine.setup.detail
+    block.converted = book.currency
     time, clock, spot = chunk.timestamp[first:end], chunk.clock[first:end], chunk.spot[first:end]
     flags, origin = chunk.flags[first:end], chunk.days.table[0].close
     for i in range(count + 1):
@@ -31,6 +34,8 @@ def load_block(engine: Engine, symbol: int, count: int) -> None:
         rows.move[i + 1] = rows.spot[i + 1] - rows.spot[i]
         rows.interest[i + 1] = rows.dividends[i + 1] = 0.0
 
+    if book.currency:
+        load_rates(engine, book)
     if engine.setup.by_day:
         block.day_runs = _find_runs(chunk.day[first:end], engine.day_runs)
         if block.day_runs > 1 or not count:  # a day may end here, and the book's levels are kept

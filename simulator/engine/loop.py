@@ -5,6 +5,7 @@ from marketdata.surface.records import Chunk
 from simulator.engine import hooks
 from simulator.engine.accounts import run_account
 from simulator.engine.blocks import load_block, prefetch_steps
+from simulator.engine.contracts import count_unpriced, load_contract
 from simulator.engine.marking import mark_book
 from simulator.engine.positions import Exit
 from simulator.engine.posting import post_account, post_book
@@ -18,7 +19,7 @@ def advance(engine: Engine, until: int, finish: bool) -> int:
 
     A step at `until` itself is marked and settled, then waits for the strategy, unless `finish`.
     """
-    for symbol in range(len(engine.books)):
+    for symbol in range(len(engine.chunk.bounds) - 1):
         outcome = advance_symbol(engine, symbol, until, finish)
         if outcome != Outcome.DONE:
             return outcome.value
@@ -48,19 +49,29 @@ def advance_symbol(engine: Engine, symbol: int, until: int, finish: bool) -> Out
 @routine
 def _run_block(engine: Engine, symbol: int, count: int) -> bool:
     """Finish the book's step, and move it on by `count`. False if a plugin failed."""
-    book = engine.books[symbol]
+    book, index = engine.books[symbol], symbol
     first, end = book.finished, max(count, 1)
-    load_block(engine, symbol, count)
-    if count == engine.setup.max_rows:
-        prefetch_steps(engine.chunk, book.step + count, count)
-    alone = mark_book(engine, book)
-    post_book(engine, book, engine.trade_flows if alone else engine.book_flows, first, end)
-    for hedger in range(len(engine.hedgers)):
-        if not run_account(engine, hedger, first, end):
-            return False
-        post_account(engine, book, hedger, first, end)
+    while True:  # once, unless it holds options on several futures
+        held = engine.books[index]
+        load_block(engine, symbol, count)
+        if held.contract:
+            engine.block.symbol = index
+            load_contract(engine, held.contract, held.spot)
+        if count == engine.setup.max_rows:
+            prefetch_steps(engine.chunk, book.step + count, count)
+        alone = mark_book(engine, book)
+        if held.contract and engine.block.legs:
+            book.unpriced += count_unpriced(engine, held.contract)
+        post_book(engine, book, engine.trade_flows if alone else engine.book_flows, first, end)
+        for hedger in range(len(engine.hedgers)):
+            if not run_account(engine, hedger, first, end):
+                return False
+            post_account(engine, book, hedger, first, end)
+        held.spot, index = engine.rows.spot[count], held.next_contract
+        if not index:
+            break
     book.step += count
-    book.spot, book.finished, book.changed = engine.rows.spot[count], count == 0, 0
+    book.finished, book.changed = count == 0, 0
     return True
 
 
@@ -121,7 +132,7 @@ def _next_stop(engine: Engine, symbol: int, last: int) -> int:
 def next_change(engine: Engine, until: int) -> int:
     """The first instant up to `until` at which any book may change, or `NEVER`."""
     chunk, first = engine.chunk, NEVER
-    for symbol in range(len(engine.books)):
+    for symbol in range(len(chunk.bounds) - 1):
         last = _last_step(chunk, engine.books[symbol].step, chunk.bounds[symbol + 1], until)
         stop = _next_stop(engine, symbol, last)
         if stop <= last:

@@ -7,7 +7,8 @@ from marketdata.compiled.structs import Array
 from marketdata.pricing.black import interest_theta
 from marketdata.surface.records import DIVIDEND
 from simulator.engine import hooks
-from simulator.engine.positions import ON_FORWARD, TOTAL_RETURN, Exit, PositionRecord
+from simulator.engine.currency import convert
+from simulator.engine.positions import ON_FORWARD, TOTAL_RETURN, Exit, PositionRecord, Trade
 from simulator.engine.posting import add_rows, find_active
 from simulator.engine.state import NONE, Book, Detail, Engine, Marks, Rows, padded
 
@@ -31,7 +32,7 @@ def mark_book(engine: Engine, book: Book) -> bool:
         trade.first_slot = slot
         for position in range(trade.first_leg, trade.end_leg):
             leg, marks = engine.legs[position], engine.marks[slot]
-            if leg.exit == Exit.OPEN:
+            if leg.exit == Exit.OPEN and leg.book == engine.block.symbol:
                 engine.slots[slot], engine.block.slot = position, slot
                 hooks.mark(leg.mark, engine, leg, marks)
                 _add_leg(engine, leg, marks, trade.units if slot == trade.first_slot else 0.0)
@@ -39,9 +40,11 @@ def mark_book(engine: Engine, book: Book) -> bool:
                     _split_carry(engine, leg, marks)
                 slot += 1
         trade.end_slot = slot
-        if count:
+        if count and slot > trade.first_slot:
             for lens in engine.lenses:
                 hooks.book_lens(lens.book, engine, trade, lens.columns, lens.work)
+            if book.currency:
+                _convert_trade(engine, trade)
             find_active(engine, engine.trade_flows)
             if engine.setup.by_day:
                 add_rows(engine, engine.trade_flows, 1, count + 1, engine.trade_totals[index])
@@ -52,6 +55,16 @@ def mark_book(engine: Engine, book: Book) -> bool:
     if not alone:
         find_active(engine, engine.book_flows)
     return alone
+
+
+@routine
+def _convert_trade(engine: Engine, trade: Trade) -> None:
+    for column in range(len(engine.trade_flows)):
+        convert(engine, engine.trade_flows[column])
+    for slot in range(trade.first_slot, trade.end_slot):
+        leg, value = engine.legs[engine.slots[slot]], engine.marks[slot].value
+        for i in range(engine.block.rows):
+            leg.reported_pnl += leg.quantity * (value[i + 1] - value[i]) * engine.rows.fx[i + 1]
 
 
 @inline
@@ -121,7 +134,10 @@ def _split_carry(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
             i = j - 1
             years, spot = marks.years[i] - marks.years[j], rows.spot[i]
             growth = marks.x[i] - marks.x[j] + (marks.rate[i] - rows.yield_[i]) * years
-            marks.move[j] = spot * math.expm1(growth)
+            cut = chunk.snapshots[chunk.snapshot[block.step + j]].special
+            if cut:  # its strike fell as far
+                growth += math.log(leg.strike / (leg.strike + cut))
+            marks.move[j] = spot * math.expm1(growth) + cut
             accrued = spot * (marks.yield_[i] - rows.yield_[i]) * years  # already in `financing`
             discounting = marks.years[i] * marks.value[i] * (marks.rate[j] - marks.rate[i])
             marks.repricing[j] = (

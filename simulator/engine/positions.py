@@ -11,6 +11,7 @@ TOTAL_RETURN = 4  # it adds dividends back to the moves of spot
 PER_SHARE = 8  # a unit is on one share, so a split restates its strike, value and quantity
 VEGA_NOTIONAL = 16  # a unit is a vega of one a point
 DELTA_ONE = 32  # it needs no vol, and trades as shares do: netted, and at the hedge's cost
+NORMAL = 64  # an option in Bachelier's model, whose vol is in units of the price
 
 
 class Sizing(IntEnum):
@@ -41,6 +42,7 @@ class LegSpec(Record):
     terms: int  # where its instrument's own terms begin in the engine's pool
     state_size: int  # in words
     listed: int
+    normal: int  # it is priced in Bachelier's model
     sign: float  # of a vanilla: 1 for a call, -1 for a put
     strike_kind: int
     strike: float
@@ -71,7 +73,15 @@ class PositionRecord(Record):
     expiry_years: float
     settles_from: int  # at the first step from this instant that has one of these flags
     settles_on: int
+    settles: int  # see `expiries`
+    stand_in: int  # it settled on another price than the one that its terms name
+    contract: int  # the future that it is on, or 0 for spot
+    book: int  # whose accounts hedge it; NONE until Python has found one for its future
     split: float  # new shares per old since the trade
+    first_shares: float  # shares at the trade for each at the start of the tape
+    cut: float  # by which a special dividend lowers the strike at the next step
+    cuts: float  # and all of them so far, in the shares of the trade
+    opening_spot: float
     opening_vol: float
     opening_rate: float
     opening_delta: float
@@ -80,6 +90,8 @@ class PositionRecord(Record):
     closing_time: int
     closing_spot: float
     costs: float
+    reported_costs: float  # these two are in the reporting currency
+    reported_pnl: float  # kept only where it is converted
     by_parity: int  # it was last marked by parity from the leg before it
     # One unit at the last mark.
     value: float
@@ -138,3 +150,4 @@ class OrderRecord(Record):
     target: int  # an earlier order, or NONE for all
     cancelled: int
     waits: int  # chances to fill that had no fresh vols
+    waits_for_future: int

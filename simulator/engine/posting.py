@@ -88,8 +88,12 @@ def _write(engine: Engine, source: Array, low: int, high: int, column: int) -> i
     """Returns the next column. Events start as zeros, and a page that stays so costs nothing."""
     if _any(source, low, high):
         target = engine.events[column, engine.block.step :]
-        for i in span(low, high):
-            target[i] = source[i]
+        if engine.block.symbol == engine.block.home:
+            for i in span(low, high):
+                target[i] = source[i]
+        else:  # a further futures contract
+            for i in span(low, high):
+                target[i] += source[i]
         for i in range(high, 2 * high, 8):  # where the next block will go
             prefetch(target, i)
     return column + 1
@@ -102,7 +106,7 @@ def _day(engine: Engine, book: Book, run: int) -> tuple[int, int, int]:
         return book.day_row, 0, engine.block.rows + 1
     low = engine.day_runs[run]
     # A chunk's lead-in step posts nothing, and its day has no row.
-    step = max(engine.block.step + low, engine.chunk.bounds[engine.block.symbol] + 1)
+    step = max(engine.block.step + low, engine.chunk.bounds[engine.block.home] + 1)
     return book.day_row + engine.chunk.day[step], low, engine.day_runs[run + 1]
 
 
@@ -117,10 +121,7 @@ def post_book(engine: Engine, book: Book, flows: Array, first: int, end: int) ->
         day.option_costs += book.costs if run == 0 else 0.0
         last = min(high, end) - 1
         if last >= max(low, first) and engine.block.detail == Detail.ALL:
-            day.step, day.spot = engine.block.step + last, rows.spot[last]
-            day.option_value, day.delta = rows.value[last], rows.delta[last]
-            day.gamma, day.vega, day.theta = rows.gamma[last], rows.vega[last], rows.theta[last]
-            day.atm_vol, day.skew = rows.atm_vol[last], rows.skew[last]
+            _post_levels(engine, day, last)
     if len(engine.events):
         for column in engine.active[: engine.block.active]:
             if not engine.memos[column]:
@@ -128,8 +129,31 @@ def post_book(engine: Engine, book: Book, flows: Array, first: int, end: int) ->
         option_costs, option_value = width, width + 1
         if book.costs:
             engine.events[option_costs, engine.block.step] = book.costs
-        _write(engine, rows.value, first, end, option_value)
+        value = rows.value
+        if book.currency:  # hedgers have yet to read it as it is
+            value = engine.postings.turnover
+            for i in range(count + 1):
+                value[i] = rows.value[i] * rows.fx[i]
+        _write(engine, value, first, end, option_value)
     book.costs = 0.0
+
+
+@inline
+def _post_levels(engine: Engine, day: BookDay, row: int) -> None:
+    """Further futures contracts add to the symbol's own book."""
+    rows, block = engine.rows, engine.block
+    rate = rows.fx[row] if block.converted else 1.0
+    value, vega, theta = rate * rows.value[row], rate * rows.vega[row], rate * rows.theta[row]
+    if block.symbol == block.home:
+        day.step, day.spot = block.step + row, rows.spot[row]
+        day.atm_vol, day.skew = rows.atm_vol[row], rows.skew[row]
+        day.option_value = day.delta = day.gamma = day.vega = day.theta = 0.0
+    day.option_value, day.vega, day.theta = (
+        day.option_value + value,
+        day.vega + vega,
+        day.theta + theta,
+    )
+    day.delta, day.gamma = day.delta + rows.delta[row], day.gamma + rows.gamma[row]
 
 
 @routine
@@ -149,7 +173,8 @@ def post_account(engine: Engine, book: Book, hedger: int, first: int, end: int) 
         day.hedge_pnl, day.hedge_carry, day.turnover = pnl, carry, turnover
         day.traded, day.hedge_costs = traded, costs
         if high > first:  # a finished row may since have been restated for a split
-            day.hedge = postings.hedge[high - 1]
+            others = 0.0 if engine.block.symbol == engine.block.home else day.hedge
+            day.hedge = others + postings.hedge[high - 1]
     if len(engine.events):
         at = width + _BOOK_EVENTS + hedger * _ACCOUNT_EVENTS
         at = _write(engine, postings.hedge_pnl, 1, count + 1, at)

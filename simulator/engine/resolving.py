@@ -8,17 +8,18 @@ from marketdata.compiled.jit import inline, kernel, routine
 from marketdata.conventions.calendars import (
     YEAR,
     add_tenor,
-    expiry_instant,
     nearest_monthly,
     on_or_before,
 )
+from marketdata.conventions.expiries import AT_CLOSE, expiry_day, expiry_on
 from marketdata.conventions.tenors import NO_TENOR, UNITS, Unit
 from marketdata.pricing.black import VOL_POINT
 from marketdata.surface.records import CLOSE, SPOT, Chunk
 from simulator.engine import hooks
 from simulator.engine.blocks import load_block
+from simulator.engine.contracts import choose_contract
 from simulator.engine.positions import VEGA_NOTIONAL, OrderRecord, PositionRecord, Sizing, Trade
-from simulator.engine.state import NEVER, Engine, Outcome, is_due
+from simulator.engine.state import NEVER, NONE, Engine, Outcome, is_due
 
 MAX_LEVERAGE = 1e12  # a leg's notional over the size asked for: beyond it, it was sized by noise
 
@@ -49,7 +50,7 @@ def resolve_trade(engine: Engine, symbol: int, number: int) -> Outcome:
     load_block(engine, symbol, 0)
     trade = engine.trades[status.trades]
     trade.order, trade.first_leg, trade.end_leg = number, status.legs, status.legs + count
-    trade.timestamp, trade.spot = chunk.timestamp[book.step], book.spot
+    trade.timestamp, on_futures = chunk.timestamp[book.step], book.contract != 0
     trade.clock, trade.years = engine.rows.clock[0], engine.rows.years[0]
     first_expiry, state = len(chunk.days.table), status.states
     monthly_after = last_rolled(chunk, book.step, order) if order.monthly else 0
@@ -57,16 +58,23 @@ def resolve_trade(engine: Engine, symbol: int, number: int) -> Outcome:
         leg, spec = engine.legs[trade.first_leg + i], engine.specs[order.first_spec + i]
         leg.spec, leg.trade, leg.split = order.first_spec + i, status.trades, 1.0
         leg.mark, leg.capabilities, leg.sign = spec.mark, spec.capabilities, spec.sign
+        leg.book = NONE if on_futures else symbol
         leg.state, state = state, state + spec.state_size
         leg.quantity = spec.quantity * math.copysign(1.0, order.amount)
         # A listed option moves to an expiry that can be traded.
         if not (set_expiry(chunk, book.step, leg, spec.tenor, monthly_after) or spec.listed):
             return Outcome.EXPIRED
+        if on_futures and not (choose_contract(engine, leg) or spec.listed):
+            return Outcome.NO_FUTURE
         hooks.resolve(spec.resolve, engine, leg, spec)
         if math.isnan(leg.strike):
             return Outcome.NOT_LISTED if spec.listed else Outcome.NO_STRIKE
+        if on_futures and spec.listed and not choose_contract(engine, leg):
+            return Outcome.NO_FUTURE
+        leg.opening_spot, leg.first_shares = engine.rows.spot[0], book.shares_now
         hooks.mark(leg.mark, engine, leg, engine.marks[i])
         first_expiry = min(first_expiry, leg.expiry_day)
+    trade.spot = engine.legs[trade.first_leg].opening_spot
     exit_day = _exit_day(chunk, order, int(chunk.day[book.step]), first_expiry)
     trade.exits_from = _day_begins(chunk, exit_day) if exit_day else NEVER
     held = chunk.days.table[exit_day].clock - trade.clock if exit_day else math.inf
@@ -100,15 +108,17 @@ def set_expiry(
 
     Unless `monthly_after` is 0, it is the nearest listed monthly after that day.
     """
-    today, morning = int(chunk.day[step]), tenor % UNITS == Unit.MORNING_DATE
-    day = add_tenor(chunk.days, today, tenor)
+    snapshot = chunk.snapshots[chunk.snapshot[step]]
+    day = expiry_day(chunk.days, int(chunk.day[step]), tenor, snapshot.spot_days)
     if monthly_after:
         day = nearest_monthly(chunk.days, monthly_after, max(day, monthly_after))
-    leg.expiry_day = day = max(day, 1)
-    leg.expiry_time, leg.expiry_clock = expiry_instant(chunk.days, day, morning)
+        tenor = tenor if tenor % UNITS < Unit.LOCAL_TIME else NO_TENOR
+    expiry = expiry_on(chunk.days, max(day, 1), tenor, snapshot.settles)
+    leg.expiry_day, leg.expiry_time, leg.expiry_clock, leg.settles = expiry
     leg.expiry_years = (leg.expiry_time - chunk.days.table[0].close) * (1 / YEAR)
-    leg.settles_from = leg.expiry_time if morning else _day_begins(chunk, day)
-    leg.settles_on = SPOT if morning else CLOSE
+    at_close = expiry.settles == AT_CLOSE
+    leg.settles_from = _day_begins(chunk, expiry.day) if at_close else expiry.time
+    leg.settles_on = CLOSE if at_close else SPOT
     last = chunk.days.table[len(chunk.days.table) - 1].open
     return chunk.timestamp[step] < leg.expiry_time < last and not is_due(
         chunk, step, leg.settles_from, leg.settles_on
@@ -144,20 +154,20 @@ def _size(engine: Engine, trade: Trade, order: OrderRecord, held: float) -> Outc
         scaling += vega * min(held / marks.tau[0], 1.0)  # the ex-ante scaling factor, t / T vega
     measure = 1.0
     if order.sizing == Sizing.NOTIONAL:
-        measure = trade.spot
+        measure = abs(trade.spot)
     elif order.sizing == Sizing.VEGA:
         measure = gross_vega
     elif order.sizing == Sizing.THETA:
         measure = gross_theta
     elif order.sizing == Sizing.PER_VOL_POINT:
         measure = abs(scaling)
-    by_greek = order.sizing > Sizing.NOTIONAL
+    by_price = order.sizing >= Sizing.NOTIONAL  # a future's price may be zero
     for i in range(count):
         leg = engine.legs[trade.first_leg + i]
         leg.quantity *= abs(order.amount) / measure
         if order.sizing == Sizing.CASH_GAMMA:
-            leg.quantity /= 0.5 * trade.spot**2 * engine.marks[i].gamma[0]
-        if by_greek and not abs(leg.quantity) * trade.spot <= MAX_LEVERAGE * abs(order.amount):
+            leg.quantity /= 0.5 * leg.opening_spot**2 * engine.marks[i].gamma[0]
+        if by_price and not abs(leg.quantity * trade.spot) <= MAX_LEVERAGE * abs(order.amount):
             return Outcome.NO_SIZE
         if order.multiplier and leg.quantity:
             leg.quantity = np.rint(leg.quantity / order.multiplier) * order.multiplier

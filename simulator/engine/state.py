@@ -52,6 +52,8 @@ class Outcome(IntEnum):
     NO_SIZE = 5
     NOT_LISTED = 6
     NO_CONTRACT = 7
+    NO_FUTURE = 8
+    NEW_CONTRACT = 9  # Python must find a book for each future that is held, and call again
 
 
 class Hook(IntEnum):
@@ -75,6 +77,7 @@ class Detail(IntEnum):
 # The fields and methods of a `Risk` that need less than `ALL`.
 DETAIL_OF = {
     **dict.fromkeys(("spot", "value", "delta", "hedge", "time", "hedge_cost"), Detail.DELTA),
+    "days_a_year": Detail.DELTA,
     **dict.fromkeys(("is_close", "is_trade", "is_mark"), Detail.DELTA),
     **dict.fromkeys(("legs", "leg_delta", "delta_at"), Detail.DELTA),
     **dict.fromkeys(("gamma", "vega", "vega_slope", "vega_skew", "units"), Detail.SMILE),
@@ -95,6 +98,7 @@ class Rows(Record, first=dict.fromkeys(ROW_NAMES.values(), Column)):
     move: Column  # of spot
     interest: Column  # on one unit of cash
     dividends: Column  # on one share, its yield included
+    fx: Column  # the rate into the reporting currency, where the book has another
 
     if TYPE_CHECKING:
 
@@ -102,7 +106,9 @@ class Rows(Record, first=dict.fromkeys(ROW_NAMES.values(), Column)):
 
 
 class Block(Record):
-    symbol: int
+    home: int  # the symbol
+    symbol: int  # the book whose accounts it is for: the symbol's, or a spare one for a future
+    converted: int
     step: int  # of row 0
     rows: int  # n
     legs: int
@@ -193,6 +199,14 @@ class Book(Record):
     day_row: int  # add a day to get its row in the table of days
     late_settlements: int
     unquoted: int  # legs struck far outside the quoted expiries
+    size: float  # the largest quantity that it has traded
+    shares_now: float  # for each at the start of the tape
+    currency: int  # its row of `fx`, or 0 where it needs no converting
+    is_future: int
+    contract: int  # the future that its accounts hedge in, or 0 for spot
+    next_contract: int  # the spare book of the symbol's next future, or 0
+    unplaced: int  # it has new legs on futures
+    unpriced: int  # closes at which a future that it held had no price
 
 
 class HedgerConfig(Record):
@@ -218,6 +232,9 @@ class Account(Record):
     rule: int
     hedge: float
     ticks: int
+    scale: float  # of the lot and the limit, where they follow splits
+    sold: float  # the hedge in the future that the book has just left
+    sold_at: float
 
 
 class Lens(Record):
@@ -261,7 +278,7 @@ class Engine(Bundle):
     chunk: Chunk
     setup: Setup
     status: Status
-    books: Annotated[Array, Book]
+    books: Annotated[Array, Book]  # the symbols', and then any spare ones
     orders: Annotated[Array, OrderRecord]
     specs: Annotated[Array, LegSpec]
     trades: Annotated[Array, Trade]
@@ -272,6 +289,7 @@ class Engine(Bundle):
     accounts: Annotated[Array, Account]  # by symbol, then hedger
     queues: Matrix  # each account's lagged targets; NaN for no decision
     lenses: Annotated[Array, Lens]
+    fx: Matrix  # a row for each currency and a column for each day
 
     # Scratch space for the block at hand.
     block: Block

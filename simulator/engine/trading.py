@@ -2,11 +2,15 @@
 
 import math
 
-from marketdata.compiled.jit import inline, routine
+from marketdata.compiled.jit import routine
+from marketdata.conventions.expiries import AT_CLOSE, AT_OPEN
+from marketdata.surface.contracts import is_priced_today
 from marketdata.surface.interpolation import has_fresh_vols, is_quoted, surface_at
-from marketdata.surface.records import CLOSE, SPOT
+from marketdata.surface.records import CLOSE, SPOT, VOL_INDEX, Chunk
 from simulator.engine import hooks
-from simulator.engine.blocks import load_block
+from simulator.engine.blocks import load_block, todays_open
+from simulator.engine.contracts import load_contract, spot_of
+from simulator.engine.currency import rate_now
 from simulator.engine.marking import keep_mark
 from simulator.engine.positions import DELTA_ONE, Exit, PositionRecord
 from simulator.engine.resolving import resolve_trade
@@ -28,6 +32,7 @@ def settle(engine: Engine, symbol: int) -> None:
                 _take_off(engine, book, position, Exit.EXPIRED)
                 leg.next_expired, status.first_expired = status.first_expired, position
                 book.late_settlements += chunk.day[book.step] > leg.expiry_day
+                leg.stand_in = not _has_own_price(chunk, book.step, leg)
                 expired += 1
             live += leg.exit == Exit.OPEN
         held_out = is_due(chunk, book.step, trade.exits_from, order.fills_on)
@@ -42,11 +47,34 @@ def settle(engine: Engine, symbol: int) -> None:
 
 
 @routine
+def _has_own_price(chunk: Chunk, step: int, leg: PositionRecord) -> bool:
+    """Whether a leg that settles at this step does so on the price that its terms name."""
+    if leg.contract and not is_priced_today(chunk, step, leg.contract):
+        return False
+    if leg.settles == AT_OPEN and chunk.day[step] == leg.expiry_day:
+        is_final = leg.contract and chunk.snapshots[chunk.snapshot[step]].traits & VOL_INDEX
+        if is_final or not math.isnan(todays_open(chunk, step)):
+            return True
+    return leg.settles == AT_CLOSE or chunk.timestamp[step] == leg.expiry_time
+
+
+@routine
+def _trade_shares(engine: Engine, book: Book, position: int, bought: float) -> None:
+    """Shares are netted over the step. Futures are not, since a roll trades two contracts."""
+    leg = engine.legs[position]
+    if leg.contract:
+        _pay(engine, book, leg, engine.setup.hedge_cost * abs(bought * spot_of(engine, book, leg)))
+    else:
+        book.shares, book.share_leg = book.shares + bought, position
+
+
+@routine
 def _take_off(engine: Engine, book: Book, position: int, how: Exit) -> None:
     leg = engine.legs[position]
     if leg.capabilities & DELTA_ONE:
-        book.shares, book.share_leg = book.shares - leg.quantity, position
-    leg.exit, leg.closing_time, leg.closing_spot = how, engine.chunk.timestamp[book.step], book.spot
+        _trade_shares(engine, book, position, -leg.quantity)
+    leg.exit, leg.closing_time = how, engine.chunk.timestamp[book.step]
+    leg.closing_spot = spot_of(engine, book, leg)
     book.legs -= 1
     book.changed = 1
 
@@ -59,6 +87,8 @@ def _close_trade(engine: Engine, symbol: int, index: int) -> None:
         leg = engine.legs[position]
         if leg.exit == Exit.OPEN:
             load_block(engine, symbol, 0)
+            if leg.contract:
+                load_contract(engine, leg.contract, math.nan)
             hooks.mark(leg.mark, engine, leg, marks)
             _pay_spread(engine, book, leg, marks, -leg.quantity)
             _take_off(engine, book, position, Exit.CLOSED)
@@ -80,13 +110,14 @@ def _pay_spread(
     address = engine.specs[leg.spec].spread
     cost = hooks.spread(address, engine, leg, marks, traded) if address else math.nan
     flat = engine.setup.option_cost * abs(traded * marks.vega[0])
-    _pay(book, leg, flat if math.isnan(cost) else cost)
+    _pay(engine, book, leg, flat if math.isnan(cost) else cost)
 
 
-@inline
-def _pay(book: Book, leg: PositionRecord, cost: float) -> None:
-    leg.costs += cost
-    book.costs += cost
+@routine
+def _pay(engine: Engine, book: Book, leg: PositionRecord, cost: float) -> None:
+    reported = cost * rate_now(engine, book)
+    leg.costs, leg.reported_costs = leg.costs + cost, leg.reported_costs + reported
+    book.costs += reported
 
 
 @routine
@@ -110,6 +141,8 @@ def fill_orders(engine: Engine, symbol: int) -> Outcome:
                     too_late = outcome == Outcome.EXPIRED and chunk.flags[book.step] & CLOSE != 0
                     if outcome == Outcome.NOT_LISTED:
                         order.waits += 1
+                    elif outcome == Outcome.NO_FUTURE:
+                        order.waits_for_future += 1
                     elif not (done or (too_late and order.fills_on == SPOT)):
                         return outcome
                 else:
@@ -125,8 +158,11 @@ def fill_orders(engine: Engine, symbol: int) -> Outcome:
             index = order.next
     if book.shares:  # at a roll only the net change trades
         cost = engine.setup.hedge_cost * abs(book.shares) * book.spot
-        _pay(book, engine.legs[book.share_leg], cost)
+        _pay(engine, book, engine.legs[book.share_leg], cost)
         book.shares = 0.0
+    if book.unplaced:
+        book.unplaced, engine.block.home = 0, symbol
+        return Outcome.NEW_CONTRACT
     return Outcome.DONE
 
 
@@ -160,14 +196,18 @@ def _open_trade(engine: Engine, symbol: int, number: int) -> Outcome:
         leg.opening_delta, leg.opening_gamma = marks.delta[0], marks.gamma[0]
         leg.opening_vega = marks.vega[0]
         keep_mark(leg, marks, 0)
+        book.size = max(book.size, abs(leg.quantity))
+        if leg.contract:
+            book.unplaced = 1
+            load_contract(engine, leg.contract, math.nan)
         status.states += engine.specs[leg.spec].state_size
         if not leg.capabilities & DELTA_ONE:
             book.unquoted += not is_quoted(chunk, surface_at(chunk, book.step), leg.expiry_clock)
         agreed = engine.specs[leg.spec].price
         if not math.isnan(agreed):
-            _pay(book, leg, leg.quantity * (agreed - leg.price))
+            _pay(engine, book, leg, leg.quantity * (agreed - leg.price))
         elif leg.capabilities & DELTA_ONE:
-            book.shares, book.share_leg = book.shares + leg.quantity, position
+            _trade_shares(engine, book, position, leg.quantity)
         else:
             _pay_spread(engine, book, leg, marks, leg.quantity)
     trade.next, book.first_trade = book.first_trade, status.trades

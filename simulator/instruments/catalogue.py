@@ -5,12 +5,20 @@ import attrs
 from simulator.instruments import swaps
 from simulator.instruments.instrument import Instrument
 from simulator.instruments.listed import as_listed
+from simulator.instruments.normal_options import as_normal
 from simulator.instruments.options import CALL, PUT
 from simulator.instruments.underlying import UNDERLYING
 
+
+def _with_variants(option: Instrument) -> Instrument:
+    listed = as_listed(option)
+    listed = attrs.evolve(listed, normal=as_normal(listed))
+    return attrs.evolve(option, listed=listed, normal=as_normal(option))
+
+
 INSTRUMENTS: dict[str, Instrument] = {
-    "call": attrs.evolve(CALL, listed=as_listed(CALL)),
-    "put": attrs.evolve(PUT, listed=as_listed(PUT)),
+    "call": _with_variants(CALL),
+    "put": _with_variants(PUT),
     "underlying": UNDERLYING,
     "variance-swap": swaps.VARIANCE_SWAP,
     "forward-variance": swaps.FORWARD_VARIANCE,

@@ -9,6 +9,7 @@ import attrs
 from marketdata.compiled.hooks import address_of
 from marketdata.compiled.structs import Record
 from simulator.engine import hooks
+from simulator.engine.positions import DELTA_ONE
 
 if TYPE_CHECKING:
     from simulator import Leg
@@ -36,7 +37,13 @@ class Instrument:
     on_split: Callable[[Any, float], None] | None = None  # restates a leg's state, in Python
 
     listed: "Instrument | None" = None  # what stands in for it in a `listed` order
+    normal: "Instrument | None" = None  # and on a symbol with Bachelier's model
     shock_note: str = ""  # what `reprice` assumes, for the stress ladder
+
+    def variant(self, listed: bool, normal: bool) -> "Instrument | None":
+        """None where it has no price in Bachelier's model."""
+        own = self.listed if listed and self.listed else self
+        return own.normal if normal and not own.capabilities & DELTA_ONE else own
 
     @functools.cache  # noqa: B019  # instruments last as long as the process
     def address(self, name: str) -> int:

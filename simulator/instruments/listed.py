@@ -8,11 +8,12 @@ from marketdata.compiled.jit import hook, routine
 from marketdata.compiled.structs import viewer
 from marketdata.conventions.strikes import StrikeKind
 from marketdata.conventions.tenors import UNITS, Unit
+from marketdata.pricing.bachelier import bachelier
 from marketdata.pricing.black import black
 from marketdata.surface.deltas import resolve_strike
 from marketdata.surface.interpolation import surface_at
 from marketdata.surface.records import Chunk, Smile
-from simulator.engine.positions import LegSpec, PositionRecord
+from simulator.engine.positions import NORMAL, LegSpec, PositionRecord
 from simulator.engine.resolving import last_rolled, set_expiry
 from simulator.engine.state import Engine, Marks
 from simulator.instruments.instrument import Instrument
@@ -47,7 +48,7 @@ def resolve_listed(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
             and smile.tenor % UNITS >= Unit.DATE
             and smile.day == chunk.day[step]
             and not chunk.day[step] < smile.expiry_day <= rolled
-            and _nearest_strike(chunk, smile, 0.0, leg.quantity) > 0.0
+            and not math.isnan(_nearest_strike(chunk, smile, 0.0, leg.quantity))
             and set_expiry(chunk, step, leg, smile.tenor, 0)
         ):
             best, distance = index, away
@@ -89,7 +90,7 @@ def listed_spread(engine: Engine, leg: PositionRecord, marks: Marks, traded: flo
             continue
         for i in range(smile.first_knot, smile.end_knot):
             knot = chunk.knots[i]
-            if abs(knot.strike / smile.split / leg.strike - 1.0) < 1e-9:
+            if abs(knot.strike / smile.split - leg.strike) <= 1e-9 * abs(leg.strike):
                 quoted = knot.ask if traded > 0.0 else knot.bid
     if math.isnan(quoted):
         return abs(traded) * state.spread / leg.split if state.spread else math.nan
@@ -98,5 +99,8 @@ def listed_spread(engine: Engine, leg: PositionRecord, marks: Marks, traded: flo
     fill = black(
         leg.sign, engine.rows.spot[0], leg.strike, marks.x[0], marks.tau[0], quoted, rt, qt
     )
+    if leg.capabilities & NORMAL:
+        price, discount = engine.rows.spot[0], marks.discount[0]
+        fill = bachelier(leg.sign, price, leg.strike, marks.tau[0], quoted, discount)
     state.spread = state.spread or abs(fill.value - marks.value[0])
     return traded * (fill.value - marks.value[0])

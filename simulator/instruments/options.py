@@ -7,12 +7,28 @@ import attrs
 from marketdata.compiled.jit import hook, inline, routine
 from marketdata.compiled.structs import Record, viewer
 from marketdata.compiled.vectormath import exp, log, scaled_tail
-from marketdata.pricing.black import BlackTerms, black_scholes, density_at, greeks_of, standardise
+from marketdata.conventions.expiries import AT_OPEN
+from marketdata.pricing.black import (
+    BlackTerms,
+    black_scholes,
+    density_at,
+    discounted_black,
+    greeks_of,
+    standardise,
+)
 from marketdata.surface.deltas import resolve_strike
 from marketdata.surface.interpolation import carry_to, surface_at, surface_x, vol_at
-from marketdata.surface.records import SPOT, Chunk
+from marketdata.surface.records import Chunk
 from simulator.engine.blocks import todays_open
-from simulator.engine.positions import ON_FORWARD, PER_SHARE, VANILLA, LegSpec, PositionRecord
+from simulator.engine.contracts import spot_of
+from simulator.engine.positions import (
+    NORMAL,
+    ON_FORWARD,
+    PER_SHARE,
+    VANILLA,
+    LegSpec,
+    PositionRecord,
+)
 from simulator.engine.state import Book, Detail, Engine, Marks, is_due, padded, span
 from simulator.instruments.expiry import fill_time_left
 from simulator.instruments.instrument import Instrument
@@ -39,6 +55,8 @@ def resolve_option(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
     leg.strike = resolve_strike(
         chunk, step, spec.strike_kind, spec.strike, leg.expiry_time, leg.expiry_clock
     )
+    if leg.strike <= 0.0 and not leg.capabilities & NORMAL:
+        leg.strike = math.nan
     leg.vol = math.nan  # the first mark reads the market
 
 
@@ -51,9 +69,12 @@ def mark_option(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         _copy_readings(engine, leg, marks, slot - 1)
         _mark_by_parity(engine, marks, engine.marks[slot - 1], leg.sign)
     else:
-        _fill_readings(engine, leg, marks)
+        fill_readings(engine, leg, marks)
         _mark_by_formula(engine, leg, marks)
-    if expires and leg.settles_on == SPOT:
+        if leg.cut:
+            _mark_before_cut(engine, leg, marks)
+    leg.cut = 0.0
+    if expires and leg.settles == AT_OPEN:
         opening = todays_open(engine.chunk, engine.block.step + count)
         if not math.isnan(opening):
             marks.value[count] = max(leg.sign * (opening - leg.strike), 0.0)
@@ -64,7 +85,7 @@ def reprice_option(
     engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
 ) -> float:
     clock_ratio = leg.years / leg.tau if leg.tau > 0.0 else 1.0
-    spot, vol = book.spot * (1 + move), max(leg.vol + shift, LOWEST_VOL)
+    spot, vol = spot_of(engine, book, leg) * (1 + move), max(leg.vol + shift, LOWEST_VOL)
     rate, yield_ = leg.rate * clock_ratio, leg.yield_ * clock_ratio
     return black_scholes(leg.sign, spot, leg.strike, leg.tau, vol, rate, yield_).value
 
@@ -110,6 +131,18 @@ def _mark_by_formula(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         marks.forward[i] = spot * dividend_df - pv_strike
 
 
+@routine
+def _mark_before_cut(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
+    """A special dividend goes ex at row 1, the block's last, so row 0 has the old strike."""
+    spot, strike, dividend_df = engine.rows.spot[0], leg.strike + leg.cut, marks.dividend_df[0]
+    pv_strike, x = strike * marks.discount[0], marks.x[0] + math.log(strike / leg.strike)
+    each = discounted_black(leg.sign, spot, pv_strike, dividend_df, x, marks.tau[0], marks.vol[0])
+    marks.value[0], marks.delta[0], marks.gamma[0] = each.value, each.delta, each.gamma
+    marks.vega[0], marks.theta[0] = each.vega, each.theta
+    marks.vanna[0], marks.volga[0] = each.vanna, each.volga
+    marks.x[0], marks.forward[0] = x, spot * dividend_df - pv_strike
+
+
 @inline
 def _is_straddle(leg: PositionRecord, other: PositionRecord) -> bool:
     """Whether they are the call and the put of one straddle."""
@@ -150,7 +183,7 @@ def _mark_by_parity(engine: Engine, marks: Marks, first: Marks, sign: float) -> 
 
 
 @routine
-def _fill_readings(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
+def fill_readings(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
     """The leg's vol, rates and smile at each row. They change only with the snapshot."""
     chunk, block, state = engine.chunk, engine.block, _state(engine.states, leg.state)
     each_row, starts = chunk.conventions.sticky_moneyness, engine.market_runs

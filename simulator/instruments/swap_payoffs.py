@@ -11,7 +11,6 @@ import numpy as np
 
 from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Record
-from marketdata.conventions.calendars import TRADING_DAYS, Days
 from marketdata.pricing.black import VOL_POINT
 from marketdata.surface.interpolation import surface_at, vol_at
 from marketdata.surface.records import Chunk, Snapshot
@@ -58,12 +57,6 @@ class Left(NamedTuple):
 
     days: float  # trading days
     time: float  # years on the run's clock
-
-
-@inline
-def days_a_year(days: Days) -> float:
-    """By which a swap annualises its squared returns."""
-    return float(TRADING_DAYS)
 
 
 @routine

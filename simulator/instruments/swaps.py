@@ -1,8 +1,9 @@
 """Variance, gamma, corridor and vol swaps, and forward variance.
 
 One unit is a vega notional of one a point: at settlement it pays 100 (realised^2 - K^2) / (2 K), or
-100 (realised - K) for a vol swap. Realised variance is 252 / N sum(ln(S1/S0)^2) over closes, with
-dividends added back and N the trading days expected at the trade. `swap_payoffs` has the formulas.
+100 (realised - K) for a vol swap. Realised variance is A / N sum(ln(S1/S0)^2) over closes, with
+dividends added back, A the calendar's days a year and N the trading days expected at the trade.
+`swap_payoffs` has the formulas.
 """
 
 import math
@@ -14,9 +15,11 @@ from marketdata.conventions.calendars import add_tenor
 from marketdata.conventions.closures import unexpected_closures
 from marketdata.conventions.strikes import StrikeKind
 from marketdata.conventions.tenors import NO_TENOR, UNITS, Unit
+from marketdata.surface.contracts import underlying_of
 from marketdata.surface.interpolation import carry_to, surface_at, vol_at
 from marketdata.surface.records import CLOSE, DIVIDEND, Chunk
 from marketdata.surface.strip import strip_variance
+from simulator.engine.contracts import spot_of
 from simulator.engine.positions import TOTAL_RETURN, VEGA_NOTIONAL, LegSpec, PositionRecord
 from simulator.engine.state import Book, Engine, Marks
 from simulator.instruments.expiry import fill_time_left
@@ -25,7 +28,6 @@ from simulator.instruments.swap_payoffs import (
     Left,
     Swap,
     SwapState,
-    days_a_year,
     expected_vol,
     payoff,
     time_inside,
@@ -76,7 +78,7 @@ def _count_days(chunk: Chunk, step: int, swap: Swap, tenor: int) -> None:
     if tenor % UNITS != Unit.TRADING_DAYS:  # which gets its number of fixings whatever happens
         today = int(chunk.day[step])
         expected += unexpected_closures(chunk.days, today, state.start_day, leg.expiry_day)
-    state.day_length = expected / days / days_a_year(chunk.days)
+    state.day_length = expected / days / chunk.conventions.days_a_year
     state.start_clock = (
         chunk.clock[step] if terms.start == NO_TENOR else table[state.start_day].clock
     )
@@ -116,7 +118,7 @@ def reprice_swap(
 ) -> float:
     chunk = engine.chunk
     swap = Swap(leg, _terms_of(engine, leg), _state(engine.states, leg.state))
-    spot, level = book.spot * leg.split * (1 + move), max(leg.vol + shift, 0.0)
+    spot, level = spot_of(engine, book, leg) * leg.split * (1 + move), max(leg.vol + shift, 0.0)
     left = _left(chunk, book.step, leg)
     value = payoff(chunk, book.step, swap, spot, level, left, swap.terms.cap)
     return math.exp(-leg.rate * leg.years) * value
@@ -196,7 +198,7 @@ def _read_level(chunk: Chunk, step: int, swap: Swap) -> None:
     marks, clock = surface_at(chunk, step), leg.expiry_clock
     low, high, inside = -math.inf, math.inf, 1.0
     if terms.payoff == Payoff.CORRIDOR:
-        spot = state.marked_spot = marks.spot * leg.split
+        spot = state.marked_spot = underlying_of(chunk, marks, leg.expiry_time) * leg.split
         start = math.log(state.first_spot / spot) - 0.5 * state.growth * carry.years
         low, high = start + math.log(terms.low), start + math.log(terms.high)
         # Over the strip's own time and barriers, so that a flat smile gives its vol.

@@ -1,6 +1,7 @@
 """The underlying as a leg. It is held until the order's expiry, and earns its yield."""
 
 from marketdata.compiled.jit import hook
+from simulator.engine.contracts import spot_of
 from simulator.engine.positions import DELTA_ONE, PER_SHARE, LegSpec, PositionRecord
 from simulator.engine.state import Book, Engine, Marks, padded
 from simulator.instruments.expiry import fill_time_left
@@ -29,7 +30,7 @@ def mark_underlying(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
 def reprice_underlying(
     engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
 ) -> float:
-    return book.spot * (1 + move)
+    return spot_of(engine, book, leg) * (1 + move)
 
 
 UNDERLYING = Instrument(

@@ -14,10 +14,12 @@ def premium_figures(legs: Array, trades: Array) -> dict[str, Array]:
     option = legs["capabilities"] & VANILLA != 0
     realised = np.sqrt(_ratio(legs["squared_returns"], np.where(option, legs["elapsed"], 0.0)))
     mean_vol = (np.nan_to_num(realised) + legs["opening_vol"]) / 2
+    elsewhere = legs["contract"] != legs["contract"][trades["first_leg"][legs["trade"]]]
+    on_one_price = np.bincount(legs["trade"], elsewhere, len(trades)) == 0
     return {
         "realised_vol": realised,
         "scaling_factor": np.where(option, legs["gamma_time"] * mean_vol * VOL_POINT, 0.0),
-        "rho": _rho(trades)[legs["trade"]],
+        "rho": np.where(on_one_price[legs["trade"]], _rho(trades)[legs["trade"]], np.nan),
     }
 
 

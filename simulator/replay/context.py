@@ -17,8 +17,9 @@ from marketdata.conventions.calendars import (
     day_of,
     nearest_monthly,
 )
+from marketdata.conventions.expiries import expiry_day
 from marketdata.conventions.strikes import parse_option_strike
-from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
+from marketdata.conventions.tenors import UNITS, Unit, has_time, parse_tenor
 from marketdata.errors import InputError
 from marketdata.surface.sampling import Sample, sample
 from marketdata.tape.history import History
@@ -99,9 +100,10 @@ class Context:
     def expiry(
         self, tenor: str | datetime.date, *, expiries: Literal["any", "monthly"] = "any"
     ) -> datetime.date:
-        """The date on which an option of this tenor, struck today, would expire."""
+        """The date on which an option of this tenor, traded today, would expire."""
         days, today = self._replay.tape.days, self._today()
-        day = add_tenor(days, today, parse_tenor(tenor))
+        spot_days = self._replay.tape.symbol(self.symbols[0]).spot_days or 0
+        day = expiry_day(days, today, parse_tenor(tenor), spot_days)
         return as_date(
             days.table["date"][nearest_monthly(days, today, day) if expiries == "monthly" else day]
         )
@@ -146,6 +148,8 @@ class Context:
     def set_timer(self, when: str | datetime.date | datetime.datetime, name: str = "") -> None:
         """Call `on_timer` at an instant, or at the close of a date or of a tenor from today."""
         days, now = self._replay.tape.days, self._replay.now
+        if isinstance(when, str) and has_time(when):
+            when = datetime.datetime.fromisoformat(when)
         if isinstance(when, datetime.datetime):
             stamp = pd.Timestamp(when)
             time = (stamp if stamp.tz else stamp.tz_localize(self._replay.tape.timezone)).value
@@ -170,9 +174,8 @@ class Context:
         """The spot of each of `symbols`; NaN for one that has not ticked this trading day."""
         engine, today = self._replay.engine, self._today()
         self._replay.reads_market = True
-        return np.where(
-            engine.chunk.day[engine.books["step"]] == today, engine.books["spot"], np.nan
-        )
+        books = engine.books[: len(self.symbols)]
+        return np.where(engine.chunk.day[books["step"]] == today, books["spot"], np.nan)
 
     def vol(
         self,
@@ -187,7 +190,7 @@ class Context:
     def vols(self, tenor: str | datetime.date = "1M", strike: float | str = "ATM") -> Array:
         """`vol` for each of `symbols`."""
         self._replay.reads_market = True
-        return self._vols(slice(None), tenor, strike)
+        return self._vols(slice(len(self.symbols)), tenor, strike)
 
     def returns(self, days: int | None = None) -> pd.DataFrame:
         """Every symbol's daily log returns up to now, dividends added back; NaN without a close."""
@@ -200,7 +203,7 @@ class Context:
         if math.isnan(self.vol(order.symbol)):
             return []
         engine = replay.engine
-        replay.call_kernel(quote_order, symbol, replay.orders.draft(order))
+        replay.call_kernel(quote_order, symbol, replay.orders.draft(symbol, order))
         legs = engine.legs[engine.status.legs :][: len(order.legs)]
         dates = replay.tape.days.table["date"]
         quotes = [

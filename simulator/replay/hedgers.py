@@ -65,5 +65,5 @@ def plugin_failure(
     hook, (model, rule) = Hook(status.hook), bindings[status.hedger]
     binding = model if hook in (Hook.OBSERVE, Hook.DELTA) else rule
     time = pd.Timestamp(engine.chunk.timestamp[block.step + block.row], tz="UTC")
-    where = f"for {symbols[block.symbol]} at {time.isoformat()}"
+    where = f"for {symbols[block.home]} at {time.isoformat()}"
     return binding.failure(hook.name.lower().removeprefix("rule_"), where)

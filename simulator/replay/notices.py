@@ -9,6 +9,8 @@ from marketdata.errors import InputError
 from simulator.engine.positions import VANILLA, Exit
 from simulator.replay.ledger import DayTable
 from simulator.replay.replay import Replay
+from simulator.replay.settlement import settlement_notices
+from simulator.replay.swap_notices import cap_notices
 
 _FAR = 10.0  # a strike's ratio to spot, either way, beyond which its unit is in doubt
 UNQUOTED = "Legs struck far outside the quoted expiries, at extrapolated vols that are no market's"
@@ -17,10 +19,16 @@ UNQUOTED = "Legs struck far outside the quoted expiries, at extrapolated vols th
 def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
     """Raises `InputError` where orders were entered and none could fill."""
     engine, count = replay.engine, len(replay.symbols)
-    orders = engine.orders[: len(replay.orders.entered)]
+    orders, books = engine.orders[: len(replay.orders.entered)], engine.books[:count]
     waits = np.bincount(orders["symbol"], orders["waits"], count)
+    unpriced = np.bincount(orders["symbol"], orders["waits_for_future"], count)
     if not engine.status.trades:
         symbols = ", ".join(replay.symbols[:10])
+        if unpriced.any():
+            raise InputError(
+                f"no future to trade on: no close of {symbols} has the price of a contract that "
+                "expires with the options or later. Add that contract, or trade a shorter tenor."
+            )
         if waits.any() and any(order and order.listed for order in replay.orders.entered):
             raise InputError(
                 f"no listed option to trade on: no close of {symbols} has vol marks of that day "
@@ -39,22 +47,27 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
         (legs["exit"] == Exit.OPEN) & (legs["expiry_day"] < replay.tape.last_day)
     ]
     stranded = np.bincount(orders["symbol"][engine.trades["order"][overdue]], minlength=count)
-    if idle := [replay.symbols[i] for i in np.flatnonzero(np.isnan(engine.books["spot"]))]:
+    if idle := [replay.symbols[i] for i in np.flatnonzero(np.isnan(books["spot"]))]:
         yield f"Symbols with no spot: {', '.join(idle[:10])}{', ...' if idle[10:] else ''}."
     for what, cases in (
         ("Legs left at their last mark, with no close since they expired", stranded),
         ("Times that an order waited for a fresh vol mark or quote", waits),
+        ("Times that an order waited for a price of its futures contract", unpriced),
+        (
+            "Closes at which a future that was held had no price, and kept its last",
+            books["unpriced"],
+        ),
         (
             "Legs settled late, for want of a close on their expiry day",
-            engine.books["late_settlements"],
+            books["late_settlements"],
         ),
         # A simulated market is its own surface, at any expiry.
-        (UNQUOTED, engine.books["unquoted"] * (replay.tape.market.model is None)),
+        (UNQUOTED, books["unquoted"] * (replay.tape.market.model is None)),
     ):
         named = [f"{replay.symbols[i]} {cases[i]:,.0f}" for i in np.flatnonzero(cases)]
         if named:
             yield f"{what}: {', '.join(named[:10])}{', ...' if named[10:] else ''}."
-    spots = engine.trades["spot"][legs["trade"]]
+    spots = np.abs(legs["opening_spot"])
     strikes = np.where(legs["capabilities"] & VANILLA, legs["strike"] * legs["split"], spots)
     if len(far := np.flatnonzero((strikes > _FAR * spots) | (strikes < spots / _FAR))):
         yield (
@@ -63,6 +76,8 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
         )
     if days.unclosed:
         yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
+    yield from settlement_notices(replay)
+    yield from cap_notices(engine, replay.symbols)
     yield from hedger_notices(replay)
 
 

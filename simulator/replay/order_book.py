@@ -9,6 +9,7 @@ import numpy as np
 from marketdata.compiled.structs import Array
 from marketdata.conventions.strikes import parse_strike
 from marketdata.conventions.tenors import NO_TENOR, parse_tenor
+from marketdata.errors import InputError
 from marketdata.surface.records import CLOSE, SPOT
 from simulator.engine.positions import Sizing
 from simulator.engine.state import NONE, Engine
@@ -23,20 +24,23 @@ _KERNELS = ("resolve", "mark", "spread", "next_event", "delta_at")  # that the l
 class OrderBook:
     """Writes orders into an engine, each at the end of its symbol's queue."""
 
-    def __init__(self, engine: Engine) -> None:
-        self.engine = engine
+    def __init__(self, engine: Engine, is_normal: Sequence[bool]) -> None:
+        """`is_normal` says of each symbol whether it has Bachelier's model."""
+        self.engine, self._is_normal = engine, np.array(is_normal, bool)
         self.entered: list[Order | None] = []  # by number; None for a close
-        self._specs: dict[tuple[Sequence[Leg], object, bool], tuple[int, int]] = {}
+        self._specs: dict[tuple[Sequence[Leg], object, bool, bool], tuple[int, int]] = {}
         self._specs_used = self._terms_used = 0
 
     def open(self, symbol: int, order: Order, now: int) -> int:
-        index = self.draft(order)
+        index = self.draft(symbol, order)
         self._enter(symbol, order, now, order.at)
         return index
 
     def open_each(self, symbols: Array, order: Order, amounts: Array, now: int) -> range:
         """`open` on each of some distinct symbols, with its own amount of the order's size."""
-        engine, first = self.engine, self.draft(order)
+        if len(set(self._is_normal[symbols])) > 1:
+            raise InputError("one order cannot serve symbols in Black's model and in Bachelier's.")
+        engine, first = self.engine, self.draft(symbols[0], order)
         numbers = np.arange(first, first + len(symbols))
         engine.orders = grown(engine.orders, first + len(symbols))
         orders, books = engine.orders[first : first + len(symbols)], engine.books
@@ -52,11 +56,11 @@ class OrderBook:
         self.entered += [order] * len(symbols)
         return range(first, first + len(symbols))
 
-    def draft(self, order: Order) -> int:
+    def draft(self, symbol: int, order: Order) -> int:
         """Write an order's rules into the next record, without entering it."""
-        key = order.legs, order.tenor, order.listed
+        key = order.legs, order.tenor, order.listed, bool(self._is_normal[symbol])
         if key not in self._specs:
-            self._specs[key] = self._write_specs(order)
+            self._specs[key] = self._write_specs(order, key[-1])
         sizing, amount = order.size.rule
         record = self._next_record()
         record["first_spec"], record["end_spec"] = self._specs[key]
@@ -90,14 +94,15 @@ class OrderBook:
         book["last_order"] = index
         self.entered.append(order)
 
-    def _write_specs(self, order: Order) -> tuple[int, int]:
+    def _write_specs(self, order: Order, normal: bool) -> tuple[int, int]:
         first = self._specs_used
         self._specs_used += len(order.legs)
         self.engine.specs = grown(self.engine.specs, self._specs_used)
         for spec, leg in zip(self.engine.specs[first:], order.legs, strict=False):
-            instrument = INSTRUMENTS[leg.type]
-            if order.listed and instrument.listed:
-                instrument, spec["listed"] = instrument.listed, True
+            if not (instrument := INSTRUMENTS[leg.type].variant(order.listed, normal)):
+                raise InputError(f"a {leg.type} has no price in Bachelier's model.")
+            spec["listed"] = order.listed and bool(INSTRUMENTS[leg.type].listed)
+            spec["normal"] = normal
             spec["instrument"] = list(INSTRUMENTS).index(leg.type)
             spec["capabilities"], spec["sign"] = instrument.capabilities, instrument.sign
             for name in _KERNELS:

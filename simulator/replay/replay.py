@@ -16,7 +16,7 @@ from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import add_tenor, day_of
 from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.errors import InputError
-from marketdata.surface.records import CLOSE, SPLIT, SPOT, Chunk
+from marketdata.surface.records import CLOSE, DIVIDEND, SPLIT, SPOT, Chunk
 from marketdata.tape.history import History, Past
 from marketdata.tape.loading import Tape
 from marketdata.tape.panel import Panel
@@ -28,6 +28,8 @@ from simulator.plugins.binding import Binding
 from simulator.replay import workspace
 from simulator.replay.columns import LedgerColumns
 from simulator.replay.context import Context, position_of
+from simulator.replay.currency import Currencies
+from simulator.replay.futures import FuturesBooks, spare_books
 from simulator.replay.hedgers import bind_hedgers, plugin_failure
 from simulator.replay.order_book import OrderBook
 from simulator.scenarios.scenario import Scenario
@@ -38,20 +40,22 @@ if TYPE_CHECKING:
 _REFUSALS = {
     Outcome.EXPIRED: f"its expiry is not in the future, or is over {MAX_YEARS} years away. "
     'An order with a dated expiry cannot be repeated: it needs roll = "never"',
-    Outcome.NO_STRIKE: "no strike has that delta, or the swap starts after it ends",
-    Outcome.NO_SIZE: "it has no vega or gamma to be sized by",
+    Outcome.NO_STRIKE: "no positive strike fits its rule, or the swap starts after it ends",
+    Outcome.NO_SIZE: "it has no vega, gamma or price to be sized by",
     Outcome.NOT_LISTED: "the vol marks hold no listed strike and expiry to trade",
     Outcome.NO_CONTRACT: "its size is under half a contract",
+    Outcome.NO_FUTURE: "no futures contract that expires with it or later has a price today",
 }
 
 
 class Turn(IntEnum):
     """The order of what is scheduled for one instant."""
 
-    SPLIT = 0  # before the instant's ticks; all others come after
-    START = 1
-    TIMER = 2
-    REFIT = 3
+    SPLIT = 0  # these two come before the instant's ticks, and the others after
+    SPECIAL_DIVIDEND = 1
+    START = 2
+    TIMER = 3
+    REFIT = 4
 
 
 class Replay:
@@ -66,12 +70,23 @@ class Replay:
             scenario.output.lenses, tuple(each.label for each in scenario.hedgers)
         )
         lag = max(each.execution.ticks_of_lag for each in scenario.hedgers)
-        self.engine = workspace.new_engine(self.columns, len(self.symbols), lag)
-        self.engine.setup.start_day = tape.start_day
+        kinds = [tape.symbol(name) for name in self.symbols]
+        is_future, count = [each.is_future for each in kinds], len(kinds)
+        homes = [*range(count), *spare_books(is_future if tape.market.model is None else ())]
+        self.currencies = Currencies.of(tape, self.symbols)
+        self.engine = engine = workspace.new_engine(self.columns, len(homes), lag)
+        engine.setup.start_day, engine.fx = tape.start_day, self.currencies.table()
+        engine.books["currency"] = np.take(self.currencies.rows(), homes)
+        engine.books["is_future"][:count] = is_future
+        engine.rows.days_a_year[:] = tape.market.trading_calendar().days_a_year
+        future = functools.cache(tape.history)
         self.bindings = bind_hedgers(
-            self.engine, scenario, len(tape), lambda symbol: tape.history(self.symbols[symbol])
+            engine, scenario, len(tape), lambda book: future(self.symbols[homes[book]])
         )
-        self.orders = OrderBook(self.engine)
+        self.futures = FuturesBooks(engine, self.symbols, homes, self.bindings)
+        self.orders = OrderBook(engine, [each.model == "bachelier" for each in kinds])
+        self.dividends: list[tuple[int, int, float]] = []  # see `_early_exercise`
+        self._follows_splits = np.array([x.execution.follow_splits for x in scenario.hedgers])
         self.notices = {b.notice: None for pair in self.bindings for b in pair if b.notice}
         self.now = -NEVER
         self.reads_market = False  # whether the strategy's orders may depend on prices
@@ -123,8 +138,9 @@ class Replay:
         for chunk in self.stream.chunks:
             workspace.load_chunk(self.engine, chunk, self.columns, self._events)
             self._past.add(chunk)
+            self.futures.begin()
             self._play(chunk)
-            yield chunk
+            yield self.futures.as_held(chunk)
         if self.started:
             self._call("on_end")
 
@@ -154,8 +170,11 @@ class Replay:
             if now > end:
                 break
             self.now = now
-            for symbol, ratio in self._due(Turn.SPLIT):
-                self._split(symbol, ratio)
+            for symbol, step in self._due(Turn.SPLIT):
+                self._split(symbol, step)
+            for symbol, amount in self._due(Turn.SPECIAL_DIVIDEND):
+                self._advance(now - 1, finish=True)
+                workspace.cut_strikes(self.engine, symbol, amount)
             self._advance(now, finish=False)
             for _ in self._due(Turn.START):
                 self._call("on_start")
@@ -179,15 +198,18 @@ class Replay:
 
     def call_kernel(self, kernel: Callable[..., int], *arguments: Any) -> None:
         """Call a kernel that returns an `Outcome`: make room if it asks, and raise its errors."""
-        while (outcome := kernel(self.engine, *arguments)) == Outcome.FULL:
-            workspace.make_room(self.engine)
+        while (outcome := kernel(self.engine, *arguments)) in (Outcome.FULL, Outcome.NEW_CONTRACT):
+            if outcome == Outcome.FULL:
+                workspace.make_room(self.engine)
+            else:
+                self.futures.place(int(self.engine.block.home))
         if outcome == Outcome.PLUGIN_FAILED:
             raise plugin_failure(self.engine, self.bindings, self.symbols)
         if outcome != Outcome.DONE:
             block = self.engine.block
             time = pd.Timestamp(self.engine.chunk.timestamp[block.step], tz="UTC").isoformat()
             raise InputError(
-                f"the order for {self.symbols[block.symbol]} cannot be filled at {time}: "
+                f"the order for {self.symbols[block.home]} cannot be filled at {time}: "
                 f"{_REFUSALS[Outcome(outcome)]}."
             )
 
@@ -209,13 +231,25 @@ class Replay:
         if not self.started and len(live := self._live_steps(chunk, 0xFF)):
             self._schedule(chunk.timestamp[live].min(), Turn.START)
             self.started = True
-        for step in np.flatnonzero(chunk.flags & SPLIT != 0):
-            symbol = int(np.searchsorted(chunk.bounds, step, side="right")) - 1
-            ratio = float(chunk.snapshots[chunk.snapshot[step]]["split"])
-            self._schedule(chunk.timestamp[step], Turn.SPLIT, (symbol, ratio))
+        self._schedule_actions(chunk)
         for position, pair in enumerate(self.bindings):
             for binding in pair:
                 self._schedule_refits(chunk, binding, int(self.engine.hedgers[position]["acts_on"]))
+
+    def _schedule_actions(self, chunk: Chunk) -> None:
+        steps = np.flatnonzero(chunk.flags & (SPLIT | DIVIDEND) != 0)
+        shares = self.engine.books["shares_now"].copy()
+        for step, symbol in zip(
+            steps, np.searchsorted(chunk.bounds, steps, "right") - 1, strict=True
+        ):
+            snapshot, time = chunk.snapshots[chunk.snapshot[step]], int(chunk.timestamp[step])
+            if snapshot["dividend"] > snapshot["special"]:
+                self.dividends.append((symbol, time, chunk.spot[step - 1] * shares[symbol]))
+            if snapshot["special"]:
+                self._schedule(time, Turn.SPECIAL_DIVIDEND, (int(symbol), snapshot["special"]))
+            if chunk.flags[step] & SPLIT:
+                shares[symbol] *= snapshot["split"]
+                self._schedule(time, Turn.SPLIT, (int(symbol), int(step)))
 
     def _schedule_refits(self, chunk: Chunk, binding: Binding, acts_on: int) -> None:
         """At closes; and at a symbol's first tick, for a hedger that may decide there."""
@@ -237,14 +271,21 @@ class Replay:
     def _refit(self, binding: Binding, symbol: int) -> None:
         history = self.history(symbol)
         try:
-            self._guard(binding.label, binding.refit, symbol, history)
+            for book in self.futures.books_of(symbol):
+                self._guard(binding.label, binding.refit, book, history)
         except (InputError, PluginError):
             if len(history):  # a plugin need not cope with an empty one: the first close refits it
                 raise
 
-    def _split(self, symbol: int, ratio: float) -> None:
+    def _split(self, symbol: int, step: int) -> None:
+        """On a future, the tape's split is a change of front contract."""
         self._advance(self.now - 1, finish=True)
-        workspace.apply_split(self.engine, symbol, ratio)
+        if self.engine.books["is_future"][symbol]:
+            self.futures.follow_front(symbol, step)
+            return
+        chunk = self.engine.chunk
+        ratio = float(chunk.snapshots["split"][chunk.snapshot[step]])
+        workspace.apply_split(self.engine, symbol, ratio, self._follows_splits)
         for binding in itertools.chain(*self.bindings):
             binding.split(symbol, ratio)
 

@@ -16,11 +16,12 @@ from simulator.replay.columns import LedgerColumns
 
 
 def trade_table(
-    engine: Engine, symbols: Sequence[str], orders: Sequence[Order | None], dates: Array
+    engine: Engine, symbols: Sequence[str], orders: Sequence[Order | None], days: Array
 ) -> pd.DataFrame:
     """A row for each leg, in the shares of its trade date. An open leg is valued at its last mid.
 
     Greeks are the whole leg's when traded, vega per point. `pnl` is before costs and financing.
+    It, `costs` and `vega` are in the reporting currency. `days` is the calendar's table.
     """
     legs = engine.legs[: engine.status.legs]
     trades = engine.trades[: engine.status.trades]
@@ -29,6 +30,9 @@ def trade_table(
     split = np.where(legs["capabilities"] & PER_SHARE, legs["split"], 1.0)
     trade, quantity = trades[legs["trade"]], legs["quantity"] / split
     closed, value = legs["exit"] != Exit.OPEN, legs["value"] * split
+    row, rate = engine.books["currency"][symbol[legs["trade"]]], np.ones(len(legs))
+    if row.any():
+        rate = engine.fx[row, np.searchsorted(days["close"], trade["timestamp"])]
     tags = np.array([order.tag if order else "" for order in orders] or [""], object)
     table = pd.DataFrame(
         {
@@ -37,25 +41,29 @@ def trade_table(
             "tag": tags[trade["order"]],
             "time": pd.to_datetime(trade["timestamp"], utc=True),
             "type": np.array(list(INSTRUMENTS), object)[engine.specs["instrument"][legs["spec"]]],
-            "strike": legs["strike"] * split,
-            "expiry": dates[legs["expiry_day"]].astype("M8[D]").astype("M8[ns]"),
+            "strike": legs["strike"] * split + legs["cuts"],
+            "expiry": days["date"][legs["expiry_day"]].astype("M8[D]").astype("M8[ns]"),
             "quantity": quantity,
-            "spot": trade["spot"],
+            "spot": legs["opening_spot"],
             "vol": legs["opening_vol"],
             "price": legs["price"],
             "delta": quantity * legs["opening_delta"],
             "gamma": quantity * legs["opening_gamma"],
-            "vega": quantity * legs["opening_vega"] * VOL_POINT,
+            "vega": quantity * legs["opening_vega"] * VOL_POINT * rate,
             "status": np.array([how.name.lower() for how in Exit], object)[legs["exit"]],
             "exit_time": pd.to_datetime(legs["closing_time"], utc=True).where(closed),
             "exit_spot": np.where(closed, legs["closing_spot"] * legs["split"], np.nan),
             "exit_price": value,
-            "pnl": quantity * (value - legs["price"]),
-            "costs": legs["costs"],
+            "pnl": np.where(row, legs["reported_pnl"], quantity * (value - legs["price"])),
+            "costs": legs["reported_costs"],
         }
     )
     if trades["elapsed"].any():  # which only the premium lens counts
         table = table.assign(**premium_figures(legs, trades))
+        table["scaling_factor"] *= rate
+    if (futures := legs["contract"] != 0).any():
+        expiries = days["date"][np.searchsorted(days["close"], legs["contract"])]
+        table["future"] = pd.Series(expiries.astype("M8[D]").astype("M8[ns]")).where(futures)
     return table.sort_values("trade", kind="stable", ignore_index=True)
 
 

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from marketdata.compiled.structs import Array, address
+from marketdata.errors import InputError
 from marketdata.surface.records import Chunk
 from simulator.engine import state
 from simulator.engine.positions import (
     PER_SHARE,
+    VANILLA,
     Exit,
     LegSpec,
     OrderRecord,
@@ -71,12 +73,14 @@ def new_engine(columns: LedgerColumns, symbols: int, lag: int) -> Engine:
         work=_columns(WORK_COLUMNS),
         black=state.BlackColumns.new(),
         days=np.zeros((0, 0)),
+        fx=np.zeros((0, 0)),
         postings=state.Postings.new(),
         trade_totals=np.zeros((256, len(flows))),
     )
     engine.setup.max_rows, engine.setup.by_day, engine.status.first_expired = MAX_ROWS, 1, NONE
     engine.rows.row[:], engine.rows.engine[:] = np.arange(WIDTH), engine.address
     engine.books["spot"], engine.books["finished"] = math.nan, 1
+    engine.books["shares_now"] = engine.accounts["scale"] = 1.0
     for name in ("first_trade", "first_order", "last_order"):
         engine.books[name] = NONE
     for position, name in enumerate(columns.lenses):
@@ -93,7 +97,8 @@ def load_chunk(engine: Engine, chunk: Chunk, columns: LedgerColumns, events: boo
     first_day = chunk.day[np.minimum(first + 1, last)]
     spans = chunk.day[last] - first_day + 1
     engine.chunk = chunk
-    engine.books["step"], engine.books["day_row"] = first, np.cumsum(spans) - spans - first_day
+    books = engine.books[: len(first)]
+    books["step"], books["day_row"] = first, np.cumsum(spans) - spans - first_day
     rows, spare = spans.sum(), engine.days.base
     if spare is None or len(spare) < rows:  # fresh pages cost more than clearing old ones
         spare = np.zeros((rows + rows // 8, len(columns.day_columns)))
@@ -128,19 +133,43 @@ def make_room(engine: Engine) -> None:
         engine.views = state.LegView.table(len(engine.slots))
 
 
-def apply_split(engine: Engine, symbol: int, ratio: float) -> None:
-    """Restate a finished book, and the hedges on it, in new shares."""
-    book, hedgers = engine.books[symbol], len(engine.hedgers)
+def accounts_of(engine: Engine, book: int) -> slice:
+    return slice(book * len(engine.hedgers), (book + 1) * len(engine.hedgers))
+
+
+def cut_strikes(engine: Engine, symbol: int, amount: float) -> None:
+    """Lower the strikes of a finished book's options by the special dividend of its next step."""
+    for position in open_legs(engine, symbol):
+        leg = engine.legs[position]
+        if leg["capabilities"] & VANILLA:
+            if leg["strike"] <= amount:
+                raise InputError(
+                    f"a special dividend of {amount:g} leaves nothing of the strike "
+                    f"{leg['strike']:g}. Check the dividend's unit, or trade a higher strike."
+                )
+            leg["strike"], leg["cut"] = leg["strike"] - amount, amount
+            leg["cuts"] += amount * leg["split"]
+
+
+def apply_split(engine: Engine, symbol: int, ratio: float, follows: Array) -> None:
+    """Restate a finished book, and the hedges on it, in new shares.
+
+    `follows` says of each hedger whether its lot and its limit are restated too.
+    """
+    book, own = engine.books[symbol], accounts_of(engine, symbol)
     book["spot"] /= ratio
-    engine.accounts["hedge"][symbol * hedgers : (symbol + 1) * hedgers] *= ratio
-    engine.queues[symbol * hedgers : (symbol + 1) * hedgers] *= ratio
+    book["size"] *= ratio
+    book["shares_now"] *= ratio
+    engine.accounts["hedge"][own] *= ratio
+    engine.accounts["scale"][own] *= np.where(follows, ratio, 1.0)
+    engine.queues[own] *= ratio
     for position in open_legs(engine, symbol):
         leg = engine.legs[position]
         leg["split"] *= ratio
         instrument = instrument_of(engine, position)
         if instrument.on_split:
-            own = np.frombuffer(engine.states[leg["state"] :], instrument.state.dtype, 1)
-            instrument.on_split(own[0], ratio)
+            held = np.frombuffer(engine.states[leg["state"] :], instrument.state.dtype, 1)
+            instrument.on_split(held[0], ratio)
         if leg["capabilities"] & PER_SHARE:
             leg["strike"] /= ratio
             leg["value"] /= ratio
@@ -153,7 +182,9 @@ def apply_split(engine: Engine, symbol: int, ratio: float) -> None:
 
 def instrument_of(engine: Engine, position: int) -> Instrument:
     """Of the leg at this place in `engine.legs`."""
-    return list(INSTRUMENTS.values())[engine.specs["instrument"][engine.legs["spec"][position]]]
+    spec = engine.specs[engine.legs["spec"][position]]
+    named = list(INSTRUMENTS.values())[spec["instrument"]]
+    return named.variant(spec["listed"], spec["normal"]) or named
 
 
 def open_legs(engine: Engine, symbol: int) -> list[int]:

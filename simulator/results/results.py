@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 @attrs.define(eq=False, repr=False, slots=False, kw_only=True)
 class Results:
-    """Tables are built when first asked for. P&L is in the quote currency."""
+    """Tables are built when first asked for. P&L is in `currency`."""
 
     scenario: dict[str, Any]  # with every default filled in
     _notices: list[str]
@@ -57,6 +57,11 @@ class Results:
     def hedgers(self) -> tuple[str, ...]:
         """The labels; the first is the baseline."""
         return self.tables.columns.hedgers
+
+    @property
+    def currency(self) -> str | None:
+        """That of all P&L; None where the run names none, or mixes several."""
+        return self.tables.currency
 
     @property
     def lenses(self) -> tuple[str, ...]:
@@ -179,6 +184,8 @@ class Results:
                 for label, each in self.tables.measures.items()
             },
         }
+        if self.currency:
+            summary["currency"] = self.currency
         if len(self.hedgers) > 1:
             summary["comparison"] = self.tables.comparison(self.quick).rows
         if self.tables.comparison(self.quick).p_values:

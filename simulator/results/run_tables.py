@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata.conventions.calendars import TRADING_DAYS
+from marketdata.conventions.calendars import Calendar, closes_a_year
 from simulator.replay.columns import LedgerColumns, expand, sum_by
 from simulator.replay.ledger import LedgerSource
 from simulator.results.analysis import exposure, realised
@@ -97,9 +97,17 @@ class RunTables:
         return exposure.moves(self)
 
     @property
+    def currency(self) -> str | None:
+        return self.scenario["market"].get("currency")
+
+    @property
+    def days_a_year(self) -> int:
+        return Calendar(self.scenario["market"].get("calendar", "weekdays")).days_a_year
+
+    @functools.cached_property
     def periods_a_year(self) -> float:
         """Closes in a year. Every annualised figure of a run or a sweep takes it from here."""
-        return TRADING_DAYS
+        return closes_a_year(self.closed_pnl.index.to_numpy(), self.days_a_year)
 
     @functools.cached_property
     def measures(self) -> dict[str, dict[str, Any]]:

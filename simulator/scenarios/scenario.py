@@ -92,12 +92,14 @@ class Execution:
     `lag` is a number of spot ticks, or "close" for the first close after the decision. The hedge
     is a multiple of `lot`, and at most `limit` either way, in units of the underlying. A
     `forward` runs to the book's last expiry, and is counted in the units of spot that it equals.
+    With `follow_splits`, `lot` and `limit` are in the shares that the files begin with.
     """
 
     lag: int | Literal["close"] = 0
     lot: float | None = None
     limit: float | None = None
     instrument: Literal["spot", "forward"] = "spot"
+    follow_splits: bool = False
 
     def __attrs_post_init__(self) -> None:
         validate_choices(self)

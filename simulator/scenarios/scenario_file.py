@@ -160,8 +160,12 @@ def scenario_table(scenario: Scenario) -> dict[str, Any]:
         str(Path(each).resolve()) if isinstance(each, str | os.PathLike) else "<in memory>"
         for each in market.files
     ]
+    table = to_table(attrs.evolve(market, files=files))
+    table["calendar"] = str(market.calendar)
+    if not (market.names_calendar or isinstance(scenario.market, Tape)):
+        del table["calendar"]  # the ticks may yet choose one
     return {
-        "market": to_table(attrs.evolve(market, files=files)),
+        "market": table,
         "strategy": _plugin_table("strategy", scenario.strategy),
         "costs": to_table(scenario.costs),
         "output": to_table(scenario.output),

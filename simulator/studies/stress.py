@@ -56,22 +56,24 @@ def stress(
     replay = _replay_to(scenario, optional_date(date), labels.index(hedger))
     context, legs = replay.context, replay.context.positions()
 
-    held = np.nansum(replay.engine.accounts["hedge"] * replay.engine.books["spot"])
+    rates = _rates(replay)
+    held = np.nansum(replay.engine.accounts["hedge"] * replay.engine.books["spot"] * rates)
     pnl = np.outer(held * spots, np.ones(len(vols)))
     for symbol in range(len(replay.symbols)):
         for position in open_legs(replay.engine, symbol):
-            pnl += _shocked(replay, symbol, position, spots, vols)
+            pnl += rates[symbol] * _shocked(replay, symbol, position, spots, vols)
     ladder = pd.DataFrame(
         pnl,
         pd.Index([f"{100 * move:+g}%" for move in spots], name="spot"),
         [f"vol {move / VOL_POINT:+g}" for move in vols],
     )
-    tenors = _vega_by_tenor(legs, context)
+    tenors = _vega_by_tenor(legs, context, dict(zip(replay.symbols, rates, strict=False)))
     row, column = np.unravel_index(pnl.argmin(), pnl.shape)
     assumptions = ["No time passes, and every strike's vol moves by the same points."]
     assumptions += sorted({INSTRUMENTS[leg.type].shock_note for leg in legs} - {""})
     return Study(
-        f"The book at the close of {context.date}, hedged by {hedger}",
+        f"The book at the close of {context.date}, hedged by {hedger}"
+        + (f", in {replay.currencies.reporting}" if replay.currencies.reporting else ""),
         _sections(ladder, tenors),
         verdict=(
             f"The worst case is {pnl.min():,.2f}, at spot {ladder.index[row]} and "
@@ -80,7 +82,7 @@ def stress(
             else "The book is empty on this date."
         ),
         notices=replay.stream.notices(),
-        assumptions=[*assumptions, *replay.stream.assumptions()],
+        assumptions=[*assumptions, *replay.stream.assumptions(), *replay.currencies.assumptions()],
         summary={
             "date": str(context.date),
             "hedger": hedger,
@@ -141,6 +143,18 @@ def _replay_to(scenario: Scenario, date: datetime.date | None, hedger: int) -> R
     return replay
 
 
+def _rates(replay: Replay) -> Array:
+    """Each book's rate into the reporting currency, on the last day."""
+    engine, currencies = replay.engine, replay.currencies
+    if not len(engine.fx):
+        if currencies.is_mixed:
+            raise InputError("the book is in several currencies, with no rates to convert them by.")
+        return np.ones(len(engine.books))
+    if not engine.fx[:, replay.tape.last_day].all():
+        raise InputError("a currency of the book has no rate by this date. Add earlier closes.")
+    return engine.fx[engine.books["currency"], replay.tape.last_day]
+
+
 def _shocked(replay: Replay, symbol: int, position: int, spots: Array, vols: Array) -> Array:
     """A leg's change of value."""
     engine = replay.engine
@@ -152,13 +166,15 @@ def _shocked(replay: Replay, symbol: int, position: int, spots: Array, vols: Arr
     return engine.legs["quantity"][position] * (grid - value(0.0, 0.0))
 
 
-def _vega_by_tenor(legs: Sequence[Position], context: Context) -> pd.DataFrame:
+def _vega_by_tenor(
+    legs: Sequence[Position], context: Context, rates: dict[str, float]
+) -> pd.DataFrame:
     live = [
         leg for leg in legs if leg.time > 0 and not INSTRUMENTS[leg.type].capabilities & DELTA_ONE
     ]
     days = [(leg.expiry - context.date).days for leg in live]
     bucket = np.searchsorted(list(_BUCKETS.values()), days)
-    vega = np.array([leg.quantity * leg.vega * VOL_POINT for leg in live])
+    vega = np.array([leg.quantity * leg.vega * VOL_POINT * rates[leg.symbol] for leg in live])
     columns = {"legs": None, "vega": vega, "power vega": vega / np.sqrt([leg.time for leg in live])}
     table = pd.DataFrame(
         {name: np.bincount(bucket, each, len(_BUCKETS)) for name, each in columns.items()},

@@ -42,7 +42,7 @@ def test_regression_beta_says_when_there_is_no_skew():
 
 
 def test_garch_counts_the_fits_that_did_not_converge(monkeypatch):
-    monkeypatch.setattr(expected_vol, "fit_garch", lambda _: None)
+    monkeypatch.setattr(expected_vol, "fit_garch", lambda *_: None)
     (notice,) = notices(ExpectedVol(forecast="garch"), start="2025-01-15")
     assert "2 of 2 GARCH fits did not converge" in notice
 

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from marketdata.conventions.calendars import TRADING_DAYS
 from marketdata.errors import InputError
 from marketdata.pricing.black import VOL_POINT
 from simulator.results.analysis import metrics, realised
@@ -20,11 +19,11 @@ from simulator.results.report.figures import (
     line,
     points,
 )
+from simulator.results.report.tables import money
 
 if TYPE_CHECKING:
     from simulator.results.results import Results
 
-MONEY = "quote currency"
 _SYMBOLS = 30  # offered in a menu
 _LENSES = {
     "greeks": "The greeks lens expands each move in the Greeks held before it.",
@@ -84,14 +83,18 @@ def _hedger_lines(results: "Results", name: str | None, daily: pd.DataFrame, y_t
 
 
 def pnl(results: "Results") -> Plot:
-    spec = _hedger_lines(results, "pnl", results.tables.by_hedger("pnl").cumsum(), f"P&L ({MONEY})")
+    spec = _hedger_lines(
+        results, "pnl", results.tables.by_hedger("pnl").cumsum(), f"P&L ({money(results)})"
+    )
     note = "After costs and financing, with open options at mid. A smoother line is a better hedge."
     return Plot("Cumulative P&L", note, {(): spec})
 
 
 def drawdown(results: "Results") -> Plot:
     wealth = results.tables.by_hedger("pnl").cumsum()
-    spec = _hedger_lines(results, "drawdown", metrics.drawdown(wealth), f"drawdown ({MONEY})")
+    spec = _hedger_lines(
+        results, "drawdown", metrics.drawdown(wealth), f"drawdown ({money(results)})"
+    )
     spec["layout"]["yaxis"]["autorange"] = "reversed"
     note = "How far each hedger stands below its best P&L so far. Deeper and longer is worse."
     if results.tables.downsampled is not None:
@@ -120,7 +123,7 @@ def attribution(results: "Results") -> Plot:
                 for i, (name, part) in enumerate(parts.items())
             ]
             traces.append(line("total P&L", totals[label], colour(position), width=3))
-            views[lens, label] = figure(traces, "date", f"cumulative P&L ({MONEY})")
+            views[lens, label] = figure(traces, "date", f"cumulative P&L ({money(results)})")
     note = (
         "The thin lines add up to the thick one, the hedger's P&L. The dotted residual is what the "
         "lens leaves unexplained. "
@@ -137,7 +140,7 @@ def attribution_totals(results: "Results") -> Plot:
             bars(label, totals.loc[label], colour(position)) | {"meta": position}
             for position, label in enumerate(results.hedgers)
         ]
-        views[(lens,)] = figure(traces, "component", f"P&L ({MONEY})")
+        views[(lens,)] = figure(traces, "component", f"P&L ({money(results)})")
     note = (
         "A hedger's bars add up to its P&L. The options are the same for all, so hedgers differ "
         "only in the hedge (part of delta in the greeks lens), carry and costs."
@@ -155,7 +158,9 @@ def frontier(results: "Results") -> Plot:
     ]
     edge = line("frontier", risk[table["efficient"].to_numpy()].sort_index(), GREY, dash="dot")
     edge |= {"mode": "lines", "hoverinfo": "skip", "showlegend": False}
-    spec = figure([edge, *traces], f"total costs ({MONEY})", f"daily risk ({MONEY})")
+    spec = figure(
+        [edge, *traces], f"total costs ({money(results)})", f"daily risk ({money(results)})"
+    )
     note = (
         "Lower and further left is better. A filled dot is on the frontier: no hedger that could "
         "have been traded is both cheaper and less risky."
@@ -172,13 +177,14 @@ def _held(results: "Results", values: pd.Series) -> pd.Series:
 
 def greeks(results: "Results") -> Plot:
     book = results.book
+    cash = book["spot"] * results.tables.days.get("fx", 1.0)
     business = results.scenario["market"].get("clock") == "business"
-    days, day = (TRADING_DAYS, "trading day") if business else (365, "day")
+    days, day = (results.tables.days_a_year, "trading day") if business else (365, "day")
     levels = {
-        "vega": (book["vega"] * VOL_POINT, f"vega ({MONEY} per vol point)"),
-        "gamma": (book["gamma"] * book["spot"] ** 2 / 2, f"cash gamma, S²Γ/2 ({MONEY})"),
-        "theta": (book["theta"] / days, f"theta ({MONEY} per {day})"),
-        "delta": (book["delta"] * book["spot"], f"delta ({MONEY})"),
+        "vega": (book["vega"] * VOL_POINT, f"vega ({money(results)} per vol point)"),
+        "gamma": (book["gamma"] * book["spot"] * cash / 2, f"cash gamma, S²Γ/2 ({money(results)})"),
+        "theta": (book["theta"] / days, f"theta ({money(results)} per {day})"),
+        "delta": (book["delta"] * cash, f"delta ({money(results)})"),
     }
     views = {
         (name,): figure([line(name, _held(results, level), INK)], "date", title, showlegend=False)
@@ -190,7 +196,11 @@ def greeks(results: "Results") -> Plot:
 
 def hedge(results: "Results") -> Plot:
     days, alone = results.tables.days, len(results.tables.returns.columns) == 1
-    price, unit = (1.0, "units of the underlying") if alone else (days["spot"], MONEY)
+    price, unit = (
+        (1.0, "units of the underlying")
+        if alone
+        else (days["spot"] * days.get("fx", 1.0), money(results))
+    )
     held = pd.DataFrame(
         {
             label: _held(results, days[f"{i}.hedge"] * price)

@@ -47,7 +47,7 @@ def _hedgers(results: "Results") -> Iterator[Table | Plot]:
     yield tables.details(results)
     if len(results.by_year) > len(results.hedgers):
         note = "A better hedger should be better in most years."
-        yield from tables.by_group(results.by_year, "by year", note)
+        yield from tables.by_group(results, results.by_year, "by year", note)
     if len(results.by_regime) > len(results.hedgers):
         note = "The days in thirds, by the one-month ATM vol of the day before."
-        yield from tables.by_group(results.by_regime, "by vol regime", note)
+        yield from tables.by_group(results, results.by_regime, "by vol regime", note)

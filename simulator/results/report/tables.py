@@ -33,20 +33,30 @@ _METRICS = {
 }
 
 
+def money(results: "Results") -> str:
+    """The unit of P&L."""
+    return results.currency or "quote currency"
+
+
+def _unit(results: "Results") -> str:
+    return f"P&L is in {results.currency or 'the quote currency'}."
+
+
 def heading(results: "Results") -> tuple[str, str]:
     """What was traded, and when."""
     summary, strategy = results.summary, results.scenario["strategy"]["name"].rpartition(":")[2]
     return (
         f"{strategy} on {listed(summary['symbols'])}",
-        f"{summary['start']} to {summary['end']}, {counted(summary['days'], 'day')}",
+        f"{summary['start']} to {summary['end']}, {counted(summary['days'], 'day')}"
+        + (f", in {results.currency}" if results.currency else ""),
     )
 
 
 def overview(results: "Results") -> list[Table]:
     """The hedgers, and with two or more their comparison."""
     note = (
-        "In the quote currency, after costs. Daily risk is the standard deviation of daily P&L, "
-        "and shortfall the mean loss on the worst 5% of days."
+        f"In {results.currency or 'the quote currency'}, after costs. Daily risk is the standard "
+        "deviation of daily P&L, and shortfall the mean loss on the worst 5% of days."
     )
     columns, held = list(_HEADLINE), len(results.tables.held_pnl)
     if held and results.tables.idle:
@@ -63,7 +73,7 @@ def overview(results: "Results") -> list[Table]:
 def details(results: "Results") -> Table:
     note = (
         "Skew and excess kurtosis are those of daily P&L. Spot beta is the P&L left for a 1% rise "
-        "in spot, and variance saved is against the baseline."
+        f"in spot, and variance saved is against the baseline. {_unit(results)}"
     )
     return Table("More measures", note, results.table.drop(columns=_HEADLINE + _HELD))
 
@@ -79,7 +89,7 @@ def comparison(results: "Results") -> Table:
         elif metric == "std_ratio":
             style = "z,.3f"
         columns[name] = [_with_interval(row, style) for row in rows]
-    note = "A risk ratio below 1 is less risk."
+    note = f"{_unit(results)} A risk ratio below 1 is less risk."
     if any(row["low"] is not None for row in compared.rows):
         note += " The brackets show 95% intervals."
         if results.tables.moves.calm:
@@ -114,15 +124,15 @@ def without_largest_days(results: "Results") -> Table:
     dates = largest_days(results.tables.held_pnl).sort_values().strftime("%Y-%m-%d")
     note = (
         "A ranking that changes rests on a few days. Left out for every hedger are those with the "
-        f"largest P&L either way: {listed(list(dates))}."
+        f"largest P&L either way: {listed(list(dates))}. {_unit(results)}"
     )
     table = results.without_largest_days.drop(columns=["std_ratio", "std_ratio_without"])
     return Table("Without the five largest days", note, table.rename(columns=names), half=True)
 
 
-def by_group(table: pd.DataFrame, title: str, note: str) -> list[Table]:
+def by_group(results: "Results", table: pd.DataFrame, title: str, note: str) -> list[Table]:
     """`by_year` or `by_regime` as two tables, risk and P&L, with the hedgers side by side."""
-    group = table.index.names[0]
+    group, note = table.index.names[0], f"{note} {_unit(results)}"
     days = table["days"].groupby(group, sort=False).first()
     labels = table.index.unique("hedger")
 
@@ -132,30 +142,29 @@ def by_group(table: pd.DataFrame, title: str, note: str) -> list[Table]:
 
     return [
         Table(f"Daily risk {title}", note, wide("daily_std"), style_of(table["daily_std"])),
-        Table(f"P&L {title}", "", wide("pnl"), style_of(table["pnl"]), folded=True),
+        Table(f"P&L {title}", _unit(results), wide("pnl"), style_of(table["pnl"]), folded=True),
     ]
 
 
 def attribution(results: "Results", lens: str) -> Table:
     shown = by_component(results.tables.totals[lens])
-    return Table(
-        f"The {lens} lens in figures", "In the quote currency.", shown, style_of(shown), folded=True
-    )
+    return Table(f"The {lens} lens in figures", _unit(results), shown, style_of(shown), folded=True)
 
 
 def theta_split(results: "Results") -> Table:
     table = results.theta_split().rename(columns=lambda name: name.replace("_", " "))
     note = (
         "Gamma theta is the decay that the options' gamma would bring at the ATM vol, and skew "
-        "theta the rest. Slide is what an unchanged surface does to their vols as they age."
+        "theta the rest. Slide is what an unchanged surface does to their vols as they age. "
     )
-    return Table("Time decay, split", note, table, style_of(table))
+    return Table("Time decay, split", note + _unit(results), table, style_of(table))
 
 
 def frontier(results: "Results") -> Table:
     table = results.frontier.rename(columns={"efficient": "on the frontier"})
     table.insert(0, "turnover", results.table["turnover"])
-    note = "Turnover is the value of the hedge traded. Costs include those of the options."
+    note = "Turnover is the value of the hedge traded. Costs include those of the options. "
+    note += _unit(results)
     return Table("The same in figures", note, table, half=True)
 
 
@@ -169,7 +178,7 @@ def worst_days(results: "Results") -> Table:
     )
     note = (
         "The days with the largest loss by any hedger, worst first, with that hedger's P&L and the "
-        "moves of spot and one-month ATM vol."
+        f"moves of spot and one-month ATM vol. {_unit(results)}"
     )
     table = _without_lone_symbol(results, table)
     if "symbol" in table:
@@ -195,7 +204,7 @@ def trade_premiums(results: "Results") -> Table:
     )
     note = (
         "The vol premium is what the gap between realised and traded vol paid. Gamma covariance is "
-        "what came of the large moves falling on days of high or low gamma."
+        f"what came of the large moves falling on days of high or low gamma. {_unit(results)}"
     )
     return Table("Trade by trade", note, _without_lone_symbol(results, table))
 
@@ -220,4 +229,4 @@ def trades(results: "Results") -> Table:
         "A row for each leg, with its vega per point when traded. P&L is the leg's own, before "
         "hedging, costs and financing; an open leg is at its last mid. All are in trades.parquet."
     )
-    return Table("Legs", note, table)
+    return Table("Legs", f"{note} {_unit(results)} Prices are as quoted.", table)

@@ -186,3 +186,85 @@ def test_chunk_size_changes_nothing_across_dividends_and_splits():
     tape = Market(split(ticks, EX, 3)).load()
     whole, daily_ = (simulate(each).ledger for each in (tape, attrs.evolve(tape, chunk_ticks=1)))
     pd.testing.assert_frame_equal(daily_, whole, check_exact=True)
+
+
+def test_a_dividend_goes_to_the_holder_at_the_close_before():
+    for dividend in (tick(EX, "dividend", 2), tick(f"{EX}T18:00Z", "dividend", 2), announce(EX)):
+        assert paid(FALLING, fixing(f"{EX}T10:00Z", 98), dividend) == {f"{EX} 10:00": 2}
+
+
+@pytest.mark.parametrize(
+    "dividends",
+    [
+        [tick(EX, "dividend", 0.5), tick(EX, "dividend", 1.5)],
+        [announce(DAYS[0], 0.5), announce(DAYS[1], 1.5)],
+        [announce(DAYS[0], 0.9), announce(DAYS[0], 1.1)],
+        [announce(day, amount) for day in DAYS[:3] for amount in (0.5, 1.5)],
+        [announce(DAYS[0], 0.5), announce(DAYS[1], 1.5), tick(EX, "dividend", 2)],
+        [announce(DAYS[0], 7), announce(DAYS[1], 0), announce(DAYS[2], 2)],
+    ],
+    ids=["paid", "announced apart", "together", "daily", "then paid", "cancelled"],
+)
+def test_dividends_of_one_day_all_count(dividends):
+    assert paid(FALLING, dividends) == {f"{EX} 21:00": 2}
+
+
+@pytest.mark.parametrize(
+    "dividend",
+    [tick(EX, "dividend", 15), tick(DAYS[0], "dividend", 15, EX, "special")],
+    ids=["large", "announced"],
+)
+def test_a_special_dividend_lowers_strikes(dividend):
+    ticks = frame(daily([100, 100, 100, 85, 85, 70]), dividend)
+    results = simulate(ticks, straddle(DAYS[5], 95), ["none"], rate=0.03)
+    assert results.trades[["strike", "exit_price"]].to_numpy().tolist() == [[95, 0], [95, 10]]
+    fresh = simulate(daily([85], start=EX), straddle(DAYS[5], 80), rate=0.03).ledger
+    assert results.ledger["option_value"][3] == pytest.approx(fresh["option_value"][0])
+    assert results.tables.days["option_pnl"].sum() == pytest.approx(results.trades["pnl"].sum())
+    for lens in results.lenses:
+        assert abs(results.ledger[f"{lens}_residual"][3]) < 0.05  # of a delta term of 14
+
+
+def test_a_large_dividend_can_be_called_regular():
+    ticks = frame(daily([100, 100, 100, 85]), tick(EX, "dividend", 15, "", "regular"))
+    assert simulate(ticks, Order("X", [Leg("put", 95)], EX)).trades["exit_price"][0] == 10
+
+
+def test_two_splits_of_one_day_both_count():
+    ticks = random_ticks(8, fixings=1)
+    plain, both = (simulate(each) for each in (ticks, split(split(ticks, EX, 2), EX, 1.05)))
+    assert list(both.daily["pnl"]) == pytest.approx(list(plain.daily["pnl"]))
+    assert "does not follow" not in " ".join(both.notices)
+
+
+@pytest.mark.parametrize(
+    ("closes", "action", "warned"),
+    [
+        ([100] * 5, tick(EX, "split", 1.05), True),
+        ([100, 100, 100, 95.3, 95], tick(EX, "split", 1.05), False),
+        ([100, 100, 100, 50, 50], tick(EX, "split", 0.5), True),
+        ([100, 100, 100, 50, 50], tick(EX, "split", 3), True),
+        ([100] * 5, tick(f"{EX}T01:00Z", "split", 2), True),
+        ([100] * 5, tick(EX, "dividend", 5), True),
+        ([100] * 5, announce(DAYS[0], 5), True),
+        ([100, 100, 100, 95.5, 95], announce(DAYS[0], 5), False),
+    ],
+)
+def test_every_action_is_checked_against_the_prices(closes, action, warned):
+    notices = simulate(frame(daily(closes), action), straddle()).notices
+    assert ("the price does not follow" in " ".join(notices)) == warned
+
+
+@pytest.mark.parametrize(("follow", "expected"), [(True, [0.3, 1.2]), (False, [0.3, 0.3])])
+def test_a_lot_and_a_limit_follow_a_split_on_request(follow, expected):
+    execution = Execution(lot=0.1, limit=0.3, follow_splits=follow)
+    hedger, order = Hedging("sticky-strike", execution=execution), straddle(strike=80)
+    ledger = simulate(split(daily([100] * 5), EX, 4), order, [hedger]).ledger
+    assert list(ledger["hedge"][[2, 4]]) == pytest.approx(expected)
+
+
+def test_a_known_dividend_stays_in_the_forward_through_the_day():
+    prices = [fixing(f"{DAYS[2]}T{hour:02}:00Z", 100 + hour / 10) for hour in (1, 10, 20)]
+    forward = Order("X", [Leg("call", 100), Leg("put", 100, -1)], EX)
+    ledger = simulate(frame(FALLING, prices, announce(DAYS[0])), forward).ledger[:6]
+    assert list(ledger["option_value"]) == pytest.approx(list(ledger["spot"] - 102))

@@ -20,6 +20,7 @@ class Least(Hedger):
         for leg in risk.legs:
             legs += risk.leg_delta(leg, leg.vol) + leg.slope + leg.rate + leg.gamma + leg.vega
         flags = risk.is_close + 2 * risk.is_trade + 4 * risk.is_mark + risk.hedge_cost
+        flags += risk.days_a_year
         return risk.delta + risk.value / risk.spot + risk.hedge / 2 + risk.time + legs + flags
 
 

@@ -51,7 +51,7 @@ def test_a_close_stamped_before_the_calendars_still_settles_at_the_payoff():
 
 
 def test_with_no_close_on_its_day_an_option_settles_hedged_at_the_next():
-    ticks = frame(daily([100, 120]), fixing("2024-01-04T21:00Z", 125), close("2024-01-08", 130))
+    ticks = frame(daily([100, 120]), fixing("2024-01-04T20:00Z", 125), close("2024-01-08", 130))
     results = simulate(ticks, Order("X", [Leg("call", 100, -1)], "2B"))
     assert results.trades["exit_price"][0] == 30
     assert results.ledger["hedge"][1:].tolist() == pytest.approx([1, 1, 0])

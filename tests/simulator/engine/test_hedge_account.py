@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import daily, fixing, frame, simulate, straddle, tick, weekdays
 
+from marketdata import InputError
 from simulator import Costs, Execution, Hedger, Hedging, Leg, Order
 
 
@@ -54,3 +55,18 @@ def test_a_forward_hedge_earns_the_change_of_the_forward_to_the_last_expiry():
     contracts = spots * np.exp(yields * years)
     expected = contracts[:-1] * np.diff(forwards) * np.exp(-rates * years)[1:]
     np.testing.assert_allclose((pnl["forward"] - pnl["none"])[1:], expected, rtol=1e-9)
+
+
+def test_a_trade_that_is_only_rounding_pays_no_fixed_fee():
+    """A call less a put is a forward, whose delta is 1 but for the last bit."""
+    order = Order("X", [Leg("call", 100, 0.3), Leg("put", 100, -0.1), Leg("put", 100, -0.2)])
+    ticks, costs = daily(100 + np.sin(np.arange(15))), Costs(hedge_fixed=1)
+    ledger = simulate(ticks, order, costs=costs).ledger
+    assert np.count_nonzero(ledger["traded"]) > 1
+    assert ledger["costs"].sum() == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_pnl_that_is_not_finite_stops_the_run():
+    with pytest.raises(InputError, match="not a finite number"):
+        simulate(daily([100, 90, 120]), straddle(quantity=1e308))

@@ -1,0 +1,44 @@
+"""Calls and puts on a future, in Bachelier's model."""
+
+import attrs
+
+from marketdata.compiled.jit import hook
+from marketdata.compiled.vectormath import exp
+from marketdata.pricing.bachelier import bachelier
+from simulator.engine.contracts import spot_of
+from simulator.engine.positions import NORMAL, PositionRecord
+from simulator.engine.state import Book, Engine, Marks
+from simulator.instruments.expiry import fill_time_left
+from simulator.instruments.instrument import Instrument
+from simulator.instruments.options import LOWEST_VOL, fill_readings
+
+
+def as_normal(option: Instrument) -> Instrument:
+    return attrs.evolve(option, mark=mark_normal, reprice=reprice_normal, capabilities=NORMAL)
+
+
+@hook
+def mark_normal(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
+    fill_time_left(engine, leg, marks)
+    fill_readings(engine, leg, marks)
+    for i in range(engine.block.rows + 1):
+        price, discount = engine.rows.spot[i], exp(-marks.rate[i] * marks.years[i])
+        each = bachelier(leg.sign, price, leg.strike, marks.tau[i], marks.vol[i], discount)
+        marks.value[i], marks.delta[i], marks.gamma[i] = each.value, each.delta, each.gamma
+        marks.vega[i], marks.theta[i] = each.vega, each.theta
+        marks.vanna[i], marks.volga[i] = each.vanna, each.volga
+        marks.discount[i], marks.x[i] = discount, leg.strike - price
+        # Hedgers divide a slope by spot, as if it were in ln(K/F).
+        marks.slope[i] *= price
+        marks.skew[i] *= price
+        marks.curvature[i] = 0.0
+
+
+@hook
+def reprice_normal(
+    engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
+) -> float:
+    """The shift of vol is a share of the price, as it is in Black's model."""
+    spot = spot_of(engine, book, leg)
+    vol, discount = max(leg.vol + shift * abs(spot), LOWEST_VOL), exp(-leg.rate * leg.years)
+    return bachelier(leg.sign, spot + move * abs(spot), leg.strike, leg.tau, vol, discount).value
