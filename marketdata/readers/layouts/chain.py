@@ -326,14 +326,17 @@ def _other_products(
 
 def _levels(reading: Reading) -> dict[str, Array]:
     """The prices of spot and of each option's future or forward, as far as the table has them."""
-    table, levels = reading.table, {}
+    table = reading.table
+    levels: dict[str, Array] = {}
     for role in ("spot", "future", "forward"):
         for column in reading.find_all(role):
             sample = table.sample(column)
             months = role == "future" and all(map(parse_contract, sample))
-            wanted = role != "forward" or column in reading.mapped
-            if role not in levels and wanted and not months and any(map(is_number, sample)):
-                levels[role] = reading.numbers(column, role)
+            wanted = column in reading.mapped or (role != "forward" and role not in levels)
+            if wanted and not months and any(map(is_number, sample)):
+                level = reading.numbers(column, role)  # a second column fills the first one's gaps
+                first = levels.get(role)
+                levels[role] = level if first is None else np.where(first > 0, first, level)
     bid, ask = reading.find("spot_bid"), reading.find("spot_ask")
     if "spot" not in levels and bid is not None and ask is not None:
         low, high = reading.numbers(bid, "spot, bid"), reading.numbers(ask, "spot, ask")

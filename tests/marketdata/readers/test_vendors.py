@@ -39,7 +39,7 @@ CHAINS = {
         "date,exdate,cp_flag,strike_price,best_bid,best_offer,impl_volatility,ticker",
         "20240313,20240419,{letter},{thousandths},{bid},{ask},0.2,ABC",
     ),
-    "ORATS strikes, index": side_by_side(
+    "ORATS strikes": side_by_side(
         "ticker,stkPx,expirDate,strike,cBidPx,cAskPx,pBidPx,pAskPx,cMidIv,pMidIv,spot_px,trade_date",
         "ABC,103,4/19/2024,{k},{c[bid]},{c[ask]},{p[bid]},{p[ask]},0.2,0.2,100,3/13/2024",
     ),
@@ -86,6 +86,13 @@ def test_a_vendors_chain_gives_back_the_vol(vendor, save):
     assert_flat_at_the_close(
         import_files(save("ABC.csv", CHAINS[vendor]), calendar=calendar), vendor
     )
+
+
+def test_orats_gives_spot_in_one_column_for_an_index_and_in_another_for_a_stock(save, lines):
+    index = CHAINS["ORATS strikes"]
+    stock = index.partition("\n")[2].replace("ABC,103", "XYZ,101").replace(",100,3/", ",,3/")
+    ticks = lines(import_files(save("strikes.csv", index + stock)).ticks)
+    assert {"2024-03-13 ABC close 100", "2024-03-13 XYZ close 101"} < ticks
 
 
 def test_lean_has_a_file_for_each_option(save):
