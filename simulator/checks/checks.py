@@ -20,7 +20,6 @@ from simulator.contracts.hedging import honest_label
 from simulator.contracts.strategy import Strategy
 from simulator.errors import PluginError
 from simulator.instruments.orders import Leg
-from simulator.plugins.binding import NotCompiled
 from simulator.plugins.registry import build_plugin, find_plugin, kind_of, name_of
 
 _ROUNDING = 1e-9  # between compiled and interpreted arithmetic
@@ -171,9 +170,9 @@ def _later_data(trial: Trial, market: Market, ledger: pd.DataFrame) -> Finding:
 def _compiled(trial: Trial, market: Market, ledger: pd.DataFrame) -> Finding:
     name = "compiled equals interpreted"
     try:
+        if reason := trial.why_not_compiled(market):
+            return Finding(name, "note", f"it runs as Python only, since {reason}.")
         found = difference(trial.ledger(market, compile=True), ledger, _ROUNDING)
-    except NotCompiled as error:
-        return Finding(name, "note", f"it runs as Python only, since {error.reason}.")
     except (PluginError, InputError) as error:
         return Finding(name, "fail", _explain(error))
     return _compared(name, found and f"compiled, {found}", "Set compile = false.")

@@ -13,6 +13,7 @@ from marketdata.market import Market
 from simulator.checks.markets import BASKET_DAYS, Book, random_market
 from simulator.contracts.hedging import Hedger, Rule
 from simulator.contracts.strategy import Strategy
+from simulator.plugins.binding import NotCompiled
 from simulator.replay.replay import Replay
 from simulator.runner import run
 from simulator.scenarios.scenario import Costs, Hedging, Output, Scenario
@@ -42,6 +43,14 @@ class Trial:
     def ledger(self, market: Market, book: Strategy = _BOOK, compile: bool = False) -> pd.DataFrame:
         ledger = run(self.scenario(market, book, compile, "event")).ledger
         return ledger.astype({"symbol": str}).set_index(["time", "symbol"])[_COMPARED].sort_index()
+
+    def why_not_compiled(self, market: Market) -> str | None:
+        tape = market.load()
+        try:
+            (pair,) = Replay(self.scenario(tape, _BOOK, True, "totals"), tape).bindings
+        except NotCompiled as error:
+            return error.reason
+        return pair[0].why_not_compiled or pair[1].why_not_compiled
 
     def cost(self, market: Market, compile: bool) -> float:
         """Nanoseconds an event in the whole loop: the best of up to three runs."""

@@ -21,7 +21,8 @@ from simulator.formatting import listed
 from simulator.plugins.fields import defines, prices_of, record_of, same, small_part
 from simulator.plugins.interpreter import Interpreter, current_risk
 from simulator.plugins.jit.compiler import compile_plugin
-from simulator.plugins.jit.translation import CompileError, Translation
+from simulator.plugins.jit.safety import CompileError, Unlisted
+from simulator.plugins.jit.translation import Translation
 
 COMPILE_FROM = 1_000_000  # ticks: about where the time to compile is repaid
 _NOTICES = 5  # of one plugin
@@ -66,6 +67,7 @@ class Binding:
     ) -> None:
         self.plugin, self.label, self.engine = plugin, label, engine
         self.notice: str | None = None
+        self.why_not_compiled: str | None = None
         self._instances: dict[int, Any] = {}
         self._translation: Translation | None = None
         _check_declarations(plugin)
@@ -85,8 +87,10 @@ class Binding:
                 self._compile(methods)
                 return
             except CompileError as error:
-                if compile is True:
+                # Earlier releases compiled what is unlisted, so it has to keep running.
+                if compile is True and not isinstance(error, Unlisted):
                     raise NotCompiled(label, str(error)) from None
+                self.why_not_compiled = str(error)
                 self._note(f"{label} runs as plain Python, since it cannot be compiled: {error}.")
         instances = [self._copy(symbol) for symbol in range(len(engine.books))]
         self._interpreter = Interpreter(instances, methods, engine)

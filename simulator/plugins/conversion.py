@@ -20,6 +20,7 @@ import numpy as np
 from marketdata.errors import InputError
 from simulator.errors import within
 
+_UNKNOWN = (str, typing.ForwardRef)  # an annotation that names what is never imported
 _WORDS = {
     float: "a number",
     int: "a whole number",
@@ -35,7 +36,7 @@ def strict_converter() -> cattrs.Converter:
         converter.register_structure_hook(kind, _convert_plain)
     register = converter.register_structure_hook_func  # a later hook comes first
     register(lambda _: True, _convert_other)
-    register(lambda hint: hint is Any or isinstance(hint, str), lambda value, _: value)
+    register(lambda hint: hint is Any or isinstance(hint, _UNKNOWN), lambda value, _: value)
     register(lambda hint: np.ndarray in (hint, get_origin(hint)), _convert_array)
     register(_is_choice, _convert_choice)
     register(_is_union, partial(_convert_union, converter))

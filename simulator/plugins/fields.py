@@ -3,7 +3,9 @@
 import copy
 import enum
 import functools
+import inspect
 import re
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -38,7 +40,7 @@ def record_of(plugin: HedgingPlugin, fractional: Collection[str] = ()) -> np.dty
     """
     cls, hints = type(plugin), dict[str, Any]()
     for base in reversed(cls.__mro__):
-        hints |= getattr(base, "__annotations__", {})
+        hints |= _annotations(base)
     floats = {*fractional, *prices_of(plugin)}
     fields: dict[str, Any] = {}
     for name in dir(plugin):
@@ -60,6 +62,16 @@ def record_of(plugin: HedgingPlugin, fractional: Collection[str] = ()) -> np.dty
             fields[name] = np.int64 if whole or abs(int(value)) > 2**53 else np.float64
     ordered = sorted(fields.items(), key=lambda field: np.dtype(field[1]).itemsize > _SMALL)
     return np.dtype(ordered, align=True)
+
+
+def _annotations(cls: type) -> dict[str, Any]:
+    """From Python 3.14 they are evaluated when read, and may name what is never imported."""
+    if sys.version_info >= (3, 14):
+        import annotationlib
+
+        return annotationlib.get_annotations(cls, format=annotationlib.Format.FORWARDREF)
+    else:
+        return inspect.get_annotations(cls)
 
 
 def small_part(record: np.dtype[Any]) -> int:

@@ -6,6 +6,7 @@ import functools
 import inspect
 import keyword
 import os
+import sys
 import typing
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -34,7 +35,7 @@ def _read_arguments(cls: Any) -> dict[str, inspect.Parameter]:
     try:
         every = inspect.signature(cls, eval_str=True).parameters.values()
     except NameError:
-        every = inspect.signature(cls).parameters.values()
+        every = _unevaluated_signature(cls).parameters.values()
     named = {
         key_of(each.name): each
         for each in every
@@ -45,6 +46,15 @@ def _read_arguments(cls: Any) -> dict[str, inspect.Parameter]:
         inherited = _read_arguments(bases[0]).items()
         return {key: each for key, each in inherited if each.default is not each.empty} | named
     return named
+
+
+def _unevaluated_signature(cls: Any) -> inspect.Signature:
+    if sys.version_info >= (3, 14):  # where reading an annotation evaluates it
+        import annotationlib
+
+        return inspect.signature(cls, annotation_format=annotationlib.Format.FORWARDREF)
+    else:
+        return inspect.signature(cls)
 
 
 _arguments: Callable[[Any], dict[str, inspect.Parameter]] = functools.cache(_read_arguments)

@@ -16,10 +16,11 @@ from marketdata.compiled.hooks import address_of
 from simulator.contracts.hedging import HedgingPlugin
 from simulator.engine.plugin_hooks import METHODS
 from simulator.plugins.fields import record_of
-from simulator.plugins.jit.translation import CompileError, NeedsFraction, Translation
+from simulator.plugins.jit.safety import CompileError
+from simulator.plugins.jit.translation import NeedsFraction, Translation
 
-# Machine code lives only as long as its translation. Text in place of hooks says why it failed.
-_versions: dict[Any, list[tuple[Translation, dict[str, int] | str]]] = {}
+# Machine code lives only as long as its translation. An error in place of hooks says why it failed.
+_versions: dict[Any, list[tuple[Translation, dict[str, int] | CompileError]]] = {}
 
 
 @global_compiler_lock
@@ -37,14 +38,14 @@ def compile_plugin(
     if version is None:
         versions.append(version := _attempt(plugin, methods, ()))
     translation, hooks = version
-    if isinstance(hooks, str):
-        raise CompileError(hooks)
+    if isinstance(hooks, CompileError):
+        raise type(hooks)(str(hooks))
     return translation, hooks
 
 
 def _attempt(
     plugin: HedgingPlugin, methods: tuple[str, ...], fractional: tuple[str, ...]
-) -> tuple[Translation, dict[str, int] | str]:
+) -> tuple[Translation, dict[str, int] | CompileError]:
     cls, record = type(plugin), record_of(plugin, fractional)
     tag = hashlib.sha256(f"{cls.__module__}.{cls.__qualname__}{record}".encode()).hexdigest()[:12]
     translation = Translation(plugin, record, tag)
@@ -53,9 +54,9 @@ def _attempt(
     except NeedsFraction as found:
         return _attempt(plugin, methods, (*fractional, found.args[0]))
     except CompileError as error:
-        return translation, str(error)
+        return translation, type(error)(str(error))  # without its frames
     except Exception as error:  # numba raises all kinds
-        return translation, _reason(error)
+        return translation, CompileError(_reason(error))
 
 
 def _compile_method(translation: Translation, name: str) -> int:

@@ -10,7 +10,6 @@ import inspect
 import operator
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -24,14 +23,11 @@ from numba.extending import intrinsic
 from simulator.contracts.hedging import HedgingPlugin
 from simulator.plugins.fields import assignable, defines, same, small_part
 from simulator.plugins.jit.arithmetic import CALLS, POWERS, WHOLE_OPERATORS, unshared
+from simulator.plugins.jit.safety import CompileError, KeepSafe, Unlisted, located
 
 _UNKNOWN = object()
 _LIBRARIES = {"scipy", "pandas", "sklearn", *sys.stdlib_module_names}
 _INTROSPECTION = (getattr, hasattr, setattr, vars)
-
-
-class CompileError(Exception):
-    """A plugin cannot be compiled. The message is the short reason."""
 
 
 class NeedsFraction(Exception):
@@ -109,7 +105,7 @@ def _checkpoint(_: Any, record: Any) -> Any:
 
 
 def _refusal(why: str, loc: Any) -> CompileError:
-    return CompileError(f"{why} ({Path(loc.filename).name} line {loc.line})")
+    return CompileError(located(why, loc))
 
 
 class _Linker:
@@ -139,7 +135,20 @@ class _Linker:
                 if is_argument and self.entry and self.is_self(statement.target):
                     self.checkpoint(statement.target)
             block.body = self.body
+        self.check_inner_functions()
         self.code._definitions = ir_utils.build_definitions(self.code.blocks)
+
+    def check_inner_functions(self) -> None:
+        """One that was not inlined would be compiled by numba alone, with none of our checks."""
+        for block in self.code.blocks.values():
+            for statement in block.body:
+                made = statement.target if isinstance(statement, ir.Assign) else None
+                for used in statement.list_vars():
+                    if (
+                        used is not made
+                        and getattr(self.definition(used), "op", 0) == "make_function"
+                    ):
+                        raise Unlisted(located("an inner function is passed on", statement.loc))
 
     def checkpoint(self, plugin: Any) -> None:
         if self.translation.checkpoints:
@@ -348,5 +357,6 @@ class _Compiler(compiler.CompilerBase):
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.add_pass_after(_Link, untyped_passes.InlineClosureLikes)
         pipeline.add_pass_after(_CheckTypes, typed_passes.NopythonTypeInference)
+        pipeline.add_pass_after(KeepSafe, _CheckTypes)
         pipeline.finalize()
         return [pipeline]
