@@ -61,6 +61,8 @@ class Simulation:
         self.grid = self.model.grid(market)
         self.sampler = self.model.sampler(self.grid)
         self.flat = self.sampler.quotes is FLAT
+        # Flat vols are marked at each close, others at each step.
+        self._marked = np.flatnonzero(self.grid.closes | (not self.flat))
         self.size = instants * (1 if self.flat else 1 + len(self.sampler.quotes))
         _check_size(self.size)
 
@@ -72,9 +74,8 @@ class Simulation:
         return paths
 
     def ticks(self, paths: Paths, *, mark_once: bool = False) -> Ticks:
-        """One path's ticks. Flat vols are marked at each close, others at each step."""
-        marked = np.flatnonzero(self.grid.closes | (not self.flat))[: 1 if mark_once else None]
-        ticks = self._ticks(paths, self.sampler.symbols, marked)
+        """One path's ticks; with `mark_once`, only its first vol marks."""
+        ticks = self._ticks(paths, self.sampler.symbols, self._marked[: 1 if mark_once else None])
         if not self.sampler.weights:
             return ticks
         count, index = len(self.sampler.weights), self.sampler.symbols[0]
@@ -91,8 +92,7 @@ class Simulation:
         chosen = [self.sampler.symbols.index(symbol) for symbol in symbols]
         vols = np.broadcast_to(paths.vols, (*paths.spots.shape, len(self.sampler.quotes)))
         names = [f"{i:09}" for i in range(len(paths.spots) * len(symbols))]
-        every = np.arange(len(self.grid.times))
-        return self._ticks(Paths(paths.spots[:, chosen], vols[:, chosen]), names, every)
+        return self._ticks(Paths(paths.spots[:, chosen], vols[:, chosen]), names, self._marked)
 
     def _ticks(self, paths: Paths, names: Sequence[str], marked: Any) -> Ticks:
         """In order of time, then of symbol: its spot, then its vols."""

@@ -18,7 +18,9 @@ from marketdata.ticks import Ticks
 from simulator.engine import hooks
 from simulator.engine.loop import advance
 from simulator.engine.state import NEVER
+from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.montecarlo.kernel import Batch, replay_paths
+from simulator.plugins.jit.reads import fields_read
 from simulator.replay.replay import Replay
 from simulator.scenarios.scenario import Scenario
 
@@ -40,6 +42,20 @@ def can_batch(pilot: Replay) -> bool:
     )
 
 
+def may_notice_marks(pilot: Replay) -> bool:
+    """Whether marking a flat vol again could change anything. A vanilla does not notice it."""
+    legs = (leg for order in pilot.orders.entered if order for leg in order.legs)
+    methods = (
+        getattr(type(binding.plugin), name)
+        for pair in pilot.bindings
+        for binding in pair
+        for name in binding.hooks
+    )
+    return any(INSTRUMENTS[leg.type].terms for leg in legs) or any(
+        fields_read(method) & {"is_mark", "flags"} for method in methods
+    )
+
+
 @functools.cache
 def _advance_at() -> int:
     return address_of(advance, hooks.advance)
@@ -55,6 +71,7 @@ class Batcher:
         pilot: Replay,
         cash: Array,
         discounts: Array,
+        marked_once: bool,
     ) -> None:
         self._simulation, self._replay = simulation, Replay(scenario, pilot.tape)
         self._rows = [simulation.sampler.symbols.index(each) for each in pilot.symbols]
@@ -78,7 +95,8 @@ class Batcher:
             cash=cash,
         )
         self._opening = np.zeros(len(self._replay.columns.day_columns)), np.zeros(len(cash))
-        if simulation.flat:
+        self._marked_once = marked_once
+        if marked_once:
             self._share_opening(pilot.engine.chunk)
 
     def replay(self, paths: Paths) -> tuple[Array, Array, list[int]]:
@@ -86,7 +104,7 @@ class Batcher:
         stopped short, by a fault or for want of room.
         """
         batch = self._batch
-        if self._simulation.flat:
+        if self._marked_once:
             every = self._rows == list(range(paths.spots.shape[1]))
             spots = paths.spots if every else paths.spots.take(self._rows, axis=1)
             batch.spots = spots.reshape(-1, spots.shape[2])

@@ -16,7 +16,7 @@ from marketdata.synthetic.model import MAX_DAYS
 from marketdata.synthetic.ticks import Simulation
 from marketdata.tape.loading import Tape
 from simulator.errors import PluginError
-from simulator.montecarlo.batches import Batcher, can_batch, whole_tape
+from simulator.montecarlo.batches import Batcher, can_batch, may_notice_marks, whole_tape
 from simulator.plugins.binding import SERIES, Series
 from simulator.replay.columns import LedgerColumns, account_of
 from simulator.replay.notices import hedger_notices
@@ -26,6 +26,7 @@ from simulator.scenarios.scenario import Scenario
 _BATCH_TICKS = 1 << 18  # at most: enough to make little of the Python around each batch
 _PYTHON_PATHS = 64  # in a batch that goes path by path
 _RUN_TICKS = 2000  # starting a run from Python costs about as much as this many interpreted ticks
+_ROUNDING = 1e-12
 
 
 class Totals(NamedTuple):
@@ -39,6 +40,8 @@ class Totals(NamedTuple):
 class PathJob:
     """Task n replays the nth batch. Batches do not depend on the workers."""
 
+    pilot: Replay  # the first path, played with Python at hand
+
     def __init__(self, scenario: Scenario, paths: int) -> None:
         assert isinstance(scenario.market, Market)
         self.paths, self.simulation = paths, Simulation(scenario.market)
@@ -48,9 +51,15 @@ class PathJob:
         self._series = SERIES.get() or Series(paths * (self.simulation.size + _RUN_TICKS))
         self._thread, self._building = threading.local(), threading.Lock()
 
-        self.pilot = self._start(self._tape(0))
-        self._totals_of(self.pilot, 0)
+        # Paths on flat vols are far quicker if they share one mark, where that changes nothing.
+        self.marked_once = self.simulation.flat
+        days = self._play_pilot()
         self.batched = can_batch(self.pilot)
+        if self.marked_once and (not self.batched or may_notice_marks(self.pilot)):
+            sharing, self.marked_once = self.pilot, False
+            marked = self._play_pilot()
+            if self.batched and np.abs(days - marked).max() <= _ROUNDING * np.abs(marked).max():
+                self.pilot, self.marked_once = sharing, True
         size = max(_BATCH_TICKS // self.simulation.size, 1)
         size = size if self.batched else min(size, _PYTHON_PATHS)
         batches = 1 << ((paths - 1) // size).bit_length()  # a power of two shares out evenly
@@ -83,6 +92,7 @@ class PathJob:
             found.append("Positions still open at the end of a path count at their mid.")
         return found
 
+    @np.errstate(over="ignore", invalid="ignore")
     def __call__(self, task: int) -> Totals:
         first = task * self.size
         count = min(self.size, self.paths - first)
@@ -95,12 +105,25 @@ class PathJob:
             days[row], present[row] = self._totals_of(
                 self._start(self._tape(first + row)), first + row
             )
-        return self._reduce(days, present)
+        totals = self._reduce(days, present)
+        squares = (totals.paths**2).sum(axis=(0, 1))  # which every measure of risk needs
+        for row in np.flatnonzero(~np.isfinite(squares))[:1]:
+            raise InputError(
+                f"path {first + row}: the P&L is not finite, or too large to measure. Lower the "
+                "size, or look for a hedger that holds far too much."
+            )
+        return totals
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _play_pilot(self) -> Array:
+        """Gives the totals of its day columns."""
+        self.pilot = self._start(self._tape(0))
+        return self._totals_of(self.pilot, 0)[0]
 
     def _tape(self, path: int) -> Tape:
         simulation = self.simulation
-        ticks = simulation.ticks(simulation.draw(path, 1), mark_once=simulation.flat)
-        lasting = {"stale_days": MAX_DAYS} if simulation.flat else {}
+        ticks = simulation.ticks(simulation.draw(path, 1), mark_once=self.marked_once)
+        lasting = {"stale_days": MAX_DAYS} if self.marked_once else {}
         return whole_tape(simulation, ticks, **lasting)
 
     def _start(self, tape: Tape) -> Replay:
@@ -110,7 +133,13 @@ class PathJob:
         if not hasattr(self._thread, "batcher"):
             with self._building:  # one at a time, so that the first is soon at work
                 self._thread.batcher = self._in_series(
-                    Batcher, self.scenario, self.simulation, self.pilot, self._cash, self._discounts
+                    Batcher,
+                    self.scenario,
+                    self.simulation,
+                    self.pilot,
+                    self._cash,
+                    self._discounts,
+                    self.marked_once,
                 )
         return self._thread.batcher
 

@@ -18,6 +18,7 @@ from simulator import (
     Leg,
     Order,
     PluginError,
+    Rule,
     Scenario,
     Strategy,
     load_scenario,
@@ -254,3 +255,31 @@ def test_the_verdict_has_intervals_and_the_tables_only_what_was_booked():
     study = monte_carlo(scenario, paths=200).study
     assert "more risk (95% interval " in study.verdict
     assert list(study["attribution_greeks"].index) == ["delta", "gamma", "theta", "residual"]
+
+
+class AtMarks(Rule):
+    def due(self, risk):
+        return risk.is_mark
+
+
+@pytest.mark.parametrize(
+    ("strategy", "rule"),
+    [
+        ({"name": "swap", "type": "corridor-swap", "low": "97%", "high": "104%"}, "every-close"),
+        ({"name": "short-straddle"}, {"name": AtMarks}),
+    ],
+)
+@pytest.mark.parametrize("compile", [True, False])
+def test_a_path_equals_its_replay_for_what_notices_a_flat_vol_marked_again(strategy, rule, compile):
+    hedger = {"name": "sticky-strike", "rebalance": rule, "compile": compile}
+    plan = call(30, hedgers=[hedger], steps_per_day=2) | {"strategy": strategy}
+    found = monte_carlo(plan, paths=3, workers=1)
+    replayed = [found.replay(path).ledger["pnl"].sum() for path in range(3)]
+    np.testing.assert_allclose(found.pnl.iloc[:, 0], replayed, rtol=1e-11)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("quantity", [1e200, 1e308])
+def test_pnl_that_is_not_finite_stops_the_run(quantity):
+    with pytest.raises(InputError, match=r"path 0: .*not finite"):
+        monte_carlo(call(quantity=quantity), paths=5)
