@@ -6,6 +6,7 @@ import importlib.util
 import itertools
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -147,7 +148,12 @@ def _start(payload: Payload, parent: int) -> None:
 
 def _end_with(parent: int) -> None:
     """A parent that is killed cannot end its workers, and they would wait for ever."""
-    if os.name == "posix":  # where an orphan gets a new parent
-        while os.getppid() == parent:
+    if sys.platform == "win32":
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:  # an orphan gets a new parent
             time.sleep(1.0)
-        os._exit(1)
+    os._exit(1)

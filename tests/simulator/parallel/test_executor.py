@@ -61,7 +61,7 @@ def scenario(folder):
 
 @pytest.fixture(scope="module")
 def cluster(folder, tmp_path_factory):
-    """A scheduler and two workers on 127.0.0.1. Gives the address, and the workers by their id."""
+    """A scheduler and two workers on 127.0.0.1. Gives the address, workers by id, scheduler."""
     distributed = pytest.importorskip("distributed")
     home, started = tmp_path_factory.mktemp("cluster"), []
 
@@ -74,7 +74,7 @@ def cluster(folder, tmp_path_factory):
         return started[-1]
 
     try:
-        start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
         arguments = "--scheduler-file", "scheduler.json", "--nthreads", "1", "--no-nanny"
         workers = [start("worker", *arguments, "--local-directory", ".") for _ in range(2)]
         wait_for(home / "scheduler.json")
@@ -82,7 +82,7 @@ def cluster(folder, tmp_path_factory):
         with distributed.Client(scheduler_file=file, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
-        yield address, {each.pid: each for each in workers}
+        yield address, {each.pid: each for each in workers}, scheduler
     finally:
         for process in started:
             process.kill()
@@ -111,7 +111,7 @@ def test_monte_carlo_on_a_cluster_equals_the_local_one(cluster):
 
 
 def test_a_sweep_outlives_a_worker_killed_in_mid_task(cluster, scenario, folder):
-    address, workers = cluster
+    address, workers, _ = cluster
     local = sweep(scenario, GRID, workers=1)["points"]
     with ThreadPoolExecutor(1) as background:
         running = background.submit(sweep, scenario, GRID, scheduler=address)
@@ -119,6 +119,19 @@ def test_a_sweep_outlives_a_worker_killed_in_mid_task(cluster, scenario, folder)
         workers[int((folder / "trap").read_text())].kill()
         remote = running.result(timeout=300)["points"]
     pd.testing.assert_frame_equal(remote, local, check_exact=True)
+
+
+def test_a_lost_scheduler_is_one_error(cluster, scenario, folder, monkeypatch, caplog):
+    """The last test of this cluster."""
+    monkeypatch.setattr("simulator.parallel.cluster.PATIENCE", 1)
+    (folder / "trap").unlink(missing_ok=True)
+    with ThreadPoolExecutor(1) as background:
+        running = background.submit(sweep, scenario, GRID, scheduler=cluster[0])
+        wait_for(folder / "trap")
+        cluster[2].kill()
+        with pytest.raises(ConnectionError, match=r"scheduler at tcp://127\S+ was lost"):
+            running.result(timeout=120)
+    assert "Traceback" not in caplog.text
 
 
 def test_an_address_with_no_scheduler_is_refused(monkeypatch):
