@@ -14,6 +14,7 @@ from strategies.arrays import Array
 from strategies.basket import Basket, listing
 from strategies.dispersion_results import Period, Split
 from strategies.rolling import check_period, scaled
+from strategies.tables import from_keys
 
 _VARIANCE_SWAPS = ("variance-swap", "gamma-swap")
 _MOST_WEIGHT = 1.05  # rounded weights, or ones of different dates, may pass 1 by a little
@@ -55,6 +56,7 @@ class Dispersion(Basket):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
+        object.__setattr__(self, "size", from_keys(Size, "size", self.size))
         check_period("review", self.review)
         self._legs()
         if self.top is not None and self.top < 2:

@@ -2,7 +2,7 @@ import pytest
 
 from marketdata import InputError
 from simulator import Leg, Size
-from strategies import Limit, Signal, Strangle, Structure, Swap
+from strategies import Dispersion, Limit, Signal, Strangle, Structure, Swap
 
 
 def test_a_dict_stands_for_a_table():
@@ -10,6 +10,7 @@ def test_a_dict_stands_for_a_table():
     assert Strangle(stop_loss={"premium": 2}, take_profit={"money": 1}, signal=signal) == Strangle(
         stop_loss=Limit(premium=2), take_profit=Limit(money=1), signal=Signal(**signal)
     )
+    assert Dispersion(size={"vega": 2}) == Dispersion(size=Size(vega=2))
     assert Swap(size={"vega": 1}) == Swap(size=Size(vega=1))
     assert Structure(legs=[{"type": "put", "strike": 90}]) == Structure(legs=[Leg("put", 90)])
 
