@@ -24,6 +24,7 @@ BLOCK_BYTES = 1 << 23
 _ANY_PACKING = 1 << 26  # unpacked bytes below which the ratio does not matter
 _ANY_CELLS = 1 << 25  # and likewise, cells of a Parquet file
 _CELL_BYTES = 8
+_READ_AHEAD = 1 << 18  # bytes that gzip may have read and not yet unpacked
 _SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -151,7 +152,8 @@ def _unpacked(path: Path) -> Iterator[bytes]:
             total += len(block)
             check_unpacked(path, total, raw.tell())
             held.append(block)
-            if total <= MAX_PACKING * raw.tell():  # else it may yet be refused: parse none of it
+            # Parse nothing of what may yet be refused.
+            if total <= MAX_PACKING * (raw.tell() - _READ_AHEAD):
                 yield from held
                 held.clear()
         yield from held

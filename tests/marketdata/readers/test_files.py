@@ -14,12 +14,12 @@ from marketdata.readers.writing import write_ticks
 from marketdata.tape import tick_source
 
 
-def test_a_gzip_that_unpacks_400_times_is_refused_long_before_its_end(tmp_path):
+def test_a_gzip_that_unpacks_400_times_is_refused_before_any_is_parsed(tmp_path):
     path, read = tmp_path / "many.csv.gz", []
     path.write_bytes(gzip.compress(b"2024-01-02,X,close,100\n" * 200_000) * 500)
     with pytest.raises(InputError, match="250 times its size"):
         read.extend(map(len, files.text_blocks(path, None, [])))
-    assert sum(read) <= 32 << 20
+    assert not read
 
 
 @pytest.mark.parametrize("read", [read_ticks, lambda path: Market(path).load()])
