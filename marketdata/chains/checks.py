@@ -22,15 +22,17 @@ def beside_vendors(
         (np.bincount(vendors["expiry"], minlength=len(expiries)) > 0)[rows.expiry]
     )
     ours = {"expiry": rows.expiry, "strike": rows.strike, "vol": vols.fitted, "x": np.abs(vols.x)}
+    ours |= {"bid": vols.bid, "ask": vols.ask}
     both = pd.DataFrame({name: column[near] for name, column in ours.items()})
     both = both.merge(vendors, on=["expiry", "strike"]).sort_values("x", kind="stable")
-    both = both.groupby("expiry").head(4).groupby("expiry")[["vol", "iv"]].median()
+    both = both.groupby("expiry").head(4).groupby("expiry")[["vol", "iv", "bid", "ask"]].median()
     both = both.join(expiries[["symbol", "time", "expiry", "years", "left"]])
     both = both[both["years"] >= 1 / 365]
     both["iv"] /= 100 if (both["iv"] / both["vol"]).median() > 10 else 1
     calendar_vol = both["vol"] * np.sqrt(both["left"] / both["years"])  # as vendors count time
     gap = np.minimum((both["vol"] - both["iv"]).abs(), (calendar_vol - both["iv"]).abs())
-    return both.assign(far=gap > np.maximum(_FAR * both["iv"], 0.02))
+    outside = ~both["iv"].between(both["bid"], both["ask"])
+    return both.assign(far=outside & (gap > np.maximum(_FAR * both["iv"], 0.02)))
 
 
 def _poor(fits: pd.DataFrame) -> pd.Series:

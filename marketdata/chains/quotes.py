@@ -13,6 +13,7 @@ from marketdata.conventions.calendars import (
     Calendar,
     add_tenor,
     as_date,
+    just_after_close,
     localize,
     wall_time,
 )
@@ -180,10 +181,13 @@ def _expiries(table: pd.DataFrame, calendar: Calendar) -> tuple[Array, pd.DataFr
     symbol, when, last_day, afternoon = np.unravel_index(keys, shape)
     snapshot, morning = pd.factorize(symbol * len(times) + when)[0], afternoon == 0
     now, ends = instants[when], np.where(morning, days.table["open"][last_day], closes[last_day])
-    clock = days.table["clock"]
+    today = wall_time(instants, zone)[when] // DAY
+    if (late := just_after_close(days, now)).any():  # the tape puts a day's only one at the bell
+        lone = pd.Series(when).groupby([symbol, today]).transform("nunique").to_numpy() == 1
+        now = np.where(late & lone, closes[np.searchsorted(closes, now) - 1], now)
+    clock = days.table["quoted_clock"]
     left = np.interp(ends - closes[0], closes - closes[0], clock)
     left -= np.interp(now - closes[0], closes - closes[0], clock)
-    today = wall_time(instants, zone)[when] // DAY
     expiries = pd.DataFrame(
         {
             "time": times[when],

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
+from marketdata.conventions.symbols import by_ticker
 from marketdata.readers.reading import Dropped
 from marketdata.readers.symbols import is_currency, is_pair, plain_symbol
 from marketdata.ticks import Kind, Ticks, merge
@@ -121,7 +122,8 @@ def with_rates_placed(
     currency, users = _currencies(rates, traded), sorted(traded)
     found = sorted(set(currency) - {""})
     # Rates of one currency that have no symbol serve every symbol as they stand.
-    settled = not users or not (any(map(is_pair, users)) or having(rates, Kind.RATE) & set(found))
+    foreign = any(is_pair(s) or by_ticker(s).currency not in (None, *found) for s in users)
+    settled = not users or not (foreign or having(rates, Kind.RATE) & set(found))
     if not found or (len(found) == 1 and settled):
         return parts
     rest = [p.take((p.kind != Kind.RATE) | (_currencies(p, traded) == "")) for p in parts]
@@ -142,7 +144,7 @@ def with_rates_placed(
         for code, kind in (
             [(name[:3], Kind.YIELD), (name[3:6], Kind.RATE)]
             if is_pair(name)
-            else [(home, Kind.RATE)]
+            else [((by_ticker(name).currency or home)[:3], Kind.RATE)]
         )
         if code in found and name not in given[kind]
     ]

@@ -198,7 +198,7 @@ def _instants(
         if set(symbols) <= set(COINS):
             raise reading.fail(
                 "options on coins expire at 08:00 UTC, and their vols depend on it. Give "
-                "--close-time 08:00, here and to the run."
+                "--calendar 24/7 --close-time 08:00, here and to the run."
             )
         reading.note(
             "its quotes are intraday, so the hour of expiry matters. Give the exchange, such as "

@@ -218,3 +218,9 @@ def test_serial_dates_of_a_1904_workbook_and_unix_times_as_floats(tmp_path, line
 @pytest.mark.parametrize(("header", "cell"), [("month", "2024-03"), ("timestamp", "1710288000")])
 def test_a_column_that_restates_the_date_changes_nothing(header, cell, imported):
     assert imported("ABC.csv", f"date,{header},close\n{DAY},{cell},5\n") == {f"{DAY} ABC close 5"}
+
+
+def test_a_chain_stamped_after_the_bell_keeps_its_time_and_counts_from_the_bell():
+    marks = vols(import_files(chain().assign(date=f"{DAY}T21:15Z"), calendar=HOURS).ticks)
+    assert set(marks["time"]) == {pd.Timestamp(f"{DAY} 21:15Z")}
+    assert marks["value"].to_numpy() == pytest.approx(VOL, abs=1e-6)

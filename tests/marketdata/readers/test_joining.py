@@ -149,3 +149,8 @@ def test_futures_among_a_chains_rows_take_the_place_of_an_implied_spot():
     frame = frame_of(pd.concat([options, future])).query("kind != 'vol'")
     assert frame["kind"].tolist() == ["forward", "future"]
     assert frame["value"].tolist() == pytest.approx([100, 100])
+
+
+def test_a_well_known_symbol_takes_only_its_own_currencys_rates():
+    table = pd.DataFrame({"date": [DAY], "SPX": 5100, "SX5E": 5000, "SOFR": 5.3})
+    assert frame_of(table).query("kind == 'rate'")["symbol"].tolist() == ["SPX"]
