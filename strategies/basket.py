@@ -125,7 +125,7 @@ class Basket(Strategy):
         if results.lenses:
             parts = results.attribution(results.lenses[0], by="symbol").sum(axis=1)
         else:
-            parts = results.ledger.groupby(["symbol", "hedger"])["pnl"].sum()
+            parts = results.ledger.groupby(["symbol", "hedger"], observed=True)["pnl"].sum()
         pnl = parts.unstack("hedger")[list(results.hedgers)]
         pnl.index = pd.Index(pnl.index.astype(str), name="symbol")
         # A fund's holdings may name hundreds of members that the files have no prices for.

@@ -57,9 +57,9 @@ SIZE = [
 ]
 ROLLING = {
     "size": [*SIZE, {"cash_gamma": money(300)}],
-    "tenor": ["1W", "2W", "1M", "7B"],
+    # The third Friday nearest to a short tenor may come before a forward variance starts.
+    "life": Together({"tenor": ["1W", "2W", "7B"]}, {"tenor": "1M", "expiries": [None, "monthly"]}),
     "roll": [None, None, "never", "3B", "1W"],
-    "expiries": [None, None, None, "monthly"],
     "close_before": [None, None, "1B", "2D"],
     "entry": Together({}, {}, {"slices": 3, "every": "2B"}),
     "watching": Together(
@@ -128,6 +128,7 @@ RULES = {
     "zakamouline": {"aversion": Amount(0.1, size=-1)},
 }
 EXECUTION = {
+    "follow_splits": [None, True],
     "lag": [None, None, 1, "close"],
     "instrument": [None, None, "forward"],
     "lot": [*[None] * 7, shares(0.125)],
@@ -146,6 +147,15 @@ MARKET = {
         {"close_time": "17:00", "timezone": "America/New_York"},
     ),
     "clock": ["calendar", "business"],
+    "weights": [
+        *[None] * 3,
+        {"weekend": 0.2},
+        {
+            "events": (
+                {"dates": (datetime.date(2023, 12, 21), datetime.date(2024, 3, 20)), "days": 2.0},
+            )
+        },
+    ],
     "smile": ["spline", "spline", "quadratic"],
     "sticky": ["strike", "moneyness"],
     "short_end": ["delta", "flat"],
