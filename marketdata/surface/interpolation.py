@@ -41,6 +41,11 @@ def curve_at(chunk: Chunk, snapshot: Snapshot, kind: int, maturity: int) -> floa
     return value
 
 
+@inline
+def has_forwards(chunk: Chunk, snapshot: Snapshot) -> bool:
+    return snapshot.rolls != 0 and chunk.points[snapshot.end_point - 1].kind == Kind.FORWARD
+
+
 @routine
 def carry_to(chunk: Chunk, snapshot: Snapshot, expiry: int) -> Carry:
     years = (expiry - snapshot.timestamp) / YEAR

@@ -24,6 +24,7 @@ BAR = 64  # an open, high or low
 FUTURE = 1  # its options are on futures, so its yield is its rate
 VOL_INDEX = 2  # each expiry has a future of its own, which settles on the index
 BACHELIER = 4  # its vols are in units of its price, and x is K - F
+INDEX = 8  # swaps on it do not add dividends back
 
 
 class Form(IntEnum):

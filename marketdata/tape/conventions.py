@@ -16,7 +16,15 @@ from marketdata.conventions.fx import (
 from marketdata.conventions.symbols import Symbol
 from marketdata.errors import InputError
 from marketdata.market import Market
-from marketdata.surface.records import BACHELIER, FUTURE, VOL_INDEX, Conventions, Form, SymbolTerms
+from marketdata.surface.records import (
+    BACHELIER,
+    FUTURE,
+    INDEX,
+    VOL_INDEX,
+    Conventions,
+    Form,
+    SymbolTerms,
+)
 
 
 def conventions_of(market: Market) -> Conventions:
@@ -54,6 +62,7 @@ def terms_of(symbols: Mapping[str, Symbol], conventions: Conventions) -> Array:
         quoting = usual_quoting(name) if symbol.type in (None, "fx") else 0
         quoting = quoting & conventions.usual_quoting | conventions.quoting
         traits = FUTURE * symbol.is_future | VOL_INDEX * (symbol.type == "vol-index")
+        traits |= INDEX * (symbol.type == "index")
         when = symbol.settlement or "PM"
         settles = {"PM": AT_CLOSE, "AM": AT_OPEN}.get(when) or time_of_day(when)
         rows.append((quoting, traits | BACHELIER * is_normal, symbol.spot_days or 0, settles))

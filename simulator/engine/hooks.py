@@ -2,7 +2,7 @@
 
 from marketdata.compiled.hooks import Own, signature
 from simulator.engine.positions import LegSpec, PositionRecord, Trade
-from simulator.engine.state import Book, Engine, Marks
+from simulator.engine.state import Engine, Marks, Pricing
 
 # mypy: disable-error-code="empty-body"
 
@@ -35,10 +35,11 @@ def next_event(address: int, engine: Engine, leg: PositionRecord, after: int, en
 
 
 @signature
-def reprice(
-    address: int, engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
-) -> float:
-    """One unit's value at the book's step, had spot moved by the share `move`, vol by `shift`."""
+def reprice(address: int, engine: Engine, leg: PositionRecord, marks: Marks, at: Pricing) -> float:
+    """One unit's value in the market `at`, once `mark` has filled `marks`. It changes nothing.
+
+    With every part from one row, it gives that row's mark.
+    """
 
 
 @signature

@@ -39,6 +39,7 @@ class LegSpec(Record):
     spread: int
     next_event: int
     delta_at: int
+    reprice: int  # filled in only for a lens that calls it
     terms: int  # where its instrument's own terms begin in the engine's pool
     state_size: int  # in words
     listed: int

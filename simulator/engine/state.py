@@ -19,6 +19,7 @@ from simulator.engine.positions import LegSpec, OrderRecord, PositionRecord, Tra
 LANES = 8
 MAX_ROWS = 127  # with row 0, whole lanes
 WIDTH = 136  # an odd number of cache lines, so that columns do not evict each other
+HISTORY = 9  # the numbers that an instrument may keep for each row
 NONE = -1  # ends a linked list
 NEVER = 2**63 - 1
 
@@ -151,6 +152,22 @@ class Marks(Record):
     move: Column  # of spot, less any drop by a dividend that the forward already held
     financing: Column  # theta's interest part
     repricing: Column  # what changes of rate, yield and dividends made
+    history: Annotated[Array, HISTORY * WIDTH]  # what its `reprice` needs of its state at each row
+
+
+class Pricing(Record):
+    """A market in which to reprice a leg: that of one row, with some parts from the next."""
+
+    row: int  # the leg has the fixings and dividends up to here
+    spot_row: int
+    time_row: int
+    vol_row: int
+    rate_row: int
+    # These need not be those of any row.
+    spot: float
+    strike: float
+    vol: float
+    yield_: float
 
 
 class BlackColumns(Record):
@@ -254,6 +271,7 @@ class Setup(Record):
     max_rows: int
     detail: int  # the least that plugins and lenses need
     by_day: int  # otherwise every day of a symbol adds into one row, and trades keep no totals
+    reprices: int  # a lens calls each instrument's `reprice`
     has_delta_at: int  # whether any instrument ordered so far has that kernel
     hedge_cost: float  # of the value traded
     fixed_cost: float
@@ -306,6 +324,7 @@ class Engine(Bundle):
     memos: Ints  # for each flow, whether the table of events does without it
     work: Matrix  # spare columns for a lens
     black: BlackColumns
+    pricing: Pricing
     postings: Postings
 
     # Output. `LedgerColumns` names the columns.

@@ -5,9 +5,8 @@ import attrs
 from marketdata.compiled.jit import hook
 from marketdata.compiled.vectormath import exp
 from marketdata.pricing.bachelier import bachelier
-from simulator.engine.contracts import spot_of
 from simulator.engine.positions import NORMAL, PositionRecord
-from simulator.engine.state import Book, Engine, Marks
+from simulator.engine.state import Engine, Marks, Pricing
 from simulator.instruments.expiry import fill_time_left
 from simulator.instruments.instrument import Instrument
 from simulator.instruments.options import LOWEST_VOL, fill_readings
@@ -35,10 +34,7 @@ def mark_normal(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
 
 
 @hook
-def reprice_normal(
-    engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
-) -> float:
-    """The shift of vol is a share of the price, as it is in Black's model."""
-    spot = spot_of(engine, book, leg)
-    vol, discount = max(leg.vol + shift * abs(spot), LOWEST_VOL), exp(-leg.rate * leg.years)
-    return bachelier(leg.sign, spot + move * abs(spot), leg.strike, leg.tau, vol, discount).value
+def reprice_normal(engine: Engine, leg: PositionRecord, marks: Marks, at: Pricing) -> float:
+    tau, vol = marks.tau[at.time_row], max(at.vol, LOWEST_VOL)
+    discount = exp(-marks.rate[at.rate_row] * marks.years[at.time_row])
+    return bachelier(leg.sign, at.spot, at.strike, tau, vol, discount).value

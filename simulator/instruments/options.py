@@ -10,7 +10,7 @@ from marketdata.compiled.vectormath import exp, log, scaled_tail
 from marketdata.conventions.expiries import AT_OPEN
 from marketdata.pricing.black import (
     BlackTerms,
-    black_scholes,
+    black,
     density_at,
     discounted_black,
     greeks_of,
@@ -20,7 +20,6 @@ from marketdata.surface.deltas import resolve_strike
 from marketdata.surface.interpolation import carry_to, surface_at, surface_x, vol_at
 from marketdata.surface.records import Chunk
 from simulator.engine.blocks import todays_open
-from simulator.engine.contracts import spot_of
 from simulator.engine.positions import (
     NORMAL,
     ON_FORWARD,
@@ -29,7 +28,7 @@ from simulator.engine.positions import (
     LegSpec,
     PositionRecord,
 )
-from simulator.engine.state import Book, Detail, Engine, Marks, is_due, padded, span
+from simulator.engine.state import Detail, Engine, Marks, Pricing, is_due, padded, span
 from simulator.instruments.expiry import fill_time_left
 from simulator.instruments.instrument import Instrument
 
@@ -81,13 +80,11 @@ def mark_option(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
 
 
 @hook
-def reprice_option(
-    engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
-) -> float:
-    clock_ratio = leg.years / leg.tau if leg.tau > 0.0 else 1.0
-    spot, vol = spot_of(engine, book, leg) * (1 + move), max(leg.vol + shift, LOWEST_VOL)
-    rate, yield_ = leg.rate * clock_ratio, leg.yield_ * clock_ratio
-    return black_scholes(leg.sign, spot, leg.strike, leg.tau, vol, rate, yield_).value
+def reprice_option(engine: Engine, leg: PositionRecord, marks: Marks, at: Pricing) -> float:
+    tau, years = marks.tau[at.time_row], marks.years[at.time_row]
+    rt, qt = marks.rate[at.rate_row] * years, at.yield_ * years
+    x, vol = math.log(at.strike / at.spot) - rt + qt, max(at.vol, LOWEST_VOL)
+    return black(leg.sign, at.spot, at.strike, x, tau, vol, rt, qt).value
 
 
 @routine

@@ -57,6 +57,7 @@ class Left(NamedTuple):
 
     days: float  # trading days
     time: float  # years on the run's clock
+    now: float  # on that clock
 
 
 @routine
@@ -145,7 +146,7 @@ def _in_corridor(
     later_time = max(leg.expiry_clock - table[leg.expiry_day - later].clock, 0.0)
     inside = weight(swap, spot) if left.days > 0.0 else 0.0
     time, days = inside * (left.time - later_time), state.days_inside + inside
-    marks, now = surface_at(chunk, step), chunk.clock[step]
+    marks, now = surface_at(chunk, step), left.now
     start, moved = math.log(state.first_spot / spot), math.log(spot / state.marked_spot)
     if later > _SUMMED:
         chance = time_inside(chunk, marks, swap, now, start, moved, state.growth)
@@ -200,7 +201,7 @@ def _chance_inside(
             chance += 1.0
         elif barrier < math.inf:  # the chance of being above it is a digital call's price
             x = math.log(barrier) + start
-            point = vol_at(chunk, marks, x + moved, now + t)
+            point = vol_at(chunk, marks, x + moved, max(now, marks.clock) + t)
             d2 = -x / (point.vol * math.sqrt(t)) - 0.5 * point.vol * math.sqrt(t)
             vega = math.exp(-0.5 * d2 * d2) * math.sqrt(t / (2 * math.pi))
             chance += sign * (0.5 * math.erfc(-d2 / math.sqrt(2.0)) - vega * point.slope)

@@ -2,8 +2,8 @@
 
 One unit is a vega notional of one a point: at settlement it pays 100 (realised^2 - K^2) / (2 K), or
 100 (realised - K) for a vol swap. Realised variance is A / N sum(ln(S1/S0)^2) over closes, with
-dividends added back, A the calendar's days a year and N the trading days expected at the trade.
-`swap_payoffs` has the formulas.
+A the calendar's days a year and N the trading days expected at the trade. Dividends are added back,
+except on an index. `swap_payoffs` has the formulas.
 """
 
 import math
@@ -17,11 +17,10 @@ from marketdata.conventions.strikes import StrikeKind
 from marketdata.conventions.tenors import NO_TENOR, UNITS, Unit
 from marketdata.surface.contracts import underlying_of
 from marketdata.surface.interpolation import carry_to, surface_at, vol_at
-from marketdata.surface.records import CLOSE, DIVIDEND, Chunk
+from marketdata.surface.records import CLOSE, DIVIDEND, INDEX, Chunk
 from marketdata.surface.strip import strip_variance
-from simulator.engine.contracts import spot_of
 from simulator.engine.positions import TOTAL_RETURN, VEGA_NOTIONAL, LegSpec, PositionRecord
-from simulator.engine.state import Book, Engine, Marks
+from simulator.engine.state import HISTORY, Engine, Marks, Pricing
 from simulator.instruments.expiry import fill_time_left
 from simulator.instruments.instrument import Instrument
 from simulator.instruments.swap_payoffs import (
@@ -51,6 +50,8 @@ def resolve_swap(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
     chunk, step = engine.chunk, engine.block.step
     swap = Swap(leg, _terms_of(engine, leg), _state(engine.states, leg.state))
     _, terms, state = swap
+    if chunk.snapshots[chunk.snapshot[step]].traits & INDEX:
+        leg.capabilities &= ~TOTAL_RETURN
     today = int(chunk.day[step])
     state.start_day = today - (chunk.flags[step] & CLOSE == 0)
     state.first_spot = state.last_close = engine.rows.spot[0]
@@ -101,10 +102,12 @@ def mark_swap(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         step, spot = block.step + i, engine.rows.spot[i] * leg.split  # in the trade's shares
         settles = expires and i == block.rows
         if i:
-            _accrue(chunk, step, swap, spot)
+            _add_dividend(chunk, step, swap)
+            _fix(chunk, step, swap, spot)
             if marks.tau[i] > 0.0 and chunk.snapshot[step] != chunk.snapshot[step - 1]:
                 _read_level(chunk, step, swap)
-        left = Left(0.0, 0.0) if settles else _left(chunk, step, leg)
+        left = Left(0.0, 0.0, chunk.clock[step]) if settles else _left(chunk, step, leg)
+        _keep(swap.state, left, marks, i)
         marks.tau[i] = left.time * swap.state.clock_ratio
         marks.vol[i] = marks.atm[i] = leg.vol
         marks.rate[i] = marks.yield_[i] = leg.rate  # so that only its value is financed
@@ -113,15 +116,39 @@ def mark_swap(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
 
 
 @hook
-def reprice_swap(
-    engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
-) -> float:
-    chunk = engine.chunk
+def reprice_swap(engine: Engine, leg: PositionRecord, marks: Marks, at: Pricing) -> float:
+    """A dividend comes with the move of spot, and a fixing with the passing of time."""
+    chunk, first, spot = engine.chunk, engine.block.step, at.spot * leg.split
     swap = Swap(leg, _terms_of(engine, leg), _state(engine.states, leg.state))
-    spot, level = spot_of(engine, book, leg) * leg.split * (1 + move), max(leg.vol + shift, 0.0)
-    left = _left(chunk, book.step, leg)
-    value = payoff(chunk, book.step, swap, spot, level, left, swap.terms.cap)
-    return math.exp(-leg.rate * leg.years) * value
+    _recall(swap.state, marks, at.row, at.vol_row, at.rate_row)
+    if at.spot_row > at.row:
+        _add_dividend(chunk, first + at.spot_row, swap)
+    if at.time_row > at.row:
+        _fix(chunk, first + at.time_row, swap, spot)
+    kept = marks.history[HISTORY * at.time_row :]
+    left = Left(kept[7], kept[8], chunk.clock[first + at.time_row])
+    value = payoff(chunk, first + at.vol_row, swap, spot, max(at.vol, 0.0), left, swap.terms.cap)
+    last = engine.block.rows
+    _recall(swap.state, marks, last, last, last)
+    return math.exp(-marks.rate[at.rate_row] * marks.years[at.time_row]) * value
+
+
+@inline
+def _keep(state: SwapState, left: Left, marks: Marks, row: int) -> None:
+    kept = marks.history[HISTORY * row :]
+    kept[0], kept[1], kept[2] = state.accrued, state.last_close, state.dividends
+    kept[3], kept[4] = state.days, state.days_inside
+    kept[5], kept[6], kept[7], kept[8] = state.marked_spot, state.growth, left.days, left.time
+
+
+@routine
+def _recall(state: SwapState, marks: Marks, row: int, vol_row: int, rate_row: int) -> None:
+    """Put back what `_keep` kept."""
+    kept = marks.history[HISTORY * row :]
+    state.accrued, state.last_close, state.dividends = kept[0], kept[1], kept[2]
+    state.days, state.days_inside = int(kept[3]), kept[4]
+    state.marked_spot = marks.history[HISTORY * vol_row + 5]
+    state.growth = marks.history[HISTORY * rate_row + 6]
 
 
 @routine
@@ -162,14 +189,18 @@ def _a_moment_later(chunk: Chunk, leg: PositionRecord, left: Left) -> Left:
     """Days pass at the pace of the trading day under way, which may hold a weekend."""
     table, day = chunk.days.table, leg.expiry_day - max(math.ceil(left.days - 1e-9) - 1, 0)
     length = max(min(table[day].clock, leg.expiry_clock) - table[day - 1].clock, _MOMENT)
-    return Left(max(left.days - _MOMENT / length, 0.0), max(left.time - _MOMENT, 0.0))
+    return Left(max(left.days - _MOMENT / length, 0.0), max(left.time - _MOMENT, 0.0), left.now)
 
 
 @routine
-def _accrue(chunk: Chunk, step: int, swap: Swap, spot: float) -> None:
+def _add_dividend(chunk: Chunk, step: int, swap: Swap) -> None:
+    if chunk.flags[step] & DIVIDEND and swap.leg.capabilities & TOTAL_RETURN:
+        swap.state.dividends += chunk.snapshots[chunk.snapshot[step]].dividend * swap.leg.split
+
+
+@routine
+def _fix(chunk: Chunk, step: int, swap: Swap, spot: float) -> None:
     leg, state = swap.leg, swap.state
-    if chunk.flags[step] & DIVIDEND:
-        state.dividends += chunk.snapshots[chunk.snapshot[step]].dividend * leg.split
     if chunk.flags[step] & CLOSE and chunk.day[step] >= state.start_day:
         if not math.isnan(state.last_close):
             share = weight(swap, spot)
@@ -186,7 +217,7 @@ def _left(chunk: Chunk, step: int, leg: PositionRecord) -> Left:
     day, table = chunk.day[step], chunk.days.table
     today = (table[day].close - chunk.timestamp[step]) / (table[day].close - table[day - 1].close)
     days = max(leg.expiry_day - day + (0.0 if chunk.flags[step] & CLOSE else today), 0.0)
-    return Left(days, max(leg.expiry_clock - chunk.clock[step], 0.0))
+    return Left(days, max(leg.expiry_clock - chunk.clock[step], 0.0), chunk.clock[step])
 
 
 @routine

@@ -1,9 +1,8 @@
 """The underlying as a leg. It is held until the order's expiry, and earns its yield."""
 
 from marketdata.compiled.jit import hook
-from simulator.engine.contracts import spot_of
 from simulator.engine.positions import DELTA_ONE, PER_SHARE, LegSpec, PositionRecord
-from simulator.engine.state import Book, Engine, Marks, padded
+from simulator.engine.state import Engine, Marks, Pricing, padded
 from simulator.instruments.expiry import fill_time_left
 from simulator.instruments.instrument import Instrument
 
@@ -27,10 +26,8 @@ def mark_underlying(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
 
 
 @hook
-def reprice_underlying(
-    engine: Engine, book: Book, leg: PositionRecord, move: float, shift: float
-) -> float:
-    return spot_of(engine, book, leg) * (1 + move)
+def reprice_underlying(engine: Engine, leg: PositionRecord, marks: Marks, at: Pricing) -> float:
+    return at.spot
 
 
 UNDERLYING = Instrument(

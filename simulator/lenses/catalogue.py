@@ -18,6 +18,7 @@ from simulator.engine.positions import Trade
 from simulator.engine.state import Detail, Engine
 from simulator.lenses.greeks import GreeksColumns, book_greeks
 from simulator.lenses.premium import PremiumColumns, PremiumWork, book_premium
+from simulator.lenses.revaluation import RevaluationColumns, RevaluationWork, book_revaluation
 from simulator.lenses.smile import SmileColumns, SmileWork, book_smile
 
 
@@ -29,6 +30,8 @@ class LensDefinition:
     hedge: str  # the component that takes the hedge's P&L
     memos: tuple[str, ...] = ()  # columns that are kept, but are no part of the sum
     detail: Detail = Detail.DELTA
+    nets_into: str | None = None  # the component that `hedge` is shown in, if not its own
+    reprices: bool = False  # it calls each instrument's `reprice`
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -40,6 +43,15 @@ class LensDefinition:
         return address_of(self.book, hooks.book_lens, self.record, self.work)
 
 
+REVALUATION = LensDefinition(
+    RevaluationColumns,
+    RevaluationWork,
+    book_revaluation,
+    hedge="delta",
+    detail=Detail.SMILE,
+    nets_into="spot",
+    reprices=True,
+)
 LENSES = {
     "greeks": LensDefinition(GreeksColumns, GreeksColumns, book_greeks, hedge="delta"),
     "premium": LensDefinition(PremiumColumns, PremiumWork, book_premium, hedge="hedge"),
@@ -47,3 +59,4 @@ LENSES = {
         SmileColumns, SmileWork, book_smile, "hedge", ("gamma_theta", "skew_theta"), Detail.SMILE
     ),
 }
+DEFAULT_LENSES = ("greeks", "premium", "smile")

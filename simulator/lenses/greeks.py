@@ -4,6 +4,7 @@ from marketdata.compiled.jit import hook
 from marketdata.compiled.structs import Record
 from simulator.engine.positions import Trade
 from simulator.engine.state import Column, Engine, padded
+from simulator.lenses.basis import book_basis
 
 
 class GreeksColumns(Record):
@@ -14,6 +15,7 @@ class GreeksColumns(Record):
     vanna: Column
     volga: Column
     rates: Column
+    basis: Column
 
 
 @hook
@@ -33,3 +35,4 @@ def book_greeks(engine: Engine, trade: Trade, out: GreeksColumns, _: GreeksColum
                 out.vanna[i + 1] += quantity * marks.vanna[i] * move * vol_move
                 out.volga[i + 1] += quantity * 0.5 * marks.volga[i] * vol_move * vol_move
                 out.rates[i + 1] += quantity * marks.repricing[i + 1]
+    book_basis(engine, trade, out.rates, out.basis)

@@ -8,6 +8,7 @@ from marketdata.compiled.structs import Record
 from marketdata.compiled.vectormath import choose, exp
 from simulator.engine.positions import VANILLA, PositionRecord, Trade
 from simulator.engine.state import Column, Engine, Marks, padded
+from simulator.lenses.basis import book_basis
 from simulator.lenses.non_options import book_non_option
 
 
@@ -19,6 +20,7 @@ class PremiumColumns(Record):
     drift: Column
     hedge: Column
     not_applicable: Column
+    basis: Column
     carry: Column
 
 
@@ -56,6 +58,7 @@ def book_premium(engine: Engine, trade: Trade, out: PremiumColumns, work: Premiu
             _book_leg(engine, leg, marks, out, work)
         else:
             book_non_option(engine, marks, leg.quantity, out)
+    book_basis(engine, trade, out.carry, out.basis)
 
     g1, g2, v1, v2, gv = trade.sum_g, trade.sum_gg, trade.sum_v, trade.sum_vv, trade.sum_gv
     for i in range(count):

@@ -17,6 +17,7 @@ from marketdata.surface.smile import FLOOR
 from simulator.engine.marking import atm_slope
 from simulator.engine.positions import VANILLA, PositionRecord, Trade
 from simulator.engine.state import Column, Engine, Marks, padded
+from simulator.lenses.basis import book_basis
 from simulator.lenses.non_options import book_non_option
 
 
@@ -32,6 +33,7 @@ class SmileColumns(Record):
     slide: Column
     hedge: Column
     not_applicable: Column
+    basis: Column
     carry: Column
     gamma_theta: Column  # the theta that the same cash gamma would pay at the money
     skew_theta: Column  # the rest of the leg's theta, interest apart
@@ -93,6 +95,7 @@ def book_smile(engine: Engine, trade: Trade, out: SmileColumns, work: SmileWork)
             _predict(engine, leg, marks, work)
             _book_approximation(engine, quantity, marks, out, work)
             _book_remarks(engine, quantity, marks, out, work)
+    book_basis(engine, trade, out.carry, out.basis)
 
 
 @routine

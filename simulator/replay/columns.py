@@ -70,6 +70,8 @@ def account_of(ledger_columns: LedgerColumns, columns: Mapping[str, Any], positi
         parts = {each: columns[f"{name}_{each}"] for each in lens.columns if each not in lens.memos}
         residual = columns["option_pnl"] - sum(parts.values())
         parts[lens.hedge] = parts[lens.hedge] + hedge_pnl
+        if lens.nets_into:
+            parts[lens.nets_into] = parts[lens.nets_into] + parts.pop(lens.hedge)
         parts |= {
             "carry": parts.pop("carry", 0.0) + carry,
             "costs": 0.0 - costs,

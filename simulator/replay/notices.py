@@ -7,12 +7,14 @@ import numpy as np
 
 from marketdata.errors import InputError
 from simulator.engine.positions import VANILLA, Exit
+from simulator.replay.columns import LedgerColumns, account_of
 from simulator.replay.ledger import DayTable
 from simulator.replay.replay import Replay
 from simulator.replay.settlement import settlement_notices
 from simulator.replay.swap_notices import cap_notices
 
 _FAR = 10.0  # a strike's ratio to spot, either way, beyond which its unit is in doubt
+_UNEXPLAINED = 0.1  # the share of the P&L beyond which the Greeks are a poor guide
 UNQUOTED = "Legs struck far outside the quoted expiries, at extrapolated vols that are no market's"
 
 
@@ -78,7 +80,23 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
         yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
     yield from settlement_notices(replay)
     yield from cap_notices(engine, replay.symbols)
+    yield from _unexplained(replay, days)
     yield from hedger_notices(replay)
+
+
+def _unexplained(replay: Replay, days: DayTable) -> Iterator[str]:
+    """Days count without their signs, so that errors cannot cancel."""
+    columns = replay.columns
+    if "greeks" not in columns.lenses or "revaluation" in columns.lenses:
+        return
+    greeks = LedgerColumns(("greeks",), columns.hedgers)
+    account = account_of(greeks, days.frame, 0)
+    left, pnl = (np.abs(account[name]).sum() for name in ("greeks_residual", "pnl"))
+    if left > _UNEXPLAINED * pnl > 0:
+        yield (
+            f"The Greeks leave {left / pnl:.0%} of the daily P&L of {columns.hedgers[0]} "
+            'unexplained. To explain all of it, add "revaluation" to `lenses` under [output].'
+        )
 
 
 def hedger_notices(replay: Replay) -> Iterator[str]:

@@ -72,6 +72,7 @@ def new_engine(columns: LedgerColumns, symbols: int, lag: int) -> Engine:
         memos=np.array([name in columns.memos for name in columns.flows], np.int64),
         work=_columns(WORK_COLUMNS),
         black=state.BlackColumns.new(),
+        pricing=state.Pricing.new(),
         days=np.zeros((0, 0)),
         fx=np.zeros((0, 0)),
         postings=state.Postings.new(),
@@ -88,6 +89,7 @@ def new_engine(columns: LedgerColumns, symbols: int, lag: int) -> Engine:
         first = columns.flows.index(f"{name}_{lens.columns[0]}")
         engine.lenses[position] = lens.address, address(flows[first]), address(engine.work)
         engine.setup.detail = max(engine.setup.detail, lens.detail)
+        engine.setup.reprices |= lens.reprices
     return engine
 
 

@@ -118,6 +118,10 @@ def _results(stored: _Folder) -> Results:
         stored.table(f"{n}.parquet") for n in ("days", "trades", "trade_totals")
     )
     columns = LedgerColumns(tuple(manifest["lenses"]), tuple(manifest["hedgers"]))
+    for lens in columns.lenses:  # older runs counted the basis as rates or carry
+        for table in (days, totals):
+            if f"{lens}_basis" not in table:
+                table[f"{lens}_basis"] = 0.0
     if not set(columns.additive) <= set(days) or list(columns.hedgers) != list(summary["hedgers"]):
         raise damaged(stored.path, f"{MANIFEST} does not describe its files")
     try:
