@@ -39,7 +39,8 @@ class Market:
     Ticks before `start` only warm up hedgers and signals. `rate` and `yield_` serve where the
     files give none. `delta`, `premium_adjusted`, `atm` and `strangle` say how vols are quoted; by
     default, as is usual for the currency pair that a symbol names. `symbols` says what each symbol
-    is, `currency` is the one to report in, and `weights` shape the variance clock.
+    is, `currency` is the one to report in, and `weights` shape the variance clock. `assumed_skew`
+    and `assumed_convexity` replace the calibrated smile under a variance-swap mark.
     """
 
     files: tuple[Any, ...] = attrs.field(default=(), converter=_sources, kw_only=False)
@@ -56,8 +57,8 @@ class Market:
     stale_days: int = 5
     rate: float | None = None
     yield_: float | None = None
-    assumed_skew: float = -0.68
-    assumed_convexity: float = 0.5
+    assumed_skew: float | None = None
+    assumed_convexity: float | None = None
     delta: Literal["usual", "spot", "forward"] = "usual"
     premium_adjusted: bool | None = None
     atm: Literal["usual", "forward", "delta-neutral"] = "usual"
@@ -84,7 +85,7 @@ class Market:
             raise InputError("premium_adjusted must be true or false.")
         if not 0 <= self.stale_days <= 100_000:
             raise InputError("stale_days must be from 0 to 100,000.")
-        if not (abs(self.assumed_skew) <= 5 and 0 <= self.assumed_convexity <= 10):
+        if not (abs(self.assumed_skew or 0) <= 5 and 0 <= (self.assumed_convexity or 0) <= 10):
             raise InputError(
                 "assumed_skew must be from -5 to 5 and assumed_convexity from 0 to 10. They are "
                 "decimals, such as -0.68 and 0.5."

@@ -111,6 +111,8 @@ class Snapshot(Record):
     atm_vol: float  # at the 1M date
     skew: float
     convexity: float
+    skew_index: float  # Cboe's SKEW as a decimal, or 0
+    skew_index_day: int
     open: float  # of `day`, or NaN
     high: float
     low: float
@@ -140,7 +142,7 @@ class Conventions(Record):
     stale_days: int
     rate: float
     yield_: float
-    assumed_skew: float
+    assumed_skew: float  # NaN for the calibrated smile
     assumed_convexity: float
     quoting: int  # see `fx`
     days_a_year: float

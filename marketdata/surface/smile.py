@@ -3,17 +3,13 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array
-from marketdata.pricing.black import black
 from marketdata.pricing.svi import Svi, svi_at
 from marketdata.surface.records import Conventions, Form, Smile
 
 FLOOR = 0.1  # of the ATM vol
 WING = 2.0  # ATM standard deviations, beyond which an assumed smile is no longer a parabola
-_NODES, _WEIGHTS = (tuple(each) for each in np.polynomial.legendre.leggauss(12))
 
 
 class VolPoint(NamedTuple):
@@ -141,47 +137,3 @@ def _fit_spline(smile: Smile, knots: Array) -> None:
         knot.curvature = (6 * kink - before * left.curvature) / diagonal
     for i in range(last - 1, first, -1):
         knots[i].curvature -= knots[i].pivot * knots[i + 1].curvature
-
-
-@routine
-def assume_smile(
-    smile: Smile, knots: Array, conventions: Conventions, level: float, time: float
-) -> None:
-    """Draw the assumed parabola whose strip of options reproduces a variance swap at `level`."""
-    months = 12.0 * time
-    smile.form, smile.assumed = Form.QUADRATIC, 1
-    smile.skew = conventions.assumed_skew / math.sqrt(months)
-    atm, previous_atm, previous_miss = 0.89 * level, 0.0, 0.0
-    for attempt in range(50):
-        smile.atm, smile.curvature = atm, conventions.assumed_convexity / (months * atm)
-        smile.high = WING * atm * math.sqrt(time)
-        smile.low = -smile.high
-        strip = math.sqrt(_strip_variance(smile, knots, time))
-        miss = strip - level
-        if abs(miss) < 1e-9 * level:
-            return
-        gain = strip / atm if attempt == 0 else (miss - previous_miss) / (atm - previous_atm)
-        previous_atm, previous_miss = atm, miss
-        atm = max(atm - miss / gain, 0.5 * atm)
-    smile.atm = math.nan
-
-
-@routine
-def _strip_variance(smile: Smile, knots: Array, time: float) -> float:
-    """2 / T times the integral of out-of-the-money prices over K^2, by Gauss-Legendre panels."""
-    total = 0.0
-    for sign in (-1.0, 1.0):
-        near, far = 0.0, smile.high
-        for _ in range(12):
-            panel = 0.0
-            for i in range(len(_NODES)):
-                x = sign * (near + (far - near) * (_NODES[i] + 1) / 2)
-                vol = smile_at(smile, knots, x).vol
-                # A price over its strike is the price with a strike of one.
-                price = black(sign, math.exp(-x), 1.0, x, time, vol, 0.0, 0.0).value
-                panel += _WEIGHTS[i] * (far - near) / 2 * price
-            total += panel
-            near, far = far, min(4 * far, 300.0)
-            if panel < 1e-6 * total:
-                break
-    return 2 * total / time

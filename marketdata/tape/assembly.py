@@ -13,6 +13,7 @@ from marketdata.conventions.strikes import StrikeKind
 from marketdata.conventions.symbols import Symbol
 from marketdata.duplicates import StrikeTable, settle_duplicates
 from marketdata.errors import InputError
+from marketdata.surface.assumed import SKEW_INDEX
 from marketdata.surface.records import (
     FUTURE,
     Chunk,
@@ -134,6 +135,7 @@ class Assembler:
         )
         inputs.cursor.start_day = self.start_day
         inputs.cursor.special = len(ticks.strikes) - 1 if ticks.strikes[-1:] == (SPECIAL,) else -1
+        inputs.cursor.skew_index = recode([SKEW_INDEX], ticks.strikes)[0]
         if self._has_futures:
             inputs.cursor.futures_at = futures_address()
         if self.conventions.form == Form.SVI:

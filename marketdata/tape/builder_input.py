@@ -54,6 +54,8 @@ class Findings(Record):
     dead_futures: int
     dead_futures_day: int
     assumed: int
+    indexed: int  # calibrated smiles that had Cboe's SKEW
+    unindexed: int
     business_marks: int
     forwards: int  # that are far enough away to show a rate
     flat_forwards: int  # and those of them that equal spot
@@ -72,6 +74,7 @@ class Cursor(Record):
     strangles_at: int
     futures_at: int
     special: int  # the strike that marks a special dividend
+    skew_index: int  # and Cboe's SKEW
 
 
 class BuilderInput(Bundle):

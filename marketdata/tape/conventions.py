@@ -16,6 +16,7 @@ from marketdata.conventions.fx import (
 from marketdata.conventions.symbols import Symbol
 from marketdata.errors import InputError
 from marketdata.market import Market
+from marketdata.surface.assumed import stated_shape
 from marketdata.surface.records import (
     BACHELIER,
     FUTURE,
@@ -34,8 +35,8 @@ def conventions_of(market: Market) -> Conventions:
     conventions.sticky_moneyness = market.sticky == "moneyness"
     conventions.stale_days = market.stale_days
     conventions.rate, conventions.yield_ = market.rate or 0.0, market.yield_ or 0.0
-    conventions.assumed_skew = market.assumed_skew
-    conventions.assumed_convexity = market.assumed_convexity
+    shape = stated_shape(market.assumed_skew, market.assumed_convexity)
+    conventions.assumed_skew, conventions.assumed_convexity = shape
     conventions.days_a_year = market.trading_calendar().days_a_year
     conventions.business = market.clock == "business"
     conventions.requotes = bool(market.weights) and market.model is None

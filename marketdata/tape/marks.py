@@ -13,6 +13,7 @@ from marketdata.surface.interpolation import vol_at
 from marketdata.surface.records import BACHELIER, Chunk, Smile, Snapshot
 from marketdata.tape.builder_input import BuilderInput, Outcome
 from marketdata.tape.quotes import draw_smile, find_quote
+from marketdata.tape.variance_marks import assume_smiles
 from marketdata.ticks import Kind
 
 
@@ -25,7 +26,10 @@ def mark_vols(chunk: Chunk, inputs: BuilderInput, index: int) -> Outcome:
     tick = inputs.cursor.first
     while tick < inputs.cursor.end:
         end = tick + 1
-        if inputs.kind[tick] == Kind.VOL:
+        if inputs.kind[tick] == Kind.VOL and inputs.strike[tick] == inputs.cursor.skew_index:
+            # It sorts before the quotes of its tenor.
+            snapshot.skew_index, snapshot.skew_index_day = inputs.value[tick], snapshot.day
+        elif inputs.kind[tick] == Kind.VOL:
             while (
                 end < inputs.cursor.end
                 and inputs.kind[end] == Kind.VOL
@@ -53,6 +57,8 @@ def mark_vols(chunk: Chunk, inputs: BuilderInput, index: int) -> Outcome:
         elif holds:
             chunk.smiles[snapshot.end_smile] = smile
             snapshot.end_smile += 1
+    if assume_smiles(chunk, inputs, snapshot, fresh) != Outcome.DONE:
+        return Outcome.NO_SMILE
     _arrange(chunk, inputs, snapshot)
     chunk.used.smiles, snapshot.marked = snapshot.end_smile, index
 

@@ -118,8 +118,7 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
     if len(assumed := symbols[assembler.findings["assumed"] > 0]):
         yield (
             f"Results are approximate: {_names(assumed)} has variance-swap marks but no smile. "
-            f"Assumed: a parabola with skew {market.assumed_skew:g} and convexity "
-            f"{market.assumed_convexity:g} at one month, at the ATM vol that reproduces each mark."
+            f"Assumed: {_assumed_smile(assembler)}."
         )
     latest = chunk.snapshots[chunk.snapshot[chunk.bounds[1:] - 1]]
     if len(listed := symbols[latest["front"] != 0]):
@@ -139,6 +138,18 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
         yield f"The ticks give no {' or '.join(kinds)} for {names}: {used}."
     if len(np.unique(latest["rate"][priced])) > 1:
         yield "The symbols' rates differ: each symbol's book is financed at its own."
+
+
+def _assumed_smile(assembler: Assembler) -> str:
+    skew, convexity = assembler.conventions.assumed_skew, assembler.conventions.assumed_convexity
+    if not np.isnan(skew):
+        return (
+            f"a parabola with skew {skew:g} and convexity {convexity:g} at one month, at the ATM "
+            "vol that reproduces each mark"
+        )
+    used, unused = (assembler.findings[name].sum() for name in ("indexed", "unindexed"))
+    index = f", using Cboe's SKEW for {used:,} of {used + unused:,} marks" if used else ""
+    return f"a parabola that reproduces each mark, calibrated on the S&P 500 of 2020 to 2025{index}"
 
 
 def _names(symbols: Sequence[str] | np.ndarray) -> str:

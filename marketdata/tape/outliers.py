@@ -58,7 +58,7 @@ def flag_vols(inputs: BuilderInput, spot: float, atm_before: float) -> None:
     """Judge the vols of the instant at hand."""
     far, near = -1, False
     for tick in range(inputs.cursor.first, inputs.cursor.end):
-        if inputs.kind[tick] != Kind.VOL:
+        if inputs.kind[tick] != Kind.VOL or inputs.strike[tick] == inputs.cursor.skew_index:
             continue
         kind, number = (
             inputs.strike_kinds[inputs.strike[tick]],

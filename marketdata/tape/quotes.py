@@ -11,7 +11,7 @@ from marketdata.pricing.svi import SVI_QUOTES
 from marketdata.surface.deltas import delta_to_x, neutral_x, normal_x
 from marketdata.surface.interpolation import carry_to
 from marketdata.surface.records import BACHELIER, Chunk, Smile, Snapshot
-from marketdata.surface.smile import assume_smile, fit_smile
+from marketdata.surface.smile import fit_smile
 from marketdata.tape.builder_input import Cursor, Outcome
 
 _STRANGLE_MISS = 1e-4  # of vol: a least-squares smile may come no nearer
@@ -47,11 +47,10 @@ def find_atm(knots: Array, smile: Smile) -> int:
 
 @routine
 def draw_smile(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile) -> Outcome:
-    """Place each quote of `smile` at its x, and fit."""
-    knots, time = chunk.knots, smile.expiry_clock - snapshot.clock
-    if knots[smile.first_knot].strike_kind == StrikeKind.VARIANCE:
-        assume_smile(smile, knots, chunk.conventions, knots[smile.first_knot].quote, time)
-        return Outcome.DONE if smile.atm > 0.0 else Outcome.NO_SMILE
+    """Place each quote of `smile` at its x, and fit. `assume_smiles` draws a variance mark."""
+    if chunk.knots[smile.first_knot].strike_kind == StrikeKind.VARIANCE:
+        smile.assumed = 1
+        return Outcome.DONE
     outcome = _draw_as_quoted(chunk, cursor, snapshot, smile)
     if outcome == Outcome.DONE and cursor.strangles_at and snapshot.quoting & MARKET_STRANGLE:
         miss = match_strangles(cursor.strangles_at, chunk, cursor, snapshot, smile)

@@ -11,6 +11,7 @@ from simulator.replay.columns import LedgerColumns, account_of
 from simulator.replay.ledger import DayTable
 from simulator.replay.replay import Replay
 from simulator.replay.settlement import settlement_notices
+from simulator.replay.smile_notices import assumed_vol_notices
 from simulator.replay.swap_notices import cap_notices
 
 _FAR = 10.0  # a strike's ratio to spot, either way, beyond which its unit is in doubt
@@ -80,6 +81,7 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
         yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
     yield from settlement_notices(replay)
     yield from cap_notices(engine, replay.symbols)
+    yield from assumed_vol_notices(replay)
     yield from _unexplained(replay, days)
     yield from hedger_notices(replay)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from helpers import START, close, frame, tick, vol
-from scipy import integrate, interpolate, stats
+from scipy import interpolate
 
 from marketdata import Market
 
@@ -123,27 +123,6 @@ def test_calendar_arbitrage_names_both_tenors_and_gives_no_nan():
     stream = tape.prepare().stream(["X"])
     assert any("calendar arbitrage" in each and "3M to 6M" in each for each in stream.notices())
     assert 0.2 < tape.history("X").vols("4M").iloc[0] < 0.5
-
-
-@pytest.mark.parametrize(("level", "atm"), [(0.09, 0.080), (0.20, 0.178), (0.80, 0.69)])
-def test_a_variance_mark_is_reproduced_by_the_strip_of_its_assumed_smile(level, atm):
-    found = history(vol(START, level, "30D", "VAR")).smiles("30D").iloc[0]
-    time, width = 30 / 365, 2 * found["atm"] * math.sqrt(30 / 365)
-    parabola = np.poly1d([found["convexity"] / (2 * found["atm"]), found["skew"], found["atm"]])
-
-    def price_over_strike(x):
-        edge = np.clip(x, -width, width)
-        variance = parabola(edge) ** 2 + 2 * parabola(edge) * parabola.deriv()(edge) * (x - edge)
-        deviation = math.sqrt(max(variance, (found["atm"] / 10) ** 2) * time)
-        sign, d1 = math.copysign(1, x), deviation / 2 - x / deviation
-        exercised, paid = stats.norm.cdf(sign * np.array([d1, d1 - deviation]))
-        return sign * (math.exp(-x) * exercised - paid)
-
-    strip = integrate.quad(price_over_strike, -30, 30, points=[-5, -width, 0, width, 5], limit=200)
-    assert math.sqrt(2 * strip[0] / time) == pytest.approx(level, rel=1e-5)
-    assert found["atm"] == pytest.approx(atm, rel=0.01)
-    assert found["skew"] == pytest.approx(-0.68 / math.sqrt(12 * time))
-    assert found["convexity"] == pytest.approx(0.5 / (12 * time))
 
 
 def zero_rate(past, days):
