@@ -24,10 +24,11 @@ _NODES, _WEIGHTS = (tuple(each) for each in np.polynomial.legendre.leggauss(12))
 
 
 class Clues(NamedTuple):
-    """What else is known of the smile. Each may be NaN."""
+    """What is known of the smile."""
 
-    term_slope: float  # ln(the 93-day mark / the 30-day mark)
-    skew_index: float
+    quote: float  # the mark, before it was restated on the run's clock
+    term_slope: float  # ln(the 93-day mark / the 30-day mark), or NaN
+    skew_index: float  # or NaN
 
 
 def stated_shape(skew: float | None, convexity: float | None) -> tuple[float, float]:
@@ -38,9 +39,9 @@ def stated_shape(skew: float | None, convexity: float | None) -> tuple[float, fl
 
 
 @routine
-def atm_share(level: float, time: float, clues: Clues) -> float:
+def atm_share(time: float, clues: Clues) -> float:
     """ATM vol over the mark. No input reaches far beyond those that were fitted."""
-    height = math.log(min(max(level, 0.09), 0.8) / 0.2)
+    height = math.log(min(max(clues.quote, 0.09), 0.8) / 0.2)
     length = math.log(min(max(time / _MONTH, 0.3), 6.2))
     if not math.isnan(clues.skew_index):
         tail = min(max(clues.skew_index, 1.05), 1.85) - 1.35
@@ -55,7 +56,7 @@ def atm_share(level: float, time: float, clues: Clues) -> float:
 @routine
 def calibrated_smile(smile: Smile, knots: Array, level: float, time: float, clues: Clues) -> None:
     """Take ATM vol and skew from the regression, and solve for the convexity, by false position."""
-    smile.atm = level * atm_share(level, time, clues)
+    smile.atm = level * atm_share(time, clues)
     low, high = -1.0, 2.0
     below, above = smile.atm - level, _miss(smile, knots, level, time, high)
     while above < 0.0 and high < 100.0:

@@ -103,6 +103,7 @@ def _mark_tenor(
         knot, scale = chunk.knots[smile.end_knot], _requote(chunk, snapshot, smile, in_days)
         knot.strike_kind, knot.strike = kind, number
         knot.quote, knot.day = scale * inputs.value[tick], snapshot.day
+        knot.vol = inputs.value[tick]  # a variance mark is never placed, and keeps this
         knot.bid = scale * inputs.bid[tick] if len(inputs.bid) else math.nan
         knot.ask = scale * inputs.ask[tick] if len(inputs.ask) else math.nan
         smile.end_knot += 1

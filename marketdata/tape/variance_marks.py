@@ -23,7 +23,8 @@ def assume_smiles(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, fresh:
         if math.isnan(conventions.assumed_skew):
             age = snapshot.day - snapshot.skew_index_day
             known = snapshot.skew_index > 0.0 and age <= conventions.stale_days
-            clues = Clues(_term_slope(chunk, snapshot), snapshot.skew_index if known else math.nan)
+            index = snapshot.skew_index if known else math.nan
+            clues = Clues(chunk.knots[smile.first_knot].vol, _term_slope(chunk, snapshot), index)
             calibrated_smile(smile, chunk.knots, level, time, clues)
             findings.indexed += known
             findings.unindexed += not known
@@ -50,6 +51,6 @@ def _nearest(chunk: Chunk, snapshot: Snapshot, wanted: float) -> tuple[float, fl
         smile = chunk.smiles[i]
         left = smile.expiry_clock - snapshot.clock
         if smile.assumed and abs(math.log(left / wanted)) < nearest:
-            level, time = chunk.knots[smile.first_knot].quote, left
+            level, time = chunk.knots[smile.first_knot].vol, left
             nearest = abs(math.log(left / wanted))
     return level, time
