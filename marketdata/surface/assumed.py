@@ -18,7 +18,7 @@ from marketdata.surface.smile import WING, smile_at
 SKEW, CONVEXITY = -0.68, 0.5  # at one month, for the one of the two that a market leaves out
 SKEW_INDEX = "SKEW"  # the strike of a vol tick that holds Cboe's SKEW, as a decimal
 # The regression's mean absolute error in one-month ATM vol, without that index and with it.
-ERROR, ERROR_WITH_INDEX = 0.009, 0.005
+ERROR, ERROR_WITH_INDEX = 0.009, 0.004
 _MONTH = 30 / 365
 _NODES, _WEIGHTS = (tuple(each) for each in np.polynomial.legendre.leggauss(12))
 
