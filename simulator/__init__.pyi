@@ -3,6 +3,7 @@ from .checks.checkup import CheckError as CheckError
 from .contracts.hedging import Hedger as Hedger
 from .contracts.hedging import Rule as Rule
 from .contracts.hedging import state as state
+from .contracts.limits import Limit as Limit
 from .contracts.risk import LegRisk as LegRisk
 from .contracts.risk import Risk as Risk
 from .contracts.sections import Chart as Chart
@@ -25,12 +26,15 @@ from .replay.context import Quote as Quote
 from .results.loading import load_results as load_results
 from .results.results import Results as Results
 from .runner import run as run
+from .scenarios.capital import Capital as Capital
 from .scenarios.scenario import Costs as Costs
 from .scenarios.scenario import Execution as Execution
 from .scenarios.scenario import Hedging as Hedging
 from .scenarios.scenario import Output as Output
 from .scenarios.scenario import Scenario as Scenario
 from .scenarios.scenario_file import load_scenario as load_scenario
+from .scenarios.series import read_series as read_series
+from .studies.benchmarks import benchmarks_study as benchmarks_study
 from .studies.dispersion import dispersion_study as dispersion_study
 from .studies.fx_premium import fx_premium_study as fx_premium_study
 from .studies.hedging_error import hedging_error_study as hedging_error_study
@@ -38,4 +42,5 @@ from .studies.inspection import inspect_market as inspect_market
 from .studies.skew import skew_study as skew_study
 from .studies.stress import stress as stress
 from .studies.term import term_study as term_study
+from .studies.today import today as today
 from .sweeps.sweep import sweep as sweep

@@ -14,15 +14,19 @@ import pandas as pd
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.tape.loading import Tape
-from simulator.contracts.sections import as_sections
+from simulator.contracts.sections import Section, as_sections
+from simulator.contracts.strategy import Strategy
 from simulator.log import log
 from simulator.replay import ledger
+from simulator.replay.exits import with_exits
 from simulator.replay.notices import trading_notices
 from simulator.replay.replay import Replay
 from simulator.replay.trades import trade_table, trade_totals
+from simulator.results.joining import joined
 from simulator.results.results import Results
 from simulator.results.run_tables import RunTables
 from simulator.results.storage import ResultsFolder, StoredLedger
+from simulator.scenarios.portfolio import Portfolio
 from simulator.scenarios.scenario import Scenario
 from simulator.scenarios.scenario_file import load_scenario, scenario_table
 
@@ -47,25 +51,31 @@ def run(
     with contextlib.nullcontext() if out is None else ResultsFolder(Path(out)) as folder:
         tape = scenario.market if isinstance(scenario.market, Tape) else scenario.market.load()
         log("tape loaded", ticks=len(tape), symbols=len(tape.symbols))
-        results = _replay(scenario, tape, folder, progress)
+        replay = Replay(scenario, tape)
+        results, streamed = _results(scenario, replay, folder, progress), True
+        if replay.funds and replay.funds.is_read and len(scenario.hedgers) > 1:
+            alone = [attrs.evolve(scenario, hedgers=[each]) for each in scenario.hedgers]
+            runs = [_results(each, Replay(each, tape), None, progress) for each in alone]
+            results, streamed = joined(runs, results.scenario), False
         results.quick = quick
         log("replay finished", hedgers=len(results.hedgers))
         if folder is not None:
-            if scenario.output.ledger == "event":
+            if streamed and scenario.output.ledger == "event":
                 results.tables.ledger = StoredLedger(folder.folder)
             else:
+                folder.clear_ledger()
                 folder.write_ledger(results.tables.ledger())
             folder.finish(results)
     return results
 
 
-def _replay(
+def _results(
     scenario: Scenario,
-    tape: Tape,
+    replay: Replay,
     folder: ResultsFolder | None,
     progress: Callable[[float], None] | None,
 ) -> Results:
-    replay = Replay(scenario, tape)
+    tape, funds = replay.tape, replay.funds
     engine, columns, symbols = replay.engine, replay.columns, replay.symbols
     span, events = tape.last_day - tape.start_day + 1, []
     days = ledger.DayTable(columns, symbols, tape.start_day, min(span * len(symbols), len(tape)))
@@ -100,13 +110,19 @@ def _replay(
         for piece in events:
             yield from ledger.event_rows(piece, columns, symbols, tape.start_day)
 
+    def day_table() -> pd.DataFrame:
+        table = currencies.with_rates(tape, days.frame)
+        return funds.with_accounts(table) if funds else table
+
+    def trades() -> pd.DataFrame:
+        legs = trade_table(engine, symbols, replay.orders.entered, tape.days.table)
+        return with_exits(legs, engine, replay.orders)
+
     tables = RunTables(
         scenario=written,
         columns=columns,
-        days=lambda: currencies.with_rates(tape, days.frame),
-        trades=functools.partial(
-            trade_table, engine, symbols, replay.orders.entered, tape.days.table
-        ),
+        days=day_table,
+        trades=trades,
         trade_totals=functools.partial(trade_totals, engine, columns),
         ledger=rows,
     )
@@ -118,13 +134,30 @@ def _replay(
             *trading_notices(replay, days),
             *replay.notices,
         ],
-        assumptions=[*replay.stream.assumptions(), *currencies.assumptions()],
+        assumptions=[
+            *replay.stream.assumptions(),
+            *currencies.assumptions(),
+            *(funds.assumptions() if funds else ()),
+        ],
         tables=tables,
         sections=lambda results: [
             *currencies.sections(results),
             *as_sections(replay.sections(results)),
+            *_members_sections(scenario, tape),
         ],
     )
+
+
+def _members_sections(scenario: Scenario, tape: Tape) -> Iterator[Section]:
+    """A strategy's own tables take all P&L for its own, so they come from a run of it alone."""
+    book = scenario.strategy
+    for label, strategy in book.strategies.items() if isinstance(book, Portfolio) else ():
+        if type(strategy).sections is not Strategy.sections:
+            output = attrs.evolve(scenario.output, ledger="totals")
+            alone = attrs.evolve(scenario, market=tape, strategy=strategy, output=output)
+            for each in run(alone, quick=True).sections:
+                title = f"{each.title} ({label}, run alone)"
+                yield attrs.evolve(each, name=f"{label} {each.name}", title=title)
 
 
 def _check_finite(money: Array) -> None:

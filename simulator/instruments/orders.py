@@ -11,6 +11,7 @@ from marketdata.conventions.strikes import StrikeKind, parse_option_strike
 from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
 from marketdata.errors import InputError
 from marketdata.validation import validate_choices
+from simulator.contracts.limits import Limit
 from simulator.instruments.catalogue import INSTRUMENTS
 
 MAX_LEGS = 1000  # in one order
@@ -22,7 +23,8 @@ class Size:
 
     `units` of the underlying a leg; `notional` / spot units a leg; `vega` a point, over the legs'
     absolute vegas, or likewise `theta` a year; a `cash_gamma` (S^2 gamma / 2) for each leg; or the
-    profit expected `per_vol_point` of premium over the trade's life.
+    profit expected `per_vol_point` of premium over the trade's life. `nav` is a notional, as a
+    multiple of the net asset value when the order fills.
     """
 
     units: float | None = None
@@ -31,6 +33,7 @@ class Size:
     cash_gamma: float | None = None
     theta: float | None = None
     per_vol_point: float | None = None
+    nav: float | None = None
 
     def __attrs_post_init__(self) -> None:
         given = [amount for name in _SIZINGS if (amount := getattr(self, name)) is not None]
@@ -118,6 +121,7 @@ class Order:
     `expiries="monthly"` moves each expiry to the nearest listed third Friday.
     `close_before` closes the trade a period before its first expiry. `listed` trades only the
     strikes and expiries of a chain, at its bid and ask. `multiplier` rounds to whole contracts.
+    `stop_loss` and `take_profit` close the trade at the first close at which it has reached them.
     """
 
     symbol: str
@@ -132,6 +136,8 @@ class Order:
     listed: bool = attrs.field(default=False, kw_only=True)
     multiplier: float | None = attrs.field(default=None, kw_only=True)
     tag: str = attrs.field(default="", kw_only=True)
+    stop_loss: Limit | None = attrs.field(default=None, kw_only=True)
+    take_profit: Limit | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         validate_choices(self)
@@ -141,6 +147,10 @@ class Order:
             raise InputError('an order\'s legs are a list such as [Leg("call"), Leg("put")].')
         if not isinstance(self.size, Size):
             raise InputError(f"an order's size is a Size, such as Size(units={self.size!r:.20}).")
+        if not all(isinstance(each, Limit | None) for each in (self.stop_loss, self.take_profit)):
+            raise InputError(
+                "stop_loss and take_profit are each a Limit, such as Limit(premium=2)."
+            )
         parse_tenor(self.tenor)
         if self.hold is not None:
             parse_tenor(self.hold)

@@ -112,37 +112,44 @@ class Context:
         """Enter an order. Returns its number, for `close`."""
         if not isinstance(order, Order):
             raise InputError(f"open takes one Order, not a {type(order).__name__}.")
-        return self._replay.orders.open(self._position(order.symbol), order, self._replay.now)
+        number = self._replay.orders.open(self._position(order.symbol), order, self._replay.now)
+        return self._watched(order, range(number, number + 1))[0]
 
     def open_each(self, order: Order, factors: ArrayLike) -> range:
         """Enter an order on many symbols at once, in place of its own. Returns their numbers.
 
         `factors` scale its size for each of `symbols`; one with a factor of 0 is not traded.
         """
-        scales = np.asarray(factors, float)
-        if scales.shape != (len(self.symbols),) or not np.isfinite(scales).all():
-            raise InputError(f"give a finite factor for each of the {len(self.symbols)} symbols.")
+        scales = self._factors(factors)
         if not len(symbols := np.flatnonzero(scales)):
             return range(0)
         amounts = order.size.rule[1] * scales[symbols]
-        return self._replay.orders.open_each(symbols, order, amounts, self._replay.now)
+        numbers = self._replay.orders.open_each(symbols, order, amounts, self._replay.now)
+        return self._watched(order, numbers)
 
-    def close(self, order: int | None = None, *, at: Literal["close", "tick"] = "close") -> None:
-        """Close what an order opened, and cancel it. With no number, all orders so far."""
+    def close(
+        self, order: int | None = None, *, at: Literal["close", "tick"] = "close", reason: str = ""
+    ) -> None:
+        """Close what an order opened, and cancel it. With no number, all orders so far.
+
+        The table of trades shows `reason` as its `exit_reason`.
+        """
         replay = self._replay
         if at not in ("close", "tick"):
             raise InputError.unknown("at", str(at), ("close", "tick"))
         if order is None:
             for symbol in range(len(self.symbols)):
-                replay.orders.close(symbol, NONE, replay.now, at)
+                replay.orders.close(symbol, NONE, replay.now, at, str(reason))
         else:
-            replay.orders.close(self._symbol_of(order), order, replay.now, at)
+            replay.orders.close(self._symbol_of(order), order, replay.now, at, str(reason))
 
     def cancel(self, order: int) -> None:
         """Withdraw an order that is still waiting, and stop it repeating. What it opened stays."""
-        replay, symbol = self._replay, self._symbol_of(order)
+        replay = self._replay
+        self._symbol_of(order)
         # The engine does not keep when it was withdrawn, which matters if it might have filled.
-        replay.reads_market = replay.reads_market or self._may_fill(symbol, order)
+        may_fill = replay.engine.orders[order]["repeat"] or replay.orders.is_waiting(order)
+        replay.reads_market = replay.reads_market or bool(may_fill)
         replay.engine.orders[order]["cancelled"] = 1
 
     def set_timer(self, when: str | datetime.date | datetime.datetime, name: str = "") -> None:
@@ -233,6 +240,12 @@ class Context:
             index = trade["next"]
         return float(total)
 
+    def nav(self) -> float:
+        """The whole book's net asset value now, hedges included, in the reporting currency."""
+        if self._replay.funds is None:
+            raise InputError("nav needs capital: add [capital] with `initial` to the scenario.")
+        return self._replay.funds.nav()
+
     def history(self, symbol: str | None = None) -> History:
         """The symbol's closes up to now, warm-up included."""
         return self._replay.history(self._read(symbol))
@@ -252,6 +265,17 @@ class Context:
         latest.update(zip(symbols[read:known], weights[read:known], strict=True))
         self._weights[index] = latest, known
         return dict(latest)
+
+    def _factors(self, factors: ArrayLike) -> Array:
+        scales = np.asarray(factors, float)
+        if scales.shape != (len(self.symbols),) or not np.isfinite(scales).all():
+            raise InputError(f"give a finite factor for each of the {len(self.symbols)} symbols.")
+        return scales
+
+    def _watched(self, order: Order, numbers: range) -> range:
+        for number in numbers if order.stop_loss or order.take_profit else ():
+            self._replay.limits.watch(number)
+        return numbers
 
     def _today(self) -> int:
         return day_of(self._replay.tape.days, self._replay.now)
@@ -278,13 +302,6 @@ class Context:
             raise InputError(f"there is no order {number}.")
         return int(self._replay.engine.orders["symbol"][number])
 
-    def _may_fill(self, symbol: int, number: int) -> bool:
-        engine = self._replay.engine
-        waiting = engine.books[symbol]["first_order"]
-        while waiting not in (NONE, number):
-            waiting = engine.orders[waiting]["next"]
-        return bool(waiting == number or engine.orders[number]["repeat"])
-
     def _days_to(self, date: datetime.date) -> int:
         if date < self.date:
             raise InputError(f"the timer {date} is not in the future at {self.time}.")
@@ -294,7 +311,7 @@ class Context:
         if symbol is None:
             if len(self.symbols) > 1:
                 raise InputError("name the symbol: this strategy has several.")
-            return 0
+            return self._positions[self.symbols[0]]
         if symbol not in self._positions:
             raise InputError.unknown("symbol", symbol, self.symbols)
         return self._positions[symbol]

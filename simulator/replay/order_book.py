@@ -1,7 +1,7 @@
 """Enter orders into an engine."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from marketdata.conventions.strikes import parse_strike
 from marketdata.conventions.tenors import NO_TENOR, parse_tenor
 from marketdata.errors import InputError
 from marketdata.surface.records import CLOSE, SPOT
-from simulator.engine.positions import Sizing
+from simulator.engine.positions import Exit, Sizing
 from simulator.engine.state import NONE, Engine
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.instruments.orders import Leg, Order
@@ -21,6 +21,10 @@ _FILLS_ON = {"close": CLOSE, "tick": SPOT}
 _KERNELS = ("resolve", "mark", "spread", "next_event", "delta_at")  # that the loop calls
 
 
+def _no_capital(symbols: Array) -> Array:
+    raise InputError("a size in nav needs capital: add [capital] with `initial` to the scenario.")
+
+
 class OrderBook:
     """Writes orders into an engine, each at the end of its symbol's queue."""
 
@@ -28,12 +32,18 @@ class OrderBook:
         """`is_normal` says of each symbol whether it has Bachelier's model."""
         self.engine, self._is_normal = engine, np.array(is_normal, bool)
         self.entered: list[Order | None] = []  # by number; None for a close
+        self.owners: dict[int, str] = {}  # each order's strategy, where there are several
+        self.reasons: dict[tuple[int, int], list[tuple[int, str]]] = {}  # by symbol and target
+        self.on_nav: dict[int, float] = {}  # the multiples of the orders that are sized on it
+        self.nav_in: Callable[[Array], Array] = _no_capital  # the currency of each symbol
         self._specs: dict[tuple[Sequence[Leg], object, bool, bool], tuple[int, int]] = {}
         self._specs_used = self._terms_used = 0
 
     def open(self, symbol: int, order: Order, now: int) -> int:
         index = self.draft(symbol, order)
         self._enter(symbol, order, now, order.at)
+        if order.size.nav:
+            self._follow_nav([index], [order.size.nav])
         return index
 
     def open_each(self, symbols: Array, order: Order, amounts: Array, now: int) -> range:
@@ -54,6 +64,8 @@ class OrderBook:
         engine.orders["next"][last[~idle]] = numbers[~idle]
         books["last_order"][symbols] = numbers
         self.entered += [order] * len(symbols)
+        if order.size.nav:
+            self._follow_nav(numbers.tolist(), amounts.tolist())
         return range(first, first + len(symbols))
 
     def draft(self, symbol: int, order: Order) -> int:
@@ -62,6 +74,8 @@ class OrderBook:
         if key not in self._specs:
             self._specs[key] = self._write_specs(order, key[-1])
         sizing, amount = order.size.rule
+        if sizing == "nav":
+            sizing, amount = "notional", amount * self.nav_in(np.array([symbol]))[0]
         record = self._next_record()
         record["first_spec"], record["end_spec"] = self._specs[key]
         record["sizing"], record["amount"] = Sizing[sizing.upper()], amount
@@ -71,11 +85,54 @@ class OrderBook:
         record["multiplier"] = order.multiplier or 0.0
         return len(self.entered)
 
-    def close(self, symbol: int, target: int, now: int, at: str) -> None:
+    def close(self, symbol: int, target: int, now: int, at: str, reason: str = "") -> None:
+        if reason:
+            self.reasons.setdefault((symbol, target), []).append((now, reason))
         record = self._next_record()
         record["first_spec"] = record["end_spec"] = record["repeat"] = 0
         record["target"] = target
         self._enter(symbol, None, now, at)
+
+    def repeat(self, number: int, now: int) -> None:
+        """Queue again an order whose trade is about to be closed."""
+        self.engine.orders["due"][number] = now
+        self._queue(int(self.engine.orders["symbol"][number]), number)
+
+    def legs_of(self, number: int) -> list[int]:
+        """The places in `engine.legs` of an order's open legs."""
+        engine = self.engine
+        index = engine.books["first_trade"][engine.orders["symbol"][number]]
+        while index != NONE and engine.trades["order"][index] != number:
+            index = engine.trades["next"][index]
+        if index == NONE:
+            return []
+        legs = range(engine.trades["first_leg"][index], engine.trades["end_leg"][index])
+        return [each for each in legs if engine.legs["exit"][each] == Exit.OPEN]
+
+    def is_waiting(self, number: int) -> bool:
+        orders = self.engine.orders
+        waiting = self.engine.books["first_order"][orders["symbol"][number]]
+        while waiting not in (NONE, number):
+            waiting = orders["next"][waiting]
+        return bool(waiting == number)
+
+    def may_fill(self, number: int) -> bool:
+        """Whether it waits, or will repeat."""
+        record = self.engine.orders[number]
+        repeats = record["repeat"] and self.legs_of(number)
+        return not record["cancelled"] and bool(repeats or self.is_waiting(number))
+
+    def is_live(self, number: int) -> bool:
+        return bool(self.legs_of(number)) or self.may_fill(number)
+
+    def _follow_nav(self, numbers: list[int], multiples: list[float]) -> None:
+        orders = self.engine.orders
+        notional = self.nav_in(orders["symbol"][numbers])
+        orders["amount"][numbers], orders["cancelled"][numbers] = (
+            notional * multiples,
+            notional <= 0,
+        )
+        self.on_nav |= zip(numbers, multiples, strict=True)
 
     def _next_record(self) -> Any:
         if len(self.entered) == len(self.engine.orders):
@@ -83,16 +140,19 @@ class OrderBook:
         return self.engine.orders[len(self.entered)]
 
     def _enter(self, symbol: int, order: Order | None, now: int, at: str) -> None:
-        engine, index = self.engine, len(self.entered)
-        record, book = engine.orders[index], engine.books[symbol]
-        record["symbol"], record["next"] = symbol, NONE
-        record["due"], record["fills_on"] = now, _FILLS_ON[at]
+        record = self.engine.orders[len(self.entered)]
+        record["symbol"], record["due"], record["fills_on"] = symbol, now, _FILLS_ON[at]
+        self._queue(symbol, len(self.entered))
+        self.entered.append(order)
+
+    def _queue(self, symbol: int, index: int) -> None:
+        engine, book = self.engine, self.engine.books[symbol]
+        engine.orders[index]["next"] = NONE
         if book["last_order"] == NONE:
             book["first_order"] = index
         else:
             engine.orders[book["last_order"]]["next"] = index
         book["last_order"] = index
-        self.entered.append(order)
 
     def _write_specs(self, order: Order, normal: bool) -> tuple[int, int]:
         first = self._specs_used

@@ -5,7 +5,6 @@ import functools
 import itertools
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,9 +28,14 @@ from simulator.replay import workspace
 from simulator.replay.columns import LedgerColumns
 from simulator.replay.context import Context, position_of
 from simulator.replay.currency import Currencies
+from simulator.replay.exits import Limits
+from simulator.replay.funds import Funds
 from simulator.replay.futures import FuturesBooks, spare_books
 from simulator.replay.hedgers import bind_hedgers, plugin_failure
+from simulator.replay.members import Members
 from simulator.replay.order_book import OrderBook
+from simulator.replay.turns import ANY_TICK, Turn
+from simulator.scenarios.portfolio import Portfolio, symbols_of
 from simulator.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -48,23 +52,12 @@ _REFUSALS = {
 }
 
 
-class Turn(IntEnum):
-    """The order of what is scheduled for one instant."""
-
-    SPLIT = 0  # these two come before the instant's ticks, and the others after
-    SPECIAL_DIVIDEND = 1
-    START = 2
-    TIMER = 3
-    REFIT = 4
-
-
 class Replay:
     """One run of a scenario's strategy and hedgers over a tape."""
 
     def __init__(self, scenario: Scenario, tape: Tape) -> None:
         self.tape, self.strategy = tape, copy.deepcopy(scenario.strategy)
-        chosen = self.strategy.symbols(tape.symbols)
-        self.symbols = (chosen,) if isinstance(chosen, str) else tuple(dict.fromkeys(chosen))
+        self.symbols = symbols_of(self.strategy, tape.symbols)
         self.stream = tape.stream(self.symbols)
         self.columns = LedgerColumns(
             scenario.output.lenses, tuple(each.label for each in scenario.hedgers)
@@ -93,7 +86,16 @@ class Replay:
         self.firing_timers = False
         self.started = False
         self._events = scenario.output.ledger == "event"
-        self.context = Context(weakref.proxy(self))  # no cycle: chunks are large
+        proxy = weakref.proxy(self)  # no cycle: chunks are large
+        self.context, self.limits = Context(proxy), Limits(proxy)
+        self.planners: list[Callable[[Chunk], None]] = []  # may `call_at` instants of each chunk
+        if isinstance(self.strategy, Portfolio):
+            self.strategy = members = Members(proxy, self.strategy.strategies)
+            self.planners.append(members.plan)
+        self.funds = Funds(proxy, scenario.capital) if scenario.capital else None
+        if self.funds:
+            self.orders.nav_in = self.funds.notional
+            self.planners.append(self.funds.plan)
         self._past = Past()
         self._queue, self._sequence = SortedList(), itertools.count()
         self._end = -NEVER  # the last close of the calendar that the chunk covers
@@ -114,6 +116,15 @@ class Replay:
 
     def history(self, symbol: int) -> History:
         return History(self._past, symbol, self.symbols[symbol], self.now)
+
+    def call_at(self, time: int, turn: Turn, call: Callable[[], None]) -> None:
+        """`turn` is `EARLY`, `LATE` or `FINISHED`."""
+        self._schedule(time, turn, call)
+
+    def ticked(self, flags: int) -> Array:
+        """Whether each symbol has a tick with one of these flags at this instant."""
+        chunk, steps = self.engine.chunk, self.engine.books["step"][: len(self.symbols)]
+        return (chunk.timestamp[steps] == self.now) & (chunk.flags[steps] & flags != 0)
 
     def set_timer(self, time: int, name: str, at_close: bool) -> None:
         """A timer `at_close` comes forward to that day's close tick, if one is stamped earlier."""
@@ -146,7 +157,7 @@ class Replay:
 
     def sections(self, results: "Results") -> Sequence[Section]:
         """The strategy's own tables, once the replay is over."""
-        return self._guard(
+        return self.guard(
             type(self.strategy).__name__, self.strategy.sections, results, self.context
         )
 
@@ -158,9 +169,11 @@ class Replay:
         for time, name in timers:
             self.set_timer(time, name, at_close=True)
         self._schedule_chunk(chunk)
-        closes = set(self._instants(chunk, CLOSE) if self.strategy.wakes_for("on_close") else ())
+        for plan in self.planners:
+            plan(chunk)
+        closes = set(self.instants(chunk, CLOSE) if self.strategy.wakes_for("on_close") else ())
         on_tick, on_expiry = map(self.strategy.wakes_for, ("on_tick", "on_expiry"))
-        wakes = iter(self._instants(chunk, 0xFF) if on_tick else sorted(closes))
+        wakes = iter(self.instants(chunk, ANY_TICK) if on_tick else sorted(closes))
         wake = next(wakes, NEVER)
         while True:
             now = min(wake, self._queue[0][0] if self._queue else NEVER)
@@ -178,6 +191,8 @@ class Replay:
             self._advance(now, finish=False)
             for _ in self._due(Turn.START):
                 self._call("on_start")
+            for call in self._due(Turn.EARLY):
+                call()
             if on_expiry:
                 self._report_expiries()
             self._fire_timers()
@@ -190,6 +205,11 @@ class Replay:
             self._fire_timers()
             for binding, symbol in self._due(Turn.REFIT):
                 self._refit(binding, symbol)
+            for call in self._due(Turn.LATE):
+                call()
+            for call in self._due(Turn.FINISHED):
+                self._advance(now, finish=True)
+                call()
         self.now = max(self.now, end)
         self._advance(end, finish=True)
 
@@ -213,12 +233,12 @@ class Replay:
                 f"{_REFUSALS[Outcome(outcome)]}."
             )
 
-    def _live_steps(self, chunk: Chunk, flags: int) -> Array:
+    def live_steps(self, chunk: Chunk, flags: int) -> Array:
         steps = np.flatnonzero(chunk.flags & flags != 0)
         return steps[chunk.day[steps] >= self.tape.start_day]
 
-    def _instants(self, chunk: Chunk, flags: int) -> list[int]:
-        return np.unique(chunk.timestamp[self._live_steps(chunk, flags)]).tolist()
+    def instants(self, chunk: Chunk, flags: int) -> list[int]:
+        return np.unique(chunk.timestamp[self.live_steps(chunk, flags)]).tolist()
 
     def _schedule(self, time: int, turn: Turn, what: Any = None) -> None:
         self._queue.add((int(time), turn, next(self._sequence), what))
@@ -228,7 +248,7 @@ class Replay:
             yield self._queue.pop(0)[3]
 
     def _schedule_chunk(self, chunk: Chunk) -> None:
-        if not self.started and len(live := self._live_steps(chunk, 0xFF)):
+        if not self.started and len(live := self.live_steps(chunk, ANY_TICK)):
             self._schedule(chunk.timestamp[live].min(), Turn.START)
             self.started = True
         self._schedule_actions(chunk)
@@ -255,8 +275,8 @@ class Replay:
         """At closes; and at a symbol's first tick, for a hedger that may decide there."""
         if binding.refit_every is None:
             return
-        steps = self._live_steps(chunk, CLOSE)
-        if acts_on == SPOT and len(ticks := self._live_steps(chunk, SPOT)):
+        steps = self.live_steps(chunk, CLOSE)
+        if acts_on == SPOT and len(ticks := self.live_steps(chunk, SPOT)):
             firsts = np.minimum(np.searchsorted(ticks, chunk.bounds[:-1]), len(ticks) - 1)
             steps = np.union1d(steps, ticks[firsts])
         symbols = np.searchsorted(chunk.bounds, steps, side="right") - 1
@@ -272,7 +292,7 @@ class Replay:
         history = self.history(symbol)
         try:
             for book in self.futures.books_of(symbol):
-                self._guard(binding.label, binding.refit, book, history)
+                self.guard(binding.label, binding.refit, book, history)
         except (InputError, PluginError):
             if len(history):  # a plugin need not cope with an empty one: the first close refits it
                 raise
@@ -306,12 +326,12 @@ class Replay:
 
     def _call(self, handler: str, *arguments: Any) -> None:
         method = getattr(self.strategy, handler)
-        self._guard(type(self.strategy).__name__, method, self.context, *arguments)
+        self.guard(type(self.strategy).__name__, method, self.context, *arguments)
 
-    def _guard(self, label: str, method: Callable[..., Any], *arguments: Any) -> Any:
+    def guard(self, label: str, method: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return method(*arguments)
-        except InputError:
+        except (InputError, PluginError):
             raise
         except Exception as error:
             time = self.context.time.isoformat()

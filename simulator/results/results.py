@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import pandas as pd
 
+from marketdata.errors import InputError
 from simulator.contracts.sections import Section, as_sections
 from simulator.formatting import as_json
-from simulator.results.analysis import realised, slices
+from simulator.results.analysis import capital, realised, round_trips, slices
 from simulator.results.analysis.by_trade import trade_premiums
 from simulator.results.analysis.comparison import COLUMNS, is_hindsight
 from simulator.results.analysis.frontier import efficient
@@ -50,8 +51,9 @@ class Results:
     @functools.cached_property
     def notices(self) -> list[str]:
         """Warnings about the data and the settings."""
-        found = [each for each in idle_settings(self.tables) if each not in self._notices]
-        return [*self._notices, *found]  # a saved run has them already
+        # A saved run has these already.
+        found = [*idle_settings(self.tables), *capital.capital_notices(self.tables)]
+        return [*self._notices, *(x for x in found if x not in self._notices)]
 
     @property
     def hedgers(self) -> tuple[str, ...]:
@@ -76,6 +78,37 @@ class Results:
     def trades(self) -> pd.DataFrame:
         """A row for each leg traded."""
         return self.tables.trades
+
+    def trades_of(self, hedger: str) -> pd.DataFrame:
+        """`trades`, which differ by hedger only where they are sized on net asset value."""
+        if hedger not in self.hedgers:
+            raise InputError.unknown("hedger", hedger, self.hedgers)
+        return self.tables.book_of(self.hedgers.index(hedger))[0].trades
+
+    @functools.cached_property
+    def round_trips(self) -> pd.DataFrame:
+        """A row for each hedger and trade: its hedged P&L, days held and why it ended."""
+        return round_trips.round_trips(self.tables)
+
+    @functools.cached_property
+    def trade_stats(self) -> pd.DataFrame:
+        """Win rate, P&L and holding time of the trades that have ended, by hedger and strategy."""
+        return round_trips.trade_stats(self.round_trips)
+
+    @functools.cached_property
+    def by_strategy(self) -> pd.DataFrame:
+        """A row for each hedger and strategy: its options' P&L and its share of the net hedge."""
+        return round_trips.by_strategy(self.tables)
+
+    @functools.cached_property
+    def returns(self) -> pd.DataFrame:
+        """With capital: daily returns on net asset value, with a column for each hedger."""
+        return capital.returns(self.tables)
+
+    @functools.cached_property
+    def performance(self) -> pd.DataFrame:
+        """With capital: each hedger's annual return, vol, drawdown, VaR and return on margin."""
+        return capital.performance(self.tables)
 
     @functools.cached_property
     def sections(self) -> tuple[Section, ...]:
@@ -104,7 +137,7 @@ class Results:
     ) -> pd.DataFrame:
         """Each hedger's P&L, split into the components of a lens.
 
-        `by` is "trade", "symbol", "month" or "year"; `unit` is "money" or "vol-points".
+        `by` is "trade", "strategy", "symbol", "month" or "year". `unit` is "money" or "vol-points".
         """
         return attribute(self.tables, lens, by, unit)
 

@@ -1,7 +1,7 @@
 """The tables behind a `Results`, which its analysis, report and storage share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from marketdata.conventions.calendars import Calendar, closes_a_year
-from simulator.replay.columns import LedgerColumns, expand, sum_by
+from simulator.replay.columns import LedgerColumns, expand, labelled, sum_by
 from simulator.replay.ledger import LedgerSource
 from simulator.results.analysis import exposure, realised
+from simulator.results.analysis.capital import with_capital
 from simulator.results.analysis.comparison import Comparison, compare
 from simulator.results.analysis.downsample import Downsampler
 from simulator.results.analysis.grouping import attribute
@@ -19,6 +20,21 @@ from simulator.results.analysis.metrics import held_measures, measures
 from simulator.results.storage import input_digests
 
 Source = Callable[[], pd.DataFrame]
+
+
+def interleaved(tables: Sequence[pd.DataFrame], hedgers: Sequence[str]) -> pd.DataFrame:
+    """Tables of one hedger each, with the same rows, as one table with a row for each hedger."""
+    count, rows = len(tables), len(tables[0])
+    table = pd.concat([each.assign(hedger=0) for each in tables], ignore_index=True)
+    table = table.take(np.arange(count * rows).reshape(count, rows).T.ravel())
+    codes = np.tile(np.arange(count), rows)
+    return table.assign(hedger=labelled(codes, hedgers)).reset_index(drop=True)
+
+
+def _rows_of(table: pd.DataFrame, hedger: str) -> pd.DataFrame:
+    if "hedger" not in table:
+        return table
+    return table[table["hedger"] == hedger].drop(columns="hedger").reset_index(drop=True)
 
 
 @attrs.define(eq=False, repr=False, slots=False, kw_only=True)
@@ -39,19 +55,63 @@ class RunTables:
         return self._days()
 
     @functools.cached_property
-    def trades(self) -> pd.DataFrame:
+    def every_trade(self) -> pd.DataFrame:
+        """The legs. Where each hedger has a book of its own, a column `hedger` says whose."""
         return self._trades()
 
     @functools.cached_property
-    def trade_totals(self) -> pd.DataFrame:
+    def every_total(self) -> pd.DataFrame:
         return self._trade_totals()
 
     @functools.cached_property
+    def trades(self) -> pd.DataFrame:
+        """The legs of the first hedger's book."""
+        return _rows_of(self.every_trade, self.columns.hedgers[0])
+
+    @functools.cached_property
+    def trade_totals(self) -> pd.DataFrame:
+        return _rows_of(self.every_total, self.columns.hedgers[0])
+
+    @property
+    def books(self) -> Sequence["RunTables"]:
+        """These tables; or those of each hedger, where each has an option book of its own.
+
+        Whatever adds an option book to a hedger's account must do so book by book.
+        """
+        return self._own_books if "1.option_pnl" in self.days else [self]
+
+    @functools.cached_property
+    def _own_books(self) -> list["RunTables"]:
+        return [self._alone(position) for position in range(len(self.columns.hedgers))]
+
+    def _alone(self, position: int) -> "RunTables":
+        label, days = self.columns.hedgers[position], {}
+        for name in self.days.columns[: self.days.columns.str.startswith("1.").argmax()]:
+            own = f"{position}.{name.removeprefix('0.')}"
+            days[name] = self.days[own if own in self.days else name]
+        trades, totals = _rows_of(self.every_trade, label), _rows_of(self.every_total, label)
+        return RunTables(
+            scenario=self.scenario | {"hedgers": [self.scenario["hedgers"][position]]},
+            columns=LedgerColumns(self.columns.lenses, (label,)),
+            ledger=lambda: iter(()),
+            days=lambda: pd.DataFrame(days),
+            trades=lambda: trades,
+            trade_totals=lambda: totals,
+        )
+
+    def book_of(self, position: int) -> tuple["RunTables", int]:
+        """The tables that hold a hedger's book, and its position in them."""
+        return (self.books[position], 0) if len(self.books) > 1 else (self, position)
+
+    @functools.cached_property
     def daily(self) -> pd.DataFrame:
+        if len(self.books) > 1:
+            return interleaved([each.daily for each in self.books], self.columns.hedgers)
         group, dates = pd.factorize(self.days["date"].to_numpy(), sort=True)
         sums = sum_by(self.columns, self.days, group, len(dates))
         sums |= {"date": dates, "close": np.bincount(group, self.days["close"]) > 0}
-        return expand(self.columns, sums, ["date"], ["close"], ["turnover"])
+        daily = expand(self.columns, sums, ["date"], ["close"], ["turnover"])
+        return with_capital(self, daily, group)
 
     @functools.cached_property
     def totals(self) -> dict[str, pd.DataFrame]:

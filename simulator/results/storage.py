@@ -23,6 +23,7 @@ from marketdata.staging import REPLACED, STAGING, staging_folder
 from simulator.contracts.sections import Section, Study
 from simulator.formatting import as_json, name_of
 from simulator.results.analysis.downsample import Downsampler
+from simulator.scenarios.portfolio import listed_strategies
 
 if TYPE_CHECKING:
     from simulator.results.results import Results
@@ -186,10 +187,15 @@ class ResultsFolder(StagedFolder):
             self._writer.write_table(table)
             self._downsampled.add(piece)
 
+    def clear_ledger(self) -> None:
+        """The next piece is written over those so far."""
+        self._close_ledger()
+        self._downsampled = Downsampler()
+
     def finish(self, results: "Results") -> None:
         self._close_ledger()
-        self.write_table("trades.parquet", results.trades, index=False)
-        self.write_table("trade_totals.parquet", results.tables.trade_totals, index=False)
+        self.write_table("trades.parquet", results.tables.every_trade, index=False)
+        self.write_table("trade_totals.parquet", results.tables.every_total, index=False)
         self.write_table(
             "days.parquet", results.tables.days, index=False, use_dictionary=["symbol"]
         )
@@ -296,8 +302,8 @@ def _storable(table: pd.DataFrame) -> pd.DataFrame:
 
 def input_digests(scenario: dict[str, Any]) -> dict[str, str]:
     """The SHA-256 of each tick file and plugin file that a scenario names."""
-    plugins = [scenario["strategy"], *scenario["hedgers"]]
-    plugins += [each["rebalance"] for each in scenario["hedgers"]]
+    plugins = [*(listed_strategies(scenario["strategy"]) or [scenario["strategy"]])]
+    plugins += [*scenario["hedgers"], *(each["rebalance"] for each in scenario["hedgers"])]
     names = [*scenario["market"].get("files", ()), *(p["name"].rpartition(":")[0] for p in plugins)]
     return {name: digest(Path(name)) for name in names if name and Path(name).is_file()}
 

@@ -3,7 +3,7 @@
 import collections
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,6 +20,8 @@ from simulator.lenses.catalogue import LENSES
 from simulator.plugins.overrides import check_overrides
 from simulator.plugins.parameters import convert, from_table, parameters_of, resolve_paths, to_table
 from simulator.plugins.registry import KINDS, build_plugin, find_plugin, name_of
+from simulator.scenarios.capital import Capital
+from simulator.scenarios.portfolio import Portfolio, free_label, listed_strategies
 
 MAX_LAG = 100_000  # ticks
 _HEDGING_KEYS = ("label", "compile", "rebalance", "execution")
@@ -60,8 +62,11 @@ def _rule(plugin: Rule | str | Mapping[str, Any]) -> Rule:
     return _plugin("rule", plugin)
 
 
-def _strategy(plugin: Strategy | str | Mapping[str, Any]) -> Strategy:
-    return _plugin("strategy", plugin)
+def _strategy(plugin: Strategy | str | Mapping[str, Any] | Sequence[Any]) -> Strategy:
+    if (entries := listed_strategies(plugin)) is None:
+        return _plugin("strategy", plugin)
+    with within("strategy"):
+        return portfolio_from(entries, Path())
 
 
 @attrs.frozen(kw_only=True)
@@ -151,7 +156,7 @@ class Output:
     """The ledger has a row for each `event`, each day (`close`) or each symbol (`totals`)."""
 
     ledger: Literal["event", "close", "totals"] = "event"
-    lenses: tuple[str, ...] = attrs.field(default=tuple(LENSES), converter=_names)
+    lenses: tuple[str, ...] = attrs.field(default=("greeks", "premium", "smile"), converter=_names)
 
     def __attrs_post_init__(self) -> None:
         validate_choices(self)
@@ -175,16 +180,21 @@ def _hedgings(hedgers: Iterable[Hedging | Hedger | str | Mapping[str, Any]]) -> 
 
 @attrs.frozen(eq=False)
 class Scenario:
-    """What to run. The first hedger is the baseline. A name or a dict may stand for an object."""
+    """What to run. The first hedger is the baseline. A name or a dict may stand for an object.
+
+    A list of strategies makes one book. To label an object in it, give `(label, strategy)`.
+    """
 
     market: Market | Tape
     strategy: Strategy = attrs.field(converter=_strategy)
     hedgers: tuple[Hedging, ...] = attrs.field(converter=_hedgings)
     costs: Costs = attrs.field(default=Costs(), kw_only=True)
     output: Output = attrs.field(default=Output(), kw_only=True)
+    capital: Capital | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         _settle_kinds(self, market=(Market, Tape), costs=(Costs,), output=(Output,))
+        _settle_kinds(self, capital=(Capital, type(None)))
         if not self.hedgers:
             raise InputError('there is no hedger. Add one, or "none" for no hedge.')
         check_labels(self.hedgers)
@@ -211,7 +221,10 @@ def market_from_table(table: Any, folder: Path) -> Market:
     return attrs.evolve(market, files=files)
 
 
-def plugin_from_table(kind: str, table: Any, folder: Path, others: tuple[str, ...] = ()) -> Any:
+def plugin_from_table(
+    kind: str, table: Any, folder: Path, others: tuple[str, ...] = (), shared: tuple[str, ...] = ()
+) -> Any:
+    """`others` are keys for the caller. So are `shared`, which a plugin may take as well."""
     table = {"name": table} if isinstance(table, str) else table
     if not isinstance(table, Mapping) or not isinstance(table.get("name"), str | type):
         raise InputError(f'give the {kind} a name, as in name = "...".')
@@ -227,7 +240,29 @@ def plugin_from_table(kind: str, table: Any, folder: Path, others: tuple[str, ..
     for key in attrs.fields_dict(Execution):
         if kind == "hedger" and key in table and key not in parameters:
             raise SettingError(f"write it as execution = {{ {key} = ... }}.", (key,))
-    return build_plugin(cls, resolve_paths(cls, table, folder), own)
+    return build_plugin(cls, resolve_paths(cls, table, folder), (*own, *shared))
+
+
+def portfolio_from(entries: Sequence[Any], folder: Path) -> Portfolio:
+    strategies: dict[str, Strategy] = {}
+    for position, entry in enumerate(entries):
+        with within(position):
+            label, given = entry if isinstance(entry, tuple) and len(entry) == 2 else (None, entry)
+            if isinstance(given, Mapping | str):
+                label = given.get("label", label) if isinstance(given, Mapping) else label
+                strategy = plugin_from_table("strategy", given, folder, shared=("label",))
+            else:
+                strategy = _plugin("strategy", given)
+            if isinstance(strategy, Portfolio):
+                raise InputError("a book cannot hold another book. List its strategies instead.")
+            if label is None:
+                name = name_of("strategy", type(strategy)).rpartition(":")[2]
+                label = free_label(name, strategies)
+            with within("label"):
+                if not convert(label, str).strip() or label in strategies:
+                    raise InputError(f"each strategy needs a label of its own, not {label!r}.")
+            strategies[label] = strategy
+    return Portfolio(strategies)
 
 
 def hedging_from_table(table: Any, folder: Path) -> Hedging:

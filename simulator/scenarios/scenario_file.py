@@ -19,6 +19,8 @@ from simulator.plugins.parameters import (
     to_table,
 )
 from simulator.plugins.registry import name_of
+from simulator.scenarios import portfolio
+from simulator.scenarios.capital import Capital
 from simulator.scenarios.scenario import (
     Costs,
     Output,
@@ -27,6 +29,7 @@ from simulator.scenarios.scenario import (
     hedging_from_table,
     market_from_table,
     plugin_from_table,
+    portfolio_from,
 )
 
 MAX_BYTES = 1 << 20
@@ -35,7 +38,7 @@ _TEXT = re.compile(  # TOML's four kinds of string, and its comments
     r'"""(?:\\.|.)*?(?:"{3,5}|\Z)|"(?:\\.|[^"\n])*"?|' r"'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*",
     re.DOTALL,
 )
-_TABLES = ("market", "strategy", "costs", "hedgers", "output")
+_TABLES = ("market", "strategy", "costs", "hedgers", "output", "capital")
 
 
 def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
@@ -99,12 +102,10 @@ def build_scenario(table: Mapping[str, Any], folder: Path) -> Scenario:
     with within("market"):
         market = market_from_table(table["market"], folder)
     with within("strategy"):
-        if isinstance(table["strategy"], list | tuple):
-            raise InputError(
-                "a scenario has one [strategy], in single brackets. To trade several structures "
-                'in one book, list their legs under name = "structure".'
-            )
-        strategy = plugin_from_table("strategy", table["strategy"], folder)
+        if entries := portfolio.listed_strategies(table["strategy"]):
+            strategy = portfolio_from(entries, folder)
+        else:
+            strategy = plugin_from_table("strategy", table["strategy"], folder)
     hedgers = []
     if not isinstance(table["hedgers"], list | tuple):
         raise SettingError("write [[hedgers]], in double brackets, for each hedger.", ("hedgers",))
@@ -116,7 +117,9 @@ def build_scenario(table: Mapping[str, Any], folder: Path) -> Scenario:
         costs = from_table(Costs, table.get("costs", {}))
     with within("output"):
         output = from_table(Output, table.get("output", {}))
-    return Scenario(market, strategy, hedgers, costs=costs, output=output)
+    with within("capital"):
+        capital = from_table(Capital, table["capital"]) if "capital" in table else None
+    return Scenario(market, strategy, hedgers, costs=costs, output=output, capital=capital)
 
 
 def _line_of(text: str, keys: tuple[str | int, ...], cause: str) -> int | None:
@@ -166,9 +169,10 @@ def scenario_table(scenario: Scenario) -> dict[str, Any]:
         del table["calendar"]  # the ticks may yet choose one
     return {
         "market": table,
-        "strategy": _plugin_table("strategy", scenario.strategy),
+        "strategy": _strategy_table(scenario.strategy),
         "costs": to_table(scenario.costs),
         "output": to_table(scenario.output),
+        **({"capital": to_table(scenario.capital)} if scenario.capital else {}),
         "hedgers": [
             _plugin_table("hedger", each.model)
             | {"label": each.label, "compile": each.compile, "execution": to_table(each.execution)}
@@ -176,6 +180,14 @@ def scenario_table(scenario: Scenario) -> dict[str, Any]:
             for each in scenario.hedgers
         ],
     }
+
+
+def _strategy_table(strategy: Any) -> dict[str, Any]:
+    if not isinstance(strategy, portfolio.Portfolio):
+        return _plugin_table("strategy", strategy)
+    members = strategy.strategies.items()
+    tables = [_plugin_table("strategy", each) | {"label": label} for label, each in members]
+    return {"name": portfolio.NAME, "strategies": tables}
 
 
 def _plugin_table(kind: str, plugin: Any) -> dict[str, Any]:

@@ -9,11 +9,12 @@ from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from simulator.replay.columns import Columns, account_of, sum_by
 from simulator.results.analysis.by_trade import lives_of, scaling_factors, trade_columns
+from simulator.results.analysis.round_trips import strategy_columns
 
 if TYPE_CHECKING:
     from simulator.results.run_tables import RunTables
 
-GROUPINGS = ("trade", "symbol", "month", "year")
+GROUPINGS = ("trade", "strategy", "symbol", "month", "year")
 UNITS = ("money", "vol-points")
 
 
@@ -21,6 +22,8 @@ def attribute(tables: "RunTables", lens: str, by: str | None, unit: str) -> pd.D
     """A row for each hedger, or each hedger and group. In money, a row adds up to its `pnl`."""
     if lens not in tables.columns.lenses:
         raise InputError.unknown("lens", lens, tables.columns.lenses)
+    if len(tables.books) > 1:
+        return pd.concat([attribute(each, lens, by, unit) for each in tables.books])
     columns, groups, divisor = _grouped(tables, by, unit)
     prefix, parts_of = f"{lens}_", {}
     for position, hedger in enumerate(tables.columns.hedgers):
@@ -51,17 +54,22 @@ def _grouped(tables: "RunTables", by: str | None, unit: str) -> tuple[Columns, p
     if by == "trade":
         columns = trade_columns(tables)
         groups = pd.Index(columns["trade"], name="trade")
+    elif by == "strategy":
+        columns, groups, codes = strategy_columns(tables)
     else:
         codes, groups = _group_days(tables.days, by)
         columns = sum_by(tables.columns, tables.days, codes, len(groups))
     if unit == "money":
         return columns, groups, np.ones(len(groups))
 
-    scaling = np.bincount(tables.trades["trade"], np.abs(scaling_factors(tables)), len(groups))
+    count = len(codes) if by == "strategy" else len(groups)
+    scaling = np.bincount(tables.trades["trade"], np.abs(scaling_factors(tables)), count)
     if not scaling.any():
         raise InputError("this run held no option for any time, so it has no vol points.")
     if by == "trade":
         return columns, groups, scaling
+    if by == "strategy":
+        return columns, groups, np.bincount(codes, scaling, len(groups))
     # A trade earns its scaling factor evenly over its days.
     lives = lives_of(tables)
     trade, row = lives.trade[lives.held], lives.row[lives.held]

@@ -31,8 +31,9 @@ def worst_days(results: "Results") -> pd.DataFrame:
     rows, style = [], style_of(pnl.min().min(), figures=3)
     for date in losses.nsmallest(_DAYS).index:
         position = int(pnl.loc[date].to_numpy().argmin())
-        day = arrays_of(days[days["date"] == date])
-        account = account_of(results.tables.columns, day, position)
+        book, place = results.tables.book_of(position)
+        day = arrays_of(book.days[days["date"] == date])
+        account = account_of(book.columns, day, place)
         symbol = day["symbol"][account["pnl"].argmin()]
         moves = (100 * results.tables.returns.at[date, symbol], vol_moves.at[date, symbol])
         causes = _causes(account, results.lenses[0], style) if results.lenses else ""

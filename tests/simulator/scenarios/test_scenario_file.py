@@ -102,7 +102,7 @@ def test_a_mistake_is_named_with_its_file_and_line(path, right, wrong, line, cau
         ("x = " + "[" * 5000, "nest at most"),
         (".".join(["a"] * 30_000) + " = 1", "line 1: a key may have at most 32 parts"),
         ("\n[" + " . ".join(['"a="', "'#'"] * 9_000) + "]", "line 2: a key may have at most"),
-        (SCENARIO.replace("[strategy]", "[[strategy]]"), "one [strategy], in single brackets"),
+        (SCENARIO + "[capital]\ninitial = 0", "initial must be a positive"),
         ("#" * 2**21, "at most 1,048,576 bytes"),
     ],
     ids=lambda value: value[:20],

@@ -1,0 +1,36 @@
+"""`hedgesim study benchmarks`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from simulator.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command("benchmarks")(benchmarks)
+
+
+@options.with_market()
+def benchmarks(
+    market: dict[str, Any],
+    files: Annotated[list[Path], typer.Argument(help="Tick files of the S&P 500.")],
+    indices: Annotated[
+        list[Path],
+        typer.Option(metavar="FILE", help="Published levels: a column an index. Repeat for more."),
+    ],
+    symbol: Annotated[str | None, typer.Option(help="Needed if the files hold several.")] = None,
+    half_spread: Annotated[
+        float, typer.Option(help="What each option trade pays, in vol points.")
+    ] = 0.5,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Rebuild Cboe's BXM, PUT, PPUT and CNDR, and compare them with the published indices."""
+    from marketdata.market import Market
+    from simulator.cli.present import present_study
+    from simulator.studies.benchmarks import benchmarks_study
+
+    study = benchmarks_study(Market(files, **market), indices, symbol, half_spread=half_spread)
+    present_study(study, out, as_json)

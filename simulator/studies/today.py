@@ -1,0 +1,258 @@
+"""What to trade now: the book at the last tick of the data, and each hedger's order there."""
+
+import functools
+import math
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from marketdata.conventions.calendars import as_date, day_of
+from marketdata.errors import InputError
+from marketdata.pricing.black import VOL_POINT
+from marketdata.tape.loading import Tape
+from simulator.contracts.sections import Section, Study
+from simulator.formatting import as_json, listed, number
+from simulator.replay import ledger
+from simulator.replay.exits import with_exits
+from simulator.replay.notices import trading_notices
+from simulator.replay.trades import trade_table
+from simulator.scenarios.scenario import Scenario
+from simulator.scenarios.scenario_file import load_scenario
+from simulator.studies.last_decision import LastDecision, Place, View
+
+Row = dict[str, Any]
+_ORDER = ("hedger", "symbol", "contract", "delta", "held", "target", "trade")
+_GONE = View(0.0, True, None)  # of a futures contract that the book has left
+
+
+def today(
+    scenario: Scenario | str | os.PathLike[str] | Mapping[str, Any],
+    held: Mapping[str, float] | None = None,
+) -> Study:
+    """Replay a scenario to its last tick, and give each hedger's trade there.
+
+    `held` is the hedge that is really held, in units by symbol, in place of the replay's own. Where
+    a symbol is hedged in several futures, name each as `SYMBOL@EXPIRY`.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    tape = scenario.market if isinstance(scenario.market, Tape) else scenario.market.load()
+    held = dict(held or {})
+    plays = [_play(scenario, tape, held)]
+    funds = plays[0][0].replay.funds
+    if funds and funds.is_read and len(scenario.hedgers) > 1:  # each has a book of its own
+        plays = [_play(attrs.evolve(scenario, hedgers=[x]), tape, held) for x in scenario.hedgers]
+    last, apart = plays[0][0], len(plays) > 1
+
+    def gathered(rows_of: Any) -> list[Row]:
+        return [
+            ({"hedger": each.replay.columns.hedgers[1]} if apart else {}) | row
+            for each, _ in plays
+            for row in rows_of(each)
+        ]
+
+    orders = [row for each, _ in plays for row in hedge_orders(each)]
+    book, options = gathered(_greeks), gathered(_option_trades)
+    time = pd.Timestamp(max(last.times.values()), tz="UTC")
+    date = _date(tape, time.value)
+    notices = [each for _, found in plays for each in found]
+    return Study(
+        f"The book on {date}, at {time.tz_convert(tape.timezone):%H:%M %Z}",
+        _sections(book, options, orders),
+        verdict=_verdict(orders),
+        notices=[*dict.fromkeys(notices), *_old_prices(last, date)],
+        assumptions=[*_assumptions(scenario, last, held), *last.replay.stream.assumptions()],
+        summary=as_json(
+            {"date": date, "time": time.isoformat(), "book": book, "options": options}
+            | {"orders": orders}
+        ),
+    )
+
+
+def _play(
+    scenario: Scenario, tape: Tape, held: Mapping[str, float]
+) -> tuple[LastDecision, list[str]]:
+    last = LastDecision(scenario, tape, functools.partial(_real_hedge, tape, held))
+    replay = last.replay
+    if not last.times:
+        raise InputError(f"no close or fixing of {listed(replay.symbols)} falls in the date range.")
+    priced = [replay.symbols[each] for each in last.times]
+    for name, units in held.items():
+        if name not in priced and name.rpartition("@")[0] not in priced:
+            raise InputError.unknown("symbol in `held`:", name, priced)
+        if not isinstance(units, int | float | np.number) or not math.isfinite(units):
+            raise InputError(f"the hedge held in {name} must be a finite number of units.")
+    days = ledger.DayTable(replay.columns, replay.symbols, tape.start_day, 0)
+    for chunk in replay.play():
+        days.add(chunk, replay.engine.days)
+    return last, [*replay.stream.notices(), *trading_notices(replay, days), *replay.notices]
+
+
+def _real_hedge(
+    tape: Tape, held: Mapping[str, float], symbol: str, contracts: list[int]
+) -> dict[int, float]:
+    names = {f"{symbol}@{_date(tape, each)}": each for each in contracts if each}
+    given = [name for name in held if symbol in (name, name.rpartition("@")[0])]
+    if given == [symbol] and (len(contracts) == 1 or not held[symbol]):
+        return dict.fromkeys(contracts, held[symbol])
+    if not set(given) <= names.keys():
+        ways = listed(list(names)) if names else symbol
+        raise InputError(f"give the hedge held in {symbol} as {ways}, not as {listed(given)}.")
+    return {each: held.get(name, 0.0) for name, each in names.items()} if given else {}
+
+
+def _date(tape: Tape, time: int) -> str:
+    return str(as_date(tape.days.table["date"][day_of(tape.days, time)]))
+
+
+def _named(last: LastDecision, place: Place) -> Row:
+    contract = {"contract": _date(last.replay.tape, place[1])} if place[1] else {}
+    return {"symbol": last.replay.symbols[place[0]]} | contract
+
+
+def _places(last: LastDecision) -> list[Place]:
+    """Each symbol; or each of its contracts that has a position, and failing that its latest."""
+
+    def is_held(place: Place) -> bool:
+        hedges = (*last.before.get(place, ()), *last.after.get(place, ()))
+        return any(hedges) or (place in last.risks and bool(last.risks[place].units))
+
+    places = sorted(last.before.keys() | last.after.keys())
+    held = set(filter(is_held, places))
+    idle = {symbol: (symbol, contract) for symbol, contract in sorted(last.after)}
+    return sorted(held | {idle[each] for each in idle.keys() - {symbol for symbol, _ in held}})
+
+
+def hedge_orders(last: LastDecision) -> Iterator[Row]:
+    """A row for each hedger and instrument that it hedges with. A positive `trade` buys."""
+    labels, places = last.replay.columns.hedgers[1:], _places(last)
+    for position, label in enumerate(labels):
+        for place in places:
+            held, target = (
+                x[place][position] if place in x else 0.0 for x in (last.before, last.after)
+            )
+            view = last.views[place][position] if place in last.views else _GONE
+            low, high = view.band or (None, None)
+            yield {
+                "hedger": label,
+                **_named(last, place),
+                "delta": view.delta,
+                "held": held,
+                "target": target,
+                "trade": target - held,
+                "band_low": low,
+                "band_high": high,
+                "due": view.due,
+            }
+
+
+def _greeks(last: LastDecision) -> Iterator[Row]:
+    for place in (each for each in _places(last) if each in last.risks):
+        risk, currency = (
+            last.risks[place],
+            last.replay.currencies.own[last.replay.symbols[place[0]]],
+        )
+        yield {
+            **_named(last, place),
+            **({"currency": currency} if currency else {}),
+            "spot": risk.spot,
+            "value": risk.value,
+            "delta": risk.delta,
+            "gamma": risk.gamma,
+            "vega": risk.vega * VOL_POINT,
+            "theta": risk.theta / _days_of_decay(last.replay.tape),
+        }
+
+
+def _days_of_decay(tape: Tape) -> int:
+    return tape.market.trading_calendar().days_a_year if tape.market.clock == "business" else 365
+
+
+def _option_trades(last: LastDecision) -> Iterator[Row]:
+    """The legs that end and begin at the last tick, in the shares of their trade date."""
+    replay = last.replay
+    legs = trade_table(replay.engine, replay.symbols, replay.orders.entered, replay.tape.days.table)
+    legs = with_exits(legs, replay.engine, replay.orders)
+    times = {replay.symbols[symbol]: time for symbol, time in last.times.items()}
+    now = pd.to_datetime([times.get(each) for each in legs["symbol"]], utc=True)
+    for ends, column in ((True, "exit_time"), (False, "time")):
+        for leg in legs[legs[column] == now].to_dict("records"):
+            action = {"expired": "expires", "closed": "close"}[leg["status"]] if ends else "open"
+            yield {
+                **{name: leg[name] for name in ("strategy", "symbol") if name in leg},
+                "action": action,
+                "type": leg["type"],
+                "strike": leg["strike"],
+                "expiry": str(leg["expiry"].date()),
+                "quantity": -leg["quantity"] if ends else leg["quantity"],
+                "price": leg["exit_price" if ends else "price"],
+            }
+
+
+def _table(rows: list[Row], keys: tuple[str, ...]) -> pd.DataFrame:
+    table = pd.DataFrame(rows).dropna(axis=1, how="all")
+    return table.set_index([each for each in keys if each in table])
+
+
+def _sections(book: list[Row], options: list[Row], orders: list[Row]) -> Iterator[Section]:
+    note = (
+        "After this tick's option trades, without hedges, in each symbol's currency. Delta is in "
+        "units, gamma in units for a move of 1 in spot, vega per vol point and theta per day."
+    )
+    yield Section("book", "Greeks", note, _table(book, _ORDER[:3]))
+    if options:
+        note = "At mid. A positive quantity buys. The hedges below take these as done."
+        table = _table(options, ("hedger", "strategy", "symbol", "action"))
+        yield Section("options", "Option trades", note, table)
+    table = _table(orders, _ORDER[:3])
+    note = "In units of the underlying. A positive trade buys. Delta is the hedger's own."
+    if "band_low" in table:
+        note += " A rule with a band leaves alone any hedge between its edges."
+    if table["due"].all():
+        table = table.drop(columns="due")
+    else:
+        note += " A rule that is not due does not look at this tick."
+    yield Section("orders", "Hedge orders", note, table)
+
+
+def _verdict(orders: list[Row]) -> str:
+    label = orders[0]["hedger"]
+    trades = [
+        f"{'buy' if row['trade'] > 0 else 'sell'} {number(abs(row['trade']))} {row['symbol']}"
+        + (f" {row['contract']}" if "contract" in row else "")
+        for row in orders
+        if row["hedger"] == label and row["trade"]
+    ]
+    return f"Under {label}, {listed(trades) if trades else 'there is no hedge to trade'}."
+
+
+def _assumptions(scenario: Scenario, last: LastDecision, held: Mapping[str, float]) -> list[str]:
+    given = {name for each in held for name in (each, each.rpartition("@")[0])}
+    lines = [
+        f"{each.label} trades with a lag, so its order is one that it decided earlier."
+        for each in scenario.hedgers
+        if each.execution.lag
+    ]
+    if own := [each for each in last.replay.symbols if each not in given]:
+        lines.append(
+            f"The hedge held in {listed(own)} is the backtest's own. Give the real one with "
+            f"--held {own[0]}=UNITS."
+        )
+    return lines
+
+
+def _old_prices(last: LastDecision, date: str) -> Iterator[str]:
+    replay = last.replay
+    days = {replay.symbols[x]: _date(replay.tape, time) for x, time in last.times.items()}
+    if old := [f"{symbol} ({day})" for symbol, day in days.items() if day != date]:
+        yield f"No price on {date}, so the orders are those of an earlier day: {listed(old)}."
+    chunk, books = replay.engine.chunk, replay.engine.books
+    for symbol in last.times:
+        marked = chunk.snapshots["marked"][chunk.snapshot[books["step"][symbol]]]
+        day = str(as_date(replay.tape.days.table["date"][chunk.snapshots["day"][marked]]))
+        if books["legs"][symbol] and day < days[replay.symbols[symbol]]:
+            yield f"The vols of {replay.symbols[symbol]} were last marked on {day}."
