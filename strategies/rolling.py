@@ -170,12 +170,12 @@ class Rolling(Strategy):
             return True
         pnl = context.pnl(legs[0].order)
         if self.stop_loss and pnl <= -self.stop_loss.amount(legs):
-            run.stopped += 1
+            run.stopped, reason = run.stopped + 1, "stop-loss"
         elif self.take_profit and pnl >= self.take_profit.amount(legs):
-            run.taken += 1
+            run.taken, reason = run.taken + 1, "take-profit"
         else:
             return True
-        context.close(legs[0].order)
+        context.close(legs[0].order, reason=reason)
         if self.reenter == "roll":
             run.left_expiry = min(leg.expiry for leg in legs)
         return False

@@ -2,40 +2,19 @@
 
 import collections
 import math
-from collections.abc import Sequence
 from typing import Literal
 
 import attrs
 import numpy as np
 
 from marketdata import TRADING_DAYS, InputError, validate_choices, vol_of_returns
-from simulator import Context, Position
+from simulator import Context
+from simulator import Limit as Limit
 from strategies.arrays import Array
 
 MAX_WINDOW = 10 * TRADING_DAYS
 _ENOUGH_DAYS = 0.8  # of the window, with vol marks
 _STEP = 1e-3  # in ln(K/F), over which the skew is read
-
-
-@attrs.frozen(kw_only=True)
-class Limit:
-    """A gain or loss of a trade's legs, hedge apart: in `money`, or in multiples of `premium`."""
-
-    money: float | None = None
-    premium: float | None = None
-
-    def __attrs_post_init__(self) -> None:
-        given = [amount for amount in (self.money, self.premium) if amount is not None]
-        if len(given) != 1 or not given[0] > 0:
-            raise InputError("a limit takes one of money and premium, with an amount above 0.")
-
-    def amount(self, legs: Sequence[Position]) -> float:
-        if self.premium is None:
-            return self.money or 0.0
-        options = [leg for leg in legs if leg.type in ("call", "put")]
-        if not options:
-            raise InputError("this trade has no option premium: give its limit in money.")
-        return self.premium * abs(sum(leg.quantity * leg.price for leg in options))
 
 
 @attrs.frozen(kw_only=True)

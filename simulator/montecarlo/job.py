@@ -21,7 +21,7 @@ from simulator.plugins.binding import SERIES, Series
 from simulator.replay.columns import LedgerColumns, account_of
 from simulator.replay.notices import hedger_notices
 from simulator.replay.replay import Replay
-from simulator.scenarios.scenario import Scenario
+from simulator.scenarios.scenario import Scenario, by_strategy
 
 _BATCH_TICKS = 1 << 18  # at most: enough to make little of the Python around each batch
 _PYTHON_PATHS = 64  # in a batch that goes path by path
@@ -71,7 +71,7 @@ class PathJob:
 
     @property
     def scenarios(self) -> Sequence[Scenario]:
-        return [self.scenario]
+        return by_strategy(self.scenario)
 
     @functools.cached_property
     def components(self) -> list[str]:
@@ -92,19 +92,30 @@ class PathJob:
             found.append("Positions still open at the end of a path count at their mid.")
         return found
 
-    @np.errstate(over="ignore", invalid="ignore")
     def __call__(self, task: int) -> Totals:
         first = task * self.size
-        count = min(self.size, self.paths - first)
+        return self._batch(first, min(self.size, self.paths - first))
+
+    @functools.cached_property
+    def _by_hedger(self) -> list["PathJob"]:
+        alone = (attrs.evolve(self.scenario, hedgers=[each]) for each in self.scenario.hedgers)
+        return [self._in_series(PathJob, each, self.paths) for each in alone]
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _batch(self, first: int, count: int) -> Totals:
         if self.batched:
             days, present, left = self._batcher().replay(self.simulation.draw(first, count))
         else:
             days = np.zeros((count, len(self.pilot.columns.day_columns)))
             present, left = np.zeros((count, len(self._cash))), list(range(count))
         for row in left:
-            days[row], present[row] = self._totals_of(
-                self._start(self._tape(first + row)), first + row
-            )
+            replay = self._start(self._tape(first + row))
+            days[row], present[row] = self._totals_of(replay, first + row)
+            if replay.funds and replay.funds.is_read and len(self.scenario.hedgers) > 1:
+                # Sized on net asset value, each hedger has a book of its own.
+                own = [PathJob._batch(job, first, count) for job in self._by_hedger]
+                paths, means, squares = zip(*own, strict=True)
+                return Totals(np.concatenate(paths, axis=1), np.vstack(means), np.vstack(squares))
         totals = self._reduce(days, present)
         squares = (totals.paths**2).sum(axis=(0, 1))  # which every measure of risk needs
         for row in np.flatnonzero(~np.isfinite(squares))[:1]:

@@ -73,7 +73,7 @@ def with_exits(legs: pd.DataFrame, engine: Engine, orders: OrderBook) -> pd.Data
     on_schedule = (ended >= trades["exits_from"]) | (repeats & (expired == ended))
     reasons = np.where(on_schedule, "schedule", "strategy").astype(object)
     for index in np.flatnonzero((ended > 0) & ~on_schedule) if orders.reasons else ():
-        reasons[index] = _reason(engine, orders, index, ended[index])
+        reasons[index] = _reason(engine, orders, int(index), ended[index])
     index = np.argsort(numbers)[legs["trade"]]
     natural = legs["status"].map({"open": "open", "expired": "expiry"})
     legs = legs.assign(exit_reason=np.where(natural.notna(), natural, reasons[index]))

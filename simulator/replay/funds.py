@@ -79,7 +79,8 @@ class Funds:
         dates = self._replay.tape.days.table["date"][self._days].astype("M8[D]")
         rows = np.minimum(np.searchsorted(days["date"].to_numpy("M8[D]"), dates), len(days) - 1)
         names = ("interest", "funding", "margin") if self._capital.margin else ("interest",)
-        history, columns = np.array(self._history), {}
+        history: Array = np.array(self._history)
+        columns = {}
         for kind, name in enumerate(names):
             for position in range(len(self._nav)):
                 amounts = history[:, kind, position]

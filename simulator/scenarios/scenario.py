@@ -21,7 +21,7 @@ from simulator.plugins.overrides import check_overrides
 from simulator.plugins.parameters import convert, from_table, parameters_of, resolve_paths, to_table
 from simulator.plugins.registry import KINDS, build_plugin, find_plugin, name_of
 from simulator.scenarios.capital import Capital
-from simulator.scenarios.portfolio import Portfolio, free_label, listed_strategies
+from simulator.scenarios.portfolio import Portfolio, free_label, listed_strategies, strategies_of
 
 MAX_LAG = 100_000  # ticks
 _HEDGING_KEYS = ("label", "compile", "rebalance", "execution")
@@ -198,6 +198,11 @@ class Scenario:
         if not self.hedgers:
             raise InputError('there is no hedger. Add one, or "none" for no hedge.')
         check_labels(self.hedgers)
+
+
+def by_strategy(scenario: Scenario) -> list[Scenario]:
+    """A scenario for each of its strategies."""
+    return [attrs.evolve(scenario, strategy=each) for each in strategies_of(scenario.strategy)]
 
 
 def check_labels(hedgers: Iterable[Hedging]) -> None:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from marketdata.errors import InputError
-from marketdata.readers.dates import NO_TIME, Stamp, is_date
+from marketdata.readers.dates import NO_TIME, is_date
 from marketdata.readers.tables import read_table
+from marketdata.ticks import Stamp
 
 
 def read_series(

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -21,7 +21,7 @@ from simulator.scenarios.scenario import Costs, Output, Scenario
 from simulator.scenarios.series import read_series
 from simulator.studies.benchmark_rules import RULES, Benchmark
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _YEAR = pd.Timedelta(days=365.25)
 _MIN_DAYS = 40
 
@@ -47,12 +47,12 @@ def benchmarks_study(
         raise InputError(f"{symbol} is a future, and Cboe's indices hold the index itself.")
     tape, assumptions = _with_dividends(market, tape, symbol, published, notices)
     has_opens = bool(tape.prepare([symbol]).history(symbol).bars["open"].notna().any())
-    levels, rows, gaps = {}, {}, {}
+    levels, rows, gaps = dict[str, pd.Series](), {}, {}
+    costs, output = Costs(option_vol_points=half_spread), Output(ledger="totals", lenses=())
     for name in (each for each in RULES if each in published):
         strategy = Benchmark(index=name, symbol=symbol, settle="AM" if has_opens else "PM")
-        terms = {"costs": Costs(option_vol_points=half_spread), "capital": Capital(100.0)}
-        output = Output(ledger="totals", lenses=())
-        results = run(Scenario(tape, strategy, ["none"], output=output, **terms), quick=True)
+        made = Scenario(tape, strategy, ["none"], costs=costs, output=output, capital=Capital(100))
+        results = run(made, quick=True)
         notices += results.notices
         if (pair := _side_by_side(results, published[name], notices)) is None:
             notices.append(f"{name} is left out: it shares under {_MIN_DAYS} days with the market.")

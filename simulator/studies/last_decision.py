@@ -147,7 +147,7 @@ def _band(rule: Any, risk: Risk, delta: float) -> tuple[float, float] | None:
 
 
 def _last_spot_times(replay: Replay) -> dict[int, int]:
-    times = {}
+    times: dict[int, int] = {}
     for chunk in replay.tape.stream(replay.symbols).chunks:
         steps = replay.live_steps(chunk, SPOT)
         symbols = np.searchsorted(chunk.bounds, steps, "right") - 1

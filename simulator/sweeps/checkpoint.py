@@ -18,6 +18,7 @@ import pandas as pd
 from marketdata.market import Market
 from marketdata.ticks import Ticks
 from simulator.parallel.payload import files_in, plugin_modules, plugins_of
+from simulator.scenarios.scenario import by_strategy
 from simulator.scenarios.scenario_file import scenario_table
 from simulator.sweeps.grid import Point
 from simulator.sweeps.job import Outcome
@@ -66,7 +67,7 @@ def _encoded(array: Any) -> str:
 
 
 def _fingerprint(points: Sequence[Point], paths: int | None) -> str:
-    scenarios = [point.scenario for point in points if point.scenario]
+    scenarios = [x for point in points if point.scenario for x in by_strategy(point.scenario)]
     tables = [point.scenario and scenario_table(point.scenario) for point in points]
     digest = hashlib.sha256(repr((importlib.metadata.version("hedgesim"), paths, tables)).encode())
     files = {folder / inside for folder, inside in plugin_modules(scenarios).values()}

@@ -18,6 +18,7 @@ from marketdata.tape.loading import Tape
 from simulator.errors import PluginError, SettingError
 from simulator.plugins.fields import declared_fields, same
 from simulator.plugins.parameters import arguments_of, from_table, parameters_of
+from simulator.scenarios.portfolio import Portfolio, listed_strategies, strategies_of
 from simulator.scenarios.scenario import Scenario
 from simulator.scenarios.scenario_file import (
     MAX_DEPTH,
@@ -28,7 +29,7 @@ from simulator.scenarios.scenario_file import (
 )
 
 MAX_POINTS = 10_000
-_TABLES = ("market", "strategy", "costs", "hedgers")
+_TABLES = ("market", "strategy", "costs", "hedgers", "capital")
 _NAMED = ("strategy", "rebalance")  # may be written as a name alone
 
 
@@ -199,8 +200,12 @@ def _base(
     if isinstance(source, Scenario):
         return _table_of(source), Path(), labels
     if isinstance(source, Mapping):
-        return dict(source), Path(), labels
-    return read_toml(Path(source))[1], Path(source).parent, labels
+        table, folder = dict(source), Path()
+    else:
+        table, folder = read_toml(Path(source))[1], Path(source).parent
+    if entries := listed_strategies(table["strategy"]):
+        table["strategy"] = [_as_table(each) for each in entries]
+    return table, folder, labels
 
 
 def _table_of(scenario: Scenario) -> dict[str, Any]:
@@ -215,7 +220,11 @@ def _table_of(scenario: Scenario) -> dict[str, Any]:
     table = scenario_table(scenario)
     market = scenario.market.market if isinstance(scenario.market, Tape) else scenario.market
     table["market"]["files"] = list(market.files)
-    table["strategy"] = plugin(table["strategy"], scenario.strategy)
+    if isinstance(scenario.strategy, Portfolio):
+        pairs = zip(table["strategy"]["strategies"], strategies_of(scenario.strategy), strict=True)
+        table["strategy"] = [plugin(*each) for each in pairs]
+    else:
+        table["strategy"] = plugin(table["strategy"], scenario.strategy)
     table["hedgers"] = [
         plugin(each, hedging.model) | {"rebalance": plugin(each["rebalance"], hedging.rebalance)}
         for each, hedging in zip(table["hedgers"], scenario.hedgers, strict=True)

@@ -16,7 +16,7 @@ from simulator.montecarlo.distribution import monte_carlo
 from simulator.plugins.binding import COMPILE_FROM, SERIES, Series
 from simulator.results.analysis.idle_settings import SAME_TRADES
 from simulator.runner import run
-from simulator.scenarios.scenario import Output, Scenario
+from simulator.scenarios.scenario import Output, Scenario, by_strategy
 from simulator.scenarios.scenario_file import scenario_table
 from simulator.sweeps.grid import Point, explain
 
@@ -66,7 +66,7 @@ class SweepJob:
 
     @property
     def scenarios(self) -> list[Scenario]:
-        return [point.scenario for point in self._points if point.scenario]
+        return [x for point in self._points if point.scenario for x in by_strategy(point.scenario)]
 
     def __call__(self, task: int) -> list[Outcome]:
         scenarios = (self._points[i].scenario for i in self.groups[task])

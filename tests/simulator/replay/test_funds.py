@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 
 from marketdata import InputError, Market
-from simulator import Capital, Costs, Leg, Order, Size, load_results, run
+from simulator import Capital, Costs, Leg, Order, Size, load_results, monte_carlo, run, sweep
 from tests.helpers.scenarios import scenario, straddle
+from tests.helpers.simulated import call
 from tests.helpers.ticks import close, daily, frame, random_ticks, tick, weekdays
 
 HEDGERS = ["none", "sticky-strike"]
@@ -104,3 +105,21 @@ def test_funding_is_paid_on_margin_and_a_shortfall_is_reported():
 def test_nav_needs_capital():
     with pytest.raises(InputError, match=r"add \[capital\]"):
         run(scenario(daily([100] * 3), shares(1)))
+
+
+def test_each_simulated_path_is_sized_on_each_hedgers_own_value():
+    made = call(days=6, hedgers=HEDGERS) | {"capital": {"initial": 100}}
+    made["strategy"] = [{"name": "put-write", "roll": "2B", "size": {"nav": 5}}, "strangle"]
+    both = monte_carlo(made, paths=4, workers=1).pnl
+    assert both.iloc[0].tolist() == pytest.approx(run(made).table["pnl"].tolist())
+    alone = monte_carlo(made | {"hedgers": HEDGERS[1:]}, paths=4, workers=1).pnl
+    assert both[HEDGERS[1]].equals(alone[HEDGERS[1]])
+
+
+def test_a_sweep_varies_the_capital_and_one_strategy_of_a_book():
+    book = [{"name": "put-write", "size": {"nav": 1}}, {"name": "strangle", "size": {"nav": 1}}]
+    made = attrs.evolve(scenario(random_ticks(30), book, ["none"]), capital=Capital(100))
+    grid = {"capital.initial": [100, 300], "strategy.2.tenor": ["1M", "1W"]}
+    points = sweep(made, grid, workers=1)["points"].reset_index().set_index(list(grid))
+    assert points.loc[(300, "1M"), "pnl"] == pytest.approx(3 * run(made).table["pnl"].item())
+    assert points["pnl"].nunique() == 4

@@ -64,7 +64,7 @@ def test_a_run_charges_by_the_type_of_symbol(kind, rate):
 
 
 def test_the_scan_is_the_worst_repriced_loss_with_the_hedge():
-    found, legs = margins(Order("X", Leg("put", 100, -1)), ["none", "sticky-strike"], "scan")
+    found, _ = margins(Order("X", Leg("put", 100, -1)), ["none", "sticky-strike"], "scan")
     spots, now = np.linspace(85, 115, 11), black_scholes(-1, 100, 100, 31 / 365, 0.2, 0, 0)
     losses = [black_scholes(-1, s, 100, 31 / 365, 0.25, 0, 0).value - now.value for s in spots]
     assert found == pytest.approx([max(losses), max(losses - now.delta * (spots - 100))])

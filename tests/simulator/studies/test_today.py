@@ -51,7 +51,8 @@ def test_a_rule_for_closes_is_not_due_at_a_fixing():
     ticks = frame(daily([100, 100]), fixing("2024-01-04T15:00:00Z", 105))
     study = today(scenario(ticks, straddle()))
     (order,) = study.summary["orders"]
-    assert (order["due"], order["trade"]) == (False, 0) and order["delta"] < -0.5
+    assert (order["due"], order["trade"]) == (False, 0)
+    assert order["delta"] < -0.5
     assert "The vols of X were last marked on 2024-01-03." in study.notices
 
 
