@@ -1,5 +1,6 @@
 """Run several strategies in one replay, each as if it were alone."""
 
+import copy
 import datetime
 import functools
 from collections.abc import Callable, Mapping
@@ -92,7 +93,7 @@ class Members(Strategy):
 
     def __init__(self, replay: "Replay", strategies: Mapping[str, Strategy]) -> None:
         self._replay, self._labels = replay, list(strategies)
-        self._strategies = list(strategies.values())
+        self._strategies = [copy.deepcopy(x) for x in strategies.values()]  # one may come twice
         self._contexts = [
             MemberContext(replay, label, number, symbols_of(each, replay.tape.symbols))
             for number, (label, each) in enumerate(strategies.items())
