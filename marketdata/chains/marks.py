@@ -16,6 +16,7 @@ from marketdata.chains.smile_checks import erratic
 from marketdata.chains.smoothing import Vols, smooth
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import Calendar, describe_hours
+from marketdata.conventions.symbols import by_ticker
 from marketdata.errors import InputError
 from marketdata.pricing.implied_vol import implied_deviation
 from marketdata.threads import in_threads
@@ -123,7 +124,13 @@ def _add_forwards(rows: Quotes, expiries: pd.DataFrame) -> None:
     given = expiries["spot"].groupby(snapshot).transform("first")
     expiries["spot_range"] = (expiries["spot"] / given - 1).abs()
     level = level.fillna(expiries["listed"].where(given.isna()))
-    on_futures = level.notna().groupby(expiries["symbol"], observed=True).transform("any")
+    known = [name for name in expiries["symbol"].cat.categories if by_ticker(name).is_future]
+    on_futures = expiries["symbol"].isin(known)
+    # Each expiry has its own future, so none stands for spot. Quotes after expiry are stale.
+    unpriced = on_futures & given.isna() & level.isna()
+    unpriced &= expiries["now"] <= expiries["ends"]
+    expiries["future"] = expiries["future"].mask(unpriced, pd.Series(forward))
+    on_futures |= level.notna().groupby(expiries["symbol"], observed=True).transform("any")
     implied = pd.Series(forward * discount).groupby(snapshot).transform("first")
     spot = given.fillna(implied.where(~on_futures))
     expiries["spot"], expiries["spot_implied"] = spot, given.isna() & spot.notna()

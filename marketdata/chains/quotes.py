@@ -84,7 +84,7 @@ def arrange(table: pd.DataFrame, calendar: Calendar) -> tuple[Quotes, pd.DataFra
     untraded = _numbers(table, "volume")[order] == 0 if "volume" in table else False
     quotes.drop(
         {
-            "expiring on a day off, beside an expiry of the day before": shadowed[order],
+            "expiring on a day off, beside the expiry that it moves to": shadowed[order],
             "a placeholder for a price": (bid < 0) | (ask < 0) | np.isinf(bid) | np.isinf(ask),
             "no price": ~(ask > 0) & ~(bid > 0),
             "a bid with no ask": ~(ask > 0),

@@ -54,6 +54,10 @@ class Gathered:
     _sides: dict[str, list[Ticks]] = attrs.Factory(dict)
     _quotes: list[tuple[Reading, pd.DataFrame]] = attrs.Factory(list)
 
+    @property
+    def has_raw_files(self) -> bool:
+        return any(each.layout != TICK_FILE for each in self.readings)
+
     def read(self, sources: Sequence[TickFile]) -> None:
         """Fill `parts`. Chains are fitted last and together, since a snapshot may span files."""
         if not sources:
@@ -176,8 +180,7 @@ class Gathered:
             self.parts += parts
             self.notices.append(f"No file has the other side, so each {side.lower()} is the price.")
         chained = {name for _, each in self._quotes for name in each["symbol"].cat.categories}
-        raw = any(each.layout != TICK_FILE for each in self.readings)
-        if raw and (names := joining.common_names(self.parts, chained)):
+        if self.has_raw_files and (names := joining.common_names(self.parts, chained)):
             self.notices += [f"{old} is taken as {new}." for old, new in names.items()]
             self.parts = [joining.renamed(part, names) for part in self.parts]
             chained = {names.get(name, name) for name in chained}

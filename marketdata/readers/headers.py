@@ -61,6 +61,7 @@ _FIELDS = {  # vendors' codes whose words mislead
     r"\bVOLATILITY_\d+D\b": "REALISED",
     r"\b(?:CALL|PUT)_IMP_VOL_(\d+D)\b": r"IV \1",
     r"\b(TRDPRC|HIGH|LOW)_1\b": r"\1",
+    r"(?i)discount[-_ ]?factor|\batm[-_ ]var\b|\(daily ?%\)": "IGNORE",  # no rate, no annual vol
     r"(?i)risk[-_ ]free": "RISKFREE",
     r"^-(\d\d?) ?D$": r"\1DP",
 }

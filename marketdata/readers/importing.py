@@ -19,7 +19,7 @@ from marketdata.readers.columns import ValueUnit
 from marketdata.readers.dates import DateOrder
 from marketdata.readers.dispatch import TICK_FILE, Gathered, TickFile
 from marketdata.readers.files import expand
-from marketdata.readers.joining import having
+from marketdata.readers.joining import are_intraday_coins, having
 from marketdata.readers.numbers import DecimalMark
 from marketdata.readers.profiles import OPTIONS, Profile, load_profiles, save_profiles
 from marketdata.readers.reading import Dropped
@@ -124,11 +124,20 @@ def import_files(
         check_target(Path(out), [file for path in paths for file in expand(path)[0]])
     gathered = Gathered(choices)
     gathered.read(sources)
+    ticks = joined(gathered)
+    if choices.calendar == Calendar() and gathered.has_raw_files and are_intraday_coins(ticks):
+        gathered = Gathered(attrs.evolve(choices, calendar=Calendar("24/7", close_time="08:00")))
+        gathered.notices.append(
+            "Coins trade on weekends, so every day closes at 08:00 UTC, as in a run that names no "
+            "calendar (--close-time sets another close, on the days of --calendar)."
+        )
+        gathered.read(sources)
+        ticks = joined(gathered)
     for reading in gathered.readings:
         reading.check_map(choices)
     if profile and not any(each.profile in choices.profiles for each in gathered.readings):
         raise InputError(f"{Path(profile).name}: no file has the headers that this profile names.")
-    ticks = _in_order(_of_symbol(joined(gathered), gathered), gathered)
+    ticks = _in_order(_of_symbol(ticks, gathered), gathered)
     if out is not None:
         write_ticks(ticks, Path(out))
     if save_profile is not None:

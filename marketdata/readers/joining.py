@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
-from marketdata.conventions.symbols import by_ticker
+from marketdata.conventions.calendars import DAY
+from marketdata.conventions.symbols import by_ticker, currencies_of
 from marketdata.readers.reading import Dropped
 from marketdata.readers.symbols import is_currency, is_pair, plain_symbol
 from marketdata.ticks import Kind, Ticks, merge
@@ -51,12 +52,36 @@ def common_names(parts: list[Ticks], chained: set[str]) -> dict[str, str]:
         groups.setdefault(plain_symbol(name), []).append(name)
     rivals = [group for group in groups.values() if len(group) > 1]
     priced = {name for part in parts if rivals for name in having(part, *_PRICES)}
-    return {
+    return _priced_coins(parts, chained) | {
         name: group[0]
         for group in rivals
         if len({re.sub(r"\W", "", name.upper()) for name in group if name in priced}) < 2
         for name in group[1:]
     }
+
+
+def _priced_coins(parts: list[Ticks], chained: set[str]) -> dict[str, str]:
+    """A coin that has only vols joins the one symbol that has its prices in dollars."""
+    coins = {
+        name: pair[0]
+        for name in {name for part in parts for name in part.symbols} - chained
+        if by_ticker(name).type == "coin" and (pair := currencies_of(name)) and "USD" in pair[1]
+    }
+    if len(coins) < 2:
+        return {}
+    priced = coins.keys() & {name for part in parts for name in having(part, *_PRICES)}
+    bare = coins.keys() & {name for part in parts for name in having(part, Kind.VOL)} - priced
+    homes = {name: [each for each in priced if coins[each] == coins[name]] for name in sorted(bare)}
+    return {name: found[0] for name, found in homes.items() if len(found) == 1}
+
+
+def are_intraday_coins(ticks: Ticks) -> bool:
+    """Whether a run would take the coins' calendar, on which other prices are the closes."""
+    types = [by_ticker(name).type if name else "fx" for name in ticks.symbols]
+    if "coin" not in types or set(types) - {"coin", "fx"}:
+        return False
+    fixings = (ticks.kind == Kind.FIXING) & (np.array(types) == "coin")[ticks.symbol]
+    return bool((ticks.time[fixings] // DAY % 7 == 2).any())  # date 2 was a Saturday
 
 
 def renamed(ticks: Ticks, names: dict[str, str]) -> Ticks:

@@ -13,6 +13,7 @@ DecimalMark: TypeAlias = Literal["point", "comma"]
 
 _DRESS = r"""^'|^="|["\x{200b}-\x{200f}\x{feff}$€£¥₹]"""
 _GAP = r"[ '\x{a0}\x{202f}\x{2009}\x{2019}]"
+_THIRTY_SECONDS = r"^(9\d|1\d\d)'([0-2]\d|3[01])\d$"
 
 
 def _grammar(point: str, group: str) -> str:
@@ -50,6 +51,13 @@ def parse_numbers(column: pa.ChunkedArray, mark: DecimalMark | None, stated: boo
     missing = _matches(texts, MISSING)
     point, comma = _readable(texts)
     if not stated:
+        if not missing.all() and (missing | _matches(texts, _THIRTY_SECONDS)).all():
+            row = int((~missing)[codes].argmax())
+            raise CellError(
+                row,
+                f"{written[codes[row]].as_py()} may be a bond's price in 32nds. Write such prices "
+                "as decimals or, if the mark parts thousands, pass --decimal point.",
+            )
         points, commas = (point & ~comma)[codes].sum(), (comma & ~point)[codes].sum()
         mark = "point" if points > commas else "comma" if commas > points else mark
     if (row := first_row(codes, ~missing & ~(comma if mark == "comma" else point))) is not None:

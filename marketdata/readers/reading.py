@@ -16,7 +16,7 @@ from marketdata.readers.choices import Choices
 from marketdata.readers.profiles import Profile, vendors
 from marketdata.readers.symbols import PAIR, SUFFIXED, symbol_in_name, ticker
 from marketdata.readers.table import Table, key
-from marketdata.readers.vocabulary import has_role, headers_of, parse_header
+from marketdata.readers.vocabulary import has_role, headers_of, parse_header, parse_side
 from marketdata.ticks import Ticks
 
 _MOST_SHOWN = 12  # columns, in an account of one line
@@ -208,6 +208,12 @@ class Reading:
         words = " ".join([*Path(self.table.source.path or "").parts[-2:], self.titles])
         words += " futures" * ("futures" in map(key, self.names))
         return bool(re.search(r"(?i)(?<![a-z])fut(ures?)?(?![a-z])", words))
+
+    @property
+    def lists_options(self) -> bool:
+        """Whether a column that is not yet taken names both calls and puts."""
+        sides = (set(map(parse_side, self.table.labels(i)[1])) for i in self.find_all("type"))
+        return any({1, -1} <= each for each in sides)
 
     def symbol(self) -> str:
         """The symbol of a table that has no column for it."""

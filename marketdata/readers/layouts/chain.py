@@ -12,6 +12,7 @@ from marketdata.conventions.calendars import DAY, date_number
 from marketdata.conventions.contract_months import parse_contract
 from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.readers.cells import recoded
+from marketdata.readers.columns import PLACEHOLDERS
 from marketdata.readers.dates import NO_TIME, Times, is_date
 from marketdata.readers.heading import is_number
 from marketdata.readers.layouts import futures
@@ -39,6 +40,10 @@ _UNNEEDED = re.compile(
 )
 _LAST = re.compile(r"(?:\bLast: *|^\S+ \(.*?\) )(\d[\d,]*(?:\.\d+)?)")
 _VOLS_CHECKED = 20_000  # rows
+_NEGATIVE = (
+    "a strike or an underlying's price is below zero, and a chain gives only lognormal vols. For "
+    'model = "bachelier", give normal vols as `vol` ticks.'
+)
 
 
 def _own_columns(reading: Reading) -> dict[int, dict[str, int]]:
@@ -125,6 +130,9 @@ def read_chain(reading: Reading) -> tuple[pd.DataFrame, Ticks | None]:
         ends = futures.contract_expiries(reading, (symbol, symbols), times.time, ~is_future)
         levels["contract"] = np.where(ends == NO_TIME, np.nan, ends // DAY)
     check_unused(reading, times, None if levels or own_rows else strike)
+    for values in (strike, *levels.values()):
+        below = (values < 0) & ~np.isin(values, (-1, *PLACEHOLDERS))
+        table.refuse(below & (sign != 0) & ~is_future, _NEGATIVE)
     reasons = {
         "rows that are neither call nor put": sign == 0,
         "rows with no date": times.time == NO_TIME,
@@ -140,6 +148,7 @@ def read_chain(reading: Reading) -> tuple[pd.DataFrame, Ticks | None]:
         "sign": sign,
         "settle": pd.Categorical.from_codes(morning.astype(np.int8), ["PM", "AM"]),
     }
+    levels = {role: np.where(level > 0, level, np.nan) for role, level in levels.items()}
     common = pd.DataFrame(columns | levels, copy=False)
     kept &= ~_other_products(reading, common, root, roots, kept)
     parts = [common.assign(sign=side or sign, **own)[kept] for side, own in prices.items()]
@@ -344,7 +353,7 @@ def _levels(reading: Reading) -> dict[str, Array]:
     if not levels and table.mark == "point" and (last := _LAST.search(reading.titles)):
         reading.note(f"spot is taken from the title: {last[1]}.")
         levels["spot"] = np.full(len(table), float(last[1].replace(",", "")))
-    return {role: np.where(level > 0, level, np.nan) for role, level in levels.items()}
+    return levels
 
 
 def _prices(reading: Reading, sign: int, own: dict[str, int]) -> dict[str, Array]:

@@ -20,7 +20,9 @@ def in_one_unit(reading: Reading, quotes: pd.DataFrame, strikes: int | None) -> 
     slope = parity_slope(sample)
     if sample["symbol"].isin(COINS).all() and sample["ask"].median() < 1 < sample["strike"].min():
         if (level := _level(quotes)).isna().all():
-            raise reading.fail("prices in coins need the coin's price: --column HEADER=spot.")
+            raise reading.fail(
+                "prices in coins need the coin's price: --column HEADER=spot or forward."
+            )
         reading.note("prices are taken as coins, and multiplied by the underlying's price.")
         return quotes.assign(bid=quotes["bid"] * level, ask=quotes["ask"] * level)
     if np.isnan(slope) or _near(slope, 1):
@@ -28,7 +30,8 @@ def in_one_unit(reading: Reading, quotes: pd.DataFrame, strikes: int | None) -> 
     if _near(slope, -1):
         raise reading.fail(
             "the prices taken for calls rise with the strike, as puts' do. Name the columns by "
-            'position: --column "#2=put bid" and so on.'
+            'position: --column "#2=put bid" and so on. If a column has them the wrong way '
+            "round, swap its words: --value Call=put --value Put=call."
         )
     if _near(slope, 1e-3) and strikes is not None and not _near(_moneyness(sample), 1):
         reading.taken[strikes] = "strike", "thousandths"

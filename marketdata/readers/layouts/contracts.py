@@ -16,7 +16,7 @@ from marketdata.readers.table import Table
 # Options under these roots settle on the opening prices of their last day.
 MORNING_ROOTS = ("SPX", "NDX", "RUT", "DJX", "VIX", "VIXW", "MNX")
 _MONTHS = "JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC"
-_ROOT = r"(?i)^\s*(?:O:|\.)?(?P<root>[A-Z][A-Z0-9./]*?)"
+_ROOT = r"(?i)^\s*(?:O:|[-.])?(?P<root>[A-Z][A-Z0-9./]*?)"
 _DATED = r"(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d)(?P<side>[CP])"
 _STRIKE = r"(?P<strike>\d+(?:\.\d+)?)\b"
 _ENDING = rf"[- ]{_STRIKE}[- ](?P<side>[CP])\b"
@@ -28,6 +28,7 @@ _FORMS = {  # and what each multiplies its strikes by
     _ROOT + rf"(?:_USD[CT])?[- ](?P<d>\d\d?)(?P<m>{_MONTHS})(?P<y>\d\d){_ENDING}": 1,
     _ROOT + rf"(?:-USD)?-(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d){_ENDING}": 1,
     _ROOT + rf" (?P<m>\d\d?)/(?P<d>\d\d?)/20(?P<y>\d\d) (?P<side>[CP])(?:all|ut) \$?{_STRIKE}$": 1,
+    _ROOT + rf" (?P<m>\d\d)/(?P<d>\d\d)/20(?P<y>\d\d){_ENDING}": 1,
     rf".*\((?P<root>[A-Z]+\d??)(?P<y>\d\d)(?P<d>\d\d)(?P<letter>[A-X]){_STRIKE}(?:-\w)?\)": 1,
 }
 

@@ -58,7 +58,7 @@ def _expiry_column(reading: Reading) -> int | None:
 
 
 def is_futures(reading: Reading) -> bool:
-    if reading.find("strike", "moneyness", "delta", "tenor") is not None:
+    if reading.find("strike", "moneyness", "delta", "tenor") is not None or reading.lists_options:
         return False
     priced = reading.find("price") is not None or None not in map(reading.find, ("bid", "ask"))
     kinds = {each.kind for each in map(meaning_of, reading.table.names) if each}

@@ -40,6 +40,12 @@ def read_marks(reading: Reading) -> Ticks:
     keys = read_keys(reading, spot)
     found = find_series(reading, keys, spot)
     found = [each for each in found if _usable(reading, each, found)]
+    has_vols = any(each.meaning.kind == Kind.VOL for each in found)
+    if found and not has_vols and (keys.strike is not None or reading.lists_options):
+        raise reading.fail(
+            "it lists options, but no vols or quotes were found. Name what is missing with "
+            f"--column HEADER=type, strike, expiry, price or vol. {reading.account()}"
+        )
     found = _with_one_side(reading, found)
     values = [_values(reading, each) for each in found]
     units = find_units(reading, found, values)

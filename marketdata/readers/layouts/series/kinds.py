@@ -20,7 +20,8 @@ _TOPICS = {
 }
 _ASK = (
     "{header!r} may hold vols, rates or forwards. Say which: "
-    '--column "{header}=vol {tenor} ATM", "{header}=rate {tenor}" or "{header}=forward {tenor}".'
+    '--column "{header}=vol{tenor} ATM", "{header}=rate{tenor}" or "{header}=forward{tenor}". '
+    "The word vols or rates in the file's name says it for every column."
 )
 # The first rule whose facts all hold gives a column its kind, leaves it out (None) or asks. "!"
 # denies a fact. With no rule, the kind is what the header says.
@@ -39,7 +40,7 @@ _RULES: tuple[tuple[str, Kind | str | None], ...] = (
     ("kindless numbered", None),
     *(
         rule
-        for column in ("vague tenor", "kindless termed")
+        for column in ("vague tenor", "vague termed alone", "kindless termed")
         for rule in (
             (f"{column} beside-vols", Kind.VOL),
             (f"{column} titled-vol", Kind.VOL),
@@ -212,7 +213,8 @@ def with_kinds(reading: Reading, keys: Keys, found: list[Series]) -> list[Series
         )
         kind, header = next(outcomes, each.meaning.kind), reading.headers[each.column]
         if isinstance(kind, str):
-            raise reading.fail(kind.format(header=header, tenor=each.meaning.tenor or "1M"))
+            tenor = f" {each.meaning.tenor}".rstrip()  # with none, a column gives each row's
+            raise reading.fail(kind.format(header=header, tenor=tenor))
         if "dividend-rate" in facts and "alone" in facts:
             each = each.but(word="YIELD")
             reading.note(
