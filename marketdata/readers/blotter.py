@@ -11,6 +11,7 @@ import pandas as pd
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.readers.choices import Choices
+from marketdata.readers.columns import is_morning
 from marketdata.readers.dates import NO_TIME, DateOrder, is_date
 from marketdata.readers.dispatch import read_rows
 from marketdata.readers.layouts.contracts import (
@@ -127,7 +128,7 @@ def _fills(reading: Reading, symbols: Sequence[str]) -> list[Fill]:
     morning = np.isin(roots, MORNING_ROOTS)
     if (column := reading.find("settle")) is not None and table.names[column].lower() == "settle":
         reading.take(column, "settle")
-        morning = table.parsed(column, _is_morning, bool)
+        morning = table.parsed(column, is_morning, bool)
     known = {name: _among(symbols, name) for name in set(names)}
     return [
         Fill(
@@ -186,6 +187,7 @@ def _signs(reading: Reading) -> Array:
     column = next(typed, _column(reading, "type"))
     reading.take(column, "type")
     sign = table.parsed(column, parse_side, np.int8)
+    table.refuse(table.texts(column) == "", "the type is missing.")
     word = table.texts(column)[(sign == 0).argmax()][:40]
     table.refuse(
         sign == 0,
@@ -193,12 +195,6 @@ def _signs(reading: Reading) -> Array:
         f'{{ "{word}" = "call" }}. Leave out the desk\'s own hedges: the hedgers make theirs.',
     )
     return sign
-
-
-def _is_morning(text: str) -> bool:
-    if text.upper() not in ("AM", "PM", ""):
-        raise InputError.unknown("settle", text, ("AM", "PM"))
-    return text.upper() == "AM"
 
 
 def _quantities(reading: Reading) -> Array:

@@ -177,7 +177,7 @@ def _tenors(table: Table) -> Array:
 
     tenor = table.parsed("tenor", parse, np.int32)
     if "settle" in table:
-        morning = table.parsed("settle", _parse_settle, bool) & (tenor % UNITS == Unit.DATE)
+        morning = table.parsed("settle", is_morning, bool) & (tenor % UNITS == Unit.DATE)
         tenor[morning] += Unit.MORNING_DATE - Unit.DATE
     return tenor
 
@@ -188,7 +188,7 @@ def _parse_kind(text: str) -> int:
     return _KINDS[text.lower()]
 
 
-def _parse_settle(text: str) -> int:
+def is_morning(text: str) -> bool:
     if text.upper() not in ("AM", "PM") and not is_missing(text):
         raise InputError.unknown("settle", text, ("AM", "PM"))
     return text.upper() == "AM"

@@ -45,7 +45,7 @@ _KINDS = {
     "HIGH": Kind.HIGH,
     "LOW": Kind.LOW,
     "FIXING": Kind.FIXING,
-    "ADJ": Kind.CLOSE,
+    "ADJ": Kind.CLOSE,  # "Adj Close" is known by this word, so it comes before the other prices
 } | dict.fromkeys(_PRICES, Kind.CLOSE)
 # The kinds that one header may name together. "Open Interest" names two that it may not.
 _COMPATIBLE = (

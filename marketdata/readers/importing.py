@@ -143,12 +143,9 @@ def import_files(
     if save_profile is not None:
         save_profiles(Path(save_profile), _profiles(gathered, Path(save_profile).stem))
     notices = (*import_report.notices(gathered), *ticks.notices, *_lacks(ticks))
-    columns_read, dropped = (
-        import_report.column_table(gathered),
-        import_report.dropped_table(gathered),
-    )
+    tables = import_report.column_table(gathered), import_report.dropped_table(gathered)
     ticks = attrs.evolve(ticks, notices=(*import_report.digest(gathered), *ticks.notices))
-    return Imported(ticks, columns_read, dropped, gathered.fits, notices)
+    return Imported(ticks, *tables, gathered.fits, notices)
 
 
 def _profiles(gathered: Gathered, name: str) -> list[Profile]:
@@ -168,9 +165,9 @@ def _profiles(gathered: Gathered, name: str) -> list[Profile]:
 def _of_symbol(ticks: Ticks, gathered: Gathered) -> Ticks:
     """Rename the only symbol, or keep one of several, unless `symbol` has named a file's."""
     symbol = gathered.choices.symbol
-    present = [ticks.symbols[code] for code in np.flatnonzero(np.bincount(ticks.symbol))]
-    named = [name for name in present if name]
-    if symbol is None or named in ([], [symbol]) or any(each.named for each in gathered.readings):
+    if symbol is None or any(each.named for each in gathered.readings):
+        return ticks
+    if (named := sorted(having(ticks, *Kind) - {""})) in ([], [symbol]):
         return ticks
     if len(named) == 1:
         gathered.notices.append(f"{named[0]} is renamed {symbol}.")

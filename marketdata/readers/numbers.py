@@ -52,10 +52,10 @@ def parse_numbers(column: pa.ChunkedArray, mark: DecimalMark | None, stated: boo
     point, comma = _readable(texts)
     if not stated:
         if not missing.all() and (missing | _matches(texts, _THIRTY_SECONDS)).all():
-            row = int((~missing)[codes].argmax())
+            first = int((~missing)[codes].argmax())
             raise CellError(
-                row,
-                f"{written[codes[row]].as_py()} may be a bond's price in 32nds. Write such prices "
+                first,
+                f"{written[codes[first]].as_py()} may be a bond's price in 32nds. Write such prices "
                 "as decimals or, if the mark parts thousands, pass --decimal point.",
             )
         points, commas = (point & ~comma)[codes].sum(), (comma & ~point)[codes].sum()

@@ -24,7 +24,7 @@ from marketdata.readers.layouts.contracts import (
     holds_contracts,
     read_contracts,
 )
-from marketdata.readers.layouts.keys import Labels
+from marketdata.readers.layouts.keys import Labels, is_blank
 from marketdata.readers.layouts.plausibility import check_unused
 from marketdata.readers.reading import Dropped, Reading
 from marketdata.readers.symbols import ticker
@@ -136,7 +136,7 @@ def read_chain(reading: Reading) -> tuple[pd.DataFrame, Ticks | None]:
     reasons = {
         "rows that are neither call nor put": sign == 0,
         "rows with no date": times.time == NO_TIME,
-        "rows with no symbol": np.array([not name for name in symbols])[symbol],
+        "rows with no symbol": is_blank(symbol, symbols),
         "rows with no expiry or strike": (expiry == NO_TIME) | ~(strike > 0),
     }
     kept = reading.without(reasons, ~is_future)

@@ -12,7 +12,7 @@ from marketdata.readers.cells import recoded
 from marketdata.readers.columns import Units, check
 from marketdata.readers.dates import NO_TIME, Times, is_date
 from marketdata.readers.headers import meaning_of
-from marketdata.readers.layouts.keys import Labels, date_columns
+from marketdata.readers.layouts.keys import Labels, date_columns, is_blank
 from marketdata.readers.reading import Reading
 from marketdata.readers.symbols import FUTURES, ticker
 from marketdata.readers.timing import read_times, stated_date, table_time
@@ -24,12 +24,8 @@ _VIX_RESCALED = np.datetime64("2007-03-26", "ns").astype(np.int64)  # ten times 
 def contract_column(reading: Reading) -> int | None:
     """A column of contract months, such as 202406, `M (Jun 24)` or ESM24."""
     samples = ((i, reading.table.sample(i)) for i in reading.find_all("contract"))
-    months = (i for i, some in samples if some and _share(some) >= 0.5)
-    return next(months, None)
-
-
-def _share(sample: list[str]) -> float:
-    return sum(parse_contract(text) is not None for text in sample) / len(sample)
+    months = ((i, [parse_contract(text) is not None for text in some]) for i, some in samples)
+    return next((i for i, parsed in months if parsed and np.mean(parsed) >= 0.5), None)
 
 
 def _restates_the_date(reading: Reading, column: int) -> bool:
@@ -159,7 +155,7 @@ def future_ticks(
     reasons = {
         "futures with no date, symbol or expiry": (times.time == NO_TIME)
         | (expiry == NO_TIME)
-        | np.array([not name for name in symbols])[codes],
+        | is_blank(codes, symbols),
         "futures with no price, or a price of 0": np.isnan(price) | (price == 0),
         "futures priced after their last day": times.time // DAY > expiry // DAY,
     }

@@ -210,7 +210,8 @@ def _strikes(reading: Reading, spot: Array | None) -> tuple[Labels | None, Array
     if not all(is_missing(text) or (is_number(text) and "%" not in text) for text in texts):
         reading.take(column, "strike")
         strikes = table.parsed(column, lambda text: _worded_strike(text, by_delta), object)
-        return _labelled(strikes), wanted
+        distinct, codes = np.unique(strikes, return_inverse=True)
+        return (codes, tuple(distinct)), wanted
 
     numbers, typed = table.numbers(column), reading.find("type")
     sign = None if typed is None else table.parsed(typed, parse_side, np.int8)
@@ -249,9 +250,8 @@ def _worded_strike(text: str, delta: bool) -> str:
     return strike
 
 
-def _labelled(texts: Array) -> Labels:
-    distinct, codes = np.unique(texts, return_inverse=True)
-    return codes, tuple(distinct)
+def is_blank(codes: Array, texts: tuple[str, ...]) -> Array:
+    return np.array([not text for text in texts])[codes]
 
 
 def _deltas(reading: Reading, delta: Array, sign: Array | None, name: str) -> tuple[Array, Array]:

@@ -18,7 +18,14 @@ from marketdata.readers.cells import is_missing
 from marketdata.readers.columns import PLACEHOLDERS, Units, check
 from marketdata.readers.dates import NO_TIME
 from marketdata.readers.joining import POINTS
-from marketdata.readers.layouts.keys import Keys, Labels, read_keys, unrecognised, without_stubs
+from marketdata.readers.layouts.keys import (
+    Keys,
+    Labels,
+    is_blank,
+    read_keys,
+    unrecognised,
+    without_stubs,
+)
 from marketdata.readers.layouts.plausibility import check_range, check_rate_steps, check_unused
 from marketdata.readers.layouts.series.columns import BARS, RATES, Series, column_of, name_bars
 from marketdata.readers.layouts.series.finding import find_series, identity
@@ -221,9 +228,9 @@ def _ticks(
     reasons = {
         "values with no date": time == NO_TIME,
         "missing values": np.isnan(value),
-        "values with no symbol": _blank(symbol, symbols) & (kind not in RATES),
+        "values with no symbol": is_blank(symbol, symbols) & (kind not in RATES),
         "vols with no tenor or strike": (kind == Kind.VOL)
-        & ((tenor == NO_TENOR) | _blank(strike, strikes)),
+        & ((tenor == NO_TENOR) | is_blank(strike, strikes)),
         "prices and vols that are not positive": np.logical_not(signed) & (value <= 0),
         "quotes with a bid above the ask": np.zeros(count, bool) if bid is None else bid > ask,
     }
@@ -283,10 +290,6 @@ def _labels(own: str, keyed: Labels | None, count: int) -> Labels:
     if own or keyed is None:
         return np.zeros(count, np.int32), (own,)
     return keyed[0].astype(np.int32), keyed[1]
-
-
-def _blank(codes: Array, texts: tuple[str, ...]) -> Array:
-    return np.array([not text for text in texts])[codes]
 
 
 def _with_fixings(reading: Reading, ticks: Ticks) -> Ticks:

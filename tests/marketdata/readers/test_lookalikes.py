@@ -77,6 +77,12 @@ def test_metatraders_bars_are_known_at_their_end(imported):
     }
 
 
+def test_a_trade_with_no_type_is_not_offered_one(save):
+    head = "date,symbol,expiry,strike,type,lots\n2024-03-13,X,2024-04-19,100,C,2\n"
+    with pytest.raises(InputError, match="line 3: the type is missing"):
+        read_blotter(save("trades.csv", head + "2024-03-13,X,2024-04-19,100,,2\n"))
+
+
 def test_compustats_codes_are_no_tickers(imported):
     found = imported("a.csv", "gvkey,datadate,tic,cshtrd,prccd\n1690,20240313,ABC,5000,100.5\n")
     assert found == {"2024-03-13 ABC close 100.5"}
