@@ -55,7 +55,7 @@ def parse_numbers(column: pa.ChunkedArray, mark: DecimalMark | None, stated: boo
             first = int((~missing)[codes].argmax())
             raise CellError(
                 first,
-                f"{written[codes[first]].as_py()} may be a bond's price in 32nds. Write such prices "
+                f"{written[codes[first]].as_py()} may be a bond's price in 32nds. Write those "
                 "as decimals or, if the mark parts thousands, pass --decimal point.",
             )
         points, commas = (point & ~comma)[codes].sum(), (comma & ~point)[codes].sum()
