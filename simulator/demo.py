@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from simulator.lenses.catalogue import LENSES
 from simulator.scenarios.scenario import Scenario
 from simulator.scenarios.scenario_file import load_scenario
 
@@ -40,5 +41,6 @@ def demo_scenario() -> Scenario:
             "strategy": {"name": "short-straddle", "tenor": "1M", "size": {"notional": 100}},
             "costs": {"hedge_bps": 1.0, "option_vol_points": 0.25},
             "hedgers": list(HEDGERS),
+            "output": {"lenses": list(LENSES)},
         }
     )

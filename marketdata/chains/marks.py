@@ -226,7 +226,8 @@ def _ticks(rows: Quotes, vols: Vols, expiries: pd.DataFrame, rate: float | None)
     spots = expiries.dropna(subset="spot").drop_duplicates("snapshot")
     # A day's close is its last snapshot within trading hours or, with none, its first after them.
     rank = np.where(spots["after_close"], -spots["snapshot"] - 1, spots["snapshot"])
-    closes = spots.assign(rank=rank).groupby(["symbol", "date"])["rank"].transform("max") == rank
+    days = spots.assign(rank=rank).groupby(["symbol", "date"], observed=True)
+    closes = days["rank"].transform("max") == rank
     on_curve = expiries["curve"].notna().groupby(expiries["symbol"], observed=True).cummax()
     priced = expiries[~on_curve].dropna(subset=["spot", "forward"], how="all")
     rates = priced.drop_duplicates("snapshot").index[: 0 if rate is None else None]

@@ -14,6 +14,7 @@ from marketdata.errors import InputError
 from marketdata.readers.cells import is_missing
 from marketdata.readers.dates import NO_TIME, AmbiguousDate, ambiguity, is_date, parse_date
 from marketdata.readers.table import Table
+from marketdata.surface.assumed import SKEW_INDEX
 from marketdata.ticks import MAX_RATE, MAX_VOL, Kind, Source, Ticks
 
 ValueUnit: TypeAlias = Literal["decimal", "percent"]
@@ -242,6 +243,11 @@ def _percent(what: str) -> str:
 
 def _check_vols(vols: Ticks, unit: ValueUnit | None) -> None:
     _refuse(vols, vols.tenor == NO_TENOR, _NO_TENOR)
+    if SKEW_INDEX in vols.strikes:
+        is_index = vols.strike == vols.strikes.index(SKEW_INDEX)
+        odd = is_index & ~((vols.value > 0.9) & (vols.value < 2.5))
+        _refuse(vols, odd, "SKEW {value} is out of range. It is in the unit of vols: 135 is 1.35.")
+        vols = vols.take(~is_index)
     kinds = np.zeros(len(vols.strikes), np.uint8)
     for code in np.unique(vols.strike):
         try:

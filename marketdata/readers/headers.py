@@ -8,6 +8,7 @@ import attrs
 from marketdata.readers.rates import Quoting, rate_index
 from marketdata.readers.symbols import EXCHANGE, PAIR, SUFFIXED, VOL_INDICES, spelt_ric, ticker
 from marketdata.readers.vocabulary import WORDS
+from marketdata.surface.assumed import SKEW_INDEX
 from marketdata.ticks import Kind
 
 
@@ -103,6 +104,8 @@ def meaning_of(header: str) -> Meaning | None:
     currency = ""
     if {"C", "P"} & set(words) and others and PAIR.fullmatch(others[-1] * 2):
         currency = others.pop()
+    if others == [SKEW_INDEX] and set(words) - {"_", *_PRICES}:  # such as a 25-delta skew
+        return None
     if "OTHER" in words or len(others) > 1 or not (words or others or symbol):
         return None
     if set(words) - {"C", "P"} == {"DELTA"}:  # a Greek

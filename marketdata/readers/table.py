@@ -283,7 +283,10 @@ def from_frame(frame: pd.DataFrame, source: Source, first_row: int = 0) -> Table
     names: Sequence[str] = [
         " ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns
     ]
-    columns = [each.astype("str") if each.dtype == object else each for _, each in frame.items()]
+    columns = [  # pandas 2 would spell a missing cell as "None"
+        each.astype("str").where(each.notna()) if each.dtype == object else each
+        for _, each in frame.items()
+    ]
     table = pa.table([pa.array(each, from_pandas=True) for each in columns], names=names)
     symbols = symbols and ("",) * (len(names) - len(symbols)) + symbols
     return attrs.evolve(Table.of(table, source, first_row), symbols=symbols)

@@ -14,7 +14,6 @@ import attrs
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet
 
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
@@ -70,7 +69,7 @@ def read_tables(
 
 def _parquet(path: Path) -> Table:
     try:
-        with pyarrow.parquet.ParquetFile(path) as file:
+        with files.open_parquet(path) as file:
             groups = map(file.metadata.row_group, range(file.num_row_groups))
             unpacked = sum(group.total_byte_size for group in groups)
             files.check_unpacked(path, max(unpacked, file.metadata.num_rows))

@@ -17,7 +17,7 @@ from marketdata.compiled.structs import Array
 from marketdata.market import Market
 from simulator.bench import baselines, markets
 from simulator.demo import HEDGERS
-from simulator.lenses.catalogue import LENSES
+from simulator.lenses.catalogue import DEFAULT_LENSES
 from simulator.runner import run
 from simulator.scenarios.scenario import Scenario
 from simulator.scenarios.scenario_file import load_scenario
@@ -181,7 +181,7 @@ def _command(name: str, target: float, *options: str, cold: bool = False) -> Con
 
 _BARE = Contender("bare loop", _bare_loop)
 _SKEWED = partial(_on_ticks, skew=-0.3)
-_FAMILY = partial(_SKEWED, ledger="totals", lenses=tuple(LENSES))
+_FAMILY = partial(_SKEWED, ledger="totals", lenses=DEFAULT_LENSES)
 _TWO_THREADS = partial(_monte_carlo, threads=2)
 
 WORKLOADS = {
@@ -217,10 +217,10 @@ WORKLOADS = {
         4_000_000,
         [
             Contender("greeks", _on_ticks),
-            Contender("all three", partial(_on_ticks, lenses=tuple(LENSES)), "greeks", 2.5),
+            Contender("all three", partial(_on_ticks, lenses=DEFAULT_LENSES), "greeks", 2.5),
             Contender("greeks, skewed", _SKEWED),
             Contender(
-                "all three, skewed", partial(_SKEWED, lenses=tuple(LENSES)), "greeks, skewed", 2.5
+                "all three, skewed", partial(_SKEWED, lenses=DEFAULT_LENSES), "greeks, skewed", 2.5
             ),
         ],
     ),
@@ -251,7 +251,9 @@ WORKLOADS = {
             Contender("NumPy", _numpy_paths, rounds=20),
             Contender("hedgesim", _monte_carlo, "NumPy", 0.5, False, rounds=20),
             Contender("two threads", _TWO_THREADS, "hedgesim", 1 / 1.7, False, rounds=20),
-            Contender("all lenses", partial(_monte_carlo, lenses=LENSES), "NumPy", None, False),
+            Contender(
+                "all lenses", partial(_monte_carlo, lenses=DEFAULT_LENSES), "NumPy", None, False
+            ),
             Contender("pfhedge", "pfhedge", "NumPy", same_work=False),
         ],
         events=markets.STEPS,

@@ -43,20 +43,20 @@ class LensDefinition:
         return address_of(self.book, hooks.book_lens, self.record, self.work)
 
 
-REVALUATION = LensDefinition(
-    RevaluationColumns,
-    RevaluationWork,
-    book_revaluation,
-    hedge="delta",
-    detail=Detail.SMILE,
-    nets_into="spot",
-    reprices=True,
-)
 LENSES = {
     "greeks": LensDefinition(GreeksColumns, GreeksColumns, book_greeks, hedge="delta"),
     "premium": LensDefinition(PremiumColumns, PremiumWork, book_premium, hedge="hedge"),
     "smile": LensDefinition(
         SmileColumns, SmileWork, book_smile, "hedge", ("gamma_theta", "skew_theta"), Detail.SMILE
+    ),
+    "revaluation": LensDefinition(
+        RevaluationColumns,
+        RevaluationWork,
+        book_revaluation,
+        hedge="delta",
+        detail=Detail.SMILE,
+        nets_into="spot",
+        reprices=True,
     ),
 }
 DEFAULT_LENSES = ("greeks", "premium", "smile")

@@ -167,6 +167,10 @@ class OrderBook:
             spec["capabilities"], spec["sign"] = instrument.capabilities, instrument.sign
             for name in _KERNELS:
                 spec[name] = instrument.address(name)
+            if self.engine.setup.reprices:
+                if not instrument.reprice:
+                    raise InputError(f"a {leg.type} cannot be repriced: drop the revaluation lens.")
+                spec["reprice"] = instrument.address("reprice")
             self.engine.setup.has_delta_at |= bool(instrument.delta_at)
             if instrument.terms:
                 spec["terms"] = self._pool(instrument.terms(leg))

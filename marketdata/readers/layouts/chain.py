@@ -325,7 +325,8 @@ def _other_products(
             "and deliver something other than 100 shares. --accept adjusted reads them even so."
         )
     if (foreign & ~others).any():
-        contract = quotes.groupby(["symbol", "expiry", "strike"], dropna=False).ngroup().to_numpy()
+        contracts = quotes.groupby(["symbol", "expiry", "strike"], dropna=False, observed=True)
+        contract = contracts.ngroup().to_numpy()
         others[root[foreign[root] & np.isin(contract, contract[~foreign[root]])]] = True
     for code in np.flatnonzero(others):
         reason = f"rows of another product, under the root {roots[code]}"

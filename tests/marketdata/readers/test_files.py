@@ -38,8 +38,9 @@ def test_running_out_of_memory_is_not_blamed_on_the_file():
     assert isinstance(error, MemoryError)
 
 
-def test_one_changed_bit_in_a_streamed_tick_file_is_found(tmp_path, monkeypatch):
-    monkeypatch.setattr(tick_source, "STREAM_FROM", 10)
+@pytest.mark.parametrize("stream_from", [10, 10**6], ids=["streamed", "whole"])
+def test_one_changed_bit_in_a_tick_file_is_found(tmp_path, monkeypatch, stream_from):
+    monkeypatch.setattr(tick_source, "STREAM_FROM", stream_from)
     path, ticks = tmp_path / "ticks.parquet", read_ticks(random_ticks(5, fixings=2))
     write_ticks(Market(ticks).load()._source.held[0], path)
     content = bytearray(path.read_bytes())

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import close, frame, vol
+from helpers import close, frame, vol, weekdays
 from helpers.ticks import START
 from scipy import integrate, stats
 
@@ -57,3 +57,16 @@ def test_a_steeper_term_structure_lowers_atm_vol():
         for later in (0.24, 0.18)
     )
     assert steep < inverted - 0.01
+
+
+def test_cboes_skew_file_lowers_atm_vol_while_it_is_fresh(tmp_path):
+    days, file = weekdays(9), tmp_path / "SKEW_History.csv"
+    file.write_text("DATE,SKEW\n2024-01-02,120.000000\n2024-01-03,160.000000\n")
+    marks = frame(*([close(day, 100), vol(day, 0.2, "30D", "VAR")] for day in days))
+    marks["symbol"] = "SPX"
+    alone, found = (
+        Market(files).load().history("SPX").smiles("30D")["atm"] for files in (marks, [marks, file])
+    )
+    assert found.iloc[0] > alone.iloc[0] + 0.01 > found.iloc[1] + 0.02
+    assert found.iloc[6] == found.iloc[1]
+    assert found.iloc[7] == alone.iloc[7]

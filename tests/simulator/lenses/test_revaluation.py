@@ -10,19 +10,11 @@ from helpers import close, daily, frame, random_ticks, scenario, simulate, tick,
 from helpers.chains import black_price
 from helpers.scenarios import straddle
 
-from simulator import Leg, Order, Output, run
-from simulator.lenses import catalogue
-from simulator.replay import order_book
+from simulator import Leg, Order, Output, monte_carlo, run
 
 DAYS = weekdays(30)
 EXPIRY = "2024-04-01"  # 90 days after the first
 PUTS = Order("X", [Leg("put", 110, -3)], EXPIRY)
-
-
-@pytest.fixture(autouse=True)
-def _registered(monkeypatch):
-    monkeypatch.setitem(catalogue.LENSES, "revaluation", catalogue.REVALUATION)
-    monkeypatch.setattr(order_book, "_KERNELS", (*order_book._KERNELS, "reprice"))
 
 
 def revalue(*arguments, lenses=("revaluation",), **keywords):
@@ -169,3 +161,23 @@ def test_only_a_swap_on_a_stock_adds_dividends_back(kind, realised):
     expected = 0.2**2 / 365  # at which it was traded
     assert results.ledger["pnl"].sum() == pytest.approx(100 * 252 * (realised - expected) / 0.4)
     assert results.ledger["revaluation_residual"].abs().max() < 1e-9
+
+
+def test_the_lens_is_off_unless_named():
+    assert "revaluation" not in Output().lenses
+
+
+@pytest.mark.parametrize("model", ["gbm", "sepp"])
+def test_simulated_paths_are_explained_in_full(model):
+    found = monte_carlo(
+        {
+            "market": {"model": {"name": model, "days": 10}, "rate": 0.03},
+            "strategy": {"name": "short-straddle"},
+            "hedgers": ["sticky-strike"],
+            "output": {"lenses": ["revaluation"]},
+        },
+        paths=20,
+    )
+    parts = found.attribution("revaluation").iloc[0]
+    assert parts["time"] > 0.5
+    assert abs(parts["residual"]) < 1e-9

@@ -16,6 +16,7 @@ from marketdata.readers.heading import is_number
 from marketdata.readers.layouts.keys import Keys
 from marketdata.readers.reading import Reading
 from marketdata.readers.table import ROW_NUMBERS
+from marketdata.surface.assumed import SKEW_INDEX
 from marketdata.ticks import Kind
 
 BARS = (Kind.OPEN, Kind.HIGH, Kind.LOW)
@@ -82,6 +83,13 @@ def _numbers_rows(reading: Reading, column: int) -> bool:
     return bool(named) and all(text.isdigit() for text in reading.table.sample(column))
 
 
+def _is_other_skew(reading: Reading, column: int, meaning: Meaning) -> bool:
+    """A column called skew holds Cboe's index only if it lies in that index's range."""
+    if meaning.symbol != SKEW_INDEX or meaning.kind not in (None, Kind.CLOSE):
+        return False
+    return not all(90 < each < 250 for each in reading.table.first_numbers(column, 30))
+
+
 def understood(reading: Reading, keys: Keys) -> Iterator[Series]:
     table = reading.table
     free = [i for i in range(len(table.names)) if i not in reading.taken and _numeric(reading, i)]
@@ -104,7 +112,7 @@ def understood(reading: Reading, keys: Keys) -> Iterator[Series]:
             meaning = Meaning(tenor=format_tenor(_tenor(reading, label)))
         else:
             meaning = _meaning(reading, column)
-        if meaning is not None:
+        if meaning is not None and not _is_other_skew(reading, column, meaning):
             yield Series(column, meaning)
 
 

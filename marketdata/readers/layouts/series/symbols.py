@@ -11,6 +11,7 @@ from marketdata.readers.layouts.series.columns import BARS, RATES, Series
 from marketdata.readers.rates import Quoting, named_rate
 from marketdata.readers.reading import Reading
 from marketdata.readers.symbols import VOL_INDICES, is_currency, is_pair
+from marketdata.surface.assumed import SKEW_INDEX
 from marketdata.ticks import Kind
 
 
@@ -76,8 +77,10 @@ def _as_index(reading: Reading, series: Series, found: list[Series]) -> list[Ser
     underlying, tenor = VOL_INDICES[meaning.symbol]
     if stated and stated not in VOL_INDICES:
         underlying = stated
-    reading.note(f"{meaning.symbol} is taken as the {tenor} variance-swap level of {underlying}.")
-    mark = series.but(kind=Kind.VOL, symbol=underlying, tenor=tenor, strike="VAR", word="INDEX")
+    is_skew = meaning.symbol.startswith(SKEW_INDEX)
+    strike, what = (SKEW_INDEX, "skew index") if is_skew else ("VAR", "variance-swap level")
+    reading.note(f"{meaning.symbol} is taken as the {tenor} {what} of {underlying}.")
+    mark = series.but(kind=Kind.VOL, symbol=underlying, tenor=tenor, strike=strike, word="INDEX")
     return [mark] if meaning.kind == Kind.CLOSE else []
 
 
