@@ -1,3 +1,4 @@
+from .bartlett import Bartlett as Bartlett
 from .expected_vol import ExpectedVol as ExpectedVol
 from .implied_delta import ImpliedDelta as ImpliedDelta
 from .leland import Leland as Leland
@@ -12,6 +13,7 @@ from .rebalancing.time_of_day import TimeOfDay as TimeOfDay
 from .rebalancing.whalley_wilmott import WhalleyWilmott as WhalleyWilmott
 from .rebalancing.zakamouline import Zakamouline as Zakamouline
 from .regression_beta import RegressionBeta as RegressionBeta
+from .ruf_wang import RufWang as RufWang
 from .sepp import Sepp as Sepp
 from .sticky_strike import StickyStrike as StickyStrike
 from .unhedged import Unhedged as Unhedged

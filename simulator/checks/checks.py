@@ -23,6 +23,7 @@ from simulator.instruments.orders import Leg
 from simulator.plugins.registry import build_plugin, find_plugin, kind_of, name_of
 
 _ROUNDING = 1e-9  # between compiled and interpreted arithmetic
+_SCALES = 0.3, 3.0  # of the Black-Scholes hedge
 _OWN_STATE = "Keep state in fields of self: a run copies them for each symbol."
 
 
@@ -94,6 +95,7 @@ def _findings(trial: Trial, market: Market) -> Iterator[Finding]:
         yield Finding("runs", "note", "it made no trade, so little is tested. Give it other data.")
     if hedges:
         yield from _edges(trial)
+        yield from _sign_and_scale(trial, market, ledger)
     try:
         repeats = difference(trial.ledger(market), ledger)
         yield _compared("deterministic", repeats, "Seed random numbers in self; read no clock.")
@@ -139,6 +141,27 @@ def _edges(trial: Trial) -> Iterator[Finding]:
         yield Finding("finite before any vol", "note", detail)
 
 
+def _sign_and_scale(trial: Trial, market: Market, ledger: pd.DataFrame) -> Iterator[Finding]:
+    """A hedge far from Black-Scholes may be meant, so it is no failure."""
+    plain = Trial(find_plugin("hedger", "sticky-strike")(), "plain").ledger(market)["hedge"]
+    if not (plain.any() and ledger["hedge"].any()):
+        return
+    ratio = ledger["hedge"] @ plain / (plain @ plain)
+    if ratio < 0:
+        detail = (
+            "its hedge adds to the book's risk. Check the sign: a hedger returns the book's delta, "
+            "and a rule the hedge, which is minus that."
+        )
+    elif not _SCALES[0] < ratio < _SCALES[1]:
+        detail = (
+            f"its hedge is about {ratio:.3g} times the Black-Scholes hedge. Check the units: delta "
+            "is in units of the underlying, for the whole book, and vega is per 1.00 of vol."
+        )
+    else:
+        detail = ""
+    yield Finding("sign and scale", "note" if detail else "pass", detail)
+
+
 def _between_runs(trial: Trial, before: dict[str, bytes]) -> Finding:
     after = shared_state(type(trial.plugin))
     changed = sorted(name for name in after if after[name] != before.get(name))
@@ -164,7 +187,9 @@ def _later_data(trial: Trial, market: Market, ledger: pd.DataFrame) -> Finding:
             name, "note", f"no: it declares hindsight and {use} it. It cannot be traded."
         )
     mend = "Read only what you are handed, or declare hindsight."
-    return _compared(name, found and f"with the data cut short, {found}", mend)
+    if found:
+        return Finding(name, "fail", f"with the data cut short, {found}. {mend}")
+    return Finding(name, "pass", "this cannot see files that the plugin reads itself.")
 
 
 def _compiled(trial: Trial, market: Market, ledger: pd.DataFrame) -> Finding:

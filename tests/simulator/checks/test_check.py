@@ -12,6 +12,8 @@ from helpers import random_ticks
 
 from marketdata import Market
 from simulator import CheckError, Hedger, Rule, check, list_plugins
+from simulator.checks.checks import _sign_and_scale
+from simulator.checks.trial import Trial
 from strategies import ShortStraddle
 
 NEEDED = {"structure": {"legs": [{"type": "put", "strike": "95%"}]}}
@@ -184,3 +186,20 @@ def test_new_overwrites_nothing_and_takes_no_name_that_would_not_work(hedgesim, 
     Path("test_mine.py").write_text("precious")
     assert hedgesim("new", "hedger", name).code == 2
     assert [path.read_text() for path in Path().iterdir()] == ["precious"]
+
+
+@attrs.frozen
+class Scaled(Hedger):
+    factor: float
+
+    def delta(self, risk):
+        return self.factor * risk.delta
+
+
+@pytest.mark.parametrize(
+    ("factor", "words"), [(-1, "Check the sign"), (100, "about 100 times"), (0.9, "")]
+)
+def test_a_wrong_sign_or_scale_is_noted(factor, words):
+    trial = Trial(Scaled(factor), "scaled")
+    (found,) = _sign_and_scale(trial, trial.market(), trial.ledger(trial.market()))
+    assert (found.status, words in found.detail) == ("note" if words else "pass", True)
