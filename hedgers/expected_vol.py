@@ -129,7 +129,7 @@ class ExpectedVol(Hedger):
     def observe(self, risk: Risk) -> None:
         if risk.is_close and risk.date != self._date:
             self._measure_gap(risk)
-        moved = risk.is_close and not math.isnan(self._close)
+        moved = risk.is_close and self._close > 0 and risk.spot > 0
         if self._kind == _BARS and moved:
             self._add_bar(risk)
         elif self._kind == _EWMA or self._kind == _GARCH:

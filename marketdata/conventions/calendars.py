@@ -21,7 +21,7 @@ YEAR = 365.0 * DAY
 TRADING_DAYS = 252
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 _HOUR = DAY // 24
-_AFTER_HOURS = 4 * _HOUR  # from a half day's bell to the usual 16:15, and a little more
+_AFTER_HOURS = 4 * _HOUR
 # The calendars that have no holidays: their days of the week, usual close, and days a year.
 PLAIN = {
     "weekdays": ("1111100", "21:00", TRADING_DAYS),
@@ -210,10 +210,13 @@ def closes_a_year(dates: Array, days_a_year: float) -> float:
 
 
 def just_after_close(days: Days, times: Array) -> Array:
-    """Whether each instant is shortly after a close, and on its date."""
-    day = days.table[np.maximum(np.searchsorted(days.table["close"], times) - 1, 0)]
-    same_date = (times + day["utc_offset"]) // DAY == day["date"]
-    return (times > day["close"]) & (times - day["close"] <= _AFTER_HOURS) & same_date
+    """Whether each instant is after a close and on its date, and shortly after the usual bell."""
+    table = days.table
+    row = np.maximum(np.searchsorted(table["close"], times) - 1, 0)
+    close, midnight = table["close"][row], table["date"][row] * DAY - table["utc_offset"][row]
+    around = table.take(row + np.arange(-2, 3)[:, None], mode="clip")  # a half day is no guide
+    usual = (around["close"] + around["utc_offset"] - around["date"] * DAY).max(axis=0)
+    return (times > close) & (times - midnight < DAY) & (times - midnight <= usual + _AFTER_HOURS)
 
 
 def on_or_after_date(days: Days, date: int) -> int:

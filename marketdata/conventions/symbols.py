@@ -41,7 +41,7 @@ FUTURE_ROOTS = {
 _CONTRACT = re.compile(rf"/?({'|'.join(FUTURE_ROOTS)}) ?[FGHJKMNQUVXZ](?:\d|\d\d|20\d\d)")
 _CONTINUOUS = re.compile(r"([A-Z0-9]{1,4})=F|/([A-Z0-9]{1,4})|([A-Z]{1,4})[12]!")
 _COIN = re.compile(r"(?:BTC|XBT|ETH)|(?:BTC|XBT|ETH|SOL|XRP|BNB|DOGE)[-/_]?(USD[TC]?|EUR|GBP|JPY)")
-_CURRENCY = re.compile(r"[A-Z]{3,4}|GBp")
+_CURRENCY = re.compile(r"[A-Z]{3,4}|GBp|ZAc")
 
 
 def check_currency(code: str | None) -> None:

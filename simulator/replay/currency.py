@@ -21,7 +21,7 @@ from simulator.replay.ledger import DayTable
 if TYPE_CHECKING:
     from simulator import Results
 
-_SUBUNITS = {"GBp": ("GBP", 0.01), "GBX": ("GBP", 0.01)}
+_SUBUNITS = {"GBp": ("GBP", 0.01), "GBX": ("GBP", 0.01), "ZAc": ("ZAR", 0.01)}
 
 
 @attrs.frozen

@@ -16,6 +16,7 @@ from simulator.formatting import listed
 if TYPE_CHECKING:
     from simulator.replay.replay import Replay
 
+_MINUTE = 60 * 10**9
 _SERIAL = 100 * DAY  # an option may expire this long before its future, as a serial month's does
 
 
@@ -103,6 +104,15 @@ def _stand_ins(legs: _Legs) -> Iterator[str]:
         on_spot & (settles == AT_OPEN),
         "AM-settled legs with no opening price, settled on the first price after the open",
         "Add an `open` tick with the settlement value.",
+    )
+    late = legs.all["closing_time"] > legs.all["expiry_time"] + _MINUTE
+    yield from legs.say(
+        (legs.all["exit"] == Exit.EXPIRED)
+        & (settles == AT_OPEN)
+        & (stand_in + contract == 0)
+        & late,
+        "AM-settled legs whose hedge stayed on from the open until the next price",
+        "To unwind it at the open, add a `fixing` there and rebalance at every tick.",
     )
     yield from legs.say(
         on_spot & (settles != AT_OPEN) & (settles != AT_CLOSE),
