@@ -4,9 +4,10 @@ import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
+import pandas as pd
 
 from marketdata.conventions.calendars import Calendar
-from marketdata.conventions.symbols import Symbol, check_currency, symbol_table
+from marketdata.conventions.symbols import check_currency, symbol_table
 from marketdata.conventions.weights import Weights, weights_table
 from marketdata.errors import InputError
 from marketdata.readers.columns import ValueUnit
@@ -28,14 +29,23 @@ def _clock(market: "Market") -> Literal["calendar", "business"]:
 
 
 def _sources(files: Any) -> tuple[Any, ...]:
-    return tuple(files) if isinstance(files, list | tuple) else (files,)
+    listed = files if isinstance(files, list | tuple) else (files,)
+    return tuple(_signal_ticks(each) if isinstance(each, pd.Series) else each for each in listed)
+
+
+def _signal_ticks(series: pd.Series) -> pd.DataFrame:
+    if not (isinstance(series.name, str) and series.name.strip()):
+        raise InputError('a Series is a signal, so it needs a name: series.rename("my_signal").')
+    columns = {"time": series.index, "symbol": series.name, "kind": "signal"}
+    return pd.DataFrame(columns | {"value": series.to_numpy()})
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Market:
     """Ticks, and the conventions that turn them into a market.
 
-    `files` holds paths, DataFrames or `Ticks`; `model` describes a simulated market instead.
+    `files` holds paths, DataFrames, `Ticks`, or named Series, each of which is a signal indexed by
+    the times at which it became known; `model` describes a simulated market instead.
     Ticks before `start` only warm up hedgers and signals. `rate` and `yield_` serve where the
     files give none. `delta`, `premium_adjusted`, `atm` and `strangle` say how vols are quoted; by
     default, as is usual for the currency pair that a symbol names. `symbols` says what each symbol
@@ -66,7 +76,7 @@ class Market:
     vol_unit: ValueUnit | None = None
     rate_unit: ValueUnit | None = None
     currency: str | None = None
-    symbols: dict[str, Symbol] | None = attrs.field(default=None, converter=symbol_table)
+    symbols: dict[str, Any] | None = attrs.field(default=None, converter=symbol_table)
     weights: Weights | None = attrs.field(default=None, converter=weights_table)
 
     def __attrs_post_init__(self) -> None:

@@ -32,6 +32,7 @@ class Kind(IntEnum):
     VOL = 10
     WEIGHT = 11
     FUTURE = 12  # its tenor is the contract's expiry date
+    SIGNAL = 13  # any number, named by its symbol
 
 
 class Stamp(IntEnum):

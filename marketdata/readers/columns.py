@@ -223,13 +223,19 @@ def check(ticks: Ticks, units: Units) -> Ticks:
     if (futures := ticks.kind == Kind.FUTURE).any():
         undated = futures & (ticks.tenor % UNITS < Unit.DATE)
         _refuse(ticks, undated, "a future needs its contract's expiry date as its tenor.")
+        if units.vol is None and vols.any():
+            _refuse(ticks, futures & (ticks.value <= 0), _NEEDS_BACHELIER)
     if vols.any():
         _check_vols(ticks.take(vols), units.vol)
-    _refuse(ticks, ticks.value > MAX_VALUE, "{kind} {value} cannot be real. Mend the row.")
+    _refuse(ticks, np.abs(ticks.value) > MAX_VALUE, "{kind} {value} cannot be real. Mend the row.")
     return ticks
 
 
 _POSITIVE = "{kind} {value} must be positive."
+_NEEDS_BACHELIER = (
+    '{kind} {value} is not positive. Mend the row, or set model = "bachelier" under '
+    "[market.symbols.NAME]; to import it, pass --vol-unit decimal."
+)
 _NO_TENOR = "a {kind} needs a tenor, such as 1M or an expiry date."
 
 

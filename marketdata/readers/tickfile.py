@@ -12,7 +12,6 @@ from marketdata.readers.columns import ValueUnit
 from marketdata.readers.dispatch import Gathered
 from marketdata.readers.dispatch import TickFile as TickFile
 from marketdata.readers.import_report import digest
-from marketdata.readers.joining import are_intraday_coins
 from marketdata.ticks import Ticks, merge
 
 
@@ -35,9 +34,6 @@ def read_ticks(
     gathered = Gathered(choices)
     gathered.read(listed(sources))
     ticks = joined(gathered)
-    if gathered.has_raw_files and are_intraday_coins(ticks):  # so a run on 24/7 reads them again
-        sources = (attrs.evolve(s, implied_on=s.implied_on or str(calendar)) for s in ticks.sources)
-        ticks = attrs.evolve(ticks, sources=tuple(sources))
     return attrs.evolve(ticks, notices=(*digest(gathered), *ticks.notices))
 
 

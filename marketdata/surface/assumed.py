@@ -83,6 +83,12 @@ def _miss(smile: Smile, knots: Array, level: float, time: float, bend: float) ->
     return math.sqrt(_strip_variance(smile, knots, time)) - level
 
 
+@inline
+def flat_smile(smile: Smile, level: float) -> None:
+    smile.form, smile.low, smile.high = Form.QUADRATIC, -math.inf, math.inf
+    smile.atm, smile.skew, smile.curvature = level, 0.0, 0.0
+
+
 @routine
 def stated_smile(
     smile: Smile, knots: Array, conventions: Conventions, level: float, time: float

@@ -25,6 +25,7 @@ FUTURE = 1  # its options are on futures, so its yield is its rate
 VOL_INDEX = 2  # each expiry has a future of its own, which settles on the index
 BACHELIER = 4  # its vols are in units of its price, and x is K - F
 INDEX = 8  # swaps on it do not add dividends back
+NO_SKEW = 16  # it is no equity, so the smile that is assumed by default is flat
 
 
 class Form(IntEnum):

@@ -106,6 +106,7 @@ class Assembler:
         self.quoting = self.terms["quoting"]
         self.tally, self.outliers = Tally(), Tally()
         self.findings = Findings.table(len(kinds))
+        self.is_signal = np.zeros(len(kinds), bool)
         self._actions = Actions(days, self.tally)
         self._has_futures = bool((self.terms["traits"] & FUTURE).any())
         self.last = empty_chunk(days, conventions, -1, 0, 0)
@@ -155,6 +156,7 @@ class Assembler:
         if outcome != Outcome.DONE:
             raise InputError(f"{ticks.where(inputs.cursor.culprit)}: {_CAUSES[outcome]}")
         flagged = np.flatnonzero(inputs.outliers != 0)  # NumPy scans booleans fastest
+        flagged = flagged[~self.is_signal[ticks.symbol[flagged]]]
         for outlier, wording in WORDING.items():
             self.outliers.add(wording, ticks, flagged[inputs.outliers[flagged] == outlier])
         self.findings, self.last = inputs.findings, _trimmed(chunk)
@@ -163,7 +165,16 @@ class Assembler:
     def _prepare(self, ticks: Ticks, shared: Array) -> tuple[Ticks, Array]:
         """Settle what needs a whole day in view: its close, and its splits and dividends."""
         ticks = close_at_the_bell(ticks, self._bounds(ticks), self.days, self.tally)
-        if self._has_futures or ticks.kind.max(initial=0) >= Kind.FUTURE:
+        latest = ticks.kind.max(initial=0)
+        if latest == Kind.SIGNAL:
+            signals = ticks.kind == Kind.SIGNAL
+            if not self.is_signal[ticks.symbol[signals]].all():
+                raise InputError(
+                    f"{ticks.where(int(signals.argmax()))}: a file that is large enough to be "
+                    "streamed cannot hold signals. Put them in a file of their own."
+                )
+            ticks = attrs.evolve(ticks, kind=np.where(signals, np.uint8(Kind.FIXING), ticks.kind))
+        if self._has_futures or latest >= Kind.FUTURE:
             rows = usable_rows(ticks, shared, self.terms["traits"], self.tally)
             ticks, shared = with_closes(ticks.take(rows), shared[rows], self.days)
         last = self.last

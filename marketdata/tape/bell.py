@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
-from marketdata.conventions.calendars import Days, just_after_close
+from marketdata.conventions.calendars import DAY, Days, just_after_close
 from marketdata.ticks import Kind, Tally, Ticks
 
 
@@ -33,7 +33,8 @@ def gather_late_closes(ticks: Ticks, days: Days, tally: Tally) -> Ticks:
 
     is_close, late = ticks.kind[moved] == Kind.CLOSE, ticks.time[moved] > closes[day[moved]]
     on_time = np.flatnonzero(ticks.kind == Kind.CLOSE)
-    on_time = on_time[~just_after_close(days, ticks.time[on_time])]
+    own = days.table[np.searchsorted(closes, ticks.time[on_time])]
+    on_time = on_time[(ticks.time[on_time] - 1 + own["utc_offset"]) // DAY >= own["date"]]
     closed = np.searchsorted(closes, ticks.time[on_time]) * len(ticks.symbols)
     second = is_close & late & np.isin(key[moved], closed + ticks.symbol[on_time])
     same = [key[moved], *(each[moved] for each in (ticks.kind, ticks.tenor, ticks.strike))]

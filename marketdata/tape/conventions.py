@@ -21,6 +21,7 @@ from marketdata.surface.records import (
     BACHELIER,
     FUTURE,
     INDEX,
+    NO_SKEW,
     VOL_INDEX,
     Conventions,
     Form,
@@ -64,6 +65,7 @@ def terms_of(symbols: Mapping[str, Symbol], conventions: Conventions) -> Array:
         quoting = quoting & conventions.usual_quoting | conventions.quoting
         traits = FUTURE * symbol.is_future | VOL_INDEX * (symbol.type == "vol-index")
         traits |= INDEX * (symbol.type == "index")
+        traits |= NO_SKEW * (symbol.type not in (None, "stock", "index"))
         when = symbol.settlement or "PM"
         settles = {"PM": AT_CLOSE, "AM": AT_OPEN}.get(when) or time_of_day(when)
         rows.append((quoting, traits | BACHELIER * is_normal, symbol.spot_days or 0, settles))

@@ -75,6 +75,7 @@ def _apply(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, tick: int) ->
         years = (_maturity(chunk, snapshot, tenor) - snapshot.timestamp) / YEAR
         _remove(chunk, snapshot, kind, tenor, False)
         if years > 0.0:
+            value += _special_in(chunk, snapshot, value, years)
             _append(chunk, snapshot, kind, tenor, math.log(value / snapshot.spot) / years)
             _compare_forward(inputs, snapshot, chunk.points[snapshot.end_point - 1].value, years)
     elif kind == Kind.DIVIDEND:
@@ -99,6 +100,24 @@ def _announce(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, tick: int)
     _append(chunk, snapshot, Kind.DIVIDEND.value, tenor, inputs.value[tick])
     point = chunk.points[snapshot.end_point - 1]
     point.day, point.special = ex_day, special
+
+
+@routine
+def _special_in(chunk: Chunk, snapshot: Snapshot, forward: float, years: float) -> float:
+    """The special dividends that a quoted forward has taken off, which strikes allow for instead.
+
+    A forward from the parity of listed options has not, and then lies nearer to spot.
+    """
+    regular = special = 0.0
+    for i in range(snapshot.first_point, snapshot.end_point):
+        point = chunk.points[i]
+        wait = (chunk.days.table[point.day].open - snapshot.timestamp) / YEAR
+        if point.kind == Kind.DIVIDEND and point.day > snapshot.day and wait <= years:
+            amount = point.value * math.exp(snapshot.rate * (years - wait))
+            special += amount if point.special else 0.0
+            regular += 0.0 if point.special else amount
+    gap = snapshot.spot * math.exp((snapshot.rate - snapshot.yield_) * years) - regular - forward
+    return special if gap > special / 2 else 0.0
 
 
 @inline

@@ -26,14 +26,25 @@ from marketdata.surface.records import (
     Chunk,
     Snapshot,
 )
+from marketdata.tape.alignment import in_order
 from marketdata.tape.builder_input import BuilderInput, price_contracts
 from marketdata.tape.curves import sort_points
 from marketdata.tape.outliers import flag_price
-from marketdata.ticks import Kind, Tally, Ticks
+from marketdata.ticks import Kind, Tally, Ticks, merge
 
 
 def futures_address() -> int:
     return address_of(_price_contracts, price_contracts)
+
+
+def futures_apart(name: str, alias: str, keep: bool, ticks: Ticks) -> Ticks:
+    """Move a symbol's `future` ticks to another name; or copy them, to `keep` its own."""
+    if name not in ticks.symbols:
+        return ticks
+    rows = (ticks.kind == Kind.FUTURE) & (ticks.symbol == ticks.symbols.index(name))
+    moved = ticks.take(rows)
+    moved = attrs.evolve(moved, symbol=np.zeros_like(moved.symbol), symbols=(alias,))
+    return in_order(merge([ticks if keep else ticks.take(~rows), moved]))
 
 
 def usable_rows(ticks: Ticks, shared: Array, traits: Array, tally: Tally) -> Array:

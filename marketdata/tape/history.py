@@ -12,7 +12,7 @@ from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import TRADING_DAYS, closes_a_year
 from marketdata.conventions.strikes import StrikeKind, parse_option_strike
 from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
-from marketdata.surface.records import CLOSE, DIVIDEND, SPLIT, Chunk
+from marketdata.surface.records import CLOSE, DIVIDEND, FUTURE, SPLIT, Chunk
 from marketdata.surface.sampling import Sample, sample
 from marketdata.tape.assembly import extract
 
@@ -73,6 +73,18 @@ class History:
         """Whether `closes` are the front futures contract's, adjusted for each roll."""
         fronts = self._column(lambda chunk, steps: chunk.snapshots["front"][chunk.snapshot[steps]])
         return bool(fronts.any())
+
+    def restate(self, strike: float, date: datetime.date) -> tuple[float, float]:
+        """An option's strike as of a date's close, after the splits and special dividends since;
+        and the shares that one of its shares has become.
+        """
+        shares, day = 1.0, np.datetime64(date, "D").astype(np.int64)
+        for chunk, steps in self._steps(SPLIT | DIVIDEND):
+            for step in steps[chunk.days.table["date"][chunk.day[steps]] > day]:
+                held = chunk.snapshots[chunk.snapshot[step]]
+                ratio = 1.0 if held["traits"] & FUTURE else held["split"]  # or else a roll
+                strike, shares = strike / ratio - held["special"], shares * ratio
+        return float(strike), float(shares)
 
     @property
     def mark_ages(self) -> pd.Series:

@@ -1,5 +1,6 @@
 """From a market's files to the chunks that the engine replays."""
 
+import functools
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -17,8 +18,9 @@ from marketdata.tape import notices
 from marketdata.tape.alignment import place
 from marketdata.tape.assembly import Assembler
 from marketdata.tape.conventions import conventions_of
+from marketdata.tape.futures import futures_apart
 from marketdata.tape.history import History, Past
-from marketdata.tape.symbols import SymbolTable, for_coins
+from marketdata.tape.symbols import SymbolTable, for_coins, refuse_lognormal_vols, signals_of
 from marketdata.tape.tick_source import RowGroup, TickSource, row_groups
 from marketdata.ticks import Kind, Tally, Ticks, merge
 
@@ -57,6 +59,7 @@ class Tape:
     _source: TickSource
     _notices: list[str]
     _table: SymbolTable
+    signals: tuple[str, ...] = ()
     chunk_ticks: int = CHUNK_TICKS
     _kept: dict[tuple[str, ...], ChunkStream] = attrs.field(factory=dict, init=False)
 
@@ -70,16 +73,28 @@ class Tape:
         """What a symbol is taken to be."""
         return self._table[name]
 
-    def stream(self, symbols: Sequence[str]) -> ChunkStream:
-        """The steps of `symbols`, built chunk by chunk as they are read unless prepared."""
-        symbols = tuple(symbols)
-        if symbols in self._kept:
+    def stream(self, symbols: Sequence[str], as_futures: Sequence[str] = ()) -> ChunkStream:
+        """The steps of `symbols`, built chunk by chunk as they are read unless prepared.
+
+        A signal may be among them, and has its value as spot. After them comes one more symbol for
+        each of `as_futures`, which has that symbol's `future` ticks alone.
+        """
+        symbols, aliases = tuple(symbols), {name: f"{name} futures" for name in as_futures}
+        if symbols in self._kept and not aliases:
             return self._kept[symbols]
-        for symbol in set(symbols) - set(self.symbols):
-            raise InputError.unknown("symbol", symbol, self.symbols)
+        for symbol in {*symbols, *aliases} - {*self.symbols, *self.signals}:
+            raise InputError.unknown("symbol", symbol, (*self.symbols, *self.signals))
         kinds = {name: self._table[name] for name in symbols}
+        kinds |= {
+            alias: Symbol(type="future", currency=self._table[name].currency)
+            for name, alias in aliases.items()
+        }
         assembler = Assembler(self.days, conventions_of(self.market), kinds, self.start_day)
+        assembler.is_signal[:] = [name in self.signals for name in kinds]
         batches = self._source.batches(self.chunk_ticks, assembler.tally)
+        for name, alias in aliases.items():
+            keep = self._table[name].is_future
+            batches = map(functools.partial(futures_apart, name, alias, keep), batches)
         return ChunkStream(self.market, map(assembler.build, batches), assembler, self._notices)
 
     def prepare(self, symbols: Sequence[str] | None = None) -> "Tape":
@@ -130,8 +145,8 @@ def load_tape(market: Market, ticks: Ticks | None = None) -> Tape:
     held, groups = _read(market) if ticks is None else ([ticks], [])
     if (chosen := for_coins(market, held)) is not market:
         market = chosen
-        if any(source.implied_on for each in held for source in each.sources):
-            held, groups = _read(market)  # a chain's vols depend on the calendar
+        if ticks is None:  # a chain's vols and a day's close depend on the calendar
+            held, groups = _read(market)
     written = [time for each in held for time in (each.time.min(), each.time.max())]
     written += [time for group in groups for time in (group.first, group.last)]
     first, last = as_date(min(written) // DAY), as_date(max(written) // DAY)
@@ -140,11 +155,15 @@ def load_tape(market: Market, ticks: Ticks | None = None) -> Tape:
     units = Units(_vol_unit(market), market.rate_unit)
     heads = [group.read(units) for group in groups if group.from_chain and group.first_row == 1]
     tally.remarks += notices.other_calendars(market, [*held, *heads])
+    refuse_lognormal_vols(market, [*held, *heads])
     held = [place(each, days, zone, tally) for each in held]
 
-    spans = [(each.time[0], each.time[-1]) for each in held] + [
-        group.span(zone) for group in groups
-    ]
+    signals = signals_of(held)
+    times = [each.time[each.kind != Kind.SIGNAL] if signals else each.time for each in held]
+    spans = [(each[0], each[-1]) for each in times if len(each)]
+    spans += [group.span(zone) for group in groups]
+    if not spans:
+        raise InputError("the files hold signals alone. Add a file of prices.")
     start_day, last_day = day_of(days, np.min(spans)), day_of(days, np.max(spans))
     dates = days.table["date"]
     if market.start:
@@ -157,10 +176,12 @@ def load_tape(market: Market, ticks: Ticks | None = None) -> Tape:
             f"{market.start or 'their start'} to {market.end or 'their end'}."
         )
     parts: list[Ticks | RowGroup] = [*held, *groups]
-    symbols = tuple(sorted({name for each in parts for name in each.symbols} - {""}))
+    symbols = tuple(sorted({name for each in parts for name in each.symbols} - {"", *signals}))
     table = SymbolTable.of(market, symbols, held)
     source = TickSource(days, zone, held, groups, units, last_day)
-    return Tape(market, days, zone, symbols, start_day, last_day, source, tally.notices(), table)
+    return Tape(
+        market, days, zone, symbols, start_day, last_day, source, tally.notices(), table, signals
+    )
 
 
 def _vol_unit(market: Market) -> ValueUnit | None:

@@ -10,7 +10,7 @@ from marketdata.conventions.fx import describe
 from marketdata.conventions.symbols import Symbol, describe_symbol
 from marketdata.conventions.tenors import UNITS, Unit, format_tenor
 from marketdata.market import Market
-from marketdata.surface.records import Origin
+from marketdata.surface.records import NO_SKEW, Origin
 from marketdata.tape.assembly import Assembler
 from marketdata.tape.symbols import contradictions
 from marketdata.ticks import Ticks
@@ -52,7 +52,7 @@ def notices(market: Market, assembler: Assembler) -> Iterator[str]:
             yield f"{assembler.symbols[symbol]}: {what}: {found[name]:,}, the first on {first}."
         if len(affected) > _SHOWN:
             yield f"Likewise: {_names([assembler.symbols[i] for i in affected[_SHOWN:]])}."
-    if market.model is None:
+    if market.model is None and len(assembler.last.bounds):
         yield from _contradictions(market, assembler)
 
 
@@ -95,7 +95,7 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
         yield f"Weights on the clock: {market.weights.describe()}.{quoted}"
     groups: dict[Symbol, list[str]] = {}
     chunk = assembler.last
-    priced = ~np.isnan(chunk.spot[chunk.bounds[1:] - 1])
+    priced = ~np.isnan(chunk.spot[chunk.bounds[1:] - 1]) & ~assembler.is_signal
     for name in symbols[priced]:
         groups.setdefault(assembler.kinds[name], []).append(name)
     for symbol, group in groups.items():
@@ -148,8 +148,15 @@ def _assumed_smile(assembler: Assembler) -> str:
             "vol that reproduces each mark"
         )
     used, unused = (assembler.findings[name].sum() for name in ("indexed", "unindexed"))
+    flat = "a flat smile at each mark, for anything but a stock or an index (assumed_skew sets one)"
+    if not used + unused:
+        return flat
+    other = (assembler.findings["assumed"] * (assembler.terms["traits"] & NO_SKEW)).any()
     index = f", using Cboe's SKEW for {used:,} of {used + unused:,} marks" if used else ""
-    return f"a parabola that reproduces each mark, calibrated on the S&P 500 of 2020 to 2025{index}"
+    return (
+        f"a parabola that reproduces each mark, calibrated on the S&P 500 of 2020 to 2025{index}"
+        + f"; {flat}" * bool(other)
+    )
 
 
 def _names(symbols: Sequence[str] | np.ndarray) -> str:

@@ -35,18 +35,49 @@ class SymbolTable:
             return cls(declared, simulated=next(found, Symbol()))
         for name in declared.keys() - set(names):
             raise InputError(f"market.symbols: {InputError.unknown('symbol', name, names)}")
-        with_futures = {
-            ticks.symbols[code]
-            for ticks in parts
-            if ticks.kind.max() >= Kind.FUTURE
-            for code in np.unique(ticks.symbol[ticks.kind == Kind.FUTURE])
-        }
-        return cls(declared, frozenset(with_futures))
+        return cls(declared, frozenset(symbols_with(Kind.FUTURE, parts)))
 
     def __getitem__(self, name: str) -> Symbol:
         if self.simulated is not None:
             return self.simulated
         return resolve_symbol(name, self.declared.get(name), name in self.with_futures)
+
+
+def symbols_with(kind: Kind, parts: Sequence[Ticks]) -> set[str]:
+    """Those that have ticks of one of the last kinds, which most files lack."""
+    return {
+        ticks.symbols[code]
+        for ticks in parts
+        if ticks.kind.max() >= kind
+        for code in np.unique(ticks.symbol[ticks.kind == kind])
+    }
+
+
+def signals_of(parts: Sequence[Ticks]) -> tuple[str, ...]:
+    """Raises `InputError` where a signal shares its name with a symbol."""
+    names = symbols_with(Kind.SIGNAL, parts)
+    for ticks in parts if names else ():
+        own = np.array([name in names for name in ticks.symbols])[ticks.symbol]
+        for row in np.flatnonzero(own & (ticks.kind != Kind.SIGNAL))[:1]:
+            raise InputError(
+                f"{ticks.where(row)}: {ticks.symbols[ticks.symbol[row]]} is also the name of a "
+                "signal. Give the signal a name of its own."
+            )
+    return tuple(sorted(names))
+
+
+def refuse_lognormal_vols(market: Market, parts: Sequence[Ticks]) -> None:
+    """A chain's vols are Black's, so they cannot serve a symbol with Bachelier's model."""
+    normal = {name for name, each in (market.symbols or {}).items() if each.model == "bachelier"}
+    for ticks in parts:
+        for name in normal & set(ticks.symbols):
+            own = (ticks.symbol == ticks.symbols.index(name)) & (ticks.kind == Kind.FORWARD)
+            for source in (ticks.sources[i] for i in np.unique(ticks.source[own])):
+                if source.implied_on:
+                    raise InputError(
+                        f"{source.name}: the vols of {name} come from a chain, so they are "
+                        'lognormal. Remove model = "bachelier", or give normal vols as ticks.'
+                    )
 
 
 def for_coins(market: Market, parts: Sequence[Ticks]) -> Market:
@@ -57,8 +88,11 @@ def for_coins(market: Market, parts: Sequence[Ticks]) -> Market:
     if market.names_calendar or market.model is not None:
         return market
     declared, has_weekends = market.symbols or {}, False
+    signals = symbols_with(Kind.SIGNAL, parts)
     for ticks in parts:
         for code, name in enumerate(ticks.symbols):
+            if name in signals:
+                continue
             kind = declared.get(name, Symbol()).type or by_ticker(name).type if name else "fx"
             if kind not in ("coin", "fx"):
                 return market

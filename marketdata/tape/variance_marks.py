@@ -3,8 +3,8 @@
 import math
 
 from marketdata.compiled.jit import routine
-from marketdata.surface.assumed import Clues, calibrated_smile, stated_smile
-from marketdata.surface.records import Chunk, Snapshot
+from marketdata.surface.assumed import Clues, calibrated_smile, flat_smile, stated_smile
+from marketdata.surface.records import NO_SKEW, Chunk, Snapshot
 from marketdata.tape.builder_input import BuilderInput, Outcome
 
 _SHORT, _LONG = 30 / 365, 93 / 365  # the tenors of the term slope
@@ -20,7 +20,9 @@ def assume_smiles(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, fresh:
         if not smile.assumed:
             continue
         level, time = chunk.knots[smile.first_knot].quote, smile.expiry_clock - snapshot.clock
-        if math.isnan(conventions.assumed_skew):
+        if math.isnan(conventions.assumed_skew) and snapshot.traits & NO_SKEW:
+            flat_smile(smile, level)
+        elif math.isnan(conventions.assumed_skew):
             age = snapshot.day - snapshot.skew_index_day
             known = snapshot.skew_index > 0.0 and age <= conventions.stale_days
             index = snapshot.skew_index if known else math.nan

@@ -1,8 +1,20 @@
-"""The time that a leg has left, which every instrument's `mark` begins with."""
+"""A leg's time of expiry and its time left, with which `resolve` and `mark` begin."""
 
-from marketdata.compiled.jit import inline
-from simulator.engine.positions import PositionRecord
+from marketdata.compiled.jit import inline, routine
+from marketdata.conventions.expiries import AT_CLOSE
+from marketdata.conventions.tenors import UNITS, Unit
+from simulator.engine.positions import LegSpec, PositionRecord
+from simulator.engine.resolving import set_expiry
 from simulator.engine.state import Engine, Marks, is_due, padded
+
+
+@routine
+def settle_as_asked(engine: Engine, leg: PositionRecord, spec: LegSpec) -> bool:
+    """Move an AM leg whose tenor is no date to its day's open. False if that has passed."""
+    if not spec.prefers_morning or leg.settles != AT_CLOSE:
+        return True
+    tenor = engine.chunk.days.table[leg.expiry_day].date * UNITS + Unit.MORNING_DATE.value
+    return set_expiry(engine.chunk, engine.block.step, leg, tenor, 0)
 
 
 @inline

@@ -17,6 +17,7 @@ from simulator.engine.positions import NORMAL, LegSpec, PositionRecord
 from simulator.engine.resolving import last_rolled, set_expiry
 from simulator.engine.state import Engine, Marks
 from simulator.instruments.instrument import Instrument
+from simulator.instruments.normal_options import sign_of
 from simulator.instruments.options import OptionState
 
 
@@ -101,6 +102,6 @@ def listed_spread(engine: Engine, leg: PositionRecord, marks: Marks, traded: flo
     )
     if leg.capabilities & NORMAL:
         price, discount = engine.rows.spot[0], marks.discount[0]
-        fill = bachelier(leg.sign, price, leg.strike, marks.tau[0], quoted, discount)
+        fill = bachelier(sign_of(engine, leg), price, leg.strike, marks.tau[0], quoted, discount)
     state.spread = state.spread or abs(fill.value - marks.value[0])
     return traded * (fill.value - marks.value[0])

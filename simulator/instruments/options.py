@@ -29,7 +29,7 @@ from simulator.engine.positions import (
     PositionRecord,
 )
 from simulator.engine.state import Detail, Engine, Marks, Pricing, is_due, padded, span
-from simulator.instruments.expiry import fill_time_left
+from simulator.instruments.expiry import fill_time_left, settle_as_asked
 from simulator.instruments.instrument import Instrument
 
 LOWEST_VOL = 1e-4  # after a shift
@@ -51,6 +51,9 @@ _state = viewer(OptionState)
 @hook
 def resolve_option(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
     chunk, step = engine.chunk, engine.block.step
+    if not settle_as_asked(engine, leg, spec):
+        leg.strike = math.nan
+        return
     leg.strike = resolve_strike(
         chunk, step, spec.strike_kind, spec.strike, leg.expiry_time, leg.expiry_clock
     )

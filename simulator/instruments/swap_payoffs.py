@@ -42,6 +42,7 @@ class SwapState(Record):
     vol_of_vol: float
     capped_from: int  # the date on which the cap first bound, or 0
     over_cap: float  # what the cap took off one unit's last mark
+    opening_over_cap: float  # and off its price
 
 
 class Swap(NamedTuple):

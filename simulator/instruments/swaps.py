@@ -13,15 +13,17 @@ from marketdata.compiled.jit import hook, inline, routine
 from marketdata.compiled.structs import viewer
 from marketdata.conventions.calendars import add_tenor
 from marketdata.conventions.closures import unexpected_closures
+from marketdata.conventions.expiries import AT_OPEN
 from marketdata.conventions.strikes import StrikeKind
 from marketdata.conventions.tenors import NO_TENOR, UNITS, Unit
 from marketdata.surface.contracts import underlying_of
 from marketdata.surface.interpolation import carry_to, surface_at, vol_at
 from marketdata.surface.records import CLOSE, DIVIDEND, INDEX, Chunk
 from marketdata.surface.strip import strip_variance
+from simulator.engine.blocks import todays_open
 from simulator.engine.positions import TOTAL_RETURN, VEGA_NOTIONAL, LegSpec, PositionRecord
 from simulator.engine.state import HISTORY, Engine, Marks, Pricing
-from simulator.instruments.expiry import fill_time_left
+from simulator.instruments.expiry import fill_time_left, settle_as_asked
 from simulator.instruments.instrument import Instrument
 from simulator.instruments.swap_payoffs import (
     Left,
@@ -57,7 +59,7 @@ def resolve_swap(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
     state.first_spot = state.last_close = engine.rows.spot[0]
     if terms.start != NO_TENOR:
         state.start_day, state.last_close = add_tenor(chunk.days, today, terms.start), math.nan
-    if state.start_day >= leg.expiry_day:
+    if not settle_as_asked(engine, leg, spec) or state.start_day >= leg.expiry_day:
         leg.strike = math.nan
         return
     _count_days(chunk, step, swap, spec.tenor)
@@ -101,6 +103,8 @@ def mark_swap(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
     for i in range(block.rows + 1):
         step, spot = block.step + i, engine.rows.spot[i] * leg.split  # in the trade's shares
         settles = expires and i == block.rows
+        if settles and leg.settles == AT_OPEN and not math.isnan(todays_open(chunk, step)):
+            spot = todays_open(chunk, step) * leg.split
         if i:
             _add_dividend(chunk, step, swap)
             _fix(chunk, step, swap, spot)
@@ -113,6 +117,8 @@ def mark_swap(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         marks.rate[i] = marks.yield_[i] = leg.rate  # so that only its value is financed
         marks.x[i] = marks.marked_x[i] = marks.slope[i] = marks.skew[i] = marks.curvature[i] = 0.0
         _differentiate(chunk, step, swap, spot, left, marks, i)
+        if not leg.price and not leg.tau:  # it has yet to be traded
+            swap.state.opening_over_cap = swap.state.over_cap
 
 
 @hook

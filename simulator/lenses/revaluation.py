@@ -15,6 +15,7 @@ from marketdata.ticks import Kind
 from simulator.engine import hooks
 from simulator.engine.blocks import todays_open
 from simulator.engine.positions import (
+    DELTA_ONE,
     NORMAL,
     ON_FORWARD,
     TOTAL_RETURN,
@@ -114,7 +115,7 @@ def _step_of(engine: Engine, leg: PositionRecord, marks: Marks, i: int) -> tuple
         paid = min(held.dividend - cut, before.cash)
         if leg.capabilities & TOTAL_RETURN:
             return Step(i, before, after, 0.0, 0.0, quoted), held.dividend
-    on_open = leg.capabilities & VANILLA and leg.settles == AT_OPEN
+    on_open = not leg.capabilities & DELTA_ONE and leg.settles == AT_OPEN
     if on_open and is_due(chunk, at, leg.settles_from, leg.settles_on):
         opening = todays_open(chunk, at)
         if not math.isnan(opening):

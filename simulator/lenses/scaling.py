@@ -23,6 +23,7 @@ def premium_figures(legs: Array, trades: Array) -> dict[str, Array]:
     }
 
 
+@np.errstate(invalid="ignore", over="ignore")  # a price of 0 has no return
 def _rho(trades: Array) -> Array:
     """The time-weighted correlation of G with R^2 / dt. NaN where either never changed."""
     t, g, v = trades["elapsed"], trades["sum_g"], trades["sum_v"]

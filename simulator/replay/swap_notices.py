@@ -23,7 +23,7 @@ def cap_notices(engine: Engine, symbols: Sequence[str]) -> Iterator[str]:
         return
     first = capped[states["capped_from"][capped].argmin()]
     symbol = symbols[engine.orders["symbol"][engine.trades["order"][legs["trade"][first]]]]
-    saved = -float(legs["quantity"] @ states["over_cap"])
+    saved = -float(legs["quantity"] @ (states["over_cap"] - states["opening_over_cap"]))
     effect = f"P&L would be {number(abs(saved))} {'lower' if saved > 0 else 'higher'}"
     yield (
         f"The cap limited the value of {counted(len(capped), 'swap')}, first on "

@@ -57,7 +57,7 @@ def stress(
     context, legs = replay.context, replay.context.positions()
 
     rates = _rates(replay)
-    held = np.nansum(replay.engine.accounts["hedge"] * replay.engine.books["spot"] * rates)
+    held = np.nansum(replay.engine.accounts["hedge"] * np.abs(replay.engine.books["spot"]) * rates)
     pnl = np.outer(held * spots, np.ones(len(vols)))
     for symbol in range(len(replay.symbols)):
         for position in open_legs(replay.engine, symbol):

@@ -268,3 +268,19 @@ def test_a_known_dividend_stays_in_the_forward_through_the_day():
     forward = Order("X", [Leg("call", 100), Leg("put", 100, -1)], EX)
     ledger = simulate(frame(FALLING, prices, announce(DAYS[0])), forward).ledger[:6]
     assert list(ledger["option_value"]) == pytest.approx(list(ledger["spot"] - 102))
+
+
+@pytest.mark.parametrize("quoted", [80, 100], ids=["outright", "by parity"])
+def test_a_special_dividend_counts_once_beside_a_quoted_forward(quoted):
+    known = tick(DAYS[0], "dividend", 20, EX, "special"), tick(DAYS[0], "forward", quoted, DAYS[5])
+    results = simulate(frame(daily([100, 100, 100, 80, 80, 80]), *known), straddle(DAYS[5], 50))
+    assert results.trades["price"][0] == pytest.approx(50)
+    assert results.table["pnl"].iloc[0] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_strike_is_restated_for_the_actions_since_its_date():
+    ticks = frame(
+        daily([100, 80, 40, 40]), tick(DAYS[1], "dividend", 20), tick(DAYS[2], "split", 2)
+    )
+    history, dates = Market(ticks).load().history("X"), pd.to_datetime(DAYS[:3]).date
+    assert [history.restate(90, date) for date in dates] == [(35, 2), (45, 2), (90, 1)]

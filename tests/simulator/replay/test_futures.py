@@ -257,3 +257,16 @@ def test_bachelier_strikes_by_delta_and_reads_a_smile_by_price():
 def test_what_one_model_cannot_price_is_refused(symbols, order, cause):
     with pytest.raises(InputError, match=cause):
         simulate(crash()[1], Orders(order), symbols=symbols, vol_unit="decimal")
+
+
+@pytest.mark.filterwarnings("error")
+def test_lognormal_hedgers_keep_the_marked_delta_of_a_bachelier_option():
+    hedgers = ["sticky-strike", "expected-vol", "leland"]
+    results = simulate(crash()[1], straddle(DAYS[5], 5), hedgers, symbols=NORMAL)
+    hedges = results.ledger["hedge"].to_numpy().reshape(-1, 3)
+    np.testing.assert_allclose(hedges, hedges[:, [0, 0, 0]])
+
+
+def test_a_stress_at_a_negative_price_moves_the_hedge_with_the_option():
+    plan = scenario(crash()[1], Order("X", [Leg("put", 90)], DAYS[5]), symbols=NORMAL)
+    np.testing.assert_allclose(stress(plan, DAYS[3], vol_moves=[0.0])["ladder"], 0, atol=1e-9)

@@ -1,10 +1,13 @@
 """When options expire, on what they settle, and what a run says of it."""
 
+import math
+
+import attrs
 import pandas as pd
 import pytest
-from helpers import close, daily, fixing, frame, simulate, straddle, tick, vol, weekdays
+from helpers import close, daily, fixing, frame, scenario, simulate, straddle, tick, vol, weekdays
 
-from simulator import Leg, Order
+from simulator import Leg, Order, Output, run
 
 DAYS = weekdays(5)
 CALL = [Leg("call", 100)]
@@ -112,3 +115,36 @@ def test_a_call_in_the_money_before_a_dividend_is_reported(symbols, strike, warn
     ticks = frame(daily([100, 100, 99]), tick(DAYS[2], "dividend", 1))
     notices = simulate(ticks, Order("X", [Leg("call", strike, -1)]), symbols=symbols).notices
     assert ("exercised early" in " ".join(notices)) == warned
+
+
+@pytest.mark.parametrize("terms", [{"tenor": "17D"}, {"tenor": "2W", "expiries": "monthly"}])
+def test_any_tenor_can_settle_in_the_morning(terms):
+    ticks = frame(daily([100] * 15), tick("2024-01-19", "open", 105))
+    trades = simulate(ticks, Order("X", [Leg("call", 80, settle="AM")], **terms)).trades
+    assert trades["exit_price"][0] == 25
+
+
+def test_a_swap_that_settles_in_the_morning_ends_on_the_open():
+    ticks = frame(daily([100] * 5), tick(DAYS[4], "open", 105))
+    order = Order("X", [Leg("variance-swap", 0.2, settle="AM")], DAYS[4])
+    plan = attrs.evolve(scenario(ticks, order), output=Output(lenses=["revaluation"]))
+    results, variance = run(plan), 252 / 4 * math.log(1.05) ** 2
+    assert results.trades["exit_price"][0] == pytest.approx(100 * (variance - 0.04) / 0.4)
+    assert results.daily["revaluation_residual"].abs().max() < 1e-9
+    assert "hedge stayed on from the open" in " ".join(results.notices)
+
+
+def test_a_half_day_takes_its_close_at_the_usual_time():
+    days = {"2024-07-02": 100, "2024-07-03": 102, "2024-07-05": 110}
+    ticks = frame([close(f"{day} 17:30", p) for day, p in days.items()], vol("2024-07-02", 0.2))
+    assert [settled(ticks, day, calendar="XNYS")[0] for day in list(days)[1:]] == [2, 10]
+
+
+def test_the_cap_notice_allows_for_a_cap_that_bound_at_the_trade():
+    ticks = daily([100, 101, 100, 101, 100], 0.3)
+    capped, free = (
+        simulate(ticks, Order("X", [Leg("variance-swap", 0.1, cap=cap)], "4B"), ["none"])
+        for cap in (2.5, math.inf)
+    )
+    gap = capped.table["pnl"].iloc[0] - free.table["pnl"].iloc[0]
+    assert f"P&L would be {gap:.2f} lower" in " ".join(capped.notices)
