@@ -128,5 +128,5 @@ def _per_share(sign: float, terms: Floats) -> Options:
     spot, strike, time, vol, forward, discount = terms
     growth = forward / spot
     each = black_76(sign, growth, strike / spot, time, vol, discount)
-    greeks = each.value, each.delta * growth, each.vega, each.vanna * growth
+    greeks = np.array([each.value, each.delta * growth, each.vega, each.vanna * growth])
     return Options(sign, np.log(strike / forward), time, *greeks)
