@@ -8,6 +8,9 @@ from .dispersion import Dispersion as Dispersion
 from .dynamic_gamma import DynamicGamma as DynamicGamma
 from .index_straddles import IndexStraddle1M as IndexStraddle1M
 from .index_straddles import IndexStraddle3M as IndexStraddle3M
+from .iron_butterfly import IronButterfly as IronButterfly
+from .iron_condor import IronCondor as IronCondor
+from .long_straddle import LongStraddle as LongStraddle
 from .protective_put import ProtectivePut as ProtectivePut
 from .put_spread import PutSpread as PutSpread
 from .put_write import PutWrite as PutWrite

@@ -115,7 +115,7 @@ class Dispersion(Basket):
             return
         if not self._stays_on(context):
             for order in run.orders:
-                context.close(order)
+                context.close(order, reason="signal")
             self._record.periods[-1].end(context)
             run.orders, run.expiry = [], context.expiry("1B")
         context.set_timer(self.next_look(context))
@@ -187,7 +187,9 @@ class Dispersion(Basket):
         if self.margin is None:
             return True
         index, returns = self._run.index, context.returns(self.window)
-        realised = vol_of_returns(returns, at_least=math.ceil(_ENOUGH_DAYS * self.window))
+        enough = math.ceil(_ENOUGH_DAYS * self.window)
+        per_year = context.history(context.symbols[index]).days_a_year
+        realised = vol_of_returns(returns, at_least=enough, per_year=per_year)
         places = places[realised[places] > 0]
         if len(returns) < self.window or len(places) < 2 or not realised[index] > 0:
             return False

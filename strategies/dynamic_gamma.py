@@ -59,7 +59,8 @@ class DynamicGamma(Basket):
         returns = context.returns(self.months and (self.months + 1) * MONTH).to_numpy()
         if len(returns) < 2 * MONTH:
             return None
-        fit = Fit.of(monthly_vols(returns), index, self.min_months)
+        per_year = context.history(context.symbols[index]).days_a_year
+        fit = Fit.of(monthly_vols(returns, per_year), index, self.min_months)
         record.most_months = max(record.most_months, fit.months[quoted].max())
         eligible = quoted & (fit.projection > 0)
         if not eligible.any():

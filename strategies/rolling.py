@@ -1,15 +1,21 @@
 """The general rolling structure, of which the named strategies only choose the legs."""
 
 import datetime
+import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Literal
 
 import attrs
+import pandas as pd
 
 from marketdata import InputError, Tenor, validate_choices
-from simulator import Context, Leg, Order, Position, Size, Strategy
-from strategies.signals import Gauge, Limit, Signal
+from simulator import Context, Leg, Limit, Order, Position, Size, Strategy
+from strategies.measures import MEASURES
+from strategies.signals import Signal
 from strategies.tables import from_keys
+
+_SIGNALS = ("signal", "exit_signal")
 
 
 def check_period(key: str, text: str) -> None:
@@ -34,7 +40,8 @@ class _Progress:
     next_slice: datetime.date = datetime.date.min
     stopped: int = 0
     taken: int = 0
-    gauge: Gauge | None = None
+    signals: dict[str, Signal] = attrs.Factory(dict)  # by key, with any series read in
+    measured: dict[str, bool] = attrs.Factory(dict)  # ever, by key
 
 
 @attrs.frozen(kw_only=True)
@@ -43,7 +50,9 @@ class Rolling(Strategy):
 
     `roll` is "expiry", "never", or a period such as "1W" after which the trade is closed and
     reopened. With `every`, one of `slices` equal parts of the size is entered each period.
-    After a `stop_loss` or `take_profit`, `reenter` says when the next trade may come.
+    After a `stop_loss` or `take_profit`, `reenter` says when the next trade may come. It enters
+    only while `signal` holds, and stays out while `exit_signal` does. Either may name a column of
+    `signal_file`, or be a Series of booleans.
     """
 
     symbol: str | None = None
@@ -60,15 +69,18 @@ class Rolling(Strategy):
     take_profit: Limit | None = None
     reenter: Literal["roll", "at-once"] = "roll"
     signal: Signal | None = None
+    exit_signal: Signal | None = None
+    signal_file: Path | None = None
     _run: _Progress = attrs.field(init=False, factory=_Progress, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         validate_choices(self)
         # Not by converters, which a subclass drops when it gives a field another default.
         object.__setattr__(self, "size", from_keys(Size, "size", self.size))
-        for key, cls in (("stop_loss", Limit), ("take_profit", Limit), ("signal", Signal)):
+        for key, cls in (("stop_loss", Limit), ("take_profit", Limit)):
             if (given := getattr(self, key)) is not None:
                 object.__setattr__(self, key, from_keys(cls, key, given))
+        self._settle_signals()
         if self.slices < 1 or (self.slices > 1 and self.every is None):
             raise InputError(
                 'staggered entry takes slices of 1 or more and a period: slices = 4, every = "1W".'
@@ -76,6 +88,27 @@ class Rolling(Strategy):
         if self.every is not None:
             check_period("every", self.every)
         self.order("")  # an order checks its own terms
+
+    def _settle_signals(self) -> None:
+        unread = []
+        for key in _SIGNALS:
+            if isinstance(given := getattr(self, key), pd.Series):
+                if pd.api.types.infer_dtype(given) != "boolean":
+                    raise InputError(f"{key}: give a Series of booleans, or a Signal with bounds.")
+                given = Signal(name=str(given.name or key), series=given, above=0.5)
+            if given is not None:
+                object.__setattr__(self, key, signal := from_keys(Signal, key, given))
+                unread += [] if signal.is_defined else [signal.name]
+        if unread and self.signal_file is None:
+            unknown = InputError.unknown("signal", unread[0], MEASURES)
+            raise InputError(f"{unknown} For a series of your own, set signal_file.")
+        if self.signal_file is not None:
+            object.__setattr__(self, "signal_file", Path(self.signal_file))
+            if not unread:
+                raise InputError(
+                    "signal_file is set, but no signal names a column of it. A column cannot have "
+                    "the name of a built-in signal."
+                )
 
     def structure(self) -> Sequence[Leg]:
         raise NotImplementedError
@@ -103,8 +136,10 @@ class Rolling(Strategy):
         return super().wakes_for(handler)
 
     def on_start(self, context: Context) -> None:
-        if self.signal:
-            self._run.gauge = Gauge(self.signal, self.tenor)
+        for key in _SIGNALS:
+            if signal := getattr(self, key):
+                file = None if signal.is_defined else self.signal_file
+                self._run.signals[key] = signal.read_from(file, context) if file else signal
         if not self._watches:
             self.on_timer(context, "")
 
@@ -115,18 +150,17 @@ class Rolling(Strategy):
 
     def on_close(self, context: Context) -> None:
         run, trades = self._run, dict[int, list[Position]]()
-        if run.gauge:
-            run.gauge.observe(context)
+        leaves = self._holds(context, "exit_signal")
         for leg in context.positions():
             trades.setdefault(leg.order, []).append(leg)
-        held = [self._keeps(context, legs) for legs in trades.values()]
+        held = [self._keeps(context, legs, leaves) for legs in trades.values()]
         if self.every is None:
             due = not any(held) and not self._rests(context)
         elif due := context.date >= run.next_slice:
             run.next_slice = context.expiry(self.every)
-        if not (due and self._has_entries_left):
+        if leaves or not (due and self._has_entries_left):
             return
-        if run.gauge is None or run.gauge.holds(context):
+        if not self.signal or self._holds(context, "signal"):
             if context.vol(tenor=self.tenor) > 0:
                 self._enter(context)
             else:
@@ -134,9 +168,11 @@ class Rolling(Strategy):
 
     def on_end(self, context: Context) -> None:
         run = self._run
-        if run.gauge and not run.gauge.measured:
+        for signal in (run.signals[key] for key, known in run.measured.items() if not known):
+            if signal.series:
+                raise InputError(f"the signal {signal.name} has no value by the end of the run.")
             raise InputError(
-                f"too short a history for the signal: it needs {run.gauge.signal.window + 1} "
+                f"too short a history for the signal: it needs {signal.window + 1} "
                 "closes with vol marks. Add earlier ticks, or lower its window."
             )
         if self.stop_loss or self.take_profit:
@@ -148,7 +184,7 @@ class Rolling(Strategy):
     @property
     def _watches(self) -> bool:
         """Whether it reads prices. If not, one run of it serves a whole batch of paths."""
-        return bool(self.stop_loss or self.take_profit or self.signal)
+        return bool(self.stop_loss or self.take_profit or self.signal or self.exit_signal)
 
     @property
     def _has_entries_left(self) -> bool:
@@ -163,18 +199,26 @@ class Rolling(Strategy):
         if order.hold and self._watches:
             run.rolls_on = context.expiry(order.hold)
 
-    def _keeps(self, context: Context, legs: list[Position]) -> bool:
-        """Close a trade that has reached a limit."""
+    def _holds(self, context: Context, key: str) -> bool:
         run = self._run
-        if not (self.stop_loss or self.take_profit):
-            return True
-        pnl = context.pnl(legs[0].order)
+        if key not in run.signals:
+            return False
+        value = run.signals[key].value(context, tenor=self.tenor)
+        run.measured[key] = run.measured.get(key, False) or not math.isnan(value)
+        return run.signals[key].admits(value)
+
+    def _keeps(self, context: Context, legs: list[Position], leaves: bool) -> bool:
+        """Close a trade that has reached a limit, or whose exit signal holds."""
+        run = self._run
+        pnl = context.pnl(legs[0].order) if self.stop_loss or self.take_profit else 0.0
         if self.stop_loss and pnl <= -self.stop_loss.amount(legs):
             run.stopped, reason = run.stopped + 1, "stop-loss"
         elif self.take_profit and pnl >= self.take_profit.amount(legs):
             run.taken, reason = run.taken + 1, "take-profit"
         else:
-            return True
+            if leaves:
+                context.close(legs[0].order, reason="signal")
+            return not leaves
         context.close(legs[0].order, reason=reason)
         if self.reenter == "roll":
             run.left_expiry = min(leg.expiry for leg in legs)

@@ -1,49 +1,82 @@
-"""Conditions on which a rolling structure enters, and those on which it leaves early."""
+"""Conditions on which a strategy enters or leaves: a built-in measure, or any series."""
 
-import collections
 import math
-from typing import Literal
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 import attrs
-import numpy as np
+import pandas as pd
 
-from marketdata import TRADING_DAYS, InputError, validate_choices, vol_of_returns
-from simulator import Context
+from marketdata import TRADING_DAYS, InputError
+from simulator import Context, read_series
 from simulator import Limit as Limit
-from strategies.arrays import Array
+from strategies.measures import MEASURES
 
 MAX_WINDOW = 10 * TRADING_DAYS
-_ENOUGH_DAYS = 0.8  # of the window, with vol marks
-_STEP = 1e-3  # in ln(K/F), over which the skew is read
+_RANKS = ("iv-rank", "iv-percentile")
+
+
+def _by_time(series: Any) -> dict[str, float] | None:
+    """A Series or a mapping as a table that a scenario file can hold, in order of time."""
+    if series is None:
+        return None
+    try:
+        if not isinstance(series, pd.Series | Mapping):
+            raise TypeError
+        values = pd.Series(series).astype(float).dropna()
+        if pd.api.types.is_numeric_dtype(values.index):
+            raise TypeError
+        values = values.set_axis(pd.DatetimeIndex(values.index)).sort_index()
+    except (TypeError, ValueError):
+        raise InputError("a signal's series needs numbers or booleans, indexed by date.") from None
+    times = pd.DatetimeIndex(values.index)
+    if values.empty or times.hasnans or times.has_duplicates:
+        raise InputError("a signal's series needs some values, and one date for each.")
+    if (times == times.normalize()).all():
+        keys = times.strftime("%Y-%m-%d")
+    elif times.tz is None:
+        raise InputError("a signal's series has times of day, so it needs a timezone.")
+    else:
+        keys = times.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return dict(zip(keys, values.tolist(), strict=True))
 
 
 @attrs.frozen(kw_only=True)
 class Signal:
-    """Enter only while a measure is `above` one level, `below` another, or both.
+    """Holds while a measure is `above` one level, `below` another, or both.
 
     `vol-premium` is the implied ATM vol less `forecast`, by default the vol realised over the last
     `window` days. `skew-premium` is the break-even skew of those days less the implied skew: above
-    0, a negative skew is steeper than the market has paid for.
+    0, a negative skew is steeper than the market has paid for. `iv-rank` and `iv-percentile` place
+    the ATM vol among those days', from 0 to 1. Any other `name` is that of a `series`.
     """
 
-    name: Literal["vol-premium", "skew-premium"]
+    name: str
     above: float | None = None
     below: float | None = None
-    window: int = 21
+    window: int = attrs.Factory(lambda self: TRADING_DAYS if self.name in _RANKS else 21, True)
     forecast: float | None = None
+    series: Any = attrs.field(default=None, converter=_by_time, hash=False, repr=False)
+    _values: pd.Series = attrs.field(init=False, default=None, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        validate_choices(self)
         low, high = self.bounds
-        if (self.above is None and self.below is None) or low >= high:
+        if (self.above is None and self.below is None) or not low < high:
             raise InputError("a signal needs above, below, or both with room between them.")
         if not 2 <= self.window <= MAX_WINDOW:
             raise InputError(f"window must be from 2 to {MAX_WINDOW:,} days.")
         if self.forecast is not None and (self.name != "vol-premium" or not self.forecast > 0):
             raise InputError("forecast is a vol above 0, for the vol-premium signal.")
+        if self.series is not None:
+            values = pd.Series(self.series)
+            object.__setattr__(self, "_values", values.set_axis(pd.DatetimeIndex(values.index)))
+            return
         levels = (self.above, self.below, self.forecast)
         if self.name == "vol-premium" and any(abs(level or 0) >= 1 for level in levels):
             raise InputError("vols are decimals: write 2 vol points as 0.02.")
+        if self.name in _RANKS and any(not 0 <= (level or 0) <= 1 for level in levels):
+            raise InputError(f"{self.name} runs from 0 to 1: write 50 as 0.5.")
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -52,54 +85,43 @@ class Signal:
             math.inf if self.below is None else self.below,
         )
 
+    @property
+    def is_defined(self) -> bool:
+        return self.series is not None or self.name in MEASURES
 
-class Gauge:
-    """Measures a signal during a run. It must see every close."""
+    def value(self, context: Context, symbol: str | None = None, tenor: str = "1M") -> float:
+        """The measure now; NaN until there is enough history."""
+        if self.series is not None:
+            return self._latest(context, symbol)
+        if self.name not in MEASURES:
+            raise InputError.unknown("signal", self.name, MEASURES)
+        if self.forecast:
+            return context.vol(symbol, tenor) - self.forecast
+        return MEASURES[self.name](context, symbol, tenor, self.window)
 
-    def __init__(self, signal: Signal, tenor: str) -> None:
-        self.signal, self.tenor = signal, tenor
-        self.measured = False
-        self._atm: collections.deque[float] = collections.deque(maxlen=signal.window + 1)
+    def holds(self, context: Context, symbol: str | None = None, tenor: str = "1M") -> bool:
+        """Whether the measure is known, and within its bounds."""
+        return self.admits(self.value(context, symbol, tenor))
 
-    def observe(self, context: Context) -> None:
-        if self.signal.name != "skew-premium":
-            return
-        if self._atm:
-            self._atm.append(context.vol(tenor=self.tenor))
-        else:
-            self._atm.extend(context.history().tail(self.signal.window + 1).vols(self.tenor))
-
-    def holds(self, context: Context) -> bool:
-        measure = self._vol_premium if self.signal.name == "vol-premium" else self._skew_premium
-        value, (low, high) = measure(context), self.signal.bounds
-        self.measured |= not math.isnan(value)
+    def admits(self, value: float) -> bool:
+        low, high = self.bounds
         return low < value < high
 
-    def _vol_premium(self, context: Context) -> float:
-        window = self.signal.window
-        forecast = self.signal.forecast or float(
-            vol_of_returns(context.returns(window), at_least=window)[0]
-        )
-        return context.vol(tenor=self.tenor) - forecast
+    def read_from(self, file: Path, context: Context) -> "Signal":
+        """With the file's column of its name as its series."""
+        table, notices = read_series(file, [self.name])
+        for notice in notices:
+            context.notify(notice)
+        if self.name not in table or table[self.name].isna().all():
+            raise InputError(f"{file.name} has no column {self.name!r} with the signal's values.")
+        return attrs.evolve(self, series=table[self.name])
 
-    def _skew_premium(self, context: Context) -> float:
-        if len(self._atm) <= self.signal.window:
-            return math.nan
-        low, high = (
-            context.vol(tenor=self.tenor, strike=f"{100 * math.exp(x)}%F") for x in (-_STEP, _STEP)
-        )
-        moves = np.expm1(context.returns(self.signal.window).to_numpy()[:, 0])
-        return break_even_skew(moves, np.array(self._atm)) - (high - low) / (2 * _STEP)
-
-
-def break_even_skew(moves: Array, atm: Array) -> float:
-    """Sepp's 4.9, from daily simple returns and the ATM vols at the closes around them.
-
-    `marketdata.break_evens` tabulates the same, but is too slow to call at every close.
-    """
-    scaled, vol_returns = moves / atm[:-1], np.diff(atm) / atm[:-1]
-    known = np.isfinite(scaled + vol_returns)
-    if known.mean() < _ENOUGH_DAYS:
-        return math.nan
-    years = known.sum() / TRADING_DAYS
-    return float(scaled[known] @ vol_returns[known] / (years + scaled[known] @ scaled[known]))
+    def _latest(self, context: Context, symbol: str | None) -> float:
+        """A value that has only a date is known from that day's close."""
+        times, today = pd.DatetimeIndex(self._values.index), pd.Timestamp(context.date)
+        known = int(times.searchsorted(context.time if times.tz else today, "right"))
+        if known and not times.tz and times[known - 1] == today:
+            known -= today not in context.history(symbol).tail(1).closes.index
+        if known == len(times) and (last := times[-1].date()) < context.date:
+            context.notify(f"The signal {self.name} ends on {last}, and keeps its last value.")
+        return float(self._values.iloc[known - 1]) if known else math.nan

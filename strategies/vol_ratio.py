@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from marketdata import vol_of_returns
+from marketdata import TRADING_DAYS, vol_of_returns
 from strategies.arrays import Array
 
 MONTH = 21  # trading days
@@ -17,11 +17,11 @@ _ENOUGH_DAYS = 15
 TERMS = ("intercept", "persistence", "market")
 
 
-def monthly_vols(returns: Array) -> Array:
+def monthly_vols(returns: Array, per_year: float = TRADING_DAYS) -> Array:
     """Realised vols of whole months counted back from the last row; NaN where too thin."""
     months = len(returns) // MONTH
     blocks = returns[len(returns) - months * MONTH :].reshape(months, MONTH, returns.shape[1])
-    vols = vol_of_returns(blocks, axis=1, at_least=_ENOUGH_DAYS)
+    vols = vol_of_returns(blocks, axis=1, at_least=_ENOUGH_DAYS, per_year=per_year)
     return np.where(vols > 0, vols, np.nan)
 
 

@@ -31,10 +31,12 @@ def tables_of(results: "Results") -> Tables:
         names = [metric, f"{metric}_low", f"{metric}_high"]
         parts.append(rows[["estimate", "low", "high"]].set_axis(names, axis=1))
     parts += [results.attribution(lens).add_prefix(f"{lens}_") for lens in results.lenses]
+    if "capital" in results.scenario:
+        parts.append(results.performance.rename(columns={"max_drawdown": "max_drawdown_of_nav"}))
     summary = flat(pd.concat(parts, axis=1).rename_axis("hedger"))
     return {
         "summary": lambda: [summary],
-        "trades": lambda: [results.trades],
+        "trades": lambda: [results.tables.every_trade],
         "ledger": results.tables.ledger,
     }
 

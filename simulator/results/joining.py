@@ -35,7 +35,7 @@ def joined(runs: Sequence[Results], scenario: dict[str, Any]) -> Results:
 
     shared = [each for each in runs[0].notices if all(each in run.notices for run in runs)]
     own = [
-        notice if notice.startswith(label) else f"With {label}: {notice}"
+        notice if label in notice else f"With {label}: {notice}"
         for label, run in zip(labels, runs, strict=True)
         for notice in run.notices
         if notice not in shared
@@ -56,5 +56,5 @@ def joined(runs: Sequence[Results], scenario: dict[str, Any]) -> Results:
             trade_totals=lambda: stacked([each.trade_totals for each in parts]),
             ledger=ledger,
         ),
-        sections=lambda _: runs[0].sections,
+        sections=lambda _: runs[0].own_sections,
     )

@@ -15,6 +15,7 @@ from simulator.formatting import as_json
 from simulator.results.analysis import capital, realised, round_trips, slices
 from simulator.results.analysis.by_trade import trade_premiums
 from simulator.results.analysis.comparison import COLUMNS, is_hindsight
+from simulator.results.analysis.desk_sections import desk_sections
 from simulator.results.analysis.frontier import efficient
 from simulator.results.analysis.grouping import attribute, theta_split
 from simulator.results.analysis.idle_settings import idle_settings
@@ -111,9 +112,16 @@ class Results:
         return capital.performance(self.tables)
 
     @functools.cached_property
-    def sections(self) -> tuple[Section, ...]:
-        """Tables that the strategy adds, such as a dispersion trade's correlations."""
+    def own_sections(self) -> tuple[Section, ...]:
+        """Those of `sections` that the run itself made."""
         return as_sections(self._sections(self))
+
+    @functools.cached_property
+    def sections(self) -> tuple[Section, ...]:
+        """Tables that the strategy adds, and those of capital, strategies and early exits."""
+        own = self.own_sections
+        names = {each.name for each in own}  # a saved run has them all
+        return (*own, *(each for each in desk_sections(self) if each.name not in names))
 
     @functools.cached_property
     def daily(self) -> pd.DataFrame:
@@ -219,6 +227,10 @@ class Results:
         }
         if self.currency:
             summary["currency"] = self.currency
+        if "capital" in self.scenario:
+            summary["performance"] = self.performance.to_dict("index")
+        if self.lenses and len(round_trips.strategy_labels(self.tables)) > 1:
+            summary["by_strategy"] = self.by_strategy.reset_index().to_dict("records")
         if len(self.hedgers) > 1:
             summary["comparison"] = self.tables.comparison(self.quick).rows
         if self.tables.comparison(self.quick).p_values:

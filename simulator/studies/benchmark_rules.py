@@ -50,6 +50,7 @@ class Rules(NamedTuple):
     text: str
     legs: Callable[[float, StrikeAt], list[Leg]]
     bills: Callable[[Sequence[Quote], float], float] = lambda legs, discount: 0.0
+    at_mid: bool = False
 
 
 RULES = {
@@ -64,6 +65,7 @@ RULES = {
         "sells a 20-delta strangle and buys a 5-delta one, with bills of ten times its width",
         _iron_condor,
         _condor_bills,
+        at_mid=True,
     ),
 }
 
@@ -77,8 +79,7 @@ class Benchmark(Strategy):
     settle: Literal["AM", "PM"] = "PM"
 
     def on_start(self, context: Context) -> None:
-        before = context.expiry("1D", expiries="monthly")
-        context.set_timer(before)
+        context.set_timer(context.expiry("1D", expiries="monthly"))
 
     def on_timer(self, context: Context, name: str) -> None:
         context.close(reason="schedule")  # the shares: the options have expired

@@ -24,6 +24,8 @@ from simulator.studies.benchmark_rules import RULES, Benchmark
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _YEAR = pd.Timedelta(days=365.25)
 _MIN_DAYS = 40
+_BREAK = 0.15  # a day's gap in log return beyond this is a fault in the published level
+_PERIOD = 5  # years
 
 
 def benchmarks_study(
@@ -36,7 +38,7 @@ def benchmarks_study(
     """Rebuild those of BXM, PUT, PPUT and CNDR that `indices` have a column of levels for.
 
     Where several tables have a day, the first serves. If the market has no dividends, the columns
-    SPTR and SPX give them. Each option trade pays `half_spread`, in vol points.
+    SPTR and SPX give them. Each option trade but CNDR's pays `half_spread`, in vol points.
     """
     published, notices = _published(indices)
     tape = market.load()
@@ -47,25 +49,28 @@ def benchmarks_study(
         raise InputError(f"{symbol} is a future, and Cboe's indices hold the index itself.")
     tape, assumptions = _with_dividends(market, tape, symbol, published, notices)
     has_opens = bool(tape.prepare([symbol]).history(symbol).bars["open"].notna().any())
-    levels, rows, gaps = dict[str, pd.Series](), {}, {}
+    levels, rows, gaps, periods = dict[str, pd.Series](), {}, {}, {}
     costs, output = Costs(option_vol_points=half_spread), Output(ledger="totals", lenses=())
     for name in (each for each in RULES if each in published):
         strategy = Benchmark(index=name, symbol=symbol, settle="AM" if has_opens else "PM")
-        made = Scenario(tape, strategy, ["none"], costs=costs, output=output, capital=Capital(100))
+        paid = Costs() if RULES[name].at_mid else costs
+        made = Scenario(tape, strategy, ["none"], costs=paid, output=output, capital=Capital(100))
         results = run(made, quick=True)
-        notices += results.notices
-        if (pair := _side_by_side(results, published[name], notices)) is None:
+        # What a notice says of P&L is in units of no interest here.
+        notices += [each.partition(" If it is that much")[0] for each in results.notices]
+        if (pair := _side_by_side(results, name, published[name], notices)) is None:
             notices.append(f"{name} is left out: it shares under {_MIN_DAYS} days with the market.")
             continue
         levels |= {f"{name} {column}": 100 * each / each.iloc[0] for column, each in pair.items()}
         rows[name], gaps[name] = _tracking(pair, results), _gap(pair, results)
+        periods[name] = _vol_points_by_period(pair, results)
     if not rows:
         raise InputError(f"no index shares {_MIN_DAYS} days with the market. Check their dates.")
     tracking, gap = (pd.DataFrame(x).T.rename_axis("index").infer_objects() for x in (rows, gaps))
     assumptions += _assumptions(list(rows), half_spread, has_opens)
     return Study(
         f"Cboe's strategy indices, rebuilt on {symbol}",
-        _sections(tracking, gap, pd.DataFrame(levels)),
+        _sections(tracking, gap, pd.DataFrame(periods), pd.DataFrame(levels)),
         verdict=" ".join(_verdict(name, rows[name], gaps[name]) for name in rows),
         notices=list(dict.fromkeys(notices)),
         assumptions=[*assumptions, *(x for x in results.assumptions if "account" not in x)],
@@ -137,7 +142,9 @@ def _with_dividends(
     ]
 
 
-def _side_by_side(results: Results, index: pd.Series, notices: list[str]) -> pd.DataFrame | None:
+def _side_by_side(
+    results: Results, name: str, index: pd.Series, notices: list[str]
+) -> pd.DataFrame | None:
     """From the first roll, and from the first interest rate if the market's begin later."""
     if results.trades.empty:
         return None
@@ -148,6 +155,15 @@ def _side_by_side(results: Results, index: pd.Series, notices: list[str]) -> pd.
         notices.append(f"The comparison starts on {earning[0].date()}, with the interest rates.")
         start = earning[0]
     pair = pd.DataFrame({"rebuilt": daily["nav"], "published": index}).dropna().loc[start:]
+    moves = np.log(pair).diff().fillna(0.0)
+    breaks = (moves["rebuilt"] - moves["published"]).where(lambda gap: gap.abs() > _BREAK, 0.0)
+    for day in breaks.index[breaks != 0]:
+        notices.append(
+            f"The published {name} moves {np.expm1(moves['published'][day]):+.1%} on {day.date()}, "
+            f"against {np.expm1(moves['rebuilt'][day]):+.1%} rebuilt. That is taken for a break "
+            "in the file, and the rebuilt return serves for that day."
+        )
+    pair["published"] *= np.exp(breaks.cumsum())
     return pair if len(pair) >= _MIN_DAYS else None
 
 
@@ -190,7 +206,25 @@ def _gap(pair: pd.DataFrame, results: Results) -> dict[str, float]:
     }
 
 
-def _sections(tracking: pd.DataFrame, gap: pd.DataFrame, levels: pd.DataFrame) -> list[Section]:
+def _vol_points_by_period(pair: pd.DataFrame, results: Results) -> pd.Series:
+    firsts = pd.DatetimeIndex(pair.index).year // _PERIOD * _PERIOD
+    return pd.Series(
+        {
+            f"{first} to {first + _PERIOD - 1}": _gap(own, results)["vol_points"]
+            for first, own in pair.groupby(firsts)
+            if _years(own) > 1
+        },
+        dtype=float,
+    ).rename_axis("years")
+
+
+def _headed(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(columns=lambda name: name.replace("_", " "))
+
+
+def _sections(
+    tracking: pd.DataFrame, gap: pd.DataFrame, periods: pd.DataFrame, levels: pd.DataFrame
+) -> list[Section]:
     note = (
         "Returns are in percent a year, and so is the tracking error of daily returns. The "
         "difference is rebuilt less published."
@@ -198,13 +232,21 @@ def _sections(tracking: pd.DataFrame, gap: pd.DataFrame, levels: pd.DataFrame) -
     why = (
         "In percentage points a year of log return. On roll days the index settles at the opening "
         "and trades during the morning, which closing prices do not show. On other days the gap "
-        "comes from option prices: vol points is how far the market's vols would have to stand "
-        "above the traded ones to explain it."
+        "comes from option prices. Vol points is the error in the files' vols that would explain "
+        "it: above 0, they are higher than those at which the index traded."
     )
     chart = Chart("line", "date", "level, from 100", log_y=True)
     return [
-        Section("tracking", "Rebuilt against published", note, tracking, decimals=3),
-        Section("gap", "Where the difference arises", why, gap, decimals=3),
+        Section("tracking", "Rebuilt against published", note, _headed(tracking), decimals=3),
+        Section("gap", "Where the difference arises", why, _headed(gap), decimals=3),
+        Section(
+            "periods",
+            "Vol points by period",
+            "The same measure, for each five years.",
+            periods,
+            printed=len(periods) > 1,
+            decimals=2,
+        ),
         Section("levels", "Levels", "Each pair starts at 100.", levels, chart, printed=False),
     ]
 
@@ -214,7 +256,7 @@ def _assumptions(names: list[str], half_spread: float, has_opens: bool) -> Itera
     yield (
         f"Options settle at the {'opening' if has_opens else 'close'} of each third Friday. The "
         f"next are traded at its close, on strikes 5 points apart, {half_spread:g} vol points from "
-        "the mid."
+        "the mid (CNDR's at the mid)."
     )
 
 
@@ -223,5 +265,7 @@ def _verdict(name: str, row: dict[str, Any], gap: dict[str, float]) -> str:
     return (
         f"{name} has a correlation of {row['correlation']:.3f} and returns "
         f"{abs(row['difference']):.1f} points a year {side} than published "
-        f"({gap['roll_days']:+.1f} on roll days, {gap['other_days']:+.1f} on others)."
+        f"({gap['roll_days']:+.1f} on roll days, and {gap['other_days']:+.1f} on others, as if "
+        f"the vols were {abs(gap['vol_points']):.1f} points too "
+        f"{'high' if gap['vol_points'] > 0 else 'low'})."
     )

@@ -10,7 +10,7 @@ from marketdata.analytics.break_even import break_evens
 from simulator import Leg, Size
 from simulator.replay.replay import Replay
 from strategies import Calendar, Limit, ShortStraddle, Signal, Structure
-from strategies.signals import break_even_skew
+from strategies.measures import break_even_skew
 
 
 def dates(column):

@@ -24,6 +24,9 @@ def benchmarks(
     half_spread: Annotated[
         float, typer.Option(help="What each option trade pays, in vol points.")
     ] = 0.5,
+    assumed_skew: Annotated[
+        float | None, typer.Option(help="The 1M skew under a VAR mark; default the calibrated one.")
+    ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -32,5 +35,6 @@ def benchmarks(
     from simulator.cli.present import present_study
     from simulator.studies.benchmarks import benchmarks_study
 
+    market |= options.given(assumed_skew=assumed_skew)
     study = benchmarks_study(Market(files, **market), indices, symbol, half_spread=half_spread)
     present_study(study, out, as_json)

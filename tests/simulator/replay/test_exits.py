@@ -1,9 +1,9 @@
 import pytest
+from helpers.scenarios import simulate, straddle
+from helpers.ticks import daily, random_ticks
 
 from marketdata import InputError
 from simulator import Costs, Leg, Limit, Order, Strategy
-from tests.helpers.scenarios import simulate, straddle
-from tests.helpers.ticks import daily, random_ticks
 
 
 def shares(**terms):

@@ -2,12 +2,12 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.scenarios import scenario, straddle
+from helpers.simulated import call
+from helpers.ticks import close, daily, frame, random_ticks, tick, weekdays
 
 from marketdata import InputError, Market
 from simulator import Capital, Costs, Leg, Order, Size, load_results, monte_carlo, run, sweep
-from tests.helpers.scenarios import scenario, straddle
-from tests.helpers.simulated import call
-from tests.helpers.ticks import close, daily, frame, random_ticks, tick, weekdays
 
 HEDGERS = ["none", "sticky-strike"]
 

@@ -3,12 +3,12 @@ import json
 import attrs
 import numpy as np
 import pytest
+from helpers.scenarios import scenario, straddle
+from helpers.ticks import daily, frame, tick, weekdays
 
 from marketdata import InputError, black_scholes
 from simulator import Capital, Leg, Order, run
 from simulator.replay.cboe_rules import Option, requirement
-from tests.helpers.scenarios import scenario, straddle
-from tests.helpers.ticks import daily, frame, tick, weekdays
 
 
 def margins(order, hedgers=("none",), margin="cboe", ticks=None, **market):

@@ -2,11 +2,11 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.scenarios import simulate, straddle
+from helpers.ticks import close, daily, frame, random_ticks, vol, weekdays
 
 from marketdata import InputError, Market
 from simulator import Costs, Scenario, Strategy, load_results, load_scenario, run
-from tests.helpers.scenarios import simulate, straddle
-from tests.helpers.ticks import close, daily, frame, random_ticks, vol, weekdays
 
 TICKS = random_ticks(70, symbols=("X", "Y"), rates=True)
 STRATEGIES = [

@@ -2,11 +2,11 @@ import json
 
 import attrs
 import pytest
+from helpers.scenarios import scenario, straddle
+from helpers.ticks import daily, fixing, frame, random_ticks, tick, weekdays
 
 from marketdata import InputError
 from simulator import Capital, Costs, Leg, Order, Size, run, today
-from tests.helpers.scenarios import scenario, straddle
-from tests.helpers.ticks import daily, fixing, frame, random_ticks, tick, weekdays
 
 BAND = {"name": "sticky-strike", "label": "band", "rebalance": {"name": "band", "width": 0.1}}
 HEDGERS = [

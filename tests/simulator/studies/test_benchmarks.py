@@ -1,0 +1,74 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import daily
+
+from marketdata import InputError, Market, black_scholes
+from simulator import benchmarks_study
+
+RATE, VOL = 0.03, 0.2
+DAYS = pd.bdate_range("2024-01-02", periods=110)
+SPOTS = pd.Series(4000 * np.exp(np.random.default_rng(1).normal(0, 0.012, 110).cumsum()), DAYS)
+ROLLS = pd.date_range("2024-01-01", "2024-07-01", freq="WOM-3FRI")
+
+
+def by_the_rules(name, vol=VOL):
+    """Cboe's own recursions, month by month."""
+    levels, level = {}, 100.0
+    for start, expiry in zip(ROLLS, ROLLS[1:], strict=False):
+        spots = SPOTS[start:expiry]
+        years = (expiry - spots.index).days.to_numpy() / 365
+        sign, strike = {
+            "BXM": (1, 5 * np.ceil(spots.iloc[0] / 5)),
+            "PUT": (-1, 5 * np.floor(spots.iloc[0] / 5)),
+            "PPUT": (-1, 5 * np.floor(0.95 * spots.iloc[0] / 5)),
+        }[name]
+        option = np.array(
+            [
+                black_scholes(sign, s, strike, t, vol, RATE, 0).value
+                if t
+                else max(sign * (s - strike), 0)
+                for s, t in zip(spots, years, strict=True)
+            ]
+        )
+        held = strike * np.exp(-RATE * years) if name == "PUT" else spots.to_numpy()
+        value = held + option if name == "PPUT" else held - option
+        levels |= zip(spots.index, level * value / value[0], strict=True)
+        level = levels[spots.index[-1]]
+    return pd.Series(levels)
+
+
+def study(indices):
+    market = Market(daily(SPOTS.tolist(), VOL), rate=RATE, yield_=0.0)
+    return benchmarks_study(market, indices, half_spread=0)
+
+
+def test_it_equals_the_published_recursions():
+    levels = study(pd.DataFrame({x: by_the_rules(x) for x in ("BXM", "PUT", "PPUT")}))["levels"]
+    for name in ("BXM", "PUT", "PPUT"):
+        np.testing.assert_allclose(levels[f"{name} rebuilt"], levels[f"{name} published"], 1e-10)
+
+
+def test_an_error_in_vol_is_measured_and_a_break_in_the_file_is_named():
+    richer = by_the_rules("PUT", VOL + 0.01)
+    richer["2024-03-05":] *= 0.7
+    found = study(pd.DataFrame({"PUT": richer}))
+    assert found.summary["indices"]["PUT"]["vol_points"] == pytest.approx(-1, abs=0.15)
+    assert any("on 2024-03-05" in each for each in found.notices)
+
+
+def test_the_condor_can_lose_a_tenth_at_most():
+    spots = SPOTS.where(SPOTS.index < "2024-02-01", 2000.0)
+    flat = pd.DataFrame({"CNDR": 100.0}, DAYS)
+    level = benchmarks_study(Market(daily(spots.tolist(), VOL)), flat)["levels"]["CNDR rebuilt"]
+    assert 90 <= level["2024-02-16"] < 93
+
+
+def test_the_command_needs_a_column_that_it_knows(hedgesim):
+    daily(SPOTS.tolist()).to_csv("x.csv", index=False)
+    by_the_rules("BXM").rename("BXM").to_csv("bxm.csv", index_label="Date")
+    done = hedgesim("study", "benchmarks", "x.csv", "--indices", "bxm.csv")
+    assert "BXM has a correlation of 1.000" in done.out
+    assert "no dividends" in done.err
+    with pytest.raises(InputError, match="a column called BXM"):
+        study(pd.DataFrame({"VIX": SPOTS}))
