@@ -196,12 +196,15 @@ def _gap(pair: pd.DataFrame, results: Results) -> dict[str, float]:
     )
     rolls = logs.index.isin(dates)
     nav = results.daily.set_index("date")["nav"]
-    inside = dates.between(pair.index[0], pair.index[-1]).to_numpy()
-    vega = (legs["vega"] / nav.reindex(dates).to_numpy())[inside].sum()
+    # An error in vol has shown in full only once the options have expired.
+    inside = dates[dates.between(pair.index[0], pair.index[-1])]
+    whole = ~rolls & (logs.index > inside.min()) & (logs.index < inside.max())
+    sold = dates.between(inside.min(), inside.max(), "left").to_numpy()
+    vega = (legs["vega"] / nav.reindex(dates).to_numpy())[sold].sum()
     return {
         "roll_days": 100 * gap[rolls].sum() / years,
         "other_days": 100 * gap[~rolls].sum() / years,
-        "vol_points": -gap[~rolls].sum() / vega,
+        "vol_points": -gap[whole].sum() / vega if vega else math.nan,
         "correlation_on_other_days": logs[~rolls].corr().iloc[0, 1],
     }
 

@@ -18,7 +18,7 @@ from simulator.plugins.fields import defines
 from simulator.replay.replay import Replay
 from simulator.replay.turns import Turn
 from simulator.replay.workspace import accounts_of
-from simulator.scenarios.scenario import Hedging, Scenario
+from simulator.scenarios.scenario import Hedging, Output, Scenario
 
 Place = tuple[int, int]  # a symbol, and its futures contract or 0
 _DOUBLINGS = _HALVINGS = 60
@@ -59,7 +59,7 @@ class LastDecision:
         probe, self._held = _Probe(), held
         label = "".join(each.label for each in scenario.hedgers) + " probe"
         hedgers = [Hedging(probe, compile=False, label=label), *scenario.hedgers]
-        output = attrs.evolve(scenario.output, ledger="totals")
+        output = Output(ledger="totals", lenses=())
         self.replay = Replay(attrs.evolve(scenario, hedgers=hedgers, output=output), tape)
         self.replay.engine.hedgers["acts_on"][0], probe.look = 0, self._look
         if self.replay.funds:

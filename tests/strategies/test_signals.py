@@ -77,7 +77,7 @@ def test_a_signal_file_is_found_beside_the_scenario(tmp_path):
     assert "The signal score ends on 2024-01-04, and keeps its last value." in notices
     assert results.notices == []
     (tmp_path / "s.csv").write_text("date,score\n2024-01-02,1\n2024-01-02,2\n")
-    with pytest.raises(InputError, match="s.csv line 3: this date is in the file twice"):
+    with pytest.raises(InputError, match=r"s\.csv line 3: this date is in the file twice"):
         run(made)
 
 

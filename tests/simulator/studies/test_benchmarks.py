@@ -1,7 +1,10 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import daily
+from scipy.stats import norm
 
 from marketdata import InputError, Market, black_scholes
 from simulator import benchmarks_study
@@ -15,7 +18,7 @@ ROLLS = pd.date_range("2024-01-01", "2024-07-01", freq="WOM-3FRI")
 def by_the_rules(name, vol=VOL):
     """Cboe's own recursions, month by month."""
     levels, level = {}, 100.0
-    for start, expiry in zip(ROLLS, ROLLS[1:], strict=False):
+    for start, expiry in itertools.pairwise(ROLLS):
         spots = SPOTS[start:expiry]
         years = (expiry - spots.index).days.to_numpy() / 365
         sign, strike = {
@@ -53,15 +56,23 @@ def test_an_error_in_vol_is_measured_and_a_break_in_the_file_is_named():
     richer = by_the_rules("PUT", VOL + 0.01)
     richer["2024-03-05":] *= 0.7
     found = study(pd.DataFrame({"PUT": richer}))
-    assert found.summary["indices"]["PUT"]["vol_points"] == pytest.approx(-1, abs=0.15)
+    assert found.summary["indices"]["PUT"]["vol_points"] == pytest.approx(-1, abs=0.05)
     assert any("on 2024-03-05" in each for each in found.notices)
 
 
-def test_the_condor_can_lose_a_tenth_at_most():
+def test_in_a_crash_the_condor_loses_its_put_spread_from_ten_times_the_wider_one():
     spots = SPOTS.where(SPOTS.index < "2024-02-01", 2000.0)
     flat = pd.DataFrame({"CNDR": 100.0}, DAYS)
     level = benchmarks_study(Market(daily(spots.tolist(), VOL)), flat)["levels"]["CNDR rebuilt"]
-    assert 90 <= level["2024-02-16"] < 93
+    spot, years = SPOTS["2024-01-19"], 28 / 365
+    d1 = norm.ppf([0.95, 0.8, 0.2, 0.05])
+    strikes = 5 * np.round(spot * np.exp(VOL**2 * years / 2 - d1 * VOL * np.sqrt(years)) / 5)
+    legs = zip((-1, -1, 1, 1), strikes, strict=True)
+    credit = np.dot(
+        [-1, 1, 1, -1], [black_scholes(x, spot, k, years, VOL, 0, 0).value for x, k in legs]
+    )
+    puts, _, calls = np.diff(strikes)
+    assert level["2024-02-16"] == pytest.approx(100 * (10 * calls - puts) / (10 * calls - credit))
 
 
 def test_the_command_needs_a_column_that_it_knows(hedgesim):
