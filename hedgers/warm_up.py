@@ -3,6 +3,6 @@
 
 def warm_up_notice(fallback: str, closes: int, days: int) -> str:
     return (
-        f"{fallback} at {closes:,} close{'s' * (closes != 1)}, for want of {days:,} earlier days. "
-        "A later start warms it up."
+        f"{fallback} for the first {'day' if closes == 1 else f'{closes:,} days'}, because the "
+        f"model needs {days:,} days of history. Start the run later to avoid this."
     )

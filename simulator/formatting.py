@@ -1,6 +1,7 @@
 """Numbers and tables as text, the same in the terminal and in the report."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,20 +24,39 @@ HEADINGS = {
     "spot_beta": "spot beta",
     "variance_saved": "variance saved",
     "std_ratio": "risk ratio",
+    "mean_difference": "extra mean P&L",
+    "sharpe_difference": "extra Sharpe",
+    "std": "risk",
     "mean_error": "error of mean",
-    "std_error": "error of std",
+    "std_error": "error of risk",
     "shortfall_error": "error of shortfall",
     "discounted_mean": "discounted mean",
-    "discounted_std": "discounted std",
+    "discounted_std": "discounted risk",
     "worst_path": "worst path",
     "best_path": "best path",
     "in_sample": "in sample",
     "out_of_sample": "out of sample",
     "theory_mean": "mean in theory",
-    "theory_std": "std in theory",
+    "theory_std": "risk in theory",
     "theory_costs": "costs in theory",
     "theory_sharpe": "Sharpe in theory",
+    "dgamma": "gamma change",
+    "higher_order": "higher order",
+    "not_applicable": "other instruments",
+    "p_value": "p-value",
+    "r2": "R²",
+    "var_95": "95% VaR",
+    "var_99": "99% VaR",
 }
+HIGHER_IS_BETTER = {
+    **dict.fromkeys(("pnl", "mean", "daily_mean", "sharpe", "sortino", "variance_saved"), True),
+    **dict.fromkeys(("best_day", "worst_day"), True),
+    **dict.fromkeys(("daily_std", "daily_std_held", "std", "max_drawdown", "costs"), False),
+    **dict.fromkeys(("expected_shortfall", "expected_shortfall_held", "turnover"), False),
+}
+LARGE = 1e5  # from here on, the report abbreviates
+_WORDS = {"pnl": "P&L", "atm": "ATM", "nav": "NAV", "fx": "FX", "rmse": "RMSE", "vix": "VIX"}
+_NAMING = ("component", "metric", "measure")  # columns and index levels whose values are our names
 _STYLES = {"variance_saved": "z,.1%", "sharpe": "z,.2f", "sortino": "z,.2f", "kurtosis": "z,.2f"}
 _NOISE = 1e-12  # what rounding leaves of a zero
 _LISTED = 5
@@ -62,6 +82,35 @@ def number(value: Any, style: str | None = None) -> str:
     return format(value, style or style_of(value))
 
 
+def abbreviated(value: float, least: float = LARGE) -> str:
+    """Three figures and k, M or B. A number under `least` gives no text.
+
+    >>> [abbreviated(each) for each in (-1_234_567, 999_999, 25e9, 99_000)]
+    ['-1.23M', '1.00M', '25.0B', '']
+    """
+    if not least <= abs(value) < 1e15:
+        return ""
+    rounded = float(f"{value:.3g}")
+    power = min(int(math.log10(abs(rounded))) // 3, 3)
+    scaled = rounded / 1000**power
+    return f"{scaled:,.{max(2 - int(math.log10(abs(scaled))), 0)}f}{' kMB'[power]}"
+
+
+def heading_of(name: Any) -> str:
+    """A column's name in words. Any other text, such as a symbol, stays as it is.
+
+    >>> [heading_of(each) for each in ("daily_std", "hedge_pnl", "BRK_B")]
+    ['daily risk', 'hedge P&L', 'BRK_B']
+    """
+    if isinstance(name, tuple):
+        return " ".join(filter(None, map(heading_of, name)))
+    if name in HEADINGS:
+        return HEADINGS[name]
+    if isinstance(name, str) and re.fullmatch(r"[a-z][a-z\d]*(_[a-z\d]+)*", name):
+        return " ".join(_WORDS.get(word, word) for word in name.split("_"))
+    return name_of(name)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -82,7 +131,7 @@ def name_of(label: Any) -> str:
 
 def as_text(table: pd.DataFrame, style: str | None = None) -> pd.DataFrame:
     """Every cell as text. Floats take the format `style`, or else one that suits their column."""
-    headings, styles = ({}, {}) if table.columns.name == "hedger" else (HEADINGS, _STYLES)
+    heading, styles = (name_of, {}) if has_hedgers_across(table) else (heading_of, _STYLES)
     cells = {
         i: _cells(column, style or styles.get(name))
         for i, (name, column) in enumerate(table.items())
@@ -90,11 +139,16 @@ def as_text(table: pd.DataFrame, style: str | None = None) -> pd.DataFrame:
     levels = [table.index.get_level_values(i).to_series() for i in range(table.index.nlevels)]
     index = pd.MultiIndex.from_arrays(
         [_cells(level, "g" if level.dtype.kind == "f" else "d") for level in levels],
-        names=[None if name is None else name_of(name) for name in table.index.names],
+        names=[None if name is None else heading_of(name) for name in table.index.names],
     )
     text = pd.DataFrame(cells, index=index, dtype=object)
-    text.columns = [headings.get(name, name_of(name)) for name in table.columns]
+    text.columns = [heading(name) for name in table.columns]
     return text
+
+
+def has_hedgers_across(table: pd.DataFrame) -> bool:
+    """Whether the columns are users' labels, which are never reworded."""
+    return table.columns.name == "hedger"
 
 
 def by_component(attribution: pd.DataFrame) -> pd.DataFrame:
@@ -129,6 +183,8 @@ def _cells(column: pd.Series, style: str | None) -> list[str]:
             column = column.dt.strftime("%Y-%m-%d")
         else:
             column = column.dt.strftime("%Y-%m-%d %H:%M" + ":%S" * bool(times.dt.second.any()))
+    if column.name in _NAMING:
+        return [heading_of(_cell(value)) for value in column]
     return [_cell(value) for value in column]
 
 

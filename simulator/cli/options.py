@@ -11,17 +11,20 @@ import typer
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a results folder here.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 Quick = Annotated[bool, typer.Option("--quick", help="Skip the intervals and the report.")]
+Details = Annotated[
+    bool, typer.Option("--details", help="Also print the comparison in full and the attribution.")
+]
 
 Command = Callable[..., None]
 
 _MARKET = {  # keys of a scenario's [market]
-    "start": (str, "DATE", "First trading day; earlier ticks warm up."),
+    "start": (str, "DATE", "First trading day. Earlier data is used as history."),
     "end": (str, "DATE", "Last trading day."),
     "calendar": (str, "NAME", "weekdays (default), or an exchange such as XNYS."),
-    "close_time": (str, "HH:MM", "When weekdays close (21:00)."),
-    "timezone": (str, "ZONE", "Of weekdays' hours (UTC)."),
+    "close_time": (str, "HH:MM", "The close on the weekdays calendar (21:00)."),
+    "timezone": (str, "ZONE", "The time zone of --close-time (UTC)."),
     "clock": (str, "NAME", "calendar (default) or business."),
-    "rate": (float, "DECIMAL", "Where the files give none."),
+    "rate": (float, "DECIMAL", "The interest rate, if the files give none."),
     "vol_unit": (str, "UNIT", "Vols are decimal or percent."),
     "rate_unit": (str, "UNIT", "Rates are decimal or percent."),
 }

@@ -13,35 +13,41 @@ if TYPE_CHECKING:
     from simulator.results.results import Results
 
 
-def present_run(results: "Results", out: Path | None, as_json: bool) -> None:
+def present_run(results: "Results", out: Path | None, as_json: bool, details: bool = True) -> None:
     """`out` is the folder that the results have been saved in."""
-    terminal.print_notices(results.notices)
     if as_json:
         terminal.print_json(results.summary)
     else:
-        _print_run(results)
+        _print_run(results, details)
+    terminal.print_notices(results.notices)
+    if not as_json and not details:
+        terminal.note("Add --details for the comparison in full and the attribution.")
     if out:
         _say_where(out)
     elif not as_json and sys.stdout.isatty():
         terminal.note("Add --out DIR for the report, with charts, and the ledger.")
 
 
-def _print_run(results: "Results") -> None:
+def _print_run(results: "Results", details: bool) -> None:
     from simulator.results.report import tables
 
     terminal.say(", ".join(tables.heading(results)))
-    terminal.print_list("Assumptions", results.assumptions)
-    hedgers, *comparison = tables.overview(results)
-    _print_table(hedgers)
-    for lens in results.lenses:
-        totals = tables.attribution(results, lens)
-        unit = f" ({results.currency})" if results.currency else ""
-        terminal.print_table(f"Attribution: {lens}{unit}", totals.table, style=totals.style)
-    _print_sections(results.sections)
-    for each in comparison:
-        _print_table(each)
     terminal.say()
     terminal.say(results.verdict)
+    hedgers, *comparison = tables.overview(results)
+    _print_table(hedgers)
+    if details:
+        for each in comparison:
+            _print_table(each)
+        for lens in results.lenses:
+            totals = tables.attribution(results, lens)
+            unit = f" ({results.currency})" if results.currency else ""
+            terminal.print_table(f"Attribution: {lens}{unit}", totals.table, style=totals.style)
+        _print_sections(results.sections)
+    # The smile's line only repeats the scenario. The others say what the run had to assume.
+    assumed = [each for each in results.assumptions if details or not each.startswith("Smile: ")]
+    terminal.print_list("Assumptions", assumed)
+    terminal.say()
 
 
 def present_study(study: "Study", out: Path | None, as_json: bool) -> None:

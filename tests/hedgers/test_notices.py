@@ -18,10 +18,13 @@ def notices(model, ticks=TICKS, compile="auto", **market):
 @pytest.mark.parametrize(
     ("model", "text"),
     [
-        (RegressionBeta(), "beta was 1 at 60 closes, for want of 60 earlier days"),
-        (ExpectedVol(forecast="close-to-close"), "stood in for close-to-close at 21 closes"),
-        (ExpectedVol(forecast="garch"), "the EWMA stood in for GARCH at 2"),
-        (MinVariance(), "the delta was Black-Scholes at 6"),
+        (RegressionBeta(), "beta was 1 for the first 60 days, because the model needs 60 days"),
+        (
+            ExpectedVol(forecast="close-to-close"),
+            "stood in for close-to-close for the first 21 days",
+        ),
+        (ExpectedVol(forecast="garch"), "the EWMA stood in for GARCH for the first 2"),
+        (MinVariance(), "the delta was Black-Scholes for the first 6"),
     ],
 )
 def test_a_model_that_hedges_before_it_has_learnt_says_so(model, text, compile):

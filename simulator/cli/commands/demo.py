@@ -11,7 +11,12 @@ from simulator.cli.present import present_run
 _FOLDER = Path("hedgesim-demo")
 
 
-def demo(out: options.Out = None, json: options.Json = False, quick: options.Quick = False) -> None:
+def demo(
+    out: options.Out = None,
+    json: options.Json = False,
+    quick: options.Quick = False,
+    details: options.Details = False,
+) -> None:
     """Compare four hedgers on a short S&P 500 straddle, 2014 to 2018. Needs no files.
 
     Without --out, its results and report go to ./hedgesim-demo.
@@ -23,7 +28,7 @@ def demo(out: options.Out = None, json: options.Json = False, quick: options.Qui
         out = _own_folder()
     with terminal.progress("Replaying") as progress:
         results = run(demo_scenario(), out=out, quick=quick, progress=progress)
-    present_run(results, out, json)
+    present_run(results, out, json, details)
 
 
 def _own_folder() -> Path:

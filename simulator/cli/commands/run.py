@@ -20,6 +20,7 @@ def run(
     out: options.Out = None,
     json: options.Json = False,
     quick: options.Quick = False,
+    details: options.Details = False,
     strategy: Annotated[
         str | None, typer.Option(help="Default: short-straddle.", rich_help_panel=_QUICK_LOOK)
     ] = None,
@@ -49,7 +50,7 @@ def run(
         scenario = attrs.evolve(scenario, output=attrs.evolve(scenario.output, ledger="totals"))
     with terminal.progress("Replaying") as progress:
         results = runner.run(scenario, out=out, quick=quick, progress=progress)
-    present_run(results, out, json)
+    present_run(results, out, json, details)
 
 
 def _scenario(

@@ -1,7 +1,7 @@
 """What a page is made of."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import pandas as pd
@@ -21,6 +21,8 @@ class Table:
     style: str | None = None  # the format of all its floats
     folded: bool = False
     half: bool = False  # shares a row with its neighbour on a wide screen
+    best: Literal["high", "low"] | None = None  # the value to mark in a row of hedgers
+    opens_days: bool = False  # its rows are dates, which a click opens
 
 
 @attrs.frozen(eq=False)
@@ -32,6 +34,7 @@ class Plot:
     views: Mapping[Any, Spec]  # keyed by a tuple with a choice from each menu
     menus: tuple[str, ...] = ()
     half: bool = False
+    height: int | None = None  # pixels
 
     @property
     def choices(self) -> list[list[str]]:
@@ -58,7 +61,19 @@ class Text:
     code: bool = False
 
 
-def _filled(blocks: Sequence[Table | Plot | Text]) -> list[Table | Plot | Text]:
+@attrs.frozen(eq=False)
+class DayView:
+    """Any date of a run, which `assets/day.js` draws from `data`."""
+
+    title: str
+    note: str
+    data: Mapping[str, Any]
+
+
+Block = Table | Plot | Text | DayView
+
+
+def _filled(blocks: Sequence[Block]) -> list[Block]:
     return [
         block
         for block in blocks
@@ -72,4 +87,4 @@ class Part:
     """Blocks under one heading. Those with nothing to show are left out."""
 
     title: str
-    blocks: Sequence[Table | Plot | Text] = attrs.field(converter=_filled)
+    blocks: Sequence[Block] = attrs.field(converter=_filled)

@@ -1,5 +1,9 @@
 """The charts of a run. A hedger has one colour in all of them, and its position in `meta`."""
 
+import functools
+import itertools
+import operator
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -7,7 +11,9 @@ import pandas as pd
 from marketdata.errors import InputError
 from marketdata.pricing.black import VOL_POINT
 from simulator.results.analysis import metrics, realised
+from simulator.results.report import components
 from simulator.results.report.blocks import Plot
+from simulator.results.report.components import APART
 from simulator.results.report.figures import (
     GREY,
     INK,
@@ -16,6 +22,7 @@ from simulator.results.report.figures import (
     bars,
     colour,
     figure,
+    labelled,
     line,
     points,
 )
@@ -25,11 +32,6 @@ if TYPE_CHECKING:
     from simulator.results.results import Results
 
 _SYMBOLS = 30  # offered in a menu
-_LENSES = {
-    "greeks": "The greeks lens expands each move in the Greeks held before it.",
-    "premium": "The premium lens asks how much came from realised vol against the vol traded.",
-    "smile": "The smile lens separates spot and ATM vol from re-marks of skew and convexity.",
-}
 # Apart from the hedgers' colours, so that no component is taken for a hedger.
 _COMPONENTS = (
     *("#8c1d40", "#23395b", "#7f8c1f", "#e4572e", "#17a2b8", "#a08cd5", "#b08968"),
@@ -63,8 +65,8 @@ def comparison(results: "Results") -> Plot:
         showlegend=False,
     )
     note = (
-        "Left of the dotted line is less risk than the baseline. A bar is the 95% interval: where "
-        "it crosses the line, the difference may be chance."
+        "A dot left of the dotted line has less risk than the baseline. Its bar is the 95% "
+        "interval. If the bar crosses the line, the difference may be chance."
     )
     return Plot("Risk against the baseline", note, {(): spec} if rows else {}, half=True)
 
@@ -86,7 +88,7 @@ def pnl(results: "Results") -> Plot:
     spec = _hedger_lines(
         results, "pnl", results.tables.by_hedger("pnl").cumsum(), f"P&L ({money(results)})"
     )
-    note = "After costs and financing, with open options at mid. A smoother line is a better hedge."
+    note = "After costs and financing. A smoother line is a better hedge."
     return Plot("Cumulative P&L", note, {(): spec})
 
 
@@ -96,56 +98,71 @@ def drawdown(results: "Results") -> Plot:
         results, "drawdown", metrics.drawdown(wealth), f"drawdown ({money(results)})"
     )
     spec["layout"]["yaxis"]["autorange"] = "reversed"
-    note = "How far each hedger stands below its best P&L so far. Deeper and longer is worse."
+    note = "How far each hedger's P&L is below its previous peak."
     if results.tables.downsampled is not None:
-        note += " It follows every event, so it can be deeper than the table's, which is daily."
+        note += " It follows every event, so it can be deeper than the daily figure in the table."
     return Plot("Drawdown", note, {(): spec})
 
 
-def _components(results: "Results", lens: str) -> list[str]:
-    """Those that ever booked anything, and always the residual."""
-    daily, names = results.daily, results.tables.totals[lens].columns
-    floor = 1e-12 * daily["pnl"].abs().max()
-    return [n for n in names if n == "residual" or daily[f"{lens}_{n}"].abs().max() > floor]
-
-
-def attribution(results: "Results") -> Plot:
+def attribution(results: "Results", ways: Sequence[str] = (APART,)) -> Plot:
+    """`ways` are the choices of showing gamma and theta, the default first."""
     views, totals = {}, results.tables.by_hedger("pnl").cumsum()
     for lens in results.lenses:
-        parts = {
-            n: results.tables.by_hedger(f"{lens}_{n}").cumsum() for n in _components(results, lens)
-        }
+        names = components.booked(results, lens)
+        parts = {n: results.tables.by_hedger(f"{lens}_{n}").cumsum() for n in names}
         for position, label in enumerate(results.hedgers):
-            traces = [
-                line(name, part[label], INK, dash="dot")
-                if name == "residual"
-                else line(name, part[label], _COMPONENTS[i % len(_COMPONENTS)])
-                for i, (name, part) in enumerate(parts.items())
-            ]
-            traces.append(line("total P&L", totals[label], colour(position), width=3))
-            views[lens, label] = figure(traces, "date", f"cumulative P&L ({money(results)})")
+            total = line("total P&L", totals[label], colour(position), width=3)
+            for how in ways:
+                traces = [
+                    line(name, parts["residual"][label], INK, dash="dot")
+                    if each == ["residual"]
+                    else line(
+                        name,
+                        functools.reduce(operator.add, (parts[n][label] for n in each)),
+                        _COMPONENTS[names.index(each[0]) % len(_COMPONENTS)],
+                    )
+                    for name, each in components.groups(names, how).items()
+                ]
+                y_title = f"cumulative P&L ({money(results)})"
+                views[lens, label, how] = figure([*traces, total], "date", y_title)
     note = (
-        "The thin lines add up to the thick one, the hedger's P&L. The dotted residual is what the "
-        "lens leaves unexplained. "
+        "The thin lines add up to the thick one, the hedger's P&L. A lens is one way to split it, "
+        "and the dotted residual is what the lens does not explain. "
     )
-    note += " ".join(_LENSES.get(lens, "") for lens in results.lenses)
-    return Plot("Attribution over time", note, views, ("lens", "hedger"))
+    note += components.about(results.lenses)
+    return Plot("Attribution over time", note, views, ("lens", "hedger", components.MENU))
 
 
-def attribution_totals(results: "Results") -> Plot:
+def attribution_totals(results: "Results", ways: Sequence[str] = (APART,)) -> Plot:
     views = {}
-    for lens in results.lenses:
-        totals = results.tables.totals[lens][_components(results, lens)]
+    for lens, how in itertools.product(results.lenses, ways):
+        totals = results.tables.totals[lens][components.booked(results, lens)]
+        totals = components.grouped(totals.T, how)
         traces = [
-            bars(label, totals.loc[label], colour(position)) | {"meta": position}
+            bars(label, totals[label], colour(position)) | {"meta": position}
             for position, label in enumerate(results.hedgers)
         ]
-        views[(lens,)] = figure(traces, "component", f"P&L ({money(results)})")
+        views[lens, how] = figure(traces, "component", f"P&L ({money(results)})")
     note = (
-        "A hedger's bars add up to its P&L. The options are the same for all, so hedgers differ "
-        "only in the hedge (part of delta in the greeks lens), carry and costs."
+        "A hedger's bars add up to its P&L. In the greeks lens, the P&L of the hedge is part of "
+        "delta."
     )
-    return Plot("Attribution in total", note, views, ("lens",))
+    return Plot("Attribution in total", note, views, ("lens", components.MENU))
+
+
+def capital(results: "Results") -> list[Plot]:
+    """Net asset value and margin, where the run has them."""
+    shown = {
+        "nav": ("Net asset value", "The capital at the start, plus P&L and interest."),
+        "margin": ("Margin", "The margin that the book needed at the end of each day."),
+    }
+    plots = []
+    for name, (title, note) in shown.items():
+        if name in results.daily:
+            y_title = f"{title.lower()} ({money(results)})"
+            spec = _hedger_lines(results, None, results.tables.by_hedger(name), y_title)
+            plots.append(Plot(title, note, {(): spec}, half="margin" in results.daily))
+    return plots
 
 
 def frontier(results: "Results") -> Plot:
@@ -156,6 +173,7 @@ def frontier(results: "Results") -> Plot:
         | {"meta": i}
         for i, (label, best) in enumerate(table["efficient"].items())
     ]
+    traces = [labelled(*pair) for pair in zip(traces, zip(table.index), strict=True)]
     edge = line("frontier", risk[table["efficient"].to_numpy()].sort_index(), GREY, dash="dot")
     edge |= {"mode": "lines", "hoverinfo": "skip", "showlegend": False}
     spec = figure(
@@ -210,10 +228,10 @@ def hedge(results: "Results") -> Plot:
     views = {("held",): _hedger_lines(results, "hedge" if alone else None, held, f"hedge ({unit})")}
     if len(results.hedgers) > 1:
         extra = held.sub(held.iloc[:, 0], axis=0)
-        views[("less the baseline's",)] = _hedger_lines(
+        views[("difference from the baseline",)] = _hedger_lines(
             results, None, extra, f"difference ({unit})"
         )
-    note = "What each hedger holds. Where the lines part, so does the next move's P&L."
+    note = "What each hedger holds. Where the lines differ, so will the P&L of the next move."
     return Plot("Hedge", note if alone else f"{note} Symbols are netted.", views, ("hedge",))
 
 

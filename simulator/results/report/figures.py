@@ -67,6 +67,13 @@ def points(name: Any, values: pd.Series, colour: str, **style: Any) -> Spec:
     return _trace("scatter", name, values) | {"mode": "markers", "marker": marker}
 
 
+def labelled(trace: Spec, labels: Iterable[Any]) -> Spec:
+    """Points with their names beside them. The page moves or hides names that would overlap."""
+    names = np.array([text(label) for label in labels], object)
+    style = {"textposition": "top center", "textfont": {"size": 11}, "cliponaxis": False}
+    return trace | style | {"mode": "markers+text", "text": names}
+
+
 def _trace(kind: str, name: Any, values: pd.Series) -> Spec:
     y = values.to_numpy(float, na_value=np.nan)
     y = np.where(np.isfinite(y), y, np.nan)

@@ -11,14 +11,15 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from simulator.formatting import as_text, is_labelled, is_numeric
 from simulator.results.analysis.downsample import extremes
 from simulator.results.report import figures
-from simulator.results.report.blocks import Part, Plot, Table
+from simulator.results.report.blocks import DayView, Part, Plot, Table
+from simulator.results.report.cells import cells
 from simulator.results.report.figures import Spec
+from simulator.results.report.terms import Terms
 
-MAX_ROWS = 300  # of a table; the folder has them all
-_CHART_BYTES = 3_500_000  # plotly.js takes 5 MB of the page's 10
+_DATA_BYTES = 4_200_000  # plotly.js takes 5 MB of the page's 10
+_CHART_BYTES = 1_000_000, 3_500_000  # the least and the most of that for the charts
 _POINTS = 6000  # of a line, before the page needs to shrink
 _FIGURES = 7  # significant, of the largest value in a series
 
@@ -30,22 +31,27 @@ def render(
     caveats: Sequence[str],
     parts: Sequence[Part],
     hedgers: Sequence[str] = (),
+    terms: Terms | None = None,
 ) -> str:
     """The page. A label among `hedgers` carries its colour wherever a table shows it."""
     parts = [part for part in parts if part.blocks]
-    plots = [block for part in parts for block in part.blocks if isinstance(block, Plot)]
+    blocks = [block for part in parts for block in part.blocks]
+    plots = [block for block in blocks if isinstance(block, Plot)]
+    days = next((_for_script(each.data) for each in blocks if isinstance(each, DayView)), "")
+    scripts = ["labels.js", "print.js", *(["day.js"] if days else []), "page.js"]
     return _template("page.html").render(
         title=title,
         subtitle=subtitle,
         verdict=verdict,
         caveats=caveats,
         parts=parts,
-        plots=plots,
+        terms=terms,
+        days=days,
         colours={label: figures.colour(i) for i, label in enumerate(hedgers)},
-        charts=_pack(plots),
+        charts=_pack(plots, int(np.clip(_DATA_BYTES - len(days), *_CHART_BYTES))),
         plotly=_plotly_js() if plots else "",
         style=_asset("page.css"),
-        script=_asset("page.js"),
+        script="\n".join(map(_asset, scripts)),
     )
 
 
@@ -58,7 +64,7 @@ def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_asset), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.globals |= {"cells": _cells, "kind": lambda block: type(block).__name__}
+    environment.globals |= {"cells": cells, "kind": lambda block: type(block).__name__}
     return environment.get_template(name)
 
 
@@ -74,21 +80,11 @@ def _plotly_js() -> str:
     return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
 
 
-def _cells(block: Table) -> dict[str, Any]:
-    shown = block.table.head(MAX_ROWS)
-    text = as_text(shown, block.style)
-    labelled = is_labelled(shown)
-    labels = [list(row) if labelled else [] for row in text.index]
-    return {
-        "corner": [name or "" for name in text.index.names] if labelled else [],
-        "headings": list(text.columns),
-        "numeric": [is_numeric(column) for _, column in shown.items()],
-        "rows": list(zip(labels, text.to_numpy().tolist(), strict=True)),
-        "total": len(block.table),
-    }
+def _for_script(content: Any) -> str:
+    return _dumps(content).replace("<", "\\u003c")
 
 
-def _pack(plots: Sequence[Plot]) -> str:
+def _pack(plots: Sequence[Plot], room: int) -> str:
     """The charts as JSON that is safe inside a script element, thinned until they fit."""
     limit = _POINTS
     while True:
@@ -101,9 +97,9 @@ def _pack(plots: Sequence[Plot]) -> str:
             for plot in plots
         ]
         packed = f'{{"arrays":[{",".join(arrays.texts)}],"charts":{_dumps(charts)}}}'
-        if len(packed) <= _CHART_BYTES or limit <= 16:
+        if len(packed) <= room or limit <= 16:
             return packed.replace("<", "\\u003c")
-        limit = max(int(min(limit, arrays.longest) * min(0.5, _CHART_BYTES / len(packed))), 16)
+        limit = max(int(min(limit, arrays.longest) * min(0.5, room / len(packed))), 16)
 
 
 class _Arrays:
@@ -116,8 +112,10 @@ class _Arrays:
 
     def refer(self, trace: Spec, limit: int) -> Spec:
         """The trace, thinned, with its arrays replaced by their positions."""
-        self.longest = max(self.longest, len(trace["y"]))
-        kept = extremes(trace["y"], limit)
+        kept: Any = slice(None)
+        if isinstance(trace["y"], np.ndarray):  # and not labels
+            self.longest = max(self.longest, len(trace["y"]))
+            kept = extremes(trace["y"], limit)
         arrays = {key: value for key, value in trace.items() if isinstance(value, np.ndarray)}
         return trace | {key: {"stored": self._position(each[kept])} for key, each in arrays.items()}
 

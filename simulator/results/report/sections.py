@@ -9,25 +9,29 @@ import pandas as pd
 import tomli_w
 
 from simulator.contracts.sections import Chart, Section, Study
-from simulator.formatting import HEADINGS, counted, name_of
-from simulator.results.report import figures
+from simulator.formatting import counted, has_hedgers_across, heading_of, name_of
+from simulator.results.report import components, figures
 from simulator.results.report.blocks import Part, Plot, Table, Text
 from simulator.results.report.figures import Spec
+from simulator.results.report.heat_map import heat_map
 
 _MARKS = {"line": figures.line, "bar": figures.bars, "scatter": figures.points}
 _FIXED = {"implied": figures.INK, "realised": figures.REALISED}  # as in the charts of a run
 # plotly's own would label 20 and 0.2 alike, as 2
 _LOG_TICKS = [step * 10.0**power for power in range(-9, 13) for step in (1, 2, 5)]
 _LEGEND = 24  # more series than this would crowd out the chart
+_NAMED = 60  # points of a scatter that are named, the first series first
 
 
 def section_figure(table: pd.DataFrame, chart: Chart, seen: list[str]) -> Spec:
     """`seen` lists the series drawn so far, so that each name keeps its colour; it is added to."""
-    traces = []
+    traces, named = [], 0
     for name, values, labels in _series(table, chart):
         trace = _MARKS[chart.kind](name, values, _colour(name_of(name), seen))
         if labels is not None and chart.kind == "scatter":
             trace["hovertext"] = np.array([figures.text(label) for label in labels], object)
+            if labels.inferred_type == "string" and (named := named + len(labels)) <= _NAMED:
+                trace = figures.labelled(trace, labels) | {"hoverinfo": "x+y+text"}
         traces.append(trace)
     x_axis, y_axis = (
         {"type": "log", "tickvals": _LOG_TICKS} if log else {} for log in (chart.log_x, chart.log_y)
@@ -57,8 +61,8 @@ def _series(table: pd.DataFrame, chart: Chart) -> Iterator[tuple[Any, pd.Series,
     x = table.index if chart.x is None else column(chart.x)
     labels = None if chart.x is None or isinstance(table.index, pd.RangeIndex) else table.index
     if chart.series is None:
-        headings = HEADINGS if chart.columns else {}  # other columns may be users' labels
-        yield from ((headings.get(n, n), table[n].set_axis(x), labels) for n in names)
+        heading = name_of if has_hedgers_across(table) else heading_of
+        yield from ((heading(n), table[n].set_axis(x), labels) for n in names)
         return
     if chart.x is None and chart.series in x.names and x.nlevels > 1:
         x = x.droplevel(chart.series)
@@ -75,18 +79,29 @@ def section_table(section: Section) -> Table:
 
 def section_blocks(section: Section, seen: list[str]) -> Iterator[Table | Plot]:
     if section.chart is not None and len(section.table):
-        yield Plot(
-            section.title, section.note, {(): section_figure(section.table, section.chart, seen)}
-        )
+        yield _section_plot(section, section.chart, seen)
         if section.printed:
             yield attrs.evolve(section_table(section), title="", note="")
     else:
         yield section_table(section)
 
 
+def _section_plot(section: Section, chart: Chart, seen: list[str]) -> Plot:
+    table = section.table
+    if table.index.name != "component" or not has_hedgers_across(table):
+        return Plot(section.title, section.note, {(): section_figure(table, chart, seen)})
+    views = {
+        (how,): section_figure(
+            components.grouped(table, how).rename_axis(columns="hedger"), chart, seen
+        )
+        for how in (components.NETTED, components.APART)
+    }
+    return Plot(section.title, section.note, views, (components.MENU,))
+
+
 def remarks(notices: Sequence[str], assumptions: Sequence[str]) -> list[Text]:
     return [
-        Text("Notices", notices or ["Nothing called for a notice."]),
+        Text("Warnings", notices or ["There are no warnings."]),
         *([Text("Assumptions", assumptions)] if assumptions else []),
     ]
 
@@ -107,7 +122,8 @@ def list_caveats(notices: Sequence[str], assumptions: Sequence[str]) -> list[str
     caveats = [
         each.split(". ")[0].rstrip(".") + "." for each in assumptions if "approximate" in each
     ]
-    return [*caveats, f"It comes with {counted(len(notices), 'notice')}."] if notices else caveats
+    warnings = f"{counted(len(notices), 'warning')} about the data or the settings."
+    return [*caveats, warnings] if notices else caveats
 
 
 def study_page(study: Study) -> str:
@@ -115,6 +131,8 @@ def study_page(study: Study) -> str:
 
     seen: list[str] = []
     parts = [Part(each.title, list(section_blocks(each, seen))) for each in study.sections]
+    if (plot := heat_map(study)) is not None:
+        parts.insert(0, Part(plot.title, [plot]))
     basis = remarks(study.notices, study.assumptions)
     if isinstance(scenario := study.summary.get("scenario"), dict):
         basis.append(scenario_text(scenario))

@@ -1,13 +1,24 @@
 """The tables of a run as people read them, in the terminal, the report and a notebook."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from simulator.formatting import MISSING, by_component, counted, listed, number, style_of
+from simulator.formatting import (
+    MISSING,
+    abbreviated,
+    by_component,
+    counted,
+    heading_of,
+    listed,
+    number,
+    style_of,
+)
 from simulator.results.analysis.comparison import MIN_DAYS
 from simulator.results.analysis.slices import LARGEST, largest_days
 from simulator.results.report.blocks import Table
+from simulator.results.report.terms import strategies_of
 
 if TYPE_CHECKING:
     from simulator.results.results import Results
@@ -44,7 +55,7 @@ def _unit(results: "Results") -> str:
 
 def heading(results: "Results") -> tuple[str, str]:
     """What was traded, and when."""
-    summary, strategy = results.summary, results.scenario["strategy"]["name"].rpartition(":")[2]
+    summary, strategy = results.summary, listed(list(strategies_of(results)))
     return (
         f"{strategy} on {listed(summary['symbols'])}",
         f"{summary['start']} to {summary['end']}, {counted(summary['days'], 'day')}"
@@ -56,7 +67,8 @@ def overview(results: "Results") -> list[Table]:
     """The hedgers, and with two or more their comparison."""
     note = (
         f"In {results.currency or 'the quote currency'}, after costs. Daily risk is the standard "
-        "deviation of daily P&L, and shortfall the mean loss on the worst 5% of days."
+        "deviation of daily P&L. Drawdown is the largest fall from a peak. Shortfall is the "
+        "average loss on the worst 5% of days. Turnover is the value of all hedge trades."
     )
     columns, held = list(_HEADLINE), len(results.tables.held_pnl)
     if held and results.tables.idle:
@@ -72,8 +84,9 @@ def overview(results: "Results") -> list[Table]:
 
 def details(results: "Results") -> Table:
     note = (
-        "Skew and excess kurtosis are those of daily P&L. Spot beta is the P&L left for a 1% rise "
-        f"in spot, and variance saved is against the baseline. {_unit(results)}"
+        "Skew and kurtosis describe daily P&L; both are 0 for a normal distribution. Spot beta is "
+        "the hedged P&L of a 1% rise in spot. Variance saved is the share of the baseline's "
+        f"variance that a hedger removes. {_unit(results)}"
     )
     return Table("More measures", note, results.table.drop(columns=_HEADLINE + _HELD))
 
@@ -89,7 +102,7 @@ def comparison(results: "Results") -> Table:
         elif metric == "std_ratio":
             style = "z,.3f"
         columns[name] = [_with_interval(row, style) for row in rows]
-    note = f"{_unit(results)} A risk ratio below 1 is less risk."
+    note = f"{_unit(results)} A risk ratio below 1 means less risk than the baseline."
     if any(row["low"] is not None for row in compared.rows):
         note += " The brackets show 95% intervals."
         if results.tables.moves.calm:
@@ -108,7 +121,7 @@ def comparison(results: "Results") -> Table:
         order = listed(list(ranks["rank_without"].sort_values(kind="stable").index))
         same = ranks["rank"].equals(ranks["rank_without"])
         note += " Without the five largest days, the ranking by risk "
-        note += "holds." if same else f"becomes {order}."
+        note += "is the same." if same else f"becomes {order}."
     table = pd.DataFrame(columns, pd.Index(results.hedgers[1:], name="hedger"))
     return Table(f"Against {results.hedgers[0]}", note, table)
 
@@ -123,27 +136,37 @@ def without_largest_days(results: "Results") -> Table:
     names = {"daily_std_without": f"risk {without}", "rank_without": "new rank"}
     dates = largest_days(results.tables.held_pnl).sort_values().strftime("%Y-%m-%d")
     note = (
-        "A ranking that changes rests on a few days. Left out for every hedger are those with the "
-        f"largest P&L either way: {listed(list(dates))}. {_unit(results)}"
+        "If the ranks change, the result depends on a few days. These days had the largest gains "
+        f"or losses, and are left out: {listed(list(dates))}. {_unit(results)}"
     )
     table = results.without_largest_days.drop(columns=["std_ratio", "std_ratio_without"])
     return Table("Without the five largest days", note, table.rename(columns=names), half=True)
 
 
-def by_group(results: "Results", table: pd.DataFrame, title: str, note: str) -> list[Table]:
-    """`by_year` or `by_regime` as two tables, risk and P&L, with the hedgers side by side."""
-    group, note = table.index.names[0], f"{note} {_unit(results)}"
-    days = table["days"].groupby(group, sort=False).first()
+def pnl_by_year(results: "Results") -> Table:
+    """Of every day, so that the years add up to the total."""
+    pnl = results.tables.by_hedger("pnl")
+    years = pnl.groupby(pnl.index.year.astype(str)).sum()
+    table = pd.concat([years, pnl.sum().to_frame("total").T]).rename_axis("year")
+    return Table("P&L by year", _unit(results), table, style_of(table, 3), best="high")
+
+
+def risk_by_group(results: "Results", table: pd.DataFrame, title: str, note: str) -> Table:
+    """`by_year` or `by_regime`, with the hedgers side by side."""
+    wide = _wide(table, "daily_std")
+    return Table(title, f"{note} {_unit(results)}", wide, style_of(wide), best="low")
+
+
+def pnl_by_regime(results: "Results") -> Table:
+    wide = _wide(results.by_regime, "pnl")
+    return Table("P&L by level of vol", _unit(results), wide, style_of(wide), best="high")
+
+
+def _wide(table: pd.DataFrame, measure: str) -> pd.DataFrame:
+    days = table["days"].groupby(table.index.names[0], sort=False).first()
     labels = table.index.unique("hedger")
-
-    def wide(name: str) -> pd.DataFrame:
-        values = pd.DataFrame(table[name].to_numpy().reshape(-1, len(labels)), days.index, labels)
-        return values.set_index(days, append=True)
-
-    return [
-        Table(f"Daily risk {title}", note, wide("daily_std"), style_of(table["daily_std"])),
-        Table(f"P&L {title}", _unit(results), wide("pnl"), style_of(table["pnl"]), folded=True),
-    ]
+    values = pd.DataFrame(table[measure].to_numpy().reshape(-1, len(labels)), days.index, labels)
+    return values.set_index(days, append=True)
 
 
 def attribution(results: "Results", lens: str) -> Table:
@@ -152,7 +175,7 @@ def attribution(results: "Results", lens: str) -> Table:
 
 
 def theta_split(results: "Results") -> Table:
-    table = results.theta_split().rename(columns=lambda name: name.replace("_", " "))
+    table = results.theta_split()
     note = (
         "Gamma theta is the decay that the options' gamma would bring at the ATM vol, and skew "
         "theta the rest. Slide is what an unchanged surface does to their vols as they age. "
@@ -165,7 +188,7 @@ def frontier(results: "Results") -> Table:
     table.insert(0, "turnover", results.table["turnover"])
     note = "Turnover is the value of the hedge traded. Costs include those of the options. "
     note += _unit(results)
-    return Table("The same in figures", note, table, half=True)
+    return Table("Costs and risk in figures", note, table, half=True)
 
 
 def _without_lone_symbol(results: "Results", table: pd.DataFrame) -> pd.DataFrame:
@@ -177,15 +200,26 @@ def worst_days(results: "Results") -> Table:
         columns={"hedger": "lost most", "spot_move": "spot, %", "vol_move": "vol, points"}
     )
     note = (
-        "The days with the largest loss by any hedger, worst first, with that hedger's P&L and the "
-        f"moves of spot and one-month ATM vol. {_unit(results)}"
+        "The ten largest daily losses of any hedger, with the moves of spot and of one-month ATM "
+        f"vol. {_unit(results)}"
     )
     table = _without_lone_symbol(results, table)
     if "symbol" in table:
         note += " The symbol is the one in which it lost most."
     if results.lenses:
         note += f" Causes are its largest components in the {results.lenses[0]} lens."
-    return Table("Worst days", note, table)
+    table = table.assign(causes=table["causes"].map(_causes))
+    return Table("Worst days", note, table, opens_days=True)
+
+
+def _causes(causes: str) -> str:
+    """Such as "vol premium -1.23M", from "vol_premium -1,234,567"."""
+
+    def reworded(match: re.Match[str]) -> str:
+        amount = abbreviated(float(match[2].replace(",", ""))) or match[2]
+        return f"{heading_of(match[1])} {amount}"
+
+    return re.sub(r"(\w+) (-?[\d,.]*\d)", reworded, causes)
 
 
 def trade_premiums(results: "Results") -> Table:
@@ -203,8 +237,9 @@ def trade_premiums(results: "Results") -> Table:
         }
     )
     note = (
-        "The vol premium is what the gap between realised and traded vol paid. Gamma covariance is "
-        f"what came of the large moves falling on days of high or low gamma. {_unit(results)}"
+        "The vol premium is the P&L from the gap between realised and traded vol. Gamma covariance "
+        "is the luck of timing: whether the large moves came when gamma was high or low. "
+        f"{_unit(results)}"
     )
     return Table("Trade by trade", note, _without_lone_symbol(results, table))
 

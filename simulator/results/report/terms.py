@@ -1,0 +1,301 @@
+"""A run's terms in words: what was traded, how much, at what costs, and how it was hedged.
+
+They come from the saved scenario and the legs, so they need no file of the user's.
+"""
+
+import contextlib
+import inspect
+import re
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import pandas as pd
+
+from marketdata.pricing.black import VOL_POINT
+from simulator.formatting import abbreviated, counted, heading_of, listed, number
+from simulator.plugins.parameters import parameters_of
+from simulator.plugins.registry import find_plugin, is_installed
+
+if TYPE_CHECKING:
+    from simulator.results.results import Results
+
+Settings = Mapping[str, Any]
+
+# For a reader who is no quant. Any other installed plugin is described by its docstring.
+_WORDS = {
+    "none": "Does not hedge.",
+    "sticky-strike": "Uses the Black-Scholes delta, at each option's own implied vol.",
+    "implied-delta": "Assumes that the smile moves along with spot.",
+    "local-vol": "Assumes that ATM vol moves by twice the skew when spot moves.",
+    "regression-beta": "Adjusts the Black-Scholes delta for how vol tends to move with spot.",
+    "sepp": "Adjusts the Black-Scholes delta for a fixed response of the smile to spot.",
+    "min-variance": "Uses the delta that would have left the least risk in the past.",
+    "expected-vol": "Uses the Black-Scholes delta at a forecast of realised vol.",
+    "leland": "Uses the Black-Scholes delta at a vol that allows for trading costs.",
+}
+_RULES = {
+    "every-close": "at every close",
+    "every-tick": "at every price update",
+    "every-period": "every {period}",
+    "time-of-day": "once a day, at {time}",
+    "spot-move": "when spot has moved by {move:%}",
+    "band": "when the net delta is over {width:%} of the position",
+    "whalley-wilmott": "when the net delta leaves Whalley and Wilmott's band",
+    "zakamouline": "when the net delta leaves Zakamouline's band",
+}
+_SIZES = {
+    "notional": "{money} of notional",
+    "units": "{amount} units of the underlying",
+    "vega": "{money} of vega per vol point",
+    "theta": "{money} of theta a year",
+    "cash_gamma": "{money} of cash gamma",
+    "per_vol_point": "{money} of expected profit per vol point of premium",
+    "nav": "a notional of {amount} times net asset value",
+}
+_PERIODS = {"B": "trading day", "D": "day", "W": "week", "M": "month", "Y": "year"}
+_HEDGING_KEYS = ("label", "compile", "rebalance", "execution", "overlay")
+_PATTERNS = 3  # of buying and selling, beyond which the symbols are not told apart
+_STRATEGIES = 8
+_SETTING = 80  # characters
+
+
+@attrs.frozen
+class Terms:
+    facts: Mapping[str, str]  # by their headings
+    hedgers: Mapping[str, str]  # by their labels
+    shared: str  # what all the hedgers have in common
+
+
+def terms_of(results: "Results") -> Terms:
+    facts = {
+        "Traded": " ".join(_traded(results)),
+        "Size": " ".join(_size(results)),
+        "Currency": _currency(results),
+        "Costs": _costs(results),
+    }
+    if capital := results.scenario.get("capital"):
+        rule = {"cboe": " Margin follows Cboe's rules.", "scan": " Margin is set by stress tests."}
+        initial = _money(capital["initial"], results.currency)
+        facts["Capital"] = f"{initial} at the start.{rule.get(capital.get('margin'), '')}"
+    tables = dict(zip(results.hedgers, results.scenario["hedgers"], strict=True))
+    timings = {label: _timing(each) for label, each in tables.items() if each["name"] != "none"}
+    alike = len(timings) == len(tables) > 1 and len(set(timings.values())) == 1
+    shared = f"All of them rebalance {timings.popitem()[1]}." if alike else ""
+    hedgers = {
+        label: _model(each) + (f" Rebalances {timings[label]}." if own else "")
+        for label, each in tables.items()
+        for own in [not alike and label in timings]
+    }
+    if len(tables) > 1:
+        shared = f"{shared} The first is the baseline for comparisons.".lstrip()
+    return Terms(facts, hedgers, shared)
+
+
+def strategies_of(results: "Results") -> dict[str, Settings]:
+    """Each strategy's table, by its label."""
+    table = results.scenario["strategy"]
+    if table["name"] == "portfolio" and "strategies" in table:
+        return {each["label"]: each for each in table["strategies"]}
+    return {_short_name(table): table}
+
+
+def _short_name(table: Settings) -> str:
+    return table["name"].rpartition(":")[2]
+
+
+def _traded(results: "Results") -> Iterator[str]:
+    strategies, legs = strategies_of(results), results.trades
+    for label, table in list(strategies.items())[:_STRATEGIES]:
+        own = legs[legs["strategy"] == label] if "strategy" in legs else legs
+        if own.empty:
+            yield f"{label} made no trade."
+            continue
+        yield f"{label} {_sides(own)}, in {counted(own['trade'].nunique(), 'trade')}."
+        said: tuple[str, ...] = ("label", "symbol", "size", "legs")
+        if "tenor" in table and is_installed("strategy", table["name"]):
+            roll, said = table.get("roll", "expiry"), (*said, "tenor", "roll")
+            ending = {"expiry": "rolled at expiry", "never": "not rolled"}
+            yield (
+                f"The tenor is {_period(table['tenor'])}, "
+                f"{ending.get(roll) or f'rolled every {_period(roll)}'}."
+            )
+        if settings := _settings("strategy", table, said):
+            yield f"Settings: {settings}."
+    if len(strategies) > _STRATEGIES:
+        yield f"The scenario below lists {len(strategies) - _STRATEGIES:,} more."
+
+
+def _sides(legs: pd.DataFrame) -> str:
+    """Such as "sold calls and puts on SPX, struck at about 100% of spot"."""
+    legs = legs.assign(side=(legs["quantity"] > 0).map({True: "bought", False: "sold"}))
+    kinds = legs[["symbol", "side", "type"]].drop_duplicates()
+    patterns: dict[str, list[str]] = {}
+    for symbol, own in kinds.groupby("symbol", sort=False):
+        patterns.setdefault(_pattern(own), []).append(symbol)
+    if len(patterns) > _PATTERNS:
+        patterns = {_pattern(kinds): list(kinds["symbol"].unique())}
+    text = ", and ".join(f"{what} on {listed(symbols)}" for what, symbols in patterns.items())
+    options = legs[legs["type"].isin(["call", "put"]) & (legs["spot"] > 0)]
+    if options.empty:
+        return text
+    low, high = (options["strike"] / options["spot"]).quantile([0.1, 0.9]).map("{:.0%}".format)
+    return f"{text}, struck at about {low if low == high else f'{low} to {high}'} of spot"
+
+
+def _pattern(kinds: pd.DataFrame) -> str:
+    sides = {
+        side: listed([_plural(name) for name in sorted(set(types))])
+        for side, types in kinds.groupby("side")["type"]
+    }
+    if len(sides) > len(set(sides.values())):
+        return f"bought and sold {sides['sold']}"
+    return " and ".join(f"{side} {what}" for side, what in sides.items())
+
+
+def _plural(kind: str) -> str:
+    return "the underlying" if kind == "underlying" else f"{kind.replace('-', ' ')}s"
+
+
+def _period(period: Any) -> str:
+    if match := re.fullmatch(r"(\d+)([BDWMY])", str(period)):
+        return counted(int(match[1]), _PERIODS[match[2]])
+    return counted(period, "price update") if isinstance(period, int) else str(period)
+
+
+def _amount(value: float) -> str:
+    return abbreviated(value) or (f"{value:,g}" if abs(value) >= 1e-4 else number(value))
+
+
+def _money(value: float, currency: str | None) -> str:
+    return f"{currency or ''} {_amount(value)}".lstrip()
+
+
+def _own_currency(results: "Results") -> str | None:
+    """That of sizes and fixed costs, which are not converted."""
+    return None if "fx" in results.tables.days else results.currency
+
+
+def _size(results: "Results") -> Iterator[str]:
+    strategies, currency = strategies_of(results), _own_currency(results)
+    for label, table in list(strategies.items())[:_STRATEGIES]:
+        size = table.get("size") if is_installed("strategy", table["name"]) else None
+        for key, amount in size.items() if isinstance(size, Mapping) else ():
+            words = _SIZES.get(key, f"{heading_of(key)} of {{amount}}")
+            words = words.format(money=_money(abs(amount), currency), amount=_amount(abs(amount)))
+            slices = table.get("slices", 1)
+            yield (
+                f"{f'{label}: ' if len(strategies) > 1 else ''}"
+                f"{words.replace('1 units', '1 unit') if abs(amount) == 1 else words}"
+                f"{f', entered in {slices} parts' if slices > 1 else ' per trade'}."
+            )
+    vega = results.book.groupby("date")["vega"].sum() * VOL_POINT
+    if len(held := vega[vega != 0]):
+        side, mean = "long" if held.mean() > 0 else "short", float(f"{abs(held.mean()):.3g}")
+        yield f"On average the book was {side} {_money(mean, results.currency)} of vega per point."
+    elif results.trades.empty:
+        yield "Nothing was held."
+
+
+def _currency(results: "Results") -> str:
+    if results.currency is None:
+        return "P&L is in the currency in which each symbol is quoted."
+    text = f"All P&L is in {results.currency}, after costs."
+    if "fx" in results.tables.days:
+        text += " It is converted at each day's rate. Sizes and prices are not converted."
+    return text
+
+
+def _costs(results: "Results") -> str:
+    costs = results.scenario["costs"]
+    words = {
+        "hedge_bps": "{} bp on each hedge trade",
+        "hedge_fixed": f"a fee of {_own_currency(results) or ''} {{}} per hedge trade",
+        "hedge_impact_bps": "{} bp of market impact on a hedge of "
+        f"{_amount(costs.get('hedge_impact_units', 1))} units",
+        "option_vol_points": "{} vol points on each option trade",
+    }
+    charged = [
+        " ".join(words.get(key, f"{heading_of(key)} {{}}").format(_value(cost)).split())
+        for key, cost in costs.items()
+        if cost and key != "hedge_impact_units"
+    ]
+    if not costs.get("option_vol_points") and results.trades["costs"].any():
+        charged.append("the gap between each option's traded price and its mid")
+    return f"The book pays {listed(charged)}." if charged else "No trading costs are charged."
+
+
+def _model(table: Settings) -> str:
+    text = _WORDS.get(table["name"]) or _docstring("hedger", table["name"])
+    text = text or f"Uses the custom model {_short_name(table)}."
+    if settings := _settings("hedger", table, _HEDGING_KEYS):
+        text += f" Settings: {settings}."
+    if isinstance(overlay := table.get("overlay"), Mapping) and "name" in overlay:
+        greeks = overlay.get("greeks")
+        what = f" {listed(greeks)}" if isinstance(greeks, list | tuple) else ""
+        text += f" Also hedges{what} with other contracts ({_short_name(overlay)} overlay)."
+    return text
+
+
+def _timing(table: Settings) -> str:
+    rule = table["rebalance"]
+    words = _RULES.get(rule["name"], "")
+    said = tuple(re.findall(r"{(\w+)", words))
+    values = {key: _period(rule[key]) for key in said}
+    values |= {key: f"{100 * rule[key]:g}%" for key in said if f"{key}:%" in words}
+    text = words.replace(":%", "").format(**values) or f"by the rule {_short_name(rule)}"
+    if settings := _settings("rule", rule, said):
+        text += f" ({settings})"
+    return ", ".join([text.replace("every 1 ", "every "), *_execution(table["execution"])])
+
+
+def _execution(execution: Settings) -> Iterator[str]:
+    for key, value in execution.items():
+        if not value or (key, value) == ("instrument", "spot") or key == "follow_splits":
+            continue
+        words = {
+            "lag": "filled at the next close" if value == "close" else f"{_period(value)} late",
+            "lot": f"in lots of {_value(value)}",
+            "limit": f"holding at most {_value(value)} units",
+            "instrument": f"using {value}s",
+            "proxy": f"using {value} as a proxy",
+        }
+        yield words.get(key, f"{heading_of(key)} {_value(value)}")
+
+
+def _installed(kind: str, name: str) -> Any:
+    """The plugin's class, or None. A user's file is never loaded for a report."""
+    with contextlib.suppress(Exception):  # a broken plugin must not cost the page
+        return find_plugin(kind, name) if is_installed(kind, name) else None
+    return None
+
+
+def _docstring(kind: str, name: str) -> str:
+    cls = _installed(kind, name)
+    summary = inspect.cleandoc(cls.__doc__ or "").partition("\n\n")[0] if cls else ""
+    return " ".join(summary.replace("`", "").split())
+
+
+def _settings(kind: str, table: Settings, said: tuple[str, ...]) -> str:
+    """Those that are not the plugin's defaults, and have not been `said` already."""
+    cls = _installed(kind, table["name"])
+    defaults = parameters_of(cls) if cls else {}
+    return "; ".join(
+        f"{heading_of(key)} {_clipped(_value(value))}"
+        for key, value in table.items()
+        if key not in ("name", *said) and _value(value) not in ("", _value(defaults.get(key, "")))
+    )
+
+
+def _clipped(text: str) -> str:
+    return text if len(text) <= _SETTING else f"{text[:_SETTING]}…"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"({', '.join(f'{heading_of(k)} {_value(v)}' for k, v in value.items())})"
+    if isinstance(value, list | tuple):
+        return listed([_value(each) for each in value])
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return _amount(value) if isinstance(value, int | float) and value else str(value)
