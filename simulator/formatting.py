@@ -44,7 +44,7 @@ HEADINGS = {
     "higher_order": "higher order",
     "not_applicable": "other instruments",
     "p_value": "p-value",
-    "r2": "R²",
+    "r_squared": "R²",
     "var_95": "95% VaR",
     "var_99": "99% VaR",
 }
@@ -106,8 +106,8 @@ def heading_of(name: Any) -> str:
         return " ".join(filter(None, map(heading_of, name)))
     if name in HEADINGS:
         return HEADINGS[name]
-    if isinstance(name, str) and re.fullmatch(r"[a-z][a-z\d]*(_[a-z\d]+)*", name):
-        return " ".join(_WORDS.get(word, word) for word in name.split("_"))
+    if isinstance(name, str) and re.fullmatch(r"[a-z][a-z\d]*([_.][a-z\d]+)*", name):
+        return " ".join(_WORDS.get(word, word) for word in re.split("[_.]", name))
     return name_of(name)
 
 
@@ -136,6 +136,9 @@ def as_text(table: pd.DataFrame, style: str | None = None) -> pd.DataFrame:
         i: _cells(column, style or styles.get(name))
         for i, (name, column) in enumerate(table.items())
     }
+    if "metric" in table.index.names and style is None and {x.kind for x in table.dtypes} == {"f"}:
+        rows = [_cells(row, None) for _, row in table.iterrows()]  # each has a unit of its own
+        cells = {i: [row[i] for row in rows] for i in cells}
     levels = [table.index.get_level_values(i).to_series() for i in range(table.index.nlevels)]
     index = pd.MultiIndex.from_arrays(
         [_cells(level, "g" if level.dtype.kind == "f" else "d") for level in levels],

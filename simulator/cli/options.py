@@ -12,7 +12,7 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a results f
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 Quick = Annotated[bool, typer.Option("--quick", help="Skip the intervals and the report.")]
 Details = Annotated[
-    bool, typer.Option("--details", help="Also print the comparison in full and the attribution.")
+    bool, typer.Option("--details", help="Print every table, such as the attribution.")
 ]
 
 Command = Callable[..., None]

@@ -21,7 +21,7 @@ def present_run(results: "Results", out: Path | None, as_json: bool, details: bo
         _print_run(results, details)
     terminal.print_notices(results.notices)
     if not as_json and not details:
-        terminal.note("Add --details for the comparison in full and the attribution.")
+        terminal.note("Add --details for the other tables, such as the attribution.")
     if out:
         _say_where(out)
     elif not as_json and sys.stdout.isatty():
@@ -29,7 +29,7 @@ def present_run(results: "Results", out: Path | None, as_json: bool, details: bo
 
 
 def _print_run(results: "Results", details: bool) -> None:
-    from simulator.results.report import tables
+    from simulator.results.report import book_tables, tables
 
     terminal.say(", ".join(tables.heading(results)))
     terminal.say()
@@ -37,7 +37,8 @@ def _print_run(results: "Results", details: bool) -> None:
     hedgers, *comparison = tables.overview(results)
     _print_table(hedgers)
     if details:
-        for each in comparison:
+        book = (book_tables.performance, book_tables.by_strategy, book_tables.trade_stats)
+        for each in (*comparison, *(table for make in book for table in make(results))):
             _print_table(each)
         for lens in results.lenses:
             totals = tables.attribution(results, lens)

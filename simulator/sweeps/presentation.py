@@ -59,7 +59,12 @@ class Findings:
         selection, folds = self._selection(notices)
         if not (table["costs"] > 0).any():
             notices.append("No point has costs, so there is no frontier. Add a [costs] table.")
-        sections = [self._overview(), *self._frontier(), *self._selected(selection, folds)]
+        unit = "market.currency" not in self.keys and scenario.get("market", {}).get("currency")
+        sections = [
+            self._overview(),
+            *self._frontier(unit or "quote currency"),
+            *self._selected(selection, folds),
+        ]
         sections.append(Section("points", "Every point", "", table, printed=False))
         over = f", {self.paths:,} paths each" if self.paths else ""
         return Study(
@@ -153,7 +158,7 @@ class Findings:
         if len(table) <= _PRINTED:
             note = "Over the whole sample."
             if table[list(self.keys)].isna().any(axis=None):
-                note += " A key shows n/a for a hedger that it does not touch."
+                note += " A setting shows n/a for a hedger that does not use it."
             return Section("overview", "Points", note, self._brief(table))
         column = {"risk": self._risk, "mean": "mean" if self.paths else "pnl"}.get(self.metric)
         ranked = table.sort_values(
@@ -161,10 +166,13 @@ class Findings:
         )
         title = f"The best {_PRINTED} points by {_WORDS[self.metric]}"
         return Section(
-            "overview", title, "--out and --json hold all.", self._brief(ranked[:_PRINTED])
+            "overview",
+            title,
+            "Use --out or --json to get every point.",
+            self._brief(ranked[:_PRINTED]),
         )
 
-    def _frontier(self) -> Iterator[Section]:
+    def _frontier(self, unit: str) -> Iterator[Section]:
         rows = self.table[self.table["error"].isna()]
         if not (rows["costs"] > 0).any():
             return
@@ -180,14 +188,14 @@ class Findings:
         yield Section(
             "cost_risk",
             "Cost against risk: every point",
-            "Lower and further left is better.",
+            "Lower and further left is better. Risk is the standard deviation of P&L.",
             pd.DataFrame(
                 {"costs": rows["costs"], "risk": rows[self._risk], "group": group}
             ).set_axis(pd.Index([self._name(i, in_full=True) for i in rows.index], name="point")),
             Chart(
                 "scatter",
-                "costs (quote currency)",
-                "standard deviation of P&L (quote currency)",
+                f"costs ({unit})",
+                f"risk ({unit})",
                 ("risk",),
                 "costs",
                 "group",
@@ -278,9 +286,10 @@ class Findings:
             )
         if len(folds):
             note = (
-                f"Each choice is the best by {words} on all earlier {unit}s, where it scored "
-                f'"in sample". Compare "out of sample" with "hindsight", the best score on the '
-                f"fold's own {unit}s. Switching is free."
+                f"For each period, the point with the best {words} on all earlier {unit}s is "
+                f'chosen. "In sample" is its score on those {unit}s, and "out of sample" its score '
+                'in the period. "Hindsight" is the best score of any point in the period. '
+                "No cost is charged for switching."
             )
             yield Section("folds", "Walk-forward", note, indexed(folds, "first", "last"))
 

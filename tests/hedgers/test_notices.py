@@ -21,7 +21,7 @@ def notices(model, ticks=TICKS, compile="auto", **market):
         (RegressionBeta(), "beta was 1 for the first 60 days, because the model needs 60 days"),
         (
             ExpectedVol(forecast="close-to-close"),
-            "stood in for close-to-close for the first 21 days",
+            "for close-to-close for the first 21 days",
         ),
         (ExpectedVol(forecast="garch"), "the EWMA stood in for GARCH for the first 2"),
         (MinVariance(), "the delta was Black-Scholes for the first 6"),

@@ -7,6 +7,7 @@ import attrs
 import pandas as pd
 
 from marketdata.errors import InputError
+from simulator.formatting import HIGHER_IS_BETTER
 from simulator.results.report.figures import Spec, as_plotly
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ class Table:
     folded: bool = False
     half: bool = False  # shares a row with its neighbour on a wide screen
     best: Literal["high", "low"] | None = None  # the value to mark in a row of hedgers
+    higher_is_better: Mapping[str, bool] = HIGHER_IS_BETTER  # the columns with a best value
     opens_days: bool = False  # its rows are dates, which a click opens
 
 

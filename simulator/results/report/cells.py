@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from simulator.formatting import (
-    HIGHER_IS_BETTER,
     LARGE,
     abbreviated,
     as_text,
@@ -30,18 +29,20 @@ class Cell(NamedTuple):
 def cells(block: Table) -> dict[str, Any]:
     shown = block.table.head(MAX_ROWS)
     text, best = as_text(shown, block.style), _best(block)
-    columns = []
-    for i, (name, column) in enumerate(shown.items()):
-        full, numeric = text.iloc[:, i].tolist(), bool(is_numeric(column))
+    amounts = {
+        i: column.to_numpy(float, na_value=np.nan)
+        for i, (name, column) in enumerate(shown.items())
+        if column.dtype.kind == "f" and name not in _QUOTED
+    }
+    is_large = any((np.abs(each) >= LARGE).any() for each in amounts.values())
+    numeric, columns = [bool(is_numeric(column)) for _, column in shown.items()], []
+    for i, full in enumerate(text.to_numpy().T):
         short = [""] * len(full)
-        if column.dtype.kind == "f" and name not in _QUOTED:
-            values = column.to_numpy(float, na_value=np.nan)
-            peers = shown.select_dtypes(float) if block.style else column
-            if (peers.abs() >= LARGE).any(axis=None):
-                short = [abbreviated(value, 1e3) for value in values]
+        if is_large and i in amounts:
+            short = [abbreviated(value, 1e3) for value in amounts[i]]
         columns.append(
             [
-                Cell(brief or whole, whole if brief else "", numeric, marked)
+                Cell(brief or whole, whole if brief else "", numeric[i], marked)
                 for brief, whole, marked in zip(short, full, best[:, i], strict=False)
             ]
         )
@@ -49,7 +50,7 @@ def cells(block: Table) -> dict[str, Any]:
     return {
         "corner": [name or "" for name in text.index.names] if labelled else [],
         "headings": list(text.columns),
-        "numeric": [is_numeric(column) for _, column in shown.items()],
+        "numeric": numeric,
         "rows": [
             (list(labels) if labelled else [], [column[row] for column in columns])
             for row, labels in enumerate(text.index)
@@ -66,10 +67,10 @@ def _best(block: Table) -> np.ndarray:
         values = table.to_numpy(float, na_value=np.nan) * (1 if block.best == "high" else -1)
         return _highest(values.T, table.columns).T
     if table.index.names in (["hedger"], ["point"]) and table.columns.name != "hedger":
-        labels = table["hedger"] if "hedger" in table else table.index
+        labels = table.get("hedger", table.index)
         for i, (name, column) in enumerate(table.items()):
-            if name in HIGHER_IS_BETTER and column.dtype.kind == "f":
-                sign = 1 if HIGHER_IS_BETTER[name] else -1
+            if name in block.higher_is_better and column.dtype.kind == "f":
+                sign = 1 if block.higher_is_better[name] else -1
                 marks[:, [i]] = _highest(sign * column.to_numpy(float)[:, None], labels)
     return marks
 

@@ -130,7 +130,9 @@ def attribution(results: "Results", ways: Sequence[str] = (APART,)) -> Plot:
         "and the dotted residual is what the lens does not explain. "
     )
     note += components.about(results.lenses)
-    return Plot("Attribution over time", note, views, ("lens", "hedger", components.MENU))
+    return Plot(
+        "Attribution over time", note, views, ("lens", "hedger", components.MENU), height=420
+    )
 
 
 def attribution_totals(results: "Results", ways: Sequence[str] = (APART,)) -> Plot:

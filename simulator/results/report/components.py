@@ -41,5 +41,6 @@ def groups(names: list[str], how: str) -> dict[str, list[str]]:
 def grouped(table: pd.DataFrame, how: str) -> pd.DataFrame:
     """A table that has a row for each component, with a row for each line."""
     lines = groups(list(table.index), how)
-    sums = [table.loc[each].sum(numeric_only=True) for each in lines.values()]
-    return pd.DataFrame(sums, pd.Index(list(lines), name=table.index.name))
+    values = table.to_numpy(float)
+    sums = [values[table.index.isin(each)].sum(axis=0) for each in lines.values()]
+    return pd.DataFrame(sums, pd.Index(list(lines), name=table.index.name), table.columns)

@@ -63,11 +63,11 @@ class _Series:
 def day_view(results: "Results") -> DayView:
     tables, series = results.tables, _Series()
     pnl, notes = tables.by_hedger("pnl"), []
-    books = [_book_of(tables, position) for position in range(len(results.hedgers))]
+    books = [tables.book_of(position) for position in range(len(results.hedgers))]
     by_row = [_pnl_of(book, place) for book, place in books]
     rows, shown = _largest_rows(tables.days, by_row)
-    if len(rows) < len(tables.days):
-        notes.append(f"Each day lists the {counted(shown, 'symbol')} with the largest P&L.")
+    if shown:
+        notes.append(f"A day lists at most {counted(shown, 'symbol')}: those with the largest P&L.")
     types = sorted({name for book, _ in books for name in book.trades["type"].unique()})
     legs = {id(book): _legs(book, types, series) for book, place in books if not place}
     if len(tables.trades) > LEGS:
@@ -84,6 +84,7 @@ def day_view(results: "Results") -> DayView:
         "worst": int(pnl.min(axis=1).to_numpy().argmin()),
         "symbols": list(tables.days["symbol"].cat.categories),
         "types": types,
+        "everyLeg": len(tables.trades) <= LEGS,
         "market": _market(tables, rows, series),
         "lenses": lenses,
         "hedgers": [
@@ -104,11 +105,6 @@ def day_view(results: "Results") -> DayView:
     return DayView("Any day", " ".join([note, *notes]), data)
 
 
-def _book_of(tables: "RunTables", position: int) -> tuple["RunTables", int]:
-    """The tables that hold a hedger's options, and its position in them."""
-    return tables, position
-
-
 def _day_numbers(dates: pd.Series | pd.Index) -> Array:
     return (dates.to_numpy("M8[D]") - np.datetime64(0, "D")) / np.timedelta64(1, "D")
 
@@ -117,14 +113,19 @@ def _pnl_of(book: "RunTables", place: int) -> Array:
     return account_of(attrs.evolve(book.columns, lenses=()), arrays_of(book.days), place)["pnl"]
 
 
-def _largest_rows(days: pd.DataFrame, by_row: list[Array]) -> tuple[Array, int]:
-    """The rows to keep, in order of date and then of the size of P&L; and how many a date."""
-    date, dates = pd.factorize(days["date"].to_numpy(), sort=True)
-    fields = _MARKET_FIELDS + _HEDGER_FIELDS * len(by_row)
-    shown = max(SYMBOL_NUMBERS // (fields * len(dates)), 1)
-    order = np.lexsort((-np.abs(by_row).max(axis=0), date))
+def _largest_rows(days: pd.DataFrame, by_row: list[Array]) -> tuple[Array, int | None]:
+    """The rows to keep, by date and then by size of P&L; and the most a date, if that binds."""
+    date = pd.factorize(days["date"].to_numpy(), sort=True)[0]
+    size = np.abs(by_row).max(axis=0)
+    held = (size > 0) | (days["option_value"].fillna(0.0).to_numpy() != 0)
+    order = np.lexsort((~held, -size, date))
     rank = np.arange(len(order)) - np.searchsorted(date[order], date[order])
-    return order[rank < shown], shown
+    room = SYMBOL_NUMBERS // (_MARKET_FIELDS + _HEDGER_FIELDS * len(by_row))
+    if len(order) <= room:
+        return order, None
+    wanted = held[order] | (rank == 0)
+    shown = max(int((np.bincount(rank[wanted]).cumsum() <= room).sum()), 1)
+    return order[wanted & (rank < shown)], shown
 
 
 def _market(tables: "RunTables", rows: Array, series: _Series) -> dict[str, int]:
@@ -175,21 +176,21 @@ def _legs(book: "RunTables", types: list[str], series: _Series) -> dict[str, int
 
 
 def _lenses(results: "Results", series: _Series) -> Iterator[tuple[str, dict[str, Any]]]:
-    """For each lens, netted and apart: its lines, each with a series for every hedger."""
+    """For each lens that fits, netted and apart: its lines, with a series for every hedger."""
+    used = 0
     for lens in results.lenses:
         names = components.booked(results, lens)
-        parts = {name: results.tables.by_hedger(f"{lens}_{name}").to_numpy() for name in names}
-        views = {}
-        for how in (components.NETTED, components.APART):
-            views[how] = [
-                [line, [series.rough(own) for own in np.sum([parts[n] for n in each], axis=0).T]]
+        parts = {name: results.tables.by_hedger(f"{lens}_{name}").to_numpy().T for name in names}
+        used += sum(
+            each.shape[1] if (each == each[0]).all() else each.size for each in parts.values()
+        )
+        if used > LENS_NUMBERS and lens != results.lenses[0]:
+            return
+        views = {
+            how: [
+                [line, [series.rough(own) for own in np.sum([parts[n] for n in each], axis=0)]]
                 for line, each in components.groups(names, how).items()
             ]
+            for how in (components.NETTED, components.APART)
+        }
         yield lens, views
-        if (
-            len(parts["residual"])
-            * len({i for _, own in views[how] for i in own})
-            * len(results.lenses)
-            > LENS_NUMBERS
-        ):
-            return

@@ -15,6 +15,7 @@ from simulator.formatting import (
     number,
     style_of,
 )
+from simulator.results.analysis.comparison import is_hindsight
 from simulator.results.report import figures
 from simulator.results.report.blocks import Plot
 from simulator.results.report.figures import Spec
@@ -37,7 +38,8 @@ def heat_map(study: Study) -> Plot | None:
     keys, chosen = study.summary.get("keys"), study.summary.get("select")
     if not keys or chosen not in _MEASURES or not {"hedger", *keys} <= set(points):
         return None
-    names = _short_names(keys)
+    order = np.argsort(pd.factorize(points["hedger"])[0], kind="stable")
+    points, names = points.iloc[order], _short_names(keys)
     across = max(keys, key=lambda key: points[key].nunique())
     down = [key for key in keys if key != across]
     columns = points[across].map(_label, na_action="ignore").fillna(_UNUSED)
@@ -47,13 +49,15 @@ def heat_map(study: Study) -> Plot | None:
         for given in [zip(down, values, strict=True)]
     )
     (row, y), (column, x) = pd.factorize(rows), pd.factorize(columns)
+    rivals = np.ones((len(y), 1), bool)
+    rivals[row, 0] = ~points["hedger"].map(is_hindsight).to_numpy(bool)
     measures = dict.fromkeys(n for each in (chosen, *_MEASURES) for n in _MEASURES[each])
     known = [name for name in measures if name in points and points[name].notna().any()]
     views = {}
     for measure in known[: max(_CELLS // (len(x) * len(y)), 1)]:
         grid = np.full((len(y), len(x)), np.nan)
         grid[row, column] = points[measure]
-        views[(heading_of(measure),)] = _figure(grid, x, y, names[across], measure)
+        views[(heading_of(measure),)] = _figure(grid, rivals, x, y, names[across], measure)
     note = (
         "Each cell is one run over the whole sample. Darker is better, and the best cell has a "
         "frame. Trust a dark area more than a single dark cell, which may be luck."
@@ -73,7 +77,10 @@ def _label(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else name_of(value)
 
 
-def _figure(grid: np.ndarray, x: pd.Index, y: pd.Index, across: str, measure: str) -> Spec:
+def _figure(
+    grid: np.ndarray, rivals: np.ndarray, x: pd.Index, y: pd.Index, across: str, measure: str
+) -> Spec:
+    """`rivals` says which rows can be the best: those that do not see the future."""
     higher = HIGHER_IS_BETTER[measure]
     trace = {
         "type": "heatmap",
@@ -94,7 +101,8 @@ def _figure(grid: np.ndarray, x: pd.Index, y: pd.Index, across: str, measure: st
         ]
         trace |= {"text": cells, "texttemplate": "%{text}", "xgap": 2, "ygap": 2}
         trace["showscale"] = False
-    row, column = map(int, np.unravel_index(np.nanargmax(grid if higher else -grid), grid.shape))
+    scores = np.where(rivals & np.isfinite(grid), grid if higher else -grid, -np.inf)
+    row, column = map(int, np.unravel_index(scores.argmax(), grid.shape))
     frame = {"x0": column - 0.5, "x1": column + 0.5, "y0": row - 0.5, "y1": row + 0.5}
     return figures.figure(
         [trace],
@@ -102,7 +110,9 @@ def _figure(grid: np.ndarray, x: pd.Index, y: pd.Index, across: str, measure: st
         "",
         xaxis={"showgrid": False},
         yaxis={"type": "category", "autorange": "reversed", "showgrid": False},
-        shapes=[frame | {"type": "rect", "line": {"color": figures.INK, "width": 2}}],
+        shapes=[frame | {"type": "rect", "line": {"color": figures.INK, "width": 2}}]
+        if np.isfinite(scores.max())
+        else [],
         hovermode="closest",
         showlegend=False,
     )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import attrs
 
 from simulator.results.analysis.slices import LARGEST
-from simulator.results.report import charts, tables
+from simulator.results.report import book_tables, charts, tables
 from simulator.results.report.blocks import Part, Plot, Table
 from simulator.results.report.components import APART, NETTED
 from simulator.results.report.day_view import day_view
@@ -23,14 +23,13 @@ _BESIDE = 4  # hedgers whose P&L by year fits beside the chart
 
 def run_page(results: "Results") -> str:
     seen = list(results.hedgers)
-    added = [Part(each.title, list(section_blocks(each, seen))) for each in results.sections]
-    premiums = [tables.trade_premiums(results)] if "premium" in results.lenses else []
+    added = [block for each in results.sections for block in section_blocks(each, seen)]
     scenario = scenario_text(results.scenario)
     half = len(results.hedgers) <= _BESIDE
     pnl = [attrs.evolve(x, half=half) for x in (charts.pnl(results), tables.pnl_by_year(results))]
     parts = [
-        Part("P&L", pnl),
-        Part("Capital", charts.capital(results)),
+        Part("P&L", [*pnl, *book_tables.by_strategy(results)]),
+        Part("Capital", [*charts.capital(results), *book_tables.performance(results)]),
         Part("Hedgers", list(_hedgers(results))),
         Part("Attribution", list(_attribution(results))),
         Part("Worst days", [tables.worst_days(results)]),
@@ -38,8 +37,8 @@ def run_page(results: "Results") -> str:
         Part("Cost against risk", [charts.frontier(results), tables.frontier(results)]),
         Part("Greeks and hedge", [charts.greeks(results), charts.hedge(results)]),
         Part("Implied against realised", [charts.vol(results), charts.skew(results)]),
-        *added,
-        Part("Trades", [*premiums, tables.trades(results)]),
+        Part("Strategy details", added),
+        Part("Trades", list(_trades(results))),
         Part("Data and assumptions", [*remarks(results.notices, results.assumptions), scenario]),
     ]
     caveats = list_caveats(results.notices, results.assumptions)
@@ -72,3 +71,11 @@ def _attribution(results: "Results") -> Iterator[Table | Plot]:
     yield from (tables.attribution(results, lens) for lens in results.lenses)
     if "smile" in results.lenses:
         yield tables.theta_split(results)
+
+
+def _trades(results: "Results") -> Iterator[Table]:
+    yield from book_tables.trade_stats(results)
+    yield from book_tables.round_trips(results)
+    if "premium" in results.lenses:
+        yield attrs.evolve(tables.trade_premiums(results), folded=True)
+    yield attrs.evolve(tables.trades(results), folded=bool(results.lenses))

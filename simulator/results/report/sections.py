@@ -91,9 +91,7 @@ def _section_plot(section: Section, chart: Chart, seen: list[str]) -> Plot:
     if table.index.name != "component" or not has_hedgers_across(table):
         return Plot(section.title, section.note, {(): section_figure(table, chart, seen)})
     views = {
-        (how,): section_figure(
-            components.grouped(table, how).rename_axis(columns="hedger"), chart, seen
-        )
+        (how,): section_figure(components.grouped(table, how), chart, seen)
         for how in (components.NETTED, components.APART)
     }
     return Plot(section.title, section.note, views, (components.MENU,))

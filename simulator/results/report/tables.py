@@ -49,7 +49,7 @@ def money(results: "Results") -> str:
     return results.currency or "quote currency"
 
 
-def _unit(results: "Results") -> str:
+def unit_note(results: "Results") -> str:
     return f"P&L is in {results.currency or 'the quote currency'}."
 
 
@@ -86,7 +86,7 @@ def details(results: "Results") -> Table:
     note = (
         "Skew and kurtosis describe daily P&L; both are 0 for a normal distribution. Spot beta is "
         "the hedged P&L of a 1% rise in spot. Variance saved is the share of the baseline's "
-        f"variance that a hedger removes. {_unit(results)}"
+        f"variance that a hedger removes. {unit_note(results)}"
     )
     return Table("More measures", note, results.table.drop(columns=_HEADLINE + _HELD))
 
@@ -102,7 +102,7 @@ def comparison(results: "Results") -> Table:
         elif metric == "std_ratio":
             style = "z,.3f"
         columns[name] = [_with_interval(row, style) for row in rows]
-    note = f"{_unit(results)} A risk ratio below 1 means less risk than the baseline."
+    note = f"{unit_note(results)} A risk ratio below 1 means less risk than the baseline."
     if any(row["low"] is not None for row in compared.rows):
         note += " The brackets show 95% intervals."
         if results.tables.moves.calm:
@@ -137,29 +137,30 @@ def without_largest_days(results: "Results") -> Table:
     dates = largest_days(results.tables.held_pnl).sort_values().strftime("%Y-%m-%d")
     note = (
         "If the ranks change, the result depends on a few days. These days had the largest gains "
-        f"or losses, and are left out: {listed(list(dates))}. {_unit(results)}"
+        f"or losses, and are left out: {listed(list(dates))}. {unit_note(results)}"
     )
     table = results.without_largest_days.drop(columns=["std_ratio", "std_ratio_without"])
     return Table("Without the five largest days", note, table.rename(columns=names), half=True)
 
 
 def pnl_by_year(results: "Results") -> Table:
-    """Of every day, so that the years add up to the total."""
+    """Of every day, so that the years add up to the total. A year with no P&L is left out."""
     pnl = results.tables.by_hedger("pnl")
     years = pnl.groupby(pnl.index.year.astype(str)).sum()
+    years = years[years.any(axis=1)]
     table = pd.concat([years, pnl.sum().to_frame("total").T]).rename_axis("year")
-    return Table("P&L by year", _unit(results), table, style_of(table, 3), best="high")
+    return Table("P&L by year", unit_note(results), table, style_of(table, 3), best="high")
 
 
 def risk_by_group(results: "Results", table: pd.DataFrame, title: str, note: str) -> Table:
     """`by_year` or `by_regime`, with the hedgers side by side."""
     wide = _wide(table, "daily_std")
-    return Table(title, f"{note} {_unit(results)}", wide, style_of(wide), best="low")
+    return Table(title, f"{note} {unit_note(results)}", wide, style_of(wide), best="low")
 
 
 def pnl_by_regime(results: "Results") -> Table:
     wide = _wide(results.by_regime, "pnl")
-    return Table("P&L by level of vol", _unit(results), wide, style_of(wide), best="high")
+    return Table("P&L by level of vol", unit_note(results), wide, style_of(wide), best="high")
 
 
 def _wide(table: pd.DataFrame, measure: str) -> pd.DataFrame:
@@ -171,7 +172,9 @@ def _wide(table: pd.DataFrame, measure: str) -> pd.DataFrame:
 
 def attribution(results: "Results", lens: str) -> Table:
     shown = by_component(results.tables.totals[lens])
-    return Table(f"The {lens} lens in figures", _unit(results), shown, style_of(shown), folded=True)
+    return Table(
+        f"The {lens} lens in figures", unit_note(results), shown, style_of(shown), folded=True
+    )
 
 
 def theta_split(results: "Results") -> Table:
@@ -180,18 +183,18 @@ def theta_split(results: "Results") -> Table:
         "Gamma theta is the decay that the options' gamma would bring at the ATM vol, and skew "
         "theta the rest. Slide is what an unchanged surface does to their vols as they age. "
     )
-    return Table("Time decay, split", note + _unit(results), table, style_of(table))
+    return Table("Time decay, split", note + unit_note(results), table, style_of(table))
 
 
 def frontier(results: "Results") -> Table:
     table = results.frontier.rename(columns={"efficient": "on the frontier"})
     table.insert(0, "turnover", results.table["turnover"])
     note = "Turnover is the value of the hedge traded. Costs include those of the options. "
-    note += _unit(results)
+    note += unit_note(results)
     return Table("Costs and risk in figures", note, table, half=True)
 
 
-def _without_lone_symbol(results: "Results", table: pd.DataFrame) -> pd.DataFrame:
+def without_lone_symbol(results: "Results", table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns="symbol") if len(results.tables.returns.columns) == 1 else table
 
 
@@ -201,9 +204,9 @@ def worst_days(results: "Results") -> Table:
     )
     note = (
         "The ten largest daily losses of any hedger, with the moves of spot and of one-month ATM "
-        f"vol. {_unit(results)}"
+        f"vol. {unit_note(results)}"
     )
-    table = _without_lone_symbol(results, table)
+    table = without_lone_symbol(results, table)
     if "symbol" in table:
         note += " The symbol is the one in which it lost most."
     if results.lenses:
@@ -239,14 +242,15 @@ def trade_premiums(results: "Results") -> Table:
     note = (
         "The vol premium is the P&L from the gap between realised and traded vol. Gamma covariance "
         "is the luck of timing: whether the large moves came when gamma was high or low. "
-        f"{_unit(results)}"
+        f"{unit_note(results)}"
     )
-    return Table("Trade by trade", note, _without_lone_symbol(results, table))
+    return Table("Traded against realised vol", note, without_lone_symbol(results, table))
 
 
 def trades(results: "Results") -> Table:
     table = results.trades.set_index("trade")
-    table = _without_lone_symbol(results, table[_TRADES])
+    named = ["strategy"] if len(strategies_of(results)) > 1 and "strategy" in table else []
+    table = without_lone_symbol(results, table[named + _TRADES])
     for name in ("time", "exit_time"):
         table[name] = table[name].dt.strftime("%Y-%m-%d %H:%M").fillna("")
     for names, figures in ((["strike", "spot"], 6), (["price", "exit_price"], 5)):
@@ -264,4 +268,4 @@ def trades(results: "Results") -> Table:
         "A row for each leg, with its vega per point when traded. P&L is the leg's own, before "
         "hedging, costs and financing; an open leg is at its last mid. All are in trades.parquet."
     )
-    return Table("Legs", f"{note} {_unit(results)} Prices are as quoted.", table)
+    return Table("Legs", f"{note} {unit_note(results)} Prices are as quoted.", table)

@@ -16,6 +16,9 @@ from marketdata.pricing.black import VOL_POINT
 from simulator.formatting import abbreviated, counted, heading_of, listed, number
 from simulator.plugins.parameters import parameters_of
 from simulator.plugins.registry import find_plugin, is_installed
+from simulator.results.analysis.comparison import is_hindsight
+from simulator.results.analysis.round_trips import strategy_labels
+from simulator.scenarios.portfolio import listed_strategies
 
 if TYPE_CHECKING:
     from simulator.results.results import Results
@@ -37,7 +40,7 @@ _WORDS = {
 _RULES = {
     "every-close": "at every close",
     "every-tick": "at every price update",
-    "every-period": "every {period}",
+    "every-period": "{period}",
     "time-of-day": "once a day, at {time}",
     "spot-move": "when spot has moved by {move:%}",
     "band": "when the net delta is over {width:%} of the position",
@@ -47,7 +50,7 @@ _RULES = {
 _SIZES = {
     "notional": "{money} of notional",
     "units": "{amount} units of the underlying",
-    "vega": "{money} of vega per vol point",
+    "vega": "{money} of vega",
     "theta": "{money} of theta a year",
     "cash_gamma": "{money} of cash gamma",
     "per_vol_point": "{money} of expected profit per vol point of premium",
@@ -95,9 +98,8 @@ def terms_of(results: "Results") -> Terms:
 def strategies_of(results: "Results") -> dict[str, Settings]:
     """Each strategy's table, by its label."""
     table = results.scenario["strategy"]
-    if table["name"] == "portfolio" and "strategies" in table:
-        return {each["label"]: each for each in table["strategies"]}
-    return {_short_name(table): table}
+    tables = listed_strategies(table) or [table]
+    return dict(zip(strategy_labels(results.tables), tables, strict=True))
 
 
 def _short_name(table: Settings) -> str:
@@ -112,13 +114,13 @@ def _traded(results: "Results") -> Iterator[str]:
             yield f"{label} made no trade."
             continue
         yield f"{label} {_sides(own)}, in {counted(own['trade'].nunique(), 'trade')}."
-        said: tuple[str, ...] = ("label", "symbol", "size", "legs")
+        said: tuple[str, ...] = ("label", "symbol", "size", "legs", "index")
         if "tenor" in table and is_installed("strategy", table["name"]):
-            roll, said = table.get("roll", "expiry"), (*said, "tenor", "roll")
-            ending = {"expiry": "rolled at expiry", "never": "not rolled"}
+            roll, said = table.get("roll"), (*said, "tenor", "roll")
+            ending = {None: "", "expiry": ", rolled at expiry", "never": ", with no roll"}
             yield (
-                f"The tenor is {_period(table['tenor'])}, "
-                f"{ending.get(roll) or f'rolled every {_period(roll)}'}."
+                f"The tenor is {_period(table['tenor'])}"
+                f"{ending.get(roll, f', rolled {_every(roll)}')}."
             )
         if settings := _settings("strategy", table, said):
             yield f"Settings: {settings}."
@@ -163,6 +165,10 @@ def _period(period: Any) -> str:
     return counted(period, "price update") if isinstance(period, int) else str(period)
 
 
+def _every(period: Any) -> str:
+    return f"every {_period(period).removeprefix('1 ')}"
+
+
 def _amount(value: float) -> str:
     return abbreviated(value) or (f"{value:,g}" if abs(value) >= 1e-4 else number(value))
 
@@ -184,6 +190,8 @@ def _size(results: "Results") -> Iterator[str]:
             words = _SIZES.get(key, f"{heading_of(key)} of {{amount}}")
             words = words.format(money=_money(abs(amount), currency), amount=_amount(abs(amount)))
             slices = table.get("slices", 1)
+            if "index" in table:
+                words += f" on {table['index']}"
             yield (
                 f"{f'{label}: ' if len(strategies) > 1 else ''}"
                 f"{words.replace('1 units', '1 unit') if abs(amount) == 1 else words}"
@@ -192,14 +200,15 @@ def _size(results: "Results") -> Iterator[str]:
     vega = results.book.groupby("date")["vega"].sum() * VOL_POINT
     if len(held := vega[vega != 0]):
         side, mean = "long" if held.mean() > 0 else "short", float(f"{abs(held.mean()):.3g}")
-        yield f"On average the book was {side} {_money(mean, results.currency)} of vega per point."
+        vega_held = f"{_money(mean, results.currency)} of vega (P&L per vol point)"
+        yield f"On average the book was {side} {vega_held}."
     elif results.trades.empty:
         yield "Nothing was held."
 
 
 def _currency(results: "Results") -> str:
     if results.currency is None:
-        return "P&L is in the currency in which each symbol is quoted."
+        return "Not named. P&L is in the currency in which each symbol is quoted, after costs."
     text = f"All P&L is in {results.currency}, after costs."
     if "fx" in results.tables.days:
         text += " It is converted at each day's rate. Sizes and prices are not converted."
@@ -230,6 +239,8 @@ def _model(table: Settings) -> str:
     text = text or f"Uses the custom model {_short_name(table)}."
     if settings := _settings("hedger", table, _HEDGING_KEYS):
         text += f" Settings: {settings}."
+    if is_hindsight(table["label"]):
+        text += " It sees the future, so it is only a benchmark."
     if isinstance(overlay := table.get("overlay"), Mapping) and "name" in overlay:
         greeks = overlay.get("greeks")
         what = f" {listed(greeks)}" if isinstance(greeks, list | tuple) else ""
@@ -241,12 +252,12 @@ def _timing(table: Settings) -> str:
     rule = table["rebalance"]
     words = _RULES.get(rule["name"], "")
     said = tuple(re.findall(r"{(\w+)", words))
-    values = {key: _period(rule[key]) for key in said}
+    values = {key: _every(rule[key]) if key == "period" else rule[key] for key in said}
     values |= {key: f"{100 * rule[key]:g}%" for key in said if f"{key}:%" in words}
     text = words.replace(":%", "").format(**values) or f"by the rule {_short_name(rule)}"
     if settings := _settings("rule", rule, said):
         text += f" ({settings})"
-    return ", ".join([text.replace("every 1 ", "every "), *_execution(table["execution"])])
+    return ", ".join([text, *_execution(table["execution"])])
 
 
 def _execution(execution: Settings) -> Iterator[str]:

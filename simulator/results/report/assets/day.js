@@ -61,14 +61,14 @@ async function mountDay(config, house) {
     const cells = rows.map((i) => [
       data.symbols[market.symbol[i]], price(market.spot[i]), change(market.move[i]),
       level(market.vol[i]), change(market.volMove[i]), amount(book.value[i]), amount(book.vega[i]),
-      units(book.delta[i]), units(book.hedge[i]), units(book.traded[i]), amount(book.pnl[i]),
+      units(book.delta[i]), units(book.hedge[i]), (book.traded[i] > 0 ? "+" : "") + units(book.traded[i]), amount(book.pnl[i]),
     ]);
     const rest = rows.reduce((sum, i) => sum - book.pnl[i], totals.pnl[day]);
     const gross = rows.reduce((sum, i) => sum + Math.abs(book.pnl[i]), 0);
     if (Math.abs(rest) > 1e-5 * gross + 1e-9) cells.push(["all others", ...Array(9).fill(""), amount(rest)]);
     fill("positions", 1, [
-      "symbol", "spot", "move, %", "ATM vol, %", "move, points", "options' value", "vega per point",
-      "options' delta, units", "hedge held, units", "hedge bought, units", "P&L",
+      "symbol", "spot", "spot move, %", "ATM vol, %", "vol move, points", "options' value", "vega per point",
+      "options' delta, units", "hedge held, units", "hedge trade, units", "P&L",
     ], cells, "");
   }
 
@@ -87,8 +87,8 @@ async function mountDay(config, house) {
       else trades.push([legs.expired[i] ? "expired" : `${side(quantity < 0)} to close`, ...leg, size, price(legs.exitPrice[i])]);
     }
     const terms = ["contract", "expiry", "strike", "quantity"];
-    fill("trades", 3, ["trade", ...terms, "price"], trades, "No option was traded.");
-    fill("held", 2, [...terms, "traded at"], held, "No option was held.");
+    fill("trades", 3, ["trade", ...terms, "price"], trades, data.everyLeg ? "No option was traded." : "None is listed.");
+    fill("held", 2, [...terms, "traded at"], held, data.everyLeg ? "No option was held." : "None is listed.");
   }
 
   function everyHedger() {
@@ -105,7 +105,7 @@ async function mountDay(config, house) {
     const trace = {
       type: "waterfall", x: [...lines.map(([name]) => name), "P&amp;L"], y: values,
       measure: [...lines.map(() => "relative"), "absolute"],
-      text: values.map((value) => short(Math.abs(value) < 1e-4 * Math.max(...values.map(Math.abs)) ? 0 : value)),
+      text: values.map((value) => short(Math.abs(value) < 1e-7 * Math.max(...values.map(Math.abs)) ? 0 : value)),
       textposition: "outside", cliponaxis: false, hoverinfo: "x+text",
       increasing: bar("#2d8a5f"), decreasing: bar("#c0392b"), totals: bar("#23395b"),
       connector: { line: { color: "#8a94a3", width: 1 } },

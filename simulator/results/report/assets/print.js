@@ -3,6 +3,7 @@ function preparePrinting(drawAll) {
   const all = (selector) => [...document.querySelectorAll(selector)];
   const SMALLEST = 0.8; // a table that would have to shrink further is printed in parts
   const LONG = 450; // pixels: a taller block may break across pages
+  const ROWS = 50; // a longer table that is narrow is printed in columns
   let opened = null;
 
   function inParts(table, room) {
@@ -25,11 +26,13 @@ function preparePrinting(drawAll) {
 
   function fit(holder) {
     const table = holder.firstElementChild, share = holder.clientWidth / table.offsetWidth;
-    if (!(share < 1)) return;
+    const narrow = share > 2.1 && table.rows.length > ROWS;
+    if (!(share < 1) && !narrow) return;
     const paper = Object.assign(document.createElement("div"), { className: "paper" });
     paper.append(...(share < SMALLEST ? inParts(table, holder.clientWidth) : [table.cloneNode(true)]));
+    if (narrow) paper.style.columns = Math.floor(share / 1.05);
     holder.after(paper);
-    for (const part of paper.children) part.style.zoom = Math.min(0.98 * paper.clientWidth / part.offsetWidth, 1);
+    for (const part of narrow ? [] : paper.children) part.style.zoom = Math.min(0.98 * paper.clientWidth / part.offsetWidth, 1);
     holder.classList.add("split");
   }
 
