@@ -30,9 +30,10 @@ from simulator.plugins.parameters import parameters_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("README.md")), *sorted(ROOT.glob("docs/*.md"))]
+PACKAGES = ("marketdata", "simulator", "strategies", "hedgers")
 SOURCES = [
     path
-    for package in ("marketdata", "simulator", "strategies", "hedgers")
+    for package in PACKAGES
     for path in sorted((ROOT / package).rglob("*.py"))
     if re.search(r"^ *>>> ", path.read_text(encoding="utf-8"), re.MULTILINE)
 ]
@@ -116,6 +117,20 @@ def test_every_key_of_a_scenario_is_listed(table):
     page = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
     page += (ROOT / "docs" / "conventions.md").read_text(encoding="utf-8")
     assert [key for key in parameters_of(table) if not re.search(f"`{key}[` ]", page)] == []
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_the_index_of_the_api_lists_every_public_name_and_no_other(package):
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    part = page.partition(f"\n## `{package}`\n")[2].partition("\n## ")[0]
+    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", part, re.MULTILINE))
+    listed = re.findall(r"`(\w+)`", first_cells)
+    assert sorted(listed) == sorted(importlib.import_module(package).__all__)
+
+
+def test_the_readme_links_to_every_page():
+    links = pages.relative_links((ROOT / "README.md").read_text(encoding="utf-8"))
+    assert {f"docs/{page.name}" for page in PAGES[1:]} - set(links) == set()
 
 
 @pytest.mark.parametrize("source", SOURCES, ids=lambda path: str(path.relative_to(ROOT)))

@@ -35,7 +35,7 @@ def test_names_are_listed_as_people_write_them():
 
 
 @pytest.mark.parametrize("width", [60, 100])
-def test_a_run_prints_within_the_terminal_and_ends_with_the_verdict(width, capsys, monkeypatch):
+def test_a_run_prints_within_the_terminal_and_starts_with_the_verdict(width, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", str(width))
     label = "\x1b[2J[bold]"
     results = simulate(random_ticks(30), hedgers=["none", Hedging("sticky-strike", label=label)])
@@ -43,7 +43,7 @@ def test_a_run_prints_within_the_terminal_and_ends_with_the_verdict(width, capsy
     out = capsys.readouterr().out
     assert max(map(len, out.splitlines())) <= width
     assert "\x1b" not in out
-    assert " ".join(out.split()).endswith(results.verdict.replace("\x1b", "\\x1b"))
+    assert " ".join(out.split("\n\n")[1].split()) == results.verdict.replace("\x1b", "\\x1b")
     assert all(f"Attribution: {lens}" in out for lens in results.lenses)
 
 
@@ -52,9 +52,23 @@ def test_the_demo_says_where_its_report_is(hedgesim, tmp_path):
     report = tmp_path / "hedgesim-demo" / "report.html"
     assert (code, err.splitlines()[-1]) == (0, f"Report: {report}")
     assert "Results are approximate" in report.read_text().split("</header>")[0]
-    assert "regression-beta cuts daily risk by" in out
-    assert out.index("Hedgers") < out.index("Attribution: greeks") < out.index("Against")
-    assert len(out.splitlines()) < 80
+    assert out.index("daily risk") < out.index("Hedgers") < out.index("SPX: an index, in USD")
+    assert sum(line.startswith("---") for line in out.splitlines()) == 1
+    assert "the model needs 60 days of history" in err
+
+
+@pytest.mark.parametrize("details", [[], ["--details"]])
+def test_the_other_tables_are_printed_on_request(hedgesim, details):
+    random_ticks(5).to_csv("ticks.csv", index=False)
+    _, out, err = hedgesim("run", "ticks.csv", "--hedger", "none", "--quick", *details)
+    assert ("vol premium" in out) == bool(details) != ("--details" in err)
+    assert "X: taken to be a stock" in out
+
+
+def test_rows_of_different_metrics_each_keep_their_figures():
+    index = pd.Index(["mean_difference", "std_ratio"], name="metric")
+    text = as_text(pd.DataFrame({"estimate": [38480.0, 1.032]}, index))
+    assert text["estimate"].to_dict() == {("extra mean P&L",): "38,480", ("risk ratio",): "1.032"}
 
 
 def test_the_demo_leaves_a_users_folder_of_its_name_alone(hedgesim, tmp_path, monkeypatch):

@@ -54,7 +54,7 @@ _SIZES = {
     "theta": "{money} of theta a year",
     "cash_gamma": "{money} of cash gamma",
     "per_vol_point": "{money} of expected profit per vol point of premium",
-    "nav": "a notional of {amount} times net asset value",
+    "nav": "a notional of {percent} of net asset value",
 }
 _PERIODS = {"B": "trading day", "D": "day", "W": "week", "M": "month", "Y": "year"}
 _HEDGING_KEYS = ("label", "compile", "rebalance", "execution", "overlay")
@@ -72,8 +72,8 @@ class Terms:
 
 def terms_of(results: "Results") -> Terms:
     facts = {
-        "Traded": " ".join(_traded(results)),
-        "Size": " ".join(_size(results)),
+        "Traded": "\n".join(_traded(results)),
+        "Size": ("\n" if len(strategies_of(results)) > 1 else " ").join(_size(results)),
         "Currency": _currency(results),
         "Costs": _costs(results),
     }
@@ -112,20 +112,29 @@ def _traded(results: "Results") -> Iterator[str]:
         own = legs[legs["strategy"] == label] if "strategy" in legs else legs
         if own.empty:
             yield f"{label} made no trade."
-            continue
-        yield f"{label} {_sides(own)}, in {counted(own['trade'].nunique(), 'trade')}."
-        said: tuple[str, ...] = ("label", "symbol", "size", "legs", "index")
-        if "tenor" in table and is_installed("strategy", table["name"]):
-            roll, said = table.get("roll"), (*said, "tenor", "roll")
-            ending = {None: "", "expiry": ", rolled at expiry", "never": ", with no roll"}
-            yield (
-                f"The tenor is {_period(table['tenor'])}"
-                f"{ending.get(roll, f', rolled {_every(roll)}')}."
-            )
-        if settings := _settings("strategy", table, said):
-            yield f"Settings: {settings}."
+        else:
+            trades = f"{label} {_sides(own)}, in {counted(own['trade'].nunique(), 'trade')}."
+            yield " ".join([trades, *_rules(table)])
     if len(strategies) > _STRATEGIES:
         yield f"The scenario below lists {len(strategies) - _STRATEGIES:,} more."
+
+
+def _rules(table: Settings) -> Iterator[str]:
+    """A strategy's settings. The keys of a user's own may mean anything, so they are only listed."""
+    said = ["label"]
+    if is_installed("strategy", table["name"]):
+        said += ["symbol", "index", "size", "legs", "tenor", "roll"]
+        if "tenor" in table:
+            roll = table.get("roll")
+            ending = {None: "", "expiry": ", rolled at expiry", "never": ", with no roll"}
+            rolled = ending.get(roll, f", rolled {_every(roll)}")
+            yield f"The tenor is {_period(table['tenor'])}{rolled}."
+        for key, outcome in (("stop_loss", "loss"), ("take_profit", "profit")):
+            if isinstance(limit := table.get(key), Mapping) and "premium" in limit:
+                said.append(key)
+                yield f"A trade is closed at a {outcome} of {limit['premium']:.0%} of its premium."
+    if settings := _settings("strategy", table, tuple(said)):
+        yield f"Settings: {settings}."
 
 
 def _sides(legs: pd.DataFrame) -> str:
@@ -188,7 +197,11 @@ def _size(results: "Results") -> Iterator[str]:
         size = table.get("size") if is_installed("strategy", table["name"]) else None
         for key, amount in size.items() if isinstance(size, Mapping) else ():
             words = _SIZES.get(key, f"{heading_of(key)} of {{amount}}")
-            words = words.format(money=_money(abs(amount), currency), amount=_amount(abs(amount)))
+            words = words.format(
+                money=_money(abs(amount), currency),
+                amount=_amount(abs(amount)),
+                percent=f"{100 * abs(amount):g}%",
+            )
             slices = table.get("slices", 1)
             if "index" in table:
                 words += f" on {table['index']}"
@@ -207,6 +220,8 @@ def _size(results: "Results") -> Iterator[str]:
 
 
 def _currency(results: "Results") -> str:
+    if any(each.name == "currencies" for each in results.sections):
+        return "Mixed: the totals add up several currencies without converting them."
     if results.currency is None:
         return "Not named. P&L is in the currency in which each symbol is quoted, after costs."
     text = f"All P&L is in {results.currency}, after costs."

@@ -51,7 +51,9 @@ function preparePrinting(drawAll) {
     document.body.classList.add("printing");
     drawAll();
     all(".scroll").forEach(fit);
-    for (const block of all(".block")) block.classList.toggle("long", block.offsetHeight > LONG);
+    for (const block of all(".block")) {
+      block.classList.toggle("long", block.offsetHeight > LONG && !block.querySelector(".chart"));
+    }
     resize();
   }
 
