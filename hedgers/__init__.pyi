@@ -4,6 +4,8 @@ from .implied_delta import ImpliedDelta as ImpliedDelta
 from .leland import Leland as Leland
 from .local_vol import LocalVol as LocalVol
 from .min_variance import MinVariance as MinVariance
+from .overlays.neutral import Neutral as Neutral
+from .overlays.tail import Tail as Tail
 from .rebalancing.band import Band as Band
 from .rebalancing.every_close import EveryClose as EveryClose
 from .rebalancing.every_period import EveryPeriod as EveryPeriod

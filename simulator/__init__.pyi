@@ -1,9 +1,11 @@
 from .checks.checks import check as check
 from .checks.checkup import CheckError as CheckError
 from .contracts.hedging import Hedger as Hedger
+from .contracts.hedging import Overlay as Overlay
 from .contracts.hedging import Rule as Rule
 from .contracts.hedging import state as state
 from .contracts.limits import Limit as Limit
+from .contracts.risk import ContractRisk as ContractRisk
 from .contracts.risk import LegRisk as LegRisk
 from .contracts.risk import Risk as Risk
 from .contracts.sections import Chart as Chart
@@ -16,6 +18,7 @@ from .errors import PluginError as PluginError
 from .instruments.orders import Leg as Leg
 from .instruments.orders import Order as Order
 from .instruments.orders import Size as Size
+from .instruments.rolling import Contract as Contract
 from .montecarlo.distribution import Distribution as Distribution
 from .montecarlo.distribution import monte_carlo as monte_carlo
 from .plugins.registry import list_plugins as list_plugins
@@ -27,9 +30,10 @@ from .results.loading import load_results as load_results
 from .results.results import Results as Results
 from .runner import run as run
 from .scenarios.capital import Capital as Capital
-from .scenarios.scenario import Costs as Costs
-from .scenarios.scenario import Execution as Execution
-from .scenarios.scenario import Hedging as Hedging
+from .scenarios.costs import Costs as Costs
+from .scenarios.execution import Execution as Execution
+from .scenarios.hedging import Hedging as Hedging
+from .scenarios.hedging import Overlaying as Overlaying
 from .scenarios.scenario import Output as Output
 from .scenarios.scenario import Scenario as Scenario
 from .scenarios.scenario_file import load_scenario as load_scenario

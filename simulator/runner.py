@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from simulator.contracts.strategy import Strategy
 from simulator.log import log
 from simulator.replay import ledger
 from simulator.replay.exits import with_exits
+from simulator.replay.hedge_tables import hedge_sections, hedge_tables
 from simulator.replay.notices import trading_notices
 from simulator.replay.replay import Replay
 from simulator.replay.trades import trade_table, trade_totals
@@ -52,10 +53,11 @@ def run(
         tape = scenario.market if isinstance(scenario.market, Tape) else scenario.market.load()
         log("tape loaded", ticks=len(tape), symbols=len(tape.symbols))
         replay = Replay(scenario, tape)
-        results, streamed = _results(scenario, replay, folder, progress), True
+        results, streamed = _results(scenario, [replay], folder, progress), True
         if replay.funds and replay.funds.is_read and len(scenario.hedgers) > 1:
             alone = [attrs.evolve(scenario, hedgers=[each]) for each in scenario.hedgers]
-            runs = [_results(each, Replay(each, tape), None, progress) for each in alone]
+            replays = [Replay(each, tape, replay.columns.extras) for each in alone]
+            runs = [_results(each, replays[i:], None, progress) for i, each in enumerate(alone)]
             results, streamed = joined(runs, results.scenario), False
         results.quick = quick
         log("replay finished", hedgers=len(results.hedgers))
@@ -71,10 +73,12 @@ def run(
 
 def _results(
     scenario: Scenario,
-    replay: Replay,
+    replays: Sequence[Replay],
     folder: ResultsFolder | None,
     progress: Callable[[float], None] | None,
 ) -> Results:
+    """Of the first replay. Its sections take in the hedges of all, once those have been played."""
+    replay = replays[0]
     tape, funds = replay.tape, replay.funds
     engine, columns, symbols = replay.engine, replay.columns, replay.symbols
     span, events = tape.last_day - tape.start_day + 1, []
@@ -144,6 +148,7 @@ def _results(
             *currencies.sections(results),
             *as_sections(replay.sections(results)),
             *_members_sections(scenario, tape),
+            *hedge_sections([hedge_tables(each) for each in replays]),
         ],
     )
 

@@ -1,14 +1,16 @@
-"""The contracts of delta models and rebalancing rules."""
+"""The contracts of delta models, rebalancing rules and overlays."""
 
 import copy
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import attrs
 
 if TYPE_CHECKING:
     from marketdata import History
-    from simulator.contracts.risk import Risk
+    from marketdata.compiled.structs import Array
+    from simulator import Contract
+    from simulator.contracts.risk import ContractRisk, Risk
 
 PRICE = "hedgesim.price"
 
@@ -28,7 +30,7 @@ def state(initial: Any, *, price: bool = False) -> Any:
 
 
 class HedgingPlugin:
-    """What models and rules share. A run works on a fresh copy for each underlying."""
+    """What models, rules and overlays share. A run works on a fresh copy for each underlying."""
 
     __slots__ = ()
 
@@ -84,6 +86,31 @@ class Rule(HedgingPlugin):
     def target(self, risk: "Risk", delta: float) -> float:
         """The hedge to hold, given the model's delta. `risk.hedge` leaves it alone."""
         return -delta
+
+
+class Overlay(HedgingPlugin):
+    """A hedge in options, swaps or futures. The delta model sees the book with its holdings."""
+
+    __slots__ = ()
+
+    instruments: Sequence["Contract"]
+    """The rolling contracts that it may hold: an attribute, a field or a property."""
+
+    def hedge(self, risk: "Risk", contracts: Sequence["ContractRisk"], quantities: "Array") -> None:
+        """Write into `quantities` the units to hold of each contract. They start as those held.
+
+        `risk` is the strategy's book alone.
+        """
+        raise NotImplementedError
+
+
+class Fitted(NamedTuple):
+    """A hedger's plugins in one symbol, with their state as the run left it."""
+
+    model: Any
+    rule: Any
+    overlay: Any = None
+    overlay_rule: Any = None
 
 
 def honest_label(label: str, *plugins: HedgingPlugin) -> str:

@@ -1,10 +1,13 @@
 """What a hedger sees: the book in one underlying, now."""
 
+import datetime
+import enum
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from marketdata.compiled.jit import kernel
+from marketdata.conventions.calendars import as_date
 from marketdata.pricing.black import black_scholes
 from marketdata.surface.records import CLOSE, VOLS
 
@@ -29,6 +32,35 @@ class LegRisk(NamedTuple):
     delta: float
     gamma: float
     vega: float
+
+
+class ContractRisk(NamedTuple):
+    """One of an overlay's contracts. Its value, Greeks and cost are those of one unit."""
+
+    sign: float = 0.0  # 1 for a call, -1 for a put, 0 for anything else
+    strike: float = 0.0
+    quantity: float = 0.0  # held now
+    time: float = 0.0  # years to expiry
+    vol: float = 0.0
+    value: float = 0.0
+    delta: float = 0.0
+    gamma: float = 0.0
+    vega: float = 0.0
+    theta: float = 0.0
+    vanna: float = 0.0
+    volga: float = 0.0
+    cost: float = 0.0  # of trading it now, one way
+    time_to_roll: float = 0.0  # years until it is replaced
+    is_new: float = 0.0  # 1 the first time that the overlay is asked about it
+
+
+class Source(enum.Enum):
+    """The methods of `Risk` that take a name."""
+
+    SIGNAL = "signal"
+    SPOT = "spot_of"
+    VOL = "vol_of"
+    RECORD = "record"
 
 
 class Risk(NamedTuple):
@@ -63,6 +95,14 @@ class Risk(NamedTuple):
     days_a_year: float = 252.0  # the calendar's trading days
     hedge_cost: float = 0.0  # the scenario's `hedge_bps`, as a decimal
     find_legs: Callable[["Risk"], Sequence[LegRisk]] = lambda _: ()  # behind `legs`
+    symbol: str = ""
+    find_input: Callable[["Risk", Source, str], float] = lambda *_: math.nan  # behind `signal`
+    keep_record: Callable[["Risk", str, float], None] = lambda *_: None  # behind `record`
+
+    @property
+    def today(self) -> datetime.date:
+        """The trading day. Compiled code can read its `year`, `month` and `day`."""
+        return as_date(int(self.date))
 
     @property
     def is_close(self) -> bool:
@@ -99,8 +139,24 @@ class Risk(NamedTuple):
             total += self.leg_delta(leg, vol)
         return total
 
+    def signal(self, name: str) -> float:
+        """The latest `signal` tick of this name; NaN before the first."""
+        return self.find_input(self, Source.SIGNAL, name)
 
-RISK_COLUMNS = Risk._fields[:-2]  # those that change from row to row
+    def spot_of(self, name: str) -> float:
+        """The latest spot of any symbol in the files; NaN before the first."""
+        return self.find_input(self, Source.SPOT, name)
+
+    def vol_of(self, name: str) -> float:
+        """The latest 1M ATM vol of any symbol in the files; NaN where it is missing or stale."""
+        return self.find_input(self, Source.VOL, name)
+
+    def record(self, name: str, value: float) -> None:
+        """Keep a value for the results, which have the last of each trading day."""
+        self.keep_record(self, name, value)
+
+
+RISK_COLUMNS = Risk._fields[: Risk._fields.index("hedge_cost")]  # those that change from row to row
 
 
 class RepricedLeg(LegRisk):

@@ -32,7 +32,6 @@ def run_account(engine: Engine, position: int, first: int, end: int) -> bool:
     account, count = engine.accounts[index], block.rows
     before = 0.0 if account.sold else account.hedge
     if not _hedge_rows(engine, config, index, first, end):
-        engine.status.hedger = position
         return False
     postings.hedge[count] = account.hedge
 
@@ -48,7 +47,7 @@ def run_account(engine: Engine, position: int, first: int, end: int) -> bool:
     for i in range(padded(count + 1)):
         postings.turnover[i] = abs(postings.traded[i] * rows.spot[i])
         postings.hedge_costs[i] = cost * postings.turnover[i]
-    if engine.setup.fixed_cost or engine.setup.impact:
+    if engine.setup.fixed_cost or engine.setup.impact or engine.setup.unit_cost:
         for i in range(padded(count + 1)):
             size = abs(postings.traded[i])
             postings.hedge_costs[i] += _fees(engine.setup, book, size, postings.turnover[i])
@@ -70,9 +69,9 @@ def run_account(engine: Engine, position: int, first: int, end: int) -> bool:
 
 @inline
 def _fees(setup: Setup, book: Book, size: float, turnover: float) -> float:
-    """Impact, and the fixed fee unless the trade is only rounding."""
+    """Impact, the fee for each unit, and the fixed fee unless the trade is only rounding."""
     fixed = setup.fixed_cost if size > ROUNDING * book.size else 0.0
-    return setup.impact * math.sqrt(size) * turnover + fixed
+    return setup.impact * math.sqrt(size) * turnover + fixed + setup.unit_cost * size
 
 
 @routine
@@ -111,7 +110,7 @@ def _hedge_rows(engine: Engine, config: HedgerConfig, index: int, first: int, en
             if flags[i] & acts_on:
                 rows.hedge[i] = hedge
                 delta, raised = plugin_hooks.delta(hooks.delta, model, risk_at(rows, i))
-                if _failed(engine, Hook.DELTA, i, delta, raised):
+                if has_failed(engine, Hook.DELTA, i, delta, raised):
                     return False
                 hedge = 0.0 - delta
             held[i] = hedge
@@ -120,11 +119,11 @@ def _hedge_rows(engine: Engine, config: HedgerConfig, index: int, first: int, en
             if flags[i] & SPOT:
                 rows.hedge[i] = hedge
                 live = days[i] >= start_day and flags[i] & acts_on != 0
-                target, failed = _decide(engine, rows, hooks, model, rule, i, live)
+                target, failed = decide(engine, rows, hooks, model, rule, i, live)
                 if failed:
                     return False
                 if queued:
-                    target = _execute(engine, config, index, target, flags[i] & CLOSE != 0)
+                    target = execute(engine, config, index, target, flags[i] & CLOSE != 0)
                 if not math.isnan(target):
                     hedge = min(max(target, -limit), limit)
             held[i] = hedge
@@ -133,39 +132,39 @@ def _hedge_rows(engine: Engine, config: HedgerConfig, index: int, first: int, en
 
 
 @inline
-def _decide(
+def decide(
     engine: Engine, rows: Rows, hooks: Hooks, model: int, rule: int, row: int, live: bool
 ) -> tuple[float, bool]:
     """The hedge to hold, or NaN to leave it alone; and whether a plugin failed."""
     risk = risk_at(rows, row)
     if hooks.observe:
         _, raised = plugin_hooks.observe(hooks.observe, model, risk)
-        if _failed(engine, Hook.OBSERVE, row, 0.0, raised):
+        if has_failed(engine, Hook.OBSERVE, row, 0.0, raised):
             return math.nan, True
     if hooks.rule_observe:
         _, raised = plugin_hooks.observe(hooks.rule_observe, rule, risk)
-        if _failed(engine, Hook.RULE_OBSERVE, row, 0.0, raised):
+        if has_failed(engine, Hook.RULE_OBSERVE, row, 0.0, raised):
             return math.nan, True
     if not live:
         return math.nan, False
     if hooks.due:
         due, raised = plugin_hooks.due(hooks.due, rule, risk)
-        failed = _failed(engine, Hook.DUE, row, due, raised)
+        failed = has_failed(engine, Hook.DUE, row, due, raised)
         if failed or not due:
             return math.nan, failed
     delta, raised = plugin_hooks.delta(hooks.delta, model, risk)
-    failed = _failed(engine, Hook.DELTA, row, delta, raised)
+    failed = has_failed(engine, Hook.DELTA, row, delta, raised)
     if failed or not hooks.target:
         return 0.0 - delta, failed
     engine.status.argument = delta
     target, raised = plugin_hooks.target(hooks.target, rule, risk, delta)
-    failed = _failed(engine, Hook.TARGET, row, target, raised)
+    failed = has_failed(engine, Hook.TARGET, row, target, raised)
     # Leaving the hedge alone is no order: queued, it would undo the fills ahead of it.
     return (math.nan if target == rows.hedge[row] else target), failed
 
 
 @inline
-def _failed(engine: Engine, hook: Hook, row: int, result: float, raised: bool) -> bool:
+def has_failed(engine: Engine, hook: Hook, row: int, result: float, raised: bool) -> bool:
     """Whether a plugin's method raised or gave no finite number. If so, note where."""
     failed = raised or not math.isfinite(result)
     if failed:
@@ -174,7 +173,7 @@ def _failed(engine: Engine, hook: Hook, row: int, result: float, raised: bool) -
 
 
 @routine
-def _execute(
+def execute(
     engine: Engine, config: HedgerConfig, index: int, target: float, is_close: bool
 ) -> float:
     """Queue this tick's decision, and give the one that fills now, in whole lots."""

@@ -55,5 +55,15 @@ def book_lens(address: int, engine: Engine, trade: Trade, columns: Own, work: Ow
 
 
 @signature
+def account(address: int, engine: Engine, own: Own, first: int, end: int) -> bool:
+    """Do the work of `run_account` for the hedger in `engine.status`."""
+
+
+@signature
+def add_legs(address: int, engine: Engine, own: Own, row: int) -> int:
+    """Put an overlay's holdings after the book's legs in `engine.views`. Returns the new count."""
+
+
+@signature
 def advance(address: int, engine: Engine, until: int, finish: bool) -> int:
     """The event loop itself, for a kernel that must not compile it a second time."""

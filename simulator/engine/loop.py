@@ -64,7 +64,11 @@ def _run_block(engine: Engine, symbol: int, count: int) -> bool:
             book.unpriced += count_unpriced(engine, held.contract)
         post_book(engine, book, engine.trade_flows if alone else engine.book_flows, first, end)
         for hedger in range(len(engine.hedgers)):
-            if not run_account(engine, hedger, first, end):
+            config, engine.status.hedger = engine.hedgers[hedger], hedger
+            if config.account:
+                if not hooks.account(config.account, engine, config.own, first, end):
+                    return False
+            elif not run_account(engine, hedger, first, end):
                 return False
             post_account(engine, book, hedger, first, end)
         held.spot, index = engine.rows.spot[count], held.next_contract

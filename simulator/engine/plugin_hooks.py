@@ -1,9 +1,9 @@
-"""The signature of each method of a hedger or a rule. A failure is the caller's to explain."""
+"""The signature of each method of a hedging plugin. A failure is the caller's to explain."""
 
 from typing import Any
 
 from marketdata.compiled.hooks import Own, catching_signature
-from simulator.engine.risk_view import RiskView
+from simulator.engine.risk_view import Contracts, Quantities, RiskView
 
 # mypy: disable-error-code="empty-body"
 
@@ -28,4 +28,17 @@ def target(address: int, plugin: Own, risk: RiskView, delta: float) -> float:
     """See `Rule.target`."""
 
 
-METHODS: dict[str, Any] = {"observe": observe, "due": due, "delta": delta, "target": target}
+@catching_signature
+def hedge(
+    address: int, plugin: Own, risk: RiskView, contracts: Contracts, quantities: Quantities
+) -> None:
+    """See `Overlay.hedge`."""
+
+
+METHODS: dict[str, Any] = {
+    "observe": observe,
+    "due": due,
+    "delta": delta,
+    "target": target,
+    "hedge": hedge,
+}

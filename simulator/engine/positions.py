@@ -121,6 +121,7 @@ class Trade(Record):
     spot: float
     units: float
     exits_from: int  # what is left is closed at the first step from here with the order's flags
+    exit_clock: float  # at that day's close
     first_slot: int  # of its live legs in the block's marks
     end_slot: int
     # The premium lens's time-weighted sums of G, the trade's S^2 gamma, and of V = R^2 / dt.
@@ -150,5 +151,6 @@ class OrderRecord(Record):
     repeat: int
     target: int  # an earlier order, or NONE for all
     cancelled: int
+    without_vols: int  # it fills on a symbol that has none
     waits: int  # chances to fill that had no fresh vols
     waits_for_future: int

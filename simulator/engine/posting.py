@@ -182,3 +182,15 @@ def post_account(engine: Engine, book: Book, hedger: int, first: int, end: int) 
         at = _write(engine, postings.hedge, first, end, at)
         at = _write(engine, postings.hedge_carry, 1, count + 1, at)
         _write(engine, postings.hedge_costs, first, end, at)
+
+
+@routine
+def post_column(engine: Engine, column: Array, day_column: int, event_column: int) -> None:
+    """Post a further column of P&L, on rows 1 to n."""
+    book = engine.books[engine.block.home]
+    for run in range(engine.block.day_runs if engine.setup.by_day else 1):
+        row, low, high = _day(engine, book, run)
+        for i in span(max(low, 1), high):
+            engine.days[row, day_column] += column[i]
+    if len(engine.events):
+        _write(engine, column, 1, engine.block.rows + 1, event_column)

@@ -77,7 +77,8 @@ def resolve_trade(engine: Engine, symbol: int, number: int) -> Outcome:
     trade.spot = engine.legs[trade.first_leg].opening_spot
     exit_day = _exit_day(chunk, order, int(chunk.day[book.step]), first_expiry)
     trade.exits_from = _day_begins(chunk, exit_day) if exit_day else NEVER
-    held = chunk.days.table[exit_day].clock - trade.clock if exit_day else math.inf
+    trade.exit_clock = chunk.days.table[exit_day].clock if exit_day else math.inf
+    held = trade.exit_clock - trade.clock
     if order.repeat:  # its longer legs are closed at the first expiry
         held = min(held, chunk.days.table[first_expiry].clock - trade.clock)
     return _size(engine, trade, order, held)

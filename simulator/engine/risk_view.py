@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
@@ -19,9 +19,10 @@ from numba.extending import (
 )
 
 from marketdata.compiled.jit import inline, kernel
-from simulator.contracts.risk import Risk, own_delta
+from simulator.contracts.risk import Risk, Source, own_delta
 from simulator.engine import hooks
-from simulator.engine.state import ROW_NAMES, WIDTH, Engine, Rows
+from simulator.engine.series import read_series, record_series, series_key
+from simulator.engine.state import ROW_NAMES, WIDTH, ContractView, Engine, Rows
 
 
 @kernel
@@ -36,12 +37,17 @@ def gather_legs(engine: Engine, row: int) -> int:
         view.value, view.delta = marks.value[row], marks.delta[row]
         view.gamma, view.vega = marks.gamma[row], marks.vega[row]
         view.slot = slot
+    if engine.block.add_legs:
+        own = engine.hedgers[engine.status.hedger].own
+        return hooks.add_legs(engine.block.add_legs, engine, own, row)
     return engine.block.legs
 
 
 @kernel
 def slot_delta(engine: Engine, slot: int, row: int, vol: float) -> float:
     """One unit's delta from its instrument's `delta_at`; with none, its delta as marked."""
+    if slot >= engine.block.legs:  # an overlay's
+        return engine.views[slot].delta
     marks, leg = engine.marks[slot], engine.legs[engine.slots[slot]]
     address = engine.specs[leg.spec].delta_at
     return hooks.delta_at(address, engine, leg, marks, row, vol) if address else marks.delta[row]
@@ -65,6 +71,14 @@ class RiskView:
     """Names the type in a signature."""
 
     numba_type = RISK
+
+
+class Contracts:
+    numba_type = types.Array(ContractView.numba_type, 1, "C")
+
+
+class Quantities:
+    numba_type = types.float64[::1]
 
 
 @infer_getattr
@@ -127,6 +141,53 @@ def _compiled_hedge_cost(self: Any) -> Any:
     return _engine_at(int(self._engine)).setup.hedge_cost
 
 
+def _compiled_symbol(self: Any) -> Any:
+    engine, name = _engine_at(int(self._engine)), ""
+    for code in engine.names[engine.block.home]:
+        if code:
+            name += chr(int(code))
+    return name
+
+
+class _Date(NamedTuple):
+    year: int
+    month: int
+    day: int
+
+
+def _compiled_today(self: Any) -> Any:
+    """Hinnant's `civil_from_days`, whose years begin in March."""
+    era, days = divmod(int(self.date) + 719_468, 146_097)
+    years = (days - days // 1460 + days // 36_524 - days // 146_096) // 365
+    day = days - (365 * years + years // 4 - years // 100)
+    month = (5 * day + 2) // 153
+    year = 400 * era + years + month // 10
+    return _Date(year, (month + 2) % 12 + 1, day - (153 * month + 2) // 5 + 1)
+
+
+def _reader(source: Source) -> Callable[..., Any]:
+    """A name must be known when it is compiled, and becomes a key."""
+
+    def typer(self: Any, name: Any) -> Any:
+        if not isinstance(name, types.StringLiteral):
+            return None
+        key = series_key(source, name.literal_value)
+        return lambda self, name: read_series(_engine_at(int(self._engine)), key, int(self._row))
+
+    return typer
+
+
+def _recorder(self: Any, name: Any, value: Any) -> Any:
+    if not isinstance(name, types.StringLiteral):
+        return None
+    key = series_key(Source.RECORD, name.literal_value)
+
+    def record(self: Any, name: Any, value: Any) -> Any:
+        record_series(_engine_at(int(self._engine)), key, int(self._row), float(value))
+
+    return record
+
+
 def _typer_for(function: Callable[..., Any]) -> Callable[..., Any]:
     """What numba's `overload` wants, to make `function` the compiled implementation as it is."""
 
@@ -144,3 +205,8 @@ overload_attribute(RiskType, "hedge_cost")(_typer_for(_compiled_hedge_cost))
 overload(own_delta)(_typer_for(_compiled_own_delta))
 overload_method(RiskType, "leg_delta")(_typer_for(Risk.leg_delta))
 overload_method(RiskType, "delta_at")(_typer_for(Risk.delta_at))
+overload_attribute(RiskType, "symbol")(_typer_for(_compiled_symbol))
+overload_attribute(RiskType, "today")(_typer_for(_compiled_today))
+overload_method(RiskType, "record", prefer_literal=True)(_recorder)
+for _source in (Source.SIGNAL, Source.SPOT, Source.VOL):
+    overload_method(RiskType, _source.value, prefer_literal=True)(_reader(_source))

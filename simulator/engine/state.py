@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 import numpy as np
 
 from marketdata.compiled.jit import inline
-from marketdata.compiled.structs import Array, Bundle, Ints, Matrix, Record
+from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix, Record
 from marketdata.surface.records import Chunk
-from simulator.contracts.risk import RISK_COLUMNS, LegRisk
+from simulator.contracts.risk import RISK_COLUMNS, ContractRisk, LegRisk
 from simulator.engine.positions import LegSpec, OrderRecord, PositionRecord, Trade
 
 LANES = 8
@@ -58,13 +58,17 @@ class Outcome(IntEnum):
 
 
 class Hook(IntEnum):
-    """The methods of a hedger and of its rule, in the order in which they are called."""
+    """The methods of a hedger and of its rule, and then those of an overlay and of its rule."""
 
     OBSERVE = 0
     RULE_OBSERVE = 1
     DUE = 2
     DELTA = 3
     TARGET = 4
+    OVERLAY_OBSERVE = 5
+    OVERLAY_RULE_OBSERVE = 6
+    OVERLAY_DUE = 7
+    OVERLAY_HEDGE = 8
 
 
 class Detail(IntEnum):
@@ -80,6 +84,7 @@ DETAIL_OF = {
     **dict.fromkeys(("spot", "value", "delta", "hedge", "time", "hedge_cost"), Detail.DELTA),
     "days_a_year": Detail.DELTA,
     **dict.fromkeys(("is_close", "is_trade", "is_mark"), Detail.DELTA),
+    **dict.fromkeys(("symbol", "signal", "spot_of", "vol_of", "record"), Detail.DELTA),
     **dict.fromkeys(("legs", "leg_delta", "delta_at"), Detail.DELTA),
     **dict.fromkeys(("gamma", "vega", "vega_slope", "vega_skew", "units"), Detail.SMILE),
 }
@@ -121,6 +126,8 @@ class Block(Record):
     detail: int
     financed: int  # whether `interest` and `dividends` may be other than zero
     remarked: int  # whether a leg's vol or rates may change from row to row
+    contracts: int  # how many the overlay at hand has
+    add_legs: int  # while a hedger sees its overlay's holdings, the hook that lists them
 
 
 class Marks(Record):
@@ -240,6 +247,8 @@ class HedgerConfig(Record):
     forward: int
     lot: float
     limit: float
+    account: int  # a kernel in place of `run_account`, or 0
+    own: int  # and the address of what that works on
 
 
 class Account(Record):
@@ -266,6 +275,10 @@ class LegView(Record, first=dict.fromkeys(LegRisk._fields, float)):
     slot: int
 
 
+class ContractView(Record, first=dict.fromkeys(ContractRisk._fields, float)):
+    """A `ContractRisk`, as compiled code has it."""
+
+
 class Setup(Record):
     start_day: int
     max_rows: int
@@ -276,7 +289,9 @@ class Setup(Record):
     hedge_cost: float  # of the value traded
     fixed_cost: float
     impact: float  # of the value traded, per square root of a unit
+    unit_cost: float  # of each unit traded
     option_cost: float  # in vol
+    option_fee: float  # of an option on one unit
 
 
 class Status(Record):
@@ -286,7 +301,7 @@ class Status(Record):
     first_expired: int
     # What an outcome is about.
     order: int
-    hedger: int
+    hedger: int  # while the loop runs, the one that is being asked
     hook: int
     result: float
     argument: float  # of the rule's `target`
@@ -308,6 +323,9 @@ class Engine(Bundle):
     queues: Matrix  # each account's lagged targets; NaN for no decision
     lenses: Annotated[Array, Lens]
     fx: Matrix  # a row for each currency and a column for each day
+    names: Matrix  # the code points of each book's symbol, and then zeros
+    series: Matrix  # what plugins read and record by name, with a column for each step
+    series_keys: Ints  # of its rows
 
     # Scratch space for the block at hand.
     block: Block
@@ -317,6 +335,8 @@ class Engine(Bundle):
     marks: Annotated[Array, Marks]
     slots: Ints  # the leg that each of `marks` belongs to
     views: Annotated[Array, LegView]
+    contracts: Annotated[Array, ContractView]
+    quantities: Floats
     flows: Flows  # the top of `trade_flows`
     trade_flows: Matrix
     book_flows: Matrix

@@ -63,7 +63,8 @@ def _trade_shares(engine: Engine, book: Book, position: int, bought: float) -> N
     """Shares are netted over the step. Futures are not, since a roll trades two contracts."""
     leg = engine.legs[position]
     if leg.contract:
-        _pay(engine, book, leg, engine.setup.hedge_cost * abs(bought * spot_of(engine, book, leg)))
+        cost = engine.setup.hedge_cost * abs(bought * spot_of(engine, book, leg))
+        _pay(engine, book, leg, cost + engine.setup.unit_cost * abs(bought))
     else:
         book.shares, book.share_leg = book.shares + bought, position
 
@@ -110,7 +111,8 @@ def _pay_spread(
     address = engine.specs[leg.spec].spread
     cost = hooks.spread(address, engine, leg, marks, traded) if address else math.nan
     flat = engine.setup.option_cost * abs(traded * marks.vega[0])
-    _pay(engine, book, leg, flat if math.isnan(cost) else cost)
+    fee = engine.setup.option_fee * abs(traded * leg.sign)  # only calls and puts have a sign
+    _pay(engine, book, leg, fee + (flat if math.isnan(cost) else cost))
 
 
 @routine
@@ -134,7 +136,7 @@ def fill_orders(engine: Engine, symbol: int) -> Outcome:
                 if not opening:
                     _close_target(engine, symbol, index)
                     done = True
-                elif has_fresh_vols(chunk, book.step):
+                elif order.without_vols or has_fresh_vols(chunk, book.step):
                     outcome = _open_trade(engine, symbol, index)
                     done = outcome == Outcome.DONE
                     # A same-day option cannot be traded at the close, but can at the next tick.
@@ -158,6 +160,7 @@ def fill_orders(engine: Engine, symbol: int) -> Outcome:
             index = order.next
     if book.shares:  # at a roll only the net change trades
         cost = engine.setup.hedge_cost * abs(book.shares) * book.spot
+        cost += engine.setup.unit_cost * abs(book.shares)
         _pay(engine, book, engine.legs[book.share_leg], cost)
         book.shares = 0.0
     if book.unplaced:

@@ -1,4 +1,4 @@
-"""A model or rule bound to one run: its copies for each symbol, and hooks for the loop."""
+"""A hedging plugin bound to one run: its copies for each symbol, and hooks for the loop."""
 
 import contextvars
 import copy
@@ -19,7 +19,8 @@ from simulator.engine.state import Engine
 from simulator.errors import PluginError
 from simulator.formatting import listed
 from simulator.plugins.fields import defines, prices_of, record_of, same, small_part
-from simulator.plugins.interpreter import Interpreter, current_risk
+from simulator.plugins.hints import misspelt_field
+from simulator.plugins.interpreter import Inputs, Interpreter, ask_overlay, current_risk
 from simulator.plugins.jit.compiler import compile_plugin
 from simulator.plugins.jit.safety import CompileError, Unlisted
 from simulator.plugins.jit.translation import Translation
@@ -64,7 +65,9 @@ class Binding:
         engine: Engine,
         ticks: int,
         future: Callable[[int], History] | None = None,
+        inputs: Inputs | None = None,
     ) -> None:
+        self._inputs = inputs
         self.plugin, self.label, self.engine = plugin, label, engine
         self.notice: str | None = None
         self.why_not_compiled: str | None = None
@@ -93,7 +96,7 @@ class Binding:
                 self.why_not_compiled = str(error)
                 self._note(f"{label} runs as plain Python, since it cannot be compiled: {error}.")
         instances = [self._copy(symbol) for symbol in range(len(engine.books))]
-        self._interpreter = Interpreter(instances, methods, engine)
+        self._interpreter = Interpreter(instances, methods, engine, inputs)
         self.records = self._live = self._interpreter.links
         self.hooks = self._interpreter.hooks
 
@@ -104,6 +107,10 @@ class Binding:
     def addresses(self) -> Array:
         """Where each symbol's record lies."""
         return address(self._live) + np.arange(len(self._live)) * self._live.strides[0]
+
+    def fitted(self, symbol: int) -> HedgingPlugin:
+        """A copy of the plugin as it stands in one symbol."""
+        return copy.deepcopy(self._load(symbol))
 
     def refit(self, symbol: int, history: History) -> None:
         plugin = self._load(symbol)
@@ -145,6 +152,8 @@ class Binding:
         error = PluginError(f"{self.label}: {type(self.plugin).__name__}.{method} {what} {where}.")
         if isinstance(cause, attrs.exceptions.FrozenError):
             error = PluginError(f"{error} A plugin with state needs @attrs.define.")
+        if hint := misspelt_field(cause):
+            error = PluginError(f"{error} {hint}.")
         error.__cause__ = cause
         return error
 
@@ -160,7 +169,13 @@ class Binding:
                 live[:] = saved
             more = [float(self.engine.status.argument)] if method == "target" else []
             try:
-                result = getattr(self._load(symbol), method)(current_risk(self.engine), *more)
+                call, risk = (
+                    getattr(self._load(symbol), method),
+                    current_risk(self.engine, self._inputs),
+                )
+                result = (
+                    ask_overlay(self.engine, call, risk) if method == "hedge" else call(risk, *more)
+                )
                 if method == "observe" or math.isfinite(result):
                     return None, "failed as compiled code but not as Python (set compile = false)"
             except Exception as error:

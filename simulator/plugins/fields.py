@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from simulator.contracts.hedging import PRICE, Hedger, HedgingPlugin, Rule
+from simulator.contracts.hedging import PRICE, Hedger, HedgingPlugin, Overlay, Rule
 
 _SMALL = 64  # bytes
 _COMPUTED = (property, functools.cached_property)
@@ -20,7 +20,7 @@ _COMPUTED = (property, functools.cached_property)
 
 def defines(plugin: HedgingPlugin, method: str) -> bool:
     """Whether the plugin overrides the contract's `method`."""
-    base = Hedger if isinstance(plugin, Hedger) else Rule
+    base = next((each for each in (Hedger, Overlay) if isinstance(plugin, each)), Rule)
     return hasattr(base, method) and getattr(type(plugin), method) is not getattr(base, method)
 
 

@@ -5,15 +5,15 @@ The hooks use Python's C API. A ctypes callback is several times slower, and los
 
 import functools
 import struct
-from collections.abc import Sequence
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, Protocol
 
 import numpy as np
 
 from marketdata.compiled.hooks import address_of
 from marketdata.compiled.jit import hook, routine
 from marketdata.compiled.structs import Array, Record, address
-from simulator.contracts.risk import RISK_COLUMNS, LegRisk, RepricedLeg, Risk
+from simulator.contracts.risk import RISK_COLUMNS, ContractRisk, LegRisk, RepricedLeg, Risk, Source
 from simulator.engine.plugin_hooks import METHODS
 from simulator.engine.risk_view import column_of, gather_legs, row_of, slot_delta
 from simulator.engine.state import ROW_NAMES, Engine, LegView
@@ -22,6 +22,11 @@ from simulator.plugins.jit import python_api
 _COLUMNS = len(RISK_COLUMNS)
 _LEG = struct.Struct(f"{len(LegRisk._fields)}d")
 _VIEW_SIZE = LegView.dtype.itemsize
+
+
+class Inputs(Protocol):
+    def row_of(self, source: Source, name: str, hedger: int) -> int:
+        """The row of the engine's `series` for a name, which is added on first use."""
 
 
 class Link(Record):
@@ -40,6 +45,7 @@ class Link(Record):
     due: int
     delta: int
     target: int
+    hedge: int
     values: Annotated[Array, _COLUMNS]  # those in the `Risk`
 
 
@@ -108,16 +114,32 @@ def _target(link: Link, risk: Any, delta: float) -> float:
     return _ask(link, link.target, risk, delta)
 
 
+@hook
+def _hedge(link: Link, risk: Any, contracts: Any, quantities: Any) -> None:
+    _ask(link, link.hedge, risk, 0.0)
+
+
 @functools.cache
 def _hook_address(method: str) -> int:
     hooks = {"observe": _observe, "due": _due, "delta": _delta, "target": _target}
-    return address_of(hooks[method], METHODS[method], Link)
+    return address_of((hooks | {"hedge": _hedge})[method], METHODS[method], Link)
 
 
-def current_risk(engine: Engine) -> Risk:
+def ask_overlay(engine: Engine, hedge: Callable[..., None], risk: Risk) -> float:
+    """Call an overlay on the engine's contracts. Returns the sum of its quantities."""
+    count = engine.block.contracts
+    contracts = [ContractRisk._make(each) for each in engine.contracts[:count].tolist()]
+    quantities = np.array([each.quantity for each in contracts])
+    if hedge(risk, contracts, quantities) is not None:
+        raise TypeError("hedge returns nothing: write quantities[i] = ... instead")
+    engine.quantities[:count] = quantities
+    return float(quantities.sum())
+
+
+def current_risk(engine: Engine, inputs: Inputs | None = None) -> Risk:
     """The `Risk` at the row where the loop has stopped."""
     values = [float(engine.rows[name][engine.block.row]) for name in ROW_NAMES.values()]
-    return _risk_of(engine, int(engine.block.symbol), values, engine.block)
+    return _risk_of(engine, int(engine.block.symbol), values, engine.block, inputs)
 
 
 def _view(record: Any, name: str) -> Any:
@@ -125,12 +147,29 @@ def _view(record: Any, name: str) -> Any:
     return np.frombuffer(record, record.dtype)[name].ravel().data
 
 
-def _risk_of(engine: Engine, symbol: int, values: list[float], place: Any) -> Risk:
+def _risk_of(
+    engine: Engine, symbol: int, values: list[float], place: Any, inputs: Inputs | None
+) -> Risk:
     """`place` is a record that has the row at which the `Risk` stands."""
     row, marked = _view(place, "row"), _view(engine.block, "symbol")
     timestamps, new = _view(engine.rows, "timestamp"), tuple.__new__
     repriced = _view(engine.setup, "has_delta_at")
     unpack: Any = _LEG.unpack_from
+
+    first, hedger = _view(engine.block, "step"), _view(engine.status, "hedger")
+
+    def place_of(risk: Risk, source: Source, name: str) -> tuple[int, int]:
+        if inputs is None or marked[0] != symbol or timestamps[row[0]] != risk.timestamp:
+            raise RuntimeError(f"an earlier Risk has no {source.value}: keep the value itself")
+        return inputs.row_of(source, name, hedger[0]), first[0] + row[0]
+
+    def find_input(risk: Risk, source: Source, name: str) -> float:
+        at = place_of(risk, source, name)  # which may replace the table
+        return float(engine.series[at])
+
+    def keep_record(risk: Risk, name: str, value: float) -> None:
+        at = place_of(risk, Source.RECORD, name)
+        engine.series[at] = float(value)
 
     def find_legs(risk: Risk) -> Sequence[LegRisk]:
         if marked[0] != symbol or timestamps[row[0]] != risk.timestamp:
@@ -139,7 +178,9 @@ def _risk_of(engine: Engine, symbol: int, values: list[float], place: Any) -> Ri
         legs = [new(LegRisk, unpack(engine.views, at)) for at in range(0, end, _VIEW_SIZE)]
         return _with_own_deltas(engine, legs, row[0]) if repriced[0] else legs
 
-    return Risk._make([*values, float(engine.setup.hedge_cost), find_legs])
+    name = "".join(chr(int(code)) for code in engine.names[symbol] if code)
+    cost = float(engine.setup.hedge_cost)
+    return Risk._make([*values, cost, find_legs, name, find_input, keep_record])
 
 
 def _with_own_deltas(engine: Engine, legs: list[LegRisk], row: int) -> list[LegRisk]:
@@ -156,14 +197,22 @@ def _renew(holder: list[Risk]) -> None:
 class Interpreter:
     """The links to each symbol's instance, and the objects that they point to."""
 
-    def __init__(self, instances: Sequence[Any], methods: Sequence[str], engine: Engine) -> None:
+    def __init__(
+        self,
+        instances: Sequence[Any],
+        methods: Sequence[str],
+        engine: Engine,
+        inputs: Inputs | None,
+    ) -> None:
         self.links = Link.table(len(instances))
         self.links["at"] = address(self.links) + np.arange(len(instances)) * self.links.itemsize
         self.hooks = {method: _hook_address(method) for method in methods}
         self._alive = []
         for symbol, instance in enumerate(instances):
-            holder = [_risk_of(engine, symbol, [0.0] * _COLUMNS, self.links[symbol])]
+            holder = [_risk_of(engine, symbol, [0.0] * _COLUMNS, self.links[symbol], inputs)]
             objects: dict[str, Any] = {method: getattr(instance, method) for method in methods}
+            if "hedge" in objects:
+                objects["hedge"] = functools.partial(ask_overlay, engine, instance.hedge)
             objects |= {"holder": holder, "renew": functools.partial(_renew, holder)}
             self._alive.append(objects)
             for name, each in objects.items():

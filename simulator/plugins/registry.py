@@ -16,9 +16,10 @@ from typing import Any
 import attrs
 
 from marketdata.errors import InputError
-from simulator.contracts.hedging import Hedger, Rule
+from simulator.contracts.hedging import Hedger, Overlay, Rule
 from simulator.contracts.strategy import Strategy
 from simulator.errors import PluginError
+from simulator.plugins.functions import as_class
 from simulator.plugins.overrides import check_overrides
 from simulator.plugins.parameters import from_table, parameters_of
 
@@ -26,7 +27,9 @@ KINDS: dict[str, tuple[str, type]] = {
     "strategy": ("hedgesim.strategies", Strategy),
     "hedger": ("hedgesim.hedgers", Hedger),
     "rule": ("hedgesim.rebalancing", Rule),
+    "overlay": ("hedgesim.overlays", Overlay),
 }
+_ALIASES = {"black-scholes": "sticky-strike", "sticky-delta": "implied-delta"}  # of hedgers
 _FILE_MODULE = "_hedgesim_plugin_"
 _folders: list[str] = []  # of the plugin files loaded so far
 
@@ -65,11 +68,17 @@ def _entry_points(kind: str) -> dict[str, importlib.metadata.EntryPoint]:
 
 
 def is_installed(kind: str, name: str) -> bool:
-    return name in _entry_points(kind)
+    return _own_name(kind, name) in _entry_points(kind)
+
+
+def _own_name(kind: str, name: str) -> str:
+    """A plugin that is installed under an alias keeps it."""
+    is_alias = kind == "hedger" and name not in _entry_points(kind)
+    return _ALIASES.get(name, name) if is_alias else name
 
 
 def list_plugins() -> list[PluginInfo]:
-    """Every installed strategy, hedger and rule. A broken one is listed with its error."""
+    """Every installed strategy, hedger, rule and overlay. A broken one is listed with its error."""
     return [
         _describe(kind, entry)
         for kind, (group, _) in KINDS.items()
@@ -96,7 +105,7 @@ def _describe(kind: str, entry: importlib.metadata.EntryPoint) -> PluginInfo:
 def kind_of(plugin: Any) -> str:
     """Which of `KINDS` a class, an instance, an installed name or `file.py:Class` is."""
     if not isinstance(plugin, str):
-        cls = plugin if inspect.isclass(plugin) else type(plugin)
+        cls = as_class(plugin) if inspect.isclass(as_class(plugin)) else type(plugin)
     elif _names_a_file(plugin):
         cls = _find_in_file(plugin, Path())
     else:
@@ -110,7 +119,7 @@ def kind_of(plugin: Any) -> str:
         if _is_a(kind, cls):
             return kind
     name = getattr(cls, "__name__", plugin)
-    raise InputError(f"{name} is not a subclass of simulator.Hedger, Rule or Strategy.")
+    raise InputError(f"{name} is not a subclass of simulator.Hedger, Rule, Overlay or Strategy.")
 
 
 def find_plugin(kind: str, name: str, folder: Path = Path()) -> Any:
@@ -118,9 +127,9 @@ def find_plugin(kind: str, name: str, folder: Path = Path()) -> Any:
     if _names_a_file(name):
         cls = _find_in_file(name, folder)
     elif is_installed(kind, name):
-        cls = _load_entry_point(_entry_points(kind)[name])
+        cls = as_class(_load_entry_point(_entry_points(kind)[_own_name(kind, name)]))
     elif other := next((each for each in KINDS if is_installed(each, name)), None):
-        raise InputError(f"{name} is a {other}, not a {kind}. `hedgesim list` shows each kind.")
+        raise InputError(f"{name} is {_a(other)}, not {_a(kind)}. `hedgesim list` shows each kind.")
     elif ":" in name:
         file, _, member = name.rpartition(":")
         raise InputError(f"name a class by its file, as in {file}.py:{member}.")
@@ -129,6 +138,10 @@ def find_plugin(kind: str, name: str, folder: Path = Path()) -> Any:
     if not _is_a(kind, cls):
         raise InputError(f"{name} is not a subclass of simulator.{KINDS[kind][1].__name__}.")
     return cls
+
+
+def _a(kind: str) -> str:
+    return f"an {kind}" if kind == "overlay" else f"a {kind}"
 
 
 def _unknown(kind: str, name: str) -> InputError:
@@ -183,7 +196,7 @@ def _find_in_file(name: str, folder: Path) -> Any:
         raise InputError(f"name the class too, as in {file}:{(classes or ['MyClass'])[0]}.")
     if not hasattr(module, member):
         raise InputError.unknown(f"class in {file}:", member, classes)
-    return getattr(module, member)
+    return as_class(getattr(module, member))
 
 
 def _is_a(kind: str, cls: Any) -> bool:

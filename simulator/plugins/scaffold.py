@@ -13,7 +13,10 @@ from simulator.plugins.registry import KINDS, is_installed
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")
 _MAX_NAME = 60
-_IMPORTED = ("Context", "Hedger", "Leg", "Order", "Risk", "Rule", "Size", "Strategy")
+_IMPORTED = (
+    *("Context", "Contract", "ContractRisk", "Hedger", "Leg", "Order", "Overlay"),
+    *("Risk", "Rule", "Sequence", "Size", "Strategy"),
+)
 
 
 def names_for(name: str) -> dict[str, str]:
@@ -32,7 +35,7 @@ def names_for(name: str) -> dict[str, str]:
 def new_plugin(
     kind: str, name: str, *, package: bool = False, folder: str | os.PathLike[str] = "."
 ) -> list[Path]:
-    """Write a "hedger", "strategy" or "rule" into `folder`, and return the files, its own first.
+    """Write a "hedger", "strategy", "rule" or "overlay" into `folder`. Its own file comes first.
 
     With `package` they go in a folder of their own, which pip can install. Nothing is overwritten.
     """

@@ -18,6 +18,9 @@ from simulator.engine.state import Flows
 from simulator.lenses.catalogue import LENSES
 
 Columns = dict[str, Any]
+# The components that only some runs have: what overlays make beyond their delta, and what a proxy
+# or a future makes beyond the spot hedge that it stands for.
+EXTRAS = ("overlay", "proxy", "basis")
 
 
 @attrs.frozen
@@ -26,6 +29,7 @@ class LedgerColumns:
 
     lenses: tuple[str, ...]
     hedgers: tuple[str, ...]
+    extras: tuple[str, ...] = ()  # those of `EXTRAS` that the run has
 
     @functools.cached_property
     def flows(self) -> tuple[str, ...]:
@@ -39,18 +43,19 @@ class LedgerColumns:
 
     @functools.cached_property
     def event_columns(self) -> tuple[str, ...]:
-        return (*self.flows, *posting.BOOK_EVENTS, *self._each(posting.ACCOUNT_EVENTS))
+        accounts = self._each(posting.ACCOUNT_EVENTS)
+        return (*self.flows, *posting.BOOK_EVENTS, *accounts, *self._each(self.extras))
 
     @functools.cached_property
     def day_columns(self) -> tuple[str, ...]:
         book, account = posting.BookDay.names, posting.AccountDay.names
-        return (*self.flows, *book, *self._each(account))
+        return (*self.flows, *book, *self._each(account), *self._each(self.extras))
 
     @functools.cached_property
     def additive(self) -> tuple[str, ...]:
         """The columns of a table of days that may be summed over days and symbols."""
         accounts = self._each(("hedge_pnl", "hedge_carry", "hedge_costs", "turnover"))
-        return (*self.flows, "option_costs", *accounts)
+        return (*self.flows, "option_costs", *accounts, *self._each(self.extras))
 
     def _each(self, names: Sequence[str]) -> Iterator[str]:
         return (f"{position}.{name}" for position in range(len(self.hedgers)) for name in names)
@@ -65,6 +70,9 @@ def account_of(ledger_columns: LedgerColumns, columns: Mapping[str, Any], positi
     carry = columns["option_carry"] + columns[f"{position}.hedge_carry"]
     costs = columns["option_costs"] + columns[f"{position}.hedge_costs"]
     account = {"pnl": columns["option_pnl"] + hedge_pnl + carry - costs, "costs": costs}
+    extras = extras_of(columns, position)
+    for amounts in extras.values():
+        account["pnl"] = account["pnl"] + amounts
     for name in ledger_columns.lenses:
         lens = LENSES[name]
         parts = {each: columns[f"{name}_{each}"] for each in lens.columns if each not in lens.memos}
@@ -72,6 +80,7 @@ def account_of(ledger_columns: LedgerColumns, columns: Mapping[str, Any], positi
         parts[lens.hedge] = parts[lens.hedge] + hedge_pnl
         if lens.nets_into:
             parts[lens.nets_into] = parts[lens.nets_into] + parts.pop(lens.hedge)
+        parts |= {extra: parts.get(extra, 0.0) + amounts for extra, amounts in extras.items()}
         parts |= {
             "carry": parts.pop("carry", 0.0) + carry,
             "costs": 0.0 - costs,
@@ -79,6 +88,11 @@ def account_of(ledger_columns: LedgerColumns, columns: Mapping[str, Any], positi
         }
         account |= {f"{name}_{component}": value for component, value in parts.items()}
     return account
+
+
+def extras_of(columns: Mapping[str, Any], position: int) -> Columns:
+    keys = {name: f"{position}.{name}" for name in EXTRAS}
+    return {name: columns[key] for name, key in keys.items() if key in columns}
 
 
 def expand(

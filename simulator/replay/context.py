@@ -21,8 +21,10 @@ from marketdata.conventions.expiries import expiry_day
 from marketdata.conventions.strikes import parse_option_strike
 from marketdata.conventions.tenors import UNITS, Unit, has_time, parse_tenor
 from marketdata.errors import InputError
+from marketdata.surface.records import Chunk
 from marketdata.surface.sampling import Sample, sample
 from marketdata.tape.history import History
+from simulator.contracts.risk import Source
 from simulator.engine.positions import PER_SHARE
 from simulator.engine.resolving import quote_order
 from simulator.engine.state import NONE
@@ -174,8 +176,16 @@ class Context:
         self._replay.notices[str(notice)] = None
 
     def spot(self, symbol: str | None = None) -> float:
-        """The latest spot; NaN before the first."""
+        """The latest spot of any symbol in the files; NaN before the first."""
+        if symbol is not None and symbol not in self._positions:
+            chunk, step = self._replay.follow(Source.SPOT, symbol)
+            return float(chunk.spot[step])
         return float(self._replay.engine.books[self._read(symbol)]["spot"])
+
+    def signal(self, name: str) -> float:
+        """The latest `signal` tick of this name; NaN before the first."""
+        chunk, step = self._replay.follow(Source.SIGNAL, name)
+        return float(chunk.spot[step])
 
     def spots(self) -> Array:
         """The spot of each of `symbols`; NaN for one that has not ticked this trading day."""
@@ -190,7 +200,10 @@ class Context:
         tenor: str | datetime.date = "1M",
         strike: float | str = "ATM",
     ) -> float:
-        """An implied vol now; NaN where the marks are missing or stale."""
+        """An implied vol of any symbol in the files; NaN where its marks are missing or stale."""
+        if symbol is not None and symbol not in self._positions:
+            chunk, step = self._replay.follow(Source.VOL, symbol)
+            return float(self._sampled(chunk, np.array([step]), tenor, strike)[0])
         position = self._read(symbol)
         return float(self._vols(slice(position, position + 1), tenor, strike)[0])
 
@@ -282,14 +295,20 @@ class Context:
 
     def _vols(self, symbols: slice, tenor: str | datetime.date, strike: float | str) -> Array:
         chunk, books = self._replay.engine.chunk, self._replay.engine.books[symbols]
-        samples = Sample.table(len(books))
-        samples["step"], samples["tenor"] = books["step"], parse_tenor(tenor)
+        vols = self._sampled(chunk, books["step"], tenor, strike)
+        return np.where(np.isnan(books["spot"]), np.nan, vols)
+
+    def _sampled(
+        self, chunk: Chunk, steps: Array, tenor: str | datetime.date, strike: float | str
+    ) -> Array:
+        samples = Sample.table(len(steps))
+        samples["step"], samples["tenor"] = steps, parse_tenor(tenor)
         samples["strike_kind"], samples["strike"] = parse_option_strike(strike)
         sample(chunk, samples)
         # A symbol that has stopped ticking still looks fresh from its own last step.
-        marked = chunk.snapshots["day"][chunk.snapshots["marked"][chunk.snapshot[books["step"]]]]
+        marked = chunk.snapshots["day"][chunk.snapshots["marked"][chunk.snapshot[steps]]]
         fresh = self._today() - marked <= self._replay.tape.market.stale_days
-        return np.where(fresh & ~np.isnan(books["spot"]), samples["vol"], np.nan)
+        return np.where(fresh, samples["vol"], np.nan)
 
     def _symbol_of(self, number: int) -> int:
         orders = self._replay.orders.entered

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -15,7 +16,7 @@ from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import YEAR, as_date, day_of
 from marketdata.errors import InputError
 from marketdata.surface.records import CLOSE, Chunk
-from simulator.replay.columns import LedgerColumns, account_of
+from simulator.replay.columns import account_of
 from simulator.replay.margin import margin_assumption, margin_of
 from simulator.replay.turns import ANY_TICK, Turn
 from simulator.scenarios.capital import Capital
@@ -32,7 +33,7 @@ class Funds:
     def __init__(self, replay: "Replay", capital: Capital) -> None:
         self._replay, self._capital = replay, capital
         self.hedger, self.is_read = 0, False
-        self._plain = LedgerColumns((), replay.columns.hedgers)
+        self._plain = attrs.evolve(replay.columns, lenses=())
         self._nav = np.full(len(self._plain.hedgers), float(capital.initial))
         self._margin = np.zeros(len(self._nav))  # these three stand at the end of the last day
         self._day, self._rate = -1, 0.0
@@ -108,6 +109,8 @@ class Funds:
 
     def _pnl(self, day: int) -> Array:
         """Of this day so far."""
+        if self._replay.hedges:
+            self._replay.hedges.settle()
         engine, columns = self._replay.engine, self._replay.columns
         books, chunk = engine.books[: len(self._replay.symbols)], engine.chunk
         ticked = (chunk.day[books["step"]] == day) & (books["step"] > chunk.bounds[:-1])

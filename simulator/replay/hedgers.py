@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 
@@ -10,27 +11,49 @@ from marketdata.surface.records import CLOSE, SPOT
 from marketdata.tape.history import History
 from simulator.engine.state import DETAIL_OF, Detail, Engine, Hook
 from simulator.plugins.binding import Binding
+from simulator.plugins.interpreter import Inputs
 from simulator.plugins.jit.reads import fields_read
+from simulator.scenarios.costs import Costs
 from simulator.scenarios.scenario import Scenario
 
 BASIS_POINT = 1e-4
+_ROLES = ("", "the rule of ", "the overlay of ", "the overlay's rule of ")
+_OWNERS = {  # of each hook, among a hedger's bindings
+    **dict.fromkeys((Hook.OBSERVE, Hook.DELTA), 0),
+    **dict.fromkeys((Hook.RULE_OBSERVE, Hook.DUE, Hook.TARGET), 1),
+    **dict.fromkeys((Hook.OVERLAY_OBSERVE, Hook.OVERLAY_HEDGE), 2),
+    **dict.fromkeys((Hook.OVERLAY_RULE_OBSERVE, Hook.OVERLAY_DUE), 3),
+}
+
+
+def set_costs(record: Any, costs: Costs) -> None:
+    """Fill in the fields of a `Tariff`, which `Setup` has too."""
+    record["hedge_cost"], record["fixed_cost"] = costs.hedge_bps * BASIS_POINT, costs.hedge_fixed
+    record["impact"] = costs.hedge_impact_bps * BASIS_POINT / math.sqrt(costs.hedge_impact_units)
+    record["unit_cost"] = costs.hedge_per_unit
+    record["option_cost"] = costs.option_vol_points * VOL_POINT
+    record["option_fee"] = costs.option_per_contract / costs.contract_size
 
 
 def bind_hedgers(
-    engine: Engine, scenario: Scenario, ticks: int, future: Callable[[int], History] | None = None
-) -> list[tuple[Binding, Binding]]:
-    """Fill in the engine's costs, hedgers and accounts. Returns each hedger's model and rule."""
-    costs = scenario.costs
-    engine.setup.hedge_cost = costs.hedge_bps * BASIS_POINT
-    engine.setup.option_cost = costs.option_vol_points * VOL_POINT
-    engine.setup.fixed_cost = costs.hedge_fixed
-    engine.setup.impact = costs.hedge_impact_bps * BASIS_POINT / math.sqrt(costs.hedge_impact_units)
+    engine: Engine,
+    scenario: Scenario,
+    ticks: int,
+    future: Callable[[int], History] | None = None,
+    inputs: Inputs | None = None,
+) -> list[tuple[Binding, ...]]:
+    """Fill in the engine's costs, hedgers and accounts.
+
+    Returns each hedger's model and rule, and then any overlay and its rule.
+    """
     bindings = []
     for position, hedging in enumerate(scenario.hedgers):
-        model = Binding(hedging.model, hedging.label, hedging.compile, engine, ticks, future)
-        rule_label = f"the rule of {hedging.label}"
-        rule = Binding(hedging.rebalance, rule_label, hedging.compile, engine, ticks, future)
-        bindings.append((model, rule))
+        set_costs(engine.setup, scenario.costs.but(hedging.costs))  # for `Risk.hedge_cost`
+        model, rule, *others = (
+            Binding(plugin, role + hedging.label, hedging.compile, engine, ticks, future, inputs)
+            for role, plugin in zip(_ROLES, hedging.plugins, strict=False)
+        )
+        bindings.append((model, rule, *others))
         engine.setup.detail = max(engine.setup.detail, _detail(model), _detail(rule))
 
         config, execution = engine.hedgers[position], hedging.execution
@@ -45,6 +68,7 @@ def bind_hedgers(
             config["limit"] = math.floor(execution.limit / execution.lot + 1e-9) * execution.lot
         accounts = engine.accounts[position :: len(engine.hedgers)]
         accounts["model"], accounts["rule"] = model.addresses(), rule.addresses()
+    set_costs(engine.setup, scenario.costs)
     return bindings
 
 
@@ -58,12 +82,12 @@ def _detail(binding: Binding) -> Detail:
 
 
 def plugin_failure(
-    engine: Engine, bindings: list[tuple[Binding, Binding]], symbols: tuple[str, ...]
+    engine: Engine, bindings: list[tuple[Binding, ...]], symbols: tuple[str, ...]
 ) -> BaseException:
     """The error for a loop that stopped with `PLUGIN_FAILED`."""
     status, block = engine.status, engine.block
-    hook, (model, rule) = Hook(status.hook), bindings[status.hedger]
-    binding = model if hook in (Hook.OBSERVE, Hook.DELTA) else rule
+    hook = Hook(status.hook)
+    binding = bindings[status.hedger][_OWNERS[hook]]
     time = pd.Timestamp(engine.chunk.timestamp[block.step + block.row], tz="UTC")
     where = f"for {symbols[block.home]} at {time.isoformat()}"
-    return binding.failure(hook.name.lower().removeprefix("rule_"), where)
+    return binding.failure(hook.name.lower().rpartition("_")[2], where)

@@ -19,6 +19,8 @@ from marketdata.surface.records import CLOSE, DIVIDEND, SPLIT, SPOT, Chunk
 from marketdata.tape.history import History, Past
 from marketdata.tape.loading import Tape
 from marketdata.tape.panel import Panel
+from simulator.contracts.hedging import Fitted
+from simulator.contracts.risk import Source
 from simulator.contracts.sections import Section
 from simulator.engine.loop import advance, next_change
 from simulator.engine.state import NEVER, NONE, Outcome
@@ -32,8 +34,11 @@ from simulator.replay.exits import Limits
 from simulator.replay.funds import Funds
 from simulator.replay.futures import FuturesBooks, spare_books
 from simulator.replay.hedgers import bind_hedgers, plugin_failure
+from simulator.replay.hedges import OtherHedges, extras_of, in_small_chunks
+from simulator.replay.inputs import NamedSeries
 from simulator.replay.members import Members
 from simulator.replay.order_book import OrderBook
+from simulator.replay.prices import Follower, check_name, stream_of
 from simulator.replay.turns import ANY_TICK, Turn
 from simulator.scenarios.portfolio import Portfolio, symbols_of
 from simulator.scenarios.scenario import Scenario
@@ -53,36 +58,48 @@ _REFUSALS = {
 
 
 class Replay:
-    """One run of a scenario's strategy and hedgers over a tape."""
+    """One run of a scenario's strategy and hedgers over a tape.
 
-    def __init__(self, scenario: Scenario, tape: Tape) -> None:
+    `extras` are further components for the ledger to have. With `as_futures`, each symbol's
+    `future` ticks stand in for its spot.
+    """
+
+    def __init__(
+        self, scenario: Scenario, tape: Tape, extras: tuple[str, ...] = (), as_futures: bool = False
+    ) -> None:
+        tape = in_small_chunks(tape, scenario.hedgers)
         self.tape, self.strategy = tape, copy.deepcopy(scenario.strategy)
         self.symbols = symbols_of(self.strategy, tape.symbols)
-        self.stream = tape.stream(self.symbols)
+        self.stream = stream_of(tape, self.symbols, as_futures)
         self.columns = LedgerColumns(
-            scenario.output.lenses, tuple(each.label for each in scenario.hedgers)
+            scenario.output.lenses,
+            tuple(each.label for each in scenario.hedgers),
+            extras or extras_of(scenario.hedgers),
         )
         lag = max(each.execution.ticks_of_lag for each in scenario.hedgers)
         kinds = [tape.symbol(name) for name in self.symbols]
-        is_future, count = [each.is_future for each in kinds], len(kinds)
+        is_future, count = [as_futures or each.is_future for each in kinds], len(kinds)
         homes = [*range(count), *spare_books(is_future if tape.market.model is None else ())]
+        self.homes = homes  # the symbol of each book
         self.currencies = Currencies.of(tape, self.symbols)
         self.engine = engine = workspace.new_engine(self.columns, len(homes), lag)
         engine.setup.start_day, engine.fx = tape.start_day, self.currencies.table()
         engine.books["currency"] = np.take(self.currencies.rows(), homes)
         engine.books["is_future"][:count] = is_future
         engine.rows.days_a_year[:] = tape.market.trading_calendar().days_a_year
-        future = functools.cache(tape.history)
+        engine.names = workspace.code_points(self.symbols)[homes]
+        future, self.series = functools.cache(tape.history), NamedSeries(engine, tape)
         self.bindings = bind_hedgers(
-            engine, scenario, len(tape), lambda book: future(self.symbols[homes[book]])
+            engine, scenario, len(tape), lambda book: future(self.symbols[homes[book]]), self.series
         )
+        self.series.declare(self.bindings)
         self.futures = FuturesBooks(engine, self.symbols, homes, self.bindings)
         self.orders = OrderBook(engine, [each.model == "bachelier" for each in kinds])
         self.dividends: list[tuple[int, int, float]] = []  # see `_early_exercise`
         self._follows_splits = np.array([x.execution.follow_splits for x in scenario.hedgers])
         self.notices = {b.notice: None for pair in self.bindings for b in pair if b.notice}
         self.now = -NEVER
-        self.reads_market = False  # whether the strategy's orders may depend on prices
+        self.reads_market = False  # whether Python's part in the run may depend on prices
         self.firing_timers = False
         self.started = False
         self._events = scenario.output.ledger == "event"
@@ -96,6 +113,11 @@ class Replay:
         if self.funds:
             self.orders.nav_in = self.funds.notional
             self.planners.append(self.funds.plan)
+        is_plain = all(each.is_plain for each in scenario.hedgers)
+        self.hedges = None if is_plain else OtherHedges(proxy, scenario, Replay)
+        if self.series.is_read or (self.hedges and self.hedges.reads_market):
+            self.reads_market = True
+        self._followers: dict[str, Follower] = {}
         self._past = Past()
         self._queue, self._sequence = SortedList(), itertools.count()
         self._end = -NEVER  # the last close of the calendar that the chunk covers
@@ -147,13 +169,42 @@ class Replay:
     def play(self) -> Iterator[Chunk]:
         """Run chunk by chunk. At each yield the engine's output tables are complete."""
         for chunk in self.stream.chunks:
-            workspace.load_chunk(self.engine, chunk, self.columns, self._events)
             self._past.add(chunk)
-            self.futures.begin()
-            self._play(chunk)
+            self.play_chunk(chunk)
             yield self.futures.as_held(chunk)
         if self.started:
             self._call("on_end")
+        if self.hedges:
+            known = set(self.stream.notices())
+            self.notices |= {each: None for each in self.hedges.notices() if each not in known}
+
+    def play_chunk(self, chunk: Chunk) -> None:
+        workspace.load_chunk(self.engine, chunk, self.columns, self._events)
+        self.futures.begin()
+        feeds = (self.series, self.hedges) if self.hedges else (self.series,)
+        for feed in feeds:
+            feed.load(chunk)
+        self._play(chunk)
+        for feed in feeds:
+            feed.collect(chunk)
+
+    def fitted(self) -> dict[str, dict[str, Fitted]]:
+        """Each hedger's plugins as they stand in each symbol."""
+        return {
+            label: {
+                name: Fitted(*(each.fitted(symbol) for each in own))
+                for symbol, name in enumerate(self.symbols)
+            }
+            for label, own in zip(self.columns.hedgers, self.bindings, strict=True)
+        }
+
+    def follow(self, source: Source, name: str) -> tuple[Chunk, int]:
+        """The latest step of a signal, or of a symbol that the strategy does not trade."""
+        check_name(self.tape, source, name)
+        if name not in self._followers:
+            self._followers[name] = Follower(self.tape.stream([name]))
+        self.reads_market, step = True, self._followers[name].step_at(self.now)
+        return self._followers[name].chunk, step
 
     def sections(self, results: "Results") -> Sequence[Section]:
         """The strategy's own tables, once the replay is over."""

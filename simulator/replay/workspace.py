@@ -1,6 +1,7 @@
 """Allocate an engine's tables, grow them, and restate them for a split."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -65,6 +66,11 @@ def new_engine(columns: LedgerColumns, symbols: int, lag: int) -> Engine:
         marks=_marks(8),
         slots=np.zeros(8, np.int64),
         views=state.LegView.table(8),
+        contracts=state.ContractView.table(0),
+        quantities=np.zeros(0),
+        names=np.zeros((symbols, 0)),
+        series=np.zeros((0, 0)),
+        series_keys=np.zeros(0, np.int64),
         flows=flows.reshape(-1)[: 2 * WIDTH].view((np.record, state.Flows.dtype))[0],
         trade_flows=flows,
         book_flows=_columns(len(flows)),
@@ -91,6 +97,11 @@ def new_engine(columns: LedgerColumns, symbols: int, lag: int) -> Engine:
         engine.setup.detail = max(engine.setup.detail, lens.detail)
         engine.setup.reprices |= lens.reprices
     return engine
+
+
+def code_points(names: Sequence[str]) -> Array:
+    """A row for each name, as `Engine.names` has them."""
+    return np.array(names, str).view(np.uint32).reshape(len(names), -1).astype(float)
 
 
 def load_chunk(engine: Engine, chunk: Chunk, columns: LedgerColumns, events: bool) -> None:
@@ -132,7 +143,7 @@ def make_room(engine: Engine) -> None:
     engine.slots = grown(engine.slots, engine.books["legs"].max() + count + 1)
     if len(engine.slots) > len(engine.marks):
         engine.marks = _marks(len(engine.slots))
-        engine.views = state.LegView.table(len(engine.slots))
+        engine.views = state.LegView.table(len(engine.slots) + len(engine.contracts))
 
 
 def accounts_of(engine: Engine, book: int) -> slice:

@@ -21,14 +21,14 @@ from simulator.plugins.parameters import (
 from simulator.plugins.registry import name_of
 from simulator.scenarios import portfolio
 from simulator.scenarios.capital import Capital
+from simulator.scenarios.costs import Costs
+from simulator.scenarios.hedging import Hedging, hedging_from_table
+from simulator.scenarios.plugins import plugin_from_table
 from simulator.scenarios.scenario import (
-    Costs,
     Output,
     Scenario,
     check_labels,
-    hedging_from_table,
     market_from_table,
-    plugin_from_table,
     portfolio_from,
 )
 
@@ -173,13 +173,21 @@ def scenario_table(scenario: Scenario) -> dict[str, Any]:
         "costs": to_table(scenario.costs),
         "output": to_table(scenario.output),
         **({"capital": to_table(scenario.capital)} if scenario.capital else {}),
-        "hedgers": [
-            _plugin_table("hedger", each.model)
-            | {"label": each.label, "compile": each.compile, "execution": to_table(each.execution)}
-            | {"rebalance": _plugin_table("rule", each.rebalance)}
-            for each in scenario.hedgers
-        ],
+        "hedgers": [_hedging_table(each) for each in scenario.hedgers],
     }
+
+
+def _hedging_table(hedging: Hedging) -> dict[str, Any]:
+    table = _plugin_table("hedger", hedging.model) | {
+        "label": hedging.label,
+        "compile": hedging.compile,
+        "execution": to_table(hedging.execution),
+        "rebalance": _plugin_table("rule", hedging.rebalance),
+    }
+    if overlay := hedging.overlay:
+        own = {"rebalance": _plugin_table("rule", overlay.rebalance), "costs": overlay.costs}
+        table["overlay"] = _plugin_table("overlay", overlay.plugin) | to_table(own)
+    return table | to_table({"costs": hedging.costs})
 
 
 def _strategy_table(strategy: Any) -> dict[str, Any]:

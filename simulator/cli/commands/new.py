@@ -8,11 +8,12 @@ _USES = {
     "hedger": "hedgesim run FILE --hedger sticky-strike --hedger {}",
     "strategy": "hedgesim run FILE --strategy {}",
     "rule": 'rebalance = "{}"   (under [[hedgers]] in a scenario)',
+    "overlay": 'overlay = "{}"   (under [[hedgers]] in a scenario)',
 }
 
 
 def new(
-    kind: Annotated[str, typer.Argument(help="hedger, strategy or rule.")],
+    kind: Annotated[str, typer.Argument(help="hedger, strategy, rule or overlay.")],
     name: Annotated[str, typer.Argument(help="Such as my-hedger.")],
     package: Annotated[
         bool, typer.Option("--package", help="Make it installable, with its entry point.")

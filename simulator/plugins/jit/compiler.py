@@ -16,6 +16,7 @@ from marketdata.compiled.hooks import address_of
 from simulator.contracts.hedging import HedgingPlugin
 from simulator.engine.plugin_hooks import METHODS
 from simulator.plugins.fields import record_of
+from simulator.plugins.hints import no_such_field
 from simulator.plugins.jit.safety import CompileError
 from simulator.plugins.jit.translation import NeedsFraction, Translation
 
@@ -83,6 +84,7 @@ def _source_key(cls: type) -> str | None:
 def _reason(error: Exception) -> str:
     """The line of numba's long message that says what it could not compile, and where."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    text = re.sub(r"Record\(sign[^)]*?is_new.*?;\d+;\w+\)", "ContractRisk", text)
     text = re.sub(r"array\(Record\(sign.*?;\d+;\w+\), 1d, C\)", "risk.legs", text)
     text = re.sub(r"Record\(.*?;\d+;(True|False)\)", "self", text)
     lines = [line.strip() for line in text.splitlines()]
@@ -91,6 +93,10 @@ def _reason(error: Exception) -> str:
         cause = f"numba cannot use {name[1]}"
     elif name := re.match(r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+)'", cause):
         cause = f"numba has no {name[2]}.{name[1]}"
+    elif name := re.match(r"Unknown attribute '(\w+)' of type (\w*Risk)$", cause):
+        cause = no_such_field(name[2], name[1])
+    elif re.search(r"\.(signal|spot_of|vol_of|record)\b.*Risk|'(signal|\w+_of|record)'\)", cause):
+        cause = "the name that is read or recorded must be a fixed text"
     elif cause.startswith("Signature mismatch"):
         cause = "a method is decorated, or does not take the contract's arguments"
     elif "yield in a closure" in cause:
@@ -101,4 +107,4 @@ def _reason(error: Exception) -> str:
         cause = f"a method returns {result[1]} where {result[2]} is due"
     places = re.findall(r'File "(.+?)", line (\d+)', text)
     theirs = [(Path(file).name, line) for file, line in places if "numba" not in Path(file).parts]
-    return cause[:200].rstrip(".") + (" ({} line {})".format(*theirs[0]) if theirs else "")
+    return cause[:600].rstrip(".") + (" ({} line {})".format(*theirs[0]) if theirs else "")

@@ -27,6 +27,7 @@ _NUMPY = {  # by the most arguments that they may be given
     3: "full arange linspace where interp",
 }
 FUNCTIONS = {getattr(np, name): most for most, names in _NUMPY.items() for name in names.split()}
+FUNCTIONS |= {np.linalg.eigh: 1, np.linalg.solve: 2}
 METHODS = dict.fromkeys(f"{_REDUCTIONS} sort copy ravel flatten".split(), 0)
 METHODS |= {"fill": 1, "astype": 1, "dot": 1}
 _ATTRIBUTES = ("shape", "size", "ndim", "T")
@@ -189,7 +190,9 @@ class _Review:
             name = f".{getattr(source, 'attr', 'method')}"
             if callee.this == RISK:
                 legs = [each for each in self.state.calltypes[node].args if not _is_number(each)]
-                if any(each != LegView.numba_type for each in legs):
+                if any(
+                    each != LegView.numba_type and not isinstance(each, _TEXTS) for each in legs
+                ):
                     raise self.unlisted(f"{name} of something other than a leg")
             if not _is_array(callee.this):
                 return  # `attribute` has seen it

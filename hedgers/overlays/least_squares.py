@@ -1,0 +1,51 @@
+"""Least squares that stays small where the problem is nearly singular."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+
+Floats: TypeAlias = npt.NDArray[np.float64]
+
+WEAKEST = 0.1  # the singular value below which a combination of contracts is damped
+_NOTICED = 0.05  # the share of the target that damping must leave unhedged to be reported
+
+
+def bounded_solution(table: Floats, weights: Floats, held: Floats, most: float) -> int:
+    """Replace `held` with the x that minimises |A x + b|^2 + sum(weights (x - held)^2).
+
+    `table` is A with b as a last column. Where a singular value s is under a floor f, its part of
+    the solution is multiplied by (s / f)^2. The floor is raised until sum(|x|) is at most `most`.
+    Returns 1 if that left much unhedged, and otherwise 0.
+    """
+    count, target = len(held), 0.0
+    normal, right, along = np.zeros((count, count)), np.zeros(count), np.zeros(count)
+    for j in range(count):
+        normal[j, j], right[j] = weights[j], weights[j] * held[j]
+    for row in range(len(table)):
+        target += table[row, count] ** 2
+        for j in range(count):
+            right[j] -= table[row, j] * table[row, count]
+            for k in range(count):
+                normal[j, k] += table[row, j] * table[row, k]
+    squares, vectors = np.linalg.eigh(normal)
+    for j in range(count):
+        for k in range(count):
+            along[k] += vectors[j, k] * right[j]
+    floor = WEAKEST**2
+    while True:
+        gross = 0.0
+        for j in range(count):
+            held[j] = 0.0
+            for k in range(count if most else 0):
+                held[j] += vectors[j, k] * along[k] / max(squares[k], floor)
+            gross += abs(held[j])
+        if not gross > most:
+            break
+        floor *= 1.1
+    missed = 0.0
+    for k in range(count):
+        if 1e-12 < squares[k] < floor:
+            missed += (along[k] * (1 - squares[k] / floor)) ** 2 / squares[k]
+    return int(math.sqrt(missed) > _NOTICED * math.sqrt(target) > 0.0)

@@ -1,0 +1,1 @@
+"""The kernels of hedges beyond spot: overlays, proxies and futures."""

@@ -1,0 +1,213 @@
+"""An overlay's decisions and holdings over a block."""
+
+import math
+
+import numpy as np
+
+from marketdata.compiled.jit import hook, inline, routine
+from marketdata.surface.records import CLOSE, SPOT
+from simulator.contracts.risk import TRADED
+from simulator.engine import plugin_hooks
+from simulator.engine.accounts import ROUNDING, has_failed
+from simulator.engine.hedges.records import (
+    Hedges,
+    Holding,
+    HoldingTerms,
+    OverlayAccount,
+    Plan,
+    Quote,
+    new_fill,
+    quote_at,
+)
+from simulator.engine.risk_view import risk_at
+from simulator.engine.state import Engine, Hook
+
+HEDGE, ROLL, EXPIRY = range(3)  # the reasons for a fill
+
+
+@inline
+def _holding(engine: Engine, hedges: Hedges, place: int) -> Holding:
+    return hedges.holdings[engine.block.home * len(hedges.terms) + place]
+
+
+@routine
+def run_overlay(engine: Engine, hedges: Hedges, plan: Plan, first: int, end: int) -> bool:
+    """Fill the columns of `hedges.work`, and add the holdings to the book's risk row by row.
+
+    False if a plugin failed.
+    """
+    block, work = engine.block, hedges.work
+    account = hedges.overlays[block.symbol * len(engine.hedgers) + engine.status.hedger]
+    flags, block.contracts = engine.chunk.flags[block.step :], plan.holdings
+    places = range(plan.first_holding, plan.first_holding + plan.holdings)
+    for i in range(block.rows + 1):
+        work.delta_pnl[i] = work.other_pnl[i] = work.carry[i] = work.costs[i] = 0.0
+        for place in places:
+            if i:
+                _accrue(engine, hedges, place, i)
+            if first <= i < end:
+                account.pending |= _roll(engine, hedges, place, i)
+        if not first <= i < end:
+            continue
+        if flags[i] & SPOT and not _decide(engine, hedges, plan, account, i):
+            return False
+        for place in places:
+            _add_to_risk(engine, hedges, plan, place, i)
+    return True
+
+
+@inline
+def _accrue(engine: Engine, hedges: Hedges, place: int, i: int) -> None:
+    holding, terms, work = _holding(engine, hedges, place), hedges.terms[place], hedges.work
+    if not holding.quantity:
+        return
+    quote = quote_at(engine, hedges, terms.contract, i)
+    if quote.serial != holding.serial:
+        quote = hedges.exits[holding.serial - 1]
+    worth, shares = quote.shares * quote.value, engine.books[engine.block.home].shares_now
+    from_delta = holding.delta * shares * engine.rows.move[i]
+    work.delta_pnl[i] += from_delta
+    work.other_pnl[i] += holding.quantity * (worth - holding.worth) - from_delta
+    if not terms.is_future:
+        work.carry[i] -= holding.quantity * holding.worth * engine.rows.interest[i]
+    holding.worth = worth
+
+
+@inline
+def _roll(engine: Engine, hedges: Hedges, place: int, i: int) -> bool:
+    """Leave a contract that has ended. Returns whether it has."""
+    holding = _holding(engine, hedges, place)
+    serial = quote_at(engine, hedges, hedges.terms[place].contract, i).serial
+    if serial == holding.serial:
+        return False
+    if holding.quantity:
+        last = hedges.exits[holding.serial - 1]
+        _trade(engine, hedges, place, i, last, 0.0, EXPIRY if last.expired else ROLL)
+    holding.serial, holding.is_new = serial, 1
+    return True
+
+
+@routine
+def _decide(engine: Engine, hedges: Hedges, plan: Plan, account: OverlayAccount, i: int) -> bool:
+    chunk, step, risk = engine.chunk, engine.block.step + i, risk_at(engine.rows, i)
+    engine.rows.hedge[i] = 0.0
+    if plan.observe:
+        _, raised = plugin_hooks.observe(plan.observe, account.overlay, risk)
+        if has_failed(engine, Hook.OVERLAY_OBSERVE, i, 0.0, raised):
+            return False
+    if plan.rule_observe:
+        _, raised = plugin_hooks.observe(plan.rule_observe, account.rule, risk)
+        if has_failed(engine, Hook.OVERLAY_RULE_OBSERVE, i, 0.0, raised):
+            return False
+    if chunk.day[step] < engine.setup.start_day or not chunk.flags[step] & plan.acts_on:
+        return True
+    due = 1.0
+    if plan.due:
+        due, raised = plugin_hooks.due(plan.due, account.rule, risk)
+        if has_failed(engine, Hook.OVERLAY_DUE, i, due, raised):
+            return False
+    if not (due or account.pending):
+        return True
+    account.pending = not _show_contracts(engine, hedges, plan, i)
+    if account.pending:
+        account.waits += chunk.flags[step] & CLOSE != 0 and engine.block.legs > 0
+        return True
+    contracts, quantities = engine.contracts[: plan.holdings], engine.quantities[: plan.holdings]
+    _, raised = plugin_hooks.hedge(plan.hedge, account.overlay, risk, contracts, quantities)
+    for k in range(plan.holdings):
+        if has_failed(engine, Hook.OVERLAY_HEDGE, i, quantities[k], raised):
+            return False
+    for k in range(plan.holdings):
+        place = plan.first_holding + k
+        terms, wanted, held = hedges.terms[place], quantities[k], contracts[k].quantity
+        _holding(engine, hedges, place).is_new = 0
+        if terms.multiplier and wanted != held:
+            wanted = np.rint(wanted / terms.multiplier) * terms.multiplier
+        if abs(wanted - held) > 1e-3 * ROUNDING * abs(held):
+            quote = quote_at(engine, hedges, terms.contract, i)
+            _trade(engine, hedges, place, i, quote, wanted, HEDGE)
+    return True
+
+
+@inline
+def _show_contracts(engine: Engine, hedges: Hedges, plan: Plan, i: int) -> bool:
+    """Fill the engine's `contracts` and `quantities`. False unless all can be traded."""
+    for k in range(plan.holdings):
+        terms, view = hedges.terms[plan.first_holding + k], engine.contracts[k]
+        holding = _holding(engine, hedges, plan.first_holding + k)
+        quote = quote_at(engine, hedges, terms.contract, i)
+        if quote.day != engine.chunk.day[engine.block.step + i]:
+            return False
+        view.sign, view.strike, view.time = quote.sign, quote.strike, quote.time
+        view.vol, view.value, view.delta = quote.vol, quote.value, quote.delta
+        view.gamma, view.vega, view.theta = quote.gamma, quote.vega, quote.theta
+        view.vanna, view.volga, view.time_to_roll = quote.vanna, quote.volga, quote.time_to_roll
+        view.cost = 0.5 * (_unit_cost(terms, quote, True) + _unit_cost(terms, quote, False))
+        view.quantity = engine.quantities[k] = holding.quantity * quote.shares
+        view.is_new = holding.is_new
+    return True
+
+
+@inline
+def _unit_cost(terms: HoldingTerms, quote: Quote, buys: bool) -> float:
+    if terms.is_future:
+        return terms.hedge_cost * abs(quote.value) + terms.unit_cost
+    quoted = quote.buy if buys else quote.sell
+    spread = terms.option_cost * abs(quote.vega) if math.isnan(quoted) else quoted
+    return spread + terms.option_fee * abs(quote.sign)
+
+
+@routine
+def _trade(
+    engine: Engine, hedges: Hedges, place: int, i: int, quote: Quote, wanted: float, reason: int
+) -> None:
+    holding, terms, rows = _holding(engine, hedges, place), hedges.terms[place], engine.rows
+    traded = wanted - holding.quantity * quote.shares
+    size = abs(traded)
+    cost = size * _unit_cost(terms, quote, traded > 0.0)
+    if terms.is_future:  # it is sold even on its last day
+        cost += terms.fixed_cost + terms.impact * math.sqrt(size) * size * abs(quote.value)
+    elif reason == EXPIRY:
+        cost = 0.0
+    hedges.work.costs[i] += cost
+    holding.quantity, holding.worth = wanted / quote.shares, quote.shares * quote.value
+    rows.flags[i] = int(rows.flags[i]) | TRADED
+    fill = new_fill(engine, hedges, place, i)
+    fill.serial, fill.reason, fill.strike = holding.serial, reason, quote.strike
+    fill.expiry, fill.quantity, fill.held, fill.price = quote.expiry, traded, wanted, quote.value
+    fill.costs = cost * rows.fx[i] if engine.block.converted else cost
+
+
+@inline
+def _add_to_risk(engine: Engine, hedges: Hedges, plan: Plan, place: int, i: int) -> None:
+    holding, terms, rows = _holding(engine, hedges, place), hedges.terms[place], engine.rows
+    quote = quote_at(engine, hedges, terms.contract, i)
+    held = hedges.held[place - plan.first_holding, i] = holding.quantity * quote.shares
+    if not held:
+        return
+    holding.delta = held * quote.delta / engine.books[engine.block.home].shares_now
+    rows.value[i] += 0.0 if terms.is_future else held * quote.value
+    rows.delta[i] += held * quote.delta
+    rows.gamma[i] += held * quote.gamma
+    rows.vega[i] += held * quote.vega
+    rows.theta[i] += held * quote.theta
+    rows.vanna[i] += held * quote.vanna
+    rows.volga[i] += held * quote.volga
+    rows.vega_slope[i] += held * quote.vega * quote.slope
+    rows.vega_skew[i] += held * quote.vega * quote.atm_slope
+
+
+@hook
+def add_legs(engine: Engine, hedges: Hedges, row: int) -> int:
+    plan, count = hedges.plans[engine.status.hedger], engine.block.legs
+    for k in range(plan.holdings):
+        if hedges.held[k, row]:
+            quote = quote_at(engine, hedges, hedges.terms[plan.first_holding + k].contract, row)
+            view = engine.views[count]
+            view.sign, view.strike, view.quantity = quote.sign, quote.strike, hedges.held[k, row]
+            view.time, view.vol, view.slope = quote.time, quote.vol, quote.slope
+            view.rate, view.yield_, view.value = quote.rate, quote.yield_, quote.value
+            view.delta, view.gamma, view.vega = quote.delta, quote.gamma, quote.vega
+            view.slot = count
+            count += 1
+    return count

@@ -1,0 +1,270 @@
+"""Set up the hedgers that have an overlay, a proxy or costs of their own, and feed their kernel."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from marketdata.compiled.hooks import address_of
+from marketdata.compiled.structs import Array
+from marketdata.errors import InputError
+from marketdata.surface.records import CLOSE, SPOT, Chunk
+from marketdata.tape.loading import ChunkStream, Tape
+from simulator.engine import hooks
+from simulator.engine.hedges import records
+from simulator.engine.hedges.account import SAVED, run_hedges
+from simulator.engine.hedges.overlay import add_legs
+from simulator.engine.hedges.records import Hedges
+from simulator.engine.state import NONE, WIDTH, ContractView, Detail, LegView
+from simulator.formatting import listed
+from simulator.replay.columns import EXTRAS
+from simulator.replay.hedgers import set_costs
+from simulator.replay.netting import net_costs
+from simulator.replay.prices import Window, price_window, stream_of
+from simulator.replay.quotes import MakeReplay, Quotes
+from simulator.scenarios.execution import Execution
+from simulator.scenarios.hedging import Hedging
+from simulator.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from simulator.replay.replay import Replay
+
+_QUOTES = 1 << 20  # in memory at once: about 200 MB
+
+
+def extras_of(hedgers: Sequence[Hedging]) -> tuple[str, ...]:
+    """The further components that these hedgers give the ledger."""
+    used = {"overlay" for each in hedgers if each.overlay} | {_miss(x.execution) for x in hedgers}
+    return tuple(each for each in EXTRAS if each in used)
+
+
+def _miss(execution: Execution) -> str | None:
+    return "proxy" if execution.proxy else "basis" if execution.instrument == "future" else None
+
+
+def in_small_chunks(tape: Tape, hedgers: Sequence[Hedging]) -> Tape:
+    """So that the quotes of a chunk fit in memory."""
+    count = len({x for each in hedgers if each.overlay for x in each.overlay.contracts})
+    if tape.market.model is None and count * min(len(tape), tape.chunk_ticks) > _QUOTES:
+        return attrs.evolve(tape, chunk_ticks=_QUOTES // count)
+    return tape
+
+
+@functools.cache
+def _addresses() -> tuple[int, int]:
+    return address_of(run_hedges, hooks.account, Hedges), address_of(
+        add_legs, hooks.add_legs, Hedges
+    )
+
+
+class OtherHedges:
+    """`fills` gathers their trades, each chunk's with its instants and symbols."""
+
+    def __init__(self, replay: "Replay", scenario: Scenario, make: MakeReplay) -> None:
+        self._replay, self.hedgers = replay, scenario.hedgers
+        engine, tape, count = replay.engine, replay.tape, len(scenario.hedgers)
+        self.contracts = [
+            x for each in self.hedgers if each.overlay for x in each.overlay.contracts
+        ]
+        self._check(scenario)
+        self.quotes = Quotes(make, tape, replay.symbols, self.contracts)
+        widest = max(len(each.overlay.contracts) if each.overlay else 0 for each in self.hedgers)
+        days = max(each.execution.days_of_beta for each in self.hedgers)
+        self.kernel = Hedges(
+            add_legs=np.array(_addresses()[1:]),
+            plans=records.Plan.table(count),
+            tariffs=records.Tariff.table(count + 1),
+            terms=records.HoldingTerms.table(len(self.contracts)),
+            holdings=records.Holding.table(len(replay.symbols) * len(self.contracts)),
+            overlays=records.OverlayAccount.table(len(engine.accounts)),
+            proxies=records.ProxyAccount.table(len(engine.accounts)),
+            returns=np.zeros((len(engine.accounts), 2 * days)),
+            work=records.Work.new(),
+            held=np.zeros((widest, WIDTH)),
+            saved=np.zeros((SAVED, WIDTH)),
+        )
+        engine.contracts, engine.quantities = ContractView.table(widest), np.zeros(widest)
+        engine.views = LegView.table(len(engine.slots) + widest)
+        self.proxies: list[tuple[str | None, bool]] = []  # None for each symbol's own future
+        self.streams: dict[tuple[str, bool], ChunkStream] = {}
+        self._windows: dict[tuple[int, str], Window] = {}
+        self.fills: list[tuple[Array, Array, Array]] = []
+        self.bases: list[tuple[Array, Array, Array]] = []  # day, symbol and future less spot
+        self._netted = 0
+        set_costs(self.kernel.tariffs[count], scenario.costs)
+        self.kernel.plans["proxy"] = NONE
+        for position, hedging in enumerate(self.hedgers):
+            set_costs(self.kernel.tariffs[position], scenario.costs.but(hedging.costs))
+            if not hedging.is_plain:
+                config = engine.hedgers[position]
+                config["account"], config["own"] = _addresses()[0], self.kernel.address
+            self._plan_overlay(position, scenario)
+            self._plan_proxy(position)
+
+    @property
+    def reads_market(self) -> bool:
+        """Whether it needs Python for each chunk."""
+        return bool(self.contracts or self.proxies)
+
+    def load(self, chunk: Chunk) -> None:
+        engine, kernel = self._replay.engine, self.kernel
+        if self.contracts:
+            kernel.quotes, kernel.exits = self.quotes.load(chunk)
+        prices = records.Price.table(len(self.proxies) * len(chunk.timestamp))
+        kernel.prices, rows = prices, prices.reshape(len(self.proxies), len(chunk.timestamp))
+        for (row, name), window in self._windows.items():
+            span = slice(None)
+            if self.proxies[row][0] is None:
+                symbol = self._replay.symbols.index(name)
+                span = slice(*chunk.bounds[symbol : symbol + 2])
+            rows[row, span] = window.at(chunk.timestamp[span])
+        if (None, True) in self.proxies:
+            self._keep_basis(chunk, rows[self.proxies.index((None, True))])
+        # A decision fills at most once, and a contract rolls at most once a day.
+        acting = {each: np.count_nonzero(chunk.flags & each) for each in (CLOSE, SPOT)}
+        others = 2 * len(engine.days) + engine.queues.size
+        books = int(np.bincount(self._replay.homes).max())
+        size = sum(
+            plan["holdings"] * (acting.get(plan["acts_on"], 0) + 2 * len(engine.days))
+            + (plan["proxy"] != NONE) * books * (acting[config["acts_on"]] + others)
+            for plan, config in zip(kernel.plans, engine.hedgers, strict=True)
+        )
+        kernel.fills, kernel.work.fills, self._netted = records.Fill.table(size), 0, 0
+
+    def settle(self) -> None:
+        """Post the costs of the proxies' trades so far. No instant may be half done."""
+        fills, self._netted = (
+            self.kernel.fills[self._netted : self.kernel.work.fills],
+            self.kernel.work.fills,
+        )
+        if self.proxies and len(fills):
+            apart = np.array([not each.execution.proxy for each in self.hedgers])
+            net_costs(self._replay.engine, self._replay.columns, fills, self.kernel.tariffs, apart)
+
+    def collect(self, chunk: Chunk) -> None:
+        self.settle()
+        fills = self.kernel.fills[: self.kernel.work.fills].copy()
+        symbols = np.searchsorted(chunk.bounds, fills["step"], "right") - 1
+        self.fills.append((fills, chunk.timestamp[fills["step"]], symbols))
+        books = self._replay.engine.books[: len(self._replay.symbols)]
+        for symbol in np.flatnonzero(books["next_contract"]) if self.contracts else ():
+            raise InputError(
+                f"{self._replay.symbols[symbol]} has options on several futures at once, which an "
+                "overlay cannot hedge as one book. Trade one contract at a time."
+            )
+
+    def notices(self) -> Iterator[str]:
+        kernel, count = self.kernel, len(self.hedgers)
+        for position, hedging in enumerate(self.hedgers):
+            label, execution, proxies = (
+                hedging.label,
+                hedging.execution,
+                kernel.proxies[position::count],
+            )
+            if waits := kernel.overlays["waits"][position::count].sum():
+                yield (
+                    f"The overlay of {label} could not trade at {waits:,} closes, since one of its "
+                    "contracts had no fresh price."
+                )
+            if waits := proxies["waits"].sum():
+                yield (
+                    f"{label} could not trade at {waits:,} closes, since "
+                    f"{execution.proxy or 'its future'} had no price that day."
+                )
+            if unfitted := proxies["unfitted"].sum():
+                yield (
+                    f"{label} needs {execution.days_of_beta} days of returns for its beta, so it "
+                    f"used 1 for its first {unfitted:,} trades. Start the run later to avoid this."
+                )
+        others = [each.replay for each in self.quotes.replays[bool(self.quotes.own) :]]
+        for stream in (*self.streams.values(), *(each.stream for each in others)):
+            yield from stream.notices()
+        far = sum(each.replay.engine.books["unquoted"].sum() for each in self.quotes.replays)
+        if far and self._replay.tape.market.model is None:
+            yield (
+                "Overlays' contracts struck far outside the quoted expiries, at extrapolated "
+                f"vols that are no market's: {far:,}."
+            )
+
+    def _keep_basis(self, chunk: Chunk, prices: Array) -> None:
+        closes = (chunk.flags & CLOSE != 0) & (prices["day"] == chunk.day)
+        steps = np.flatnonzero(closes & (chunk.day >= self._replay.tape.start_day))
+        symbols = np.searchsorted(chunk.bounds, steps, "right") - 1
+        self.bases.append((chunk.day[steps], symbols, prices["spot"][steps] - chunk.spot[steps]))
+
+    def _check(self, scenario: Scenario) -> None:
+        tape, own = self._replay.tape, self._replay.currencies.own
+        named = [x.execution.proxy for x in self.hedgers] + [x.symbol for x in self.contracts]
+        for name in filter(None, named):
+            if name not in tape.symbols:
+                raise InputError.unknown("symbol to hedge in:", name, tape.symbols)
+            currency = tape.symbol(name).currency
+            if others := [x for x, its in own.items() if currency and its not in (None, currency)]:
+                raise InputError(
+                    f"{name} is in {currency}, and {listed(others)} is not. A hedge must be in the "
+                    "currency of its book."
+                )
+        beyond = [each.label for each in self.hedgers if each.overlay or _miss(each.execution)]
+        if beyond and scenario.capital and scenario.capital.margin:
+            raise InputError(
+                f"margin does not cover overlays, proxies or hedges in futures, as {beyond[0]} "
+                "has. Leave out `margin` under [capital]."
+            )
+
+    def _plan_overlay(self, position: int, scenario: Scenario) -> None:
+        hedging, plan, kernel = self.hedgers[position], self.kernel.plans[position], self.kernel
+        if hedging.overlay is None:
+            return
+        overlay, rule = self._replay.bindings[position][2:]
+        plan["observe"], plan["hedge"] = overlay.hooks.get("observe", 0), overlay.hooks["hedge"]
+        plan["rule_observe"], plan["due"] = rule.hooks.get("observe", 0), rule.hooks.get("due", 0)
+        plan["acts_on"] = CLOSE if hedging.overlay.rebalance.closes_only else SPOT
+        plan["overlay_day"], plan["overlay_event"] = self._columns(position, "overlay")
+        accounts = kernel.overlays[position :: len(self.hedgers)]
+        accounts["overlay"], accounts["rule"] = overlay.addresses(), rule.addresses()
+        first = plan["first_holding"] = kernel.plans["holdings"].sum()
+        plan["holdings"] = len(hedging.overlay.contracts)
+        costs = scenario.costs.but(hedging.costs).but(hedging.overlay.costs)
+        for terms, contract in zip(kernel.terms[first:], hedging.overlay.contracts, strict=False):
+            set_costs(terms, costs.but(contract.costs))
+            terms["contract"], terms["is_future"] = self.quotes.row_of(contract), contract.is_future
+            terms["multiplier"] = contract.multiplier or 0.0
+        self._replay.engine.setup.detail = Detail.ALL
+
+    def _plan_proxy(self, position: int) -> None:
+        replay, plan, execution = (
+            self._replay,
+            self.kernel.plans[position],
+            self.hedgers[position].execution,
+        )
+        tape, symbols, in_future = replay.tape, replay.symbols, execution.instrument == "future"
+        if not execution.proxy:
+            on_futures = [tape.symbol(each).is_future for each in symbols]
+            if not in_future or all(on_futures):  # such a book is hedged in its futures anyway
+                return
+            if any(on_futures):
+                raise InputError(
+                    'instrument = "future" cannot serve both futures and other symbols.'
+                )
+        if (key := (execution.proxy, in_future)) not in self.proxies:
+            for name in [execution.proxy] if execution.proxy else symbols:
+                stream = stream_of(tape, (name,), in_future and not tape.symbol(name).is_future)
+                self.streams[name, in_future] = stream
+                self._windows[len(self.proxies), name] = price_window(stream)
+            self.proxies.append(key)
+        config = replay.engine.hedgers[position]
+        plan["proxy"], plan["beta_days"] = self.proxies.index(key), execution.days_of_beta
+        plan["lot"], plan["limit"], config["lot"] = config["lot"], config["limit"], 0.0
+        plan["follows_splits"] = execution.follow_splits
+        plan["miss_day"], plan["miss_event"] = self._columns(position, str(_miss(execution)))
+        accounts, homes = self.kernel.proxies[position :: len(self.hedgers)], replay.homes
+        accounts["beta"] = np.take(execution.betas(symbols), homes)
+        accounts["is_itself"] = np.take([each == execution.proxy for each in symbols], homes)
+        accounts["growth"] = math.nan
+
+    def _columns(self, position: int, extra: str) -> tuple[int, int]:
+        columns, name = self._replay.columns, f"{position}.{extra}"
+        return columns.day_columns.index(name), columns.event_columns.index(name)
