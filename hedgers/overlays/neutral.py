@@ -21,7 +21,7 @@ def _names(given: str | Iterable[Greek]) -> tuple[str, ...]:
 
 @attrs.define(kw_only=True)
 class Neutral(Overlay):
-    """Offset a `share` of the book's `greeks`, by least squares where the contracts cannot match all.
+    """Offset a `share` of the book's `greeks`, by least squares if the contracts are too few.
 
     Nothing trades while what is left is within `band` times what is to be offset. `penalty` weighs
     costs against that. The positions add up to at most `leverage` times the book's.
@@ -100,8 +100,8 @@ class Neutral(Overlay):
     def notices(self) -> Iterable[str]:
         if self._held_back:
             yield (
-                f"{self._held_back:,} hedges were partial, since a full one needed a huge position. "
-                "The contracts were nearly alike, had little of these Greeks, or reached `leverage`."
+                f"{self._held_back:,} hedges were partial, as a full one needed a huge position. "
+                "The contracts were nearly alike, had little of these Greeks or reached `leverage`."
             )
 
 

@@ -120,7 +120,7 @@ def _traded(results: "Results") -> Iterator[str]:
 
 
 def _rules(table: Settings) -> Iterator[str]:
-    """A strategy's settings. The keys of a user's own may mean anything, so they are only listed."""
+    """A strategy's settings. A user's own keys may mean anything, so they are only listed."""
     said = ["label"]
     if is_installed("strategy", table["name"]):
         said += ["symbol", "index", "size", "legs", "tenor", "roll"]
