@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
@@ -17,7 +17,7 @@ from marketdata.tape.loading import Tape, load_tape
 from marketdata.ticks import Ticks
 from simulator.engine import hooks
 from simulator.engine.loop import advance
-from simulator.engine.state import NEVER
+from simulator.engine.state import NEVER, Engine
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.montecarlo.kernel import Batch, replay_paths
 from simulator.plugins.jit.reads import fields_read
@@ -72,6 +72,7 @@ class Batcher:
         cash: Array,
         discounts: Array,
         marked_once: bool,
+        prepare: Callable[[Engine], None] = lambda _: None,
     ) -> None:
         self._simulation, self._replay = simulation, Replay(scenario, pilot.tape)
         self._rows = [simulation.sampler.symbols.index(each) for each in pilot.symbols]
@@ -86,6 +87,7 @@ class Batcher:
             setattr(engine, name, np.zeros(pilot.engine.status[name], table.dtype))
         engine.trade_totals = np.zeros_like(pilot.engine.trade_totals)
         state = self._gather_state()
+        prepare(engine)
         self._batch = Batch(
             state=state,
             fresh=state.copy(),

@@ -109,7 +109,7 @@ class PathJob:
             days = np.zeros((count, len(self.pilot.columns.day_columns)))
             present, left = np.zeros((count, len(self._cash))), list(range(count))
         for row in left:
-            replay = self._start(self._tape(first + row))
+            replay = self.start(first + row)
             days[row], present[row] = self._totals_of(replay, first + row)
             if replay.funds and replay.funds.is_read and len(self.scenario.hedgers) > 1:
                 # Sized on net asset value, each hedger has a book of its own.
@@ -128,7 +128,7 @@ class PathJob:
     @np.errstate(over="ignore", invalid="ignore")
     def _play_pilot(self) -> Array:
         """Gives the totals of its day columns."""
-        self.pilot = self._start(self._tape(0))
+        self.pilot = self.start(0)
         return self._totals_of(self.pilot, 0)[0]
 
     def _tape(self, path: int) -> Tape:
@@ -137,8 +137,9 @@ class PathJob:
         lasting = {"stale_days": MAX_DAYS} if self.marked_once else {}
         return whole_tape(simulation, ticks, **lasting)
 
-    def _start(self, tape: Tape) -> Replay:
-        return self._in_series(Replay, self.scenario, tape)
+    def start(self, path: int) -> Replay:
+        """A run of one path, yet to be played."""
+        return self._in_series(Replay, self.scenario, self._tape(path))
 
     def _batcher(self) -> Batcher:
         if not hasattr(self._thread, "batcher"):
