@@ -45,11 +45,10 @@ def _inherited(context: Context, fills: list[Fill]) -> list[Fill]:
     if not fills:
         return []
     history = context.history(fills[0].symbol)
-    since = (history.options()["spot"] / history.closes).loc[str(fills[0].time.date()) :]
-    ratio = float(since.iloc[0]) if len(since) else 1.0  # new shares for one of that day
     return [
-        fill._replace(dated=True, strike=fill.strike / ratio, quantity=fill.quantity * ratio)
+        fill._replace(dated=True, strike=strike, quantity=fill.quantity * shares)
         for fill in fills
+        for strike, shares in [history.restate(fill.strike, fill.time.date())]
     ]
 
 

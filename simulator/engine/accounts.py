@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marketdata.compiled.jit import inline, routine
-from marketdata.surface.records import CLOSE, SPOT
+from marketdata.surface.records import CLOSE, DIVIDEND, SPOT
 from simulator.engine import plugin_hooks
 from simulator.engine.currency import convert
 from simulator.engine.positions import ON_FORWARD
@@ -89,6 +89,9 @@ def _carry_forward(engine: Engine) -> None:
         dividends = marks.yield_[i] * marks.years[i] - marks.yield_[i + 1] * marks.years[i + 1]
         interest = marks.rate[i] * marks.years[i] - marks.rate[i + 1] * marks.years[i + 1]
         carry = rows.spot[i + 1] * math.expm1(dividends) - rows.spot[i] * math.expm1(interest)
+        step = engine.block.step + i + 1
+        if engine.chunk.flags[step] & DIVIDEND:  # a special one lowers the forward's strike
+            carry += engine.chunk.snapshots[engine.chunk.snapshot[step]].special
         postings.hedge_carry[i + 1] = postings.hedge[i] * carry
 
 

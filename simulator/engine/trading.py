@@ -33,6 +33,9 @@ def settle(engine: Engine, symbol: int) -> None:
                 leg.next_expired, status.first_expired = status.first_expired, position
                 book.late_settlements += chunk.day[book.step] > leg.expiry_day
                 leg.stand_in = not _has_own_price(chunk, book.step, leg)
+                opening = todays_open(chunk, book.step)
+                if leg.settles == AT_OPEN and not leg.contract and not math.isnan(opening):
+                    leg.closing_spot = opening
                 expired += 1
             live += leg.exit == Exit.OPEN
         held_out = is_due(chunk, book.step, trade.exits_from, order.fills_on)

@@ -96,6 +96,14 @@ def test_bad_row_is_refused_with_its_line(blotter, row, cause):
         simulate(TICKS, blotter("2024-01-02,X,call,100,2024-02-16,1,", row))
 
 
+def test_trades_from_before_the_run_follow_a_special_dividend_since(blotter):
+    ticks = frame(daily([100.0, 100.0, 80.0, 80.0, 80.0]), tick("2024-01-04", "dividend", 20))
+    legs = simulate(
+        ticks, blotter("2024-01-02,X,call,100,2024-02-16,1,"), start="2024-01-05"
+    ).trades
+    assert legs[["strike", "quantity"]].to_numpy().tolist() == [[80, 1]]
+
+
 @pytest.mark.parametrize("start", ["2024-01-04", "2024-01-05"])
 def test_trades_from_before_the_run_follow_a_split_since(blotter, start):
     ticks = frame(daily([100.0, 100.0, 50.0, 50.0, 50.0]), tick("2024-01-04", "split", 2))

@@ -17,10 +17,11 @@ def by_symbol(days: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
 
 
 def spot_returns(days: pd.DataFrame) -> pd.DataFrame:
-    """Simple returns from close to close. A split is not a return."""
+    """Simple returns from close to close. A split is not one, nor has a negative price any."""
     shares = by_symbol(days, days.get("split", 1.0)).fillna(1.0).cumprod()
     closes = by_symbol(days, days["spot"].where(days["close"])) * shares
-    return closes / closes.ffill().shift() - 1
+    before = closes.ffill().shift()
+    return (closes / before - 1).where((closes > 0) & (before > 0))
 
 
 def realised_vol(returns: pd.Series, periods_a_year: float) -> pd.Series:

@@ -225,6 +225,14 @@ def test_a_special_dividend_lowers_strikes(dividend):
         assert abs(results.ledger[f"{lens}_residual"][3]) < 0.05  # of a delta term of 14
 
 
+@pytest.mark.parametrize("instrument", ["spot", "forward"])
+def test_a_special_dividend_costs_a_hedged_deep_call_nothing(instrument):
+    ticks = frame(daily([100, 100, 100, 85, 85, 85]), tick(EX, "dividend", 15))
+    hedger = Hedging("sticky-strike", execution=Execution(instrument=instrument))
+    results = simulate(ticks, Order("X", [Leg("call", 50)], DAYS[5]), [hedger])
+    assert list(results.daily["pnl"]) == pytest.approx([0] * 6, abs=1e-9)
+
+
 def test_a_large_dividend_can_be_called_regular():
     ticks = frame(daily([100, 100, 100, 85]), tick(EX, "dividend", 15, "", "regular"))
     assert simulate(ticks, Order("X", [Leg("put", 95)], EX)).trades["exit_price"][0] == 10

@@ -56,6 +56,12 @@ def test_a_morning_expiry_without_an_open_says_what_stood_in():
     assert (payoff, "no opening price" in notices) == (3, False)
 
 
+def test_a_morning_expiry_shows_the_open_as_its_exit_spot():
+    ticks = frame(daily([100, 101, 110]), tick(DAYS[2], "open", 103))
+    order = Order("X", [Leg("call", 100, settle="AM"), Leg("call", 100)], DAYS[2])
+    assert list(simulate(ticks, order).trades["exit_spot"]) == [103, 110]
+
+
 @pytest.mark.parametrize(
     ("day", "time", "payoff"),
     [
