@@ -26,7 +26,7 @@ from simulator.replay.trades import trade_table, trade_totals
 from simulator.results.joining import joined
 from simulator.results.results import Results
 from simulator.results.run_tables import RunTables
-from simulator.results.storage import ResultsFolder, StoredLedger
+from simulator.results.storage import ResultsFolder
 from simulator.scenarios.portfolio import Portfolio
 from simulator.scenarios.scenario import Scenario
 from simulator.scenarios.scenario_file import load_scenario, scenario_table
@@ -63,7 +63,7 @@ def run(
         log("replay finished", hedgers=len(results.hedgers))
         if folder is not None:
             if streamed and scenario.output.ledger == "event":
-                results.tables.ledger = StoredLedger(folder.folder)
+                results.tables.ledger = folder.ledger()
             else:
                 folder.clear_ledger()
                 folder.write_ledger(results.tables.ledger())

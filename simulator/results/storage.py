@@ -192,6 +192,11 @@ class ResultsFolder(StagedFolder):
         self._close_ledger()
         self._downsampled = Downsampler()
 
+    def ledger(self) -> "StoredLedger":
+        """What has been written. A strategy's own tables may read it before it is published."""
+        self._close_ledger()
+        return StoredLedger(self.path)
+
     def finish(self, results: "Results") -> None:
         self._close_ledger()
         self.write_table("trades.parquet", results.tables.every_trade, index=False)
@@ -216,11 +221,13 @@ class ResultsFolder(StagedFolder):
             "sections": self.write_sections(results.sections),
             "sha256": results.tables.inputs,
         }
+        stored = results.tables.ledger
+        moves = isinstance(stored, StoredLedger) and stored.folder in (
+            self.folder,
+            self.path.resolve(),
+        )
         self.publish(manifest)
-        if (
-            isinstance(results.tables.ledger, StoredLedger)
-            and results.tables.ledger.folder == self.folder
-        ):
+        if moves:
             results.tables.ledger = StoredLedger(self.folder)
 
     def _close_ledger(self) -> None:

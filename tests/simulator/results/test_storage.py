@@ -99,6 +99,16 @@ def test_a_strategys_sections_are_saved_and_drawn(tmp_path):
     assert 'aria-label="Correlation"' in (tmp_path / "out/report.html").read_text()
 
 
+def test_a_strategys_sections_can_read_a_ledger_that_streams_to_disk(tmp_path):
+    class Counting(Orders):
+        def sections(self, results, context):
+            return [Section("rows", "Rows", "", pd.DataFrame({"rows": [len(results.ledger)]}))]
+
+    run(scenario(random_ticks(5), Counting(straddle())), out=tmp_path / "out", quick=True)
+    loaded = load_results(tmp_path / "out")
+    assert loaded.sections[0].table["rows"][0] == len(loaded.ledger) > 0
+
+
 def test_symbols_keep_their_order_and_their_missing_days(tmp_path):
     ticks = frame(random_ticks(9, symbols=("Z",), start="2024-01-04"), random_ticks(9))
     results = simulate(ticks, Orders(straddle(symbol="Z"), straddle()))
