@@ -81,12 +81,15 @@ def print_table(
     widths = [max(map(cell_len, column)) for column in columns]
     right = [False] * labels + [is_numeric(column) for _, column in table.items()]
 
-    parts, used = [list(range(labels))], sum(widths[:labels]) + 2 * labels
+    spare = _width() - sum(widths)
+    space = 1 if len(widths) - 1 <= spare < 2 * (len(widths) - 1) else 2  # to keep it in one part
+    start = sum(widths[:labels]) + space * labels
+    parts, used = [list(range(labels))], start
     for i in range(labels, len(columns)):
         if used + widths[i] > _width() and len(parts[-1]) > labels:
-            parts, used = [*parts, list(range(labels))], sum(widths[:labels]) + 2 * labels
+            parts, used = [*parts, list(range(labels))], start
         parts[-1].append(i)
-        used += widths[i] + 2
+        used += widths[i] + space
     say()
     say(title)
     for part in parts:
@@ -95,11 +98,8 @@ def print_table(
         for cells in rows:
             gaps = [" " * (widths[i] - cell_len(cell)) for i, cell in zip(part, cells, strict=True)]
             padded = zip(part, cells, gaps, strict=True)
-            print(
-                "  ".join(
-                    gap + cell if right[i] else cell + gap for i, cell, gap in padded
-                ).rstrip()
-            )
+            aligned = (gap + cell if right[i] else cell + gap for i, cell, gap in padded)
+            print((" " * space).join(aligned).rstrip())
         if part is not parts[-1]:
             print()
     if caption:

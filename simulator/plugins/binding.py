@@ -117,6 +117,15 @@ class Binding:
         plugin.refit(history)
         self._store(symbol, plugin)
 
+    def copy_state(self, source: int, target: int) -> None:
+        """Start one book's plugin from where another's stands."""
+        model, twin = self._load(source), self._load(target)
+        slots = (name for cls in type(model).__mro__ for name in vars(cls).get("__slots__", ()))
+        for name in {*slots, *getattr(model, "__dict__", ())} - {"__weakref__", "__dict__"}:
+            if hasattr(model, name):
+                object.__setattr__(twin, name, copy.deepcopy(getattr(model, name)))
+        self._store(target, twin)
+
     def split(self, symbol: int, ratio: float) -> None:
         if prices := prices_of(self.plugin):
             plugin = self._load(symbol)

@@ -146,7 +146,7 @@ def _a(kind: str) -> str:
 
 def _unknown(kind: str, name: str) -> InputError:
     side, _, rest = name.lower().replace("_", "-").partition("-")
-    if kind == "hedger" and side == "sticky" and rest in ("delta", "moneyness"):
+    if kind == "hedger" and (side, rest) == ("sticky", "moneyness"):
         return InputError(f"unknown hedger {name!r}. That model is called 'implied-delta' here.")
     if kind == "strategy" and side in ("long", "short", "buy", "sell"):
         for each in (rest, f"short-{rest}"):

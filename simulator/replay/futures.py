@@ -121,7 +121,7 @@ class FuturesBooks:
         engine.books["next_contract"][books[-1]] = index
         engine.books["spot"][index] = engine.books["spot"][symbol]
         for binding in self._bindings:
-            _copy_state(binding, symbol, index)
+            binding.copy_state(symbol, index)
         return index
 
     def _switch(self, index: int, contract: int, step: int, price: float, keep_hedge: bool) -> None:
@@ -141,12 +141,3 @@ class FuturesBooks:
             binding.split(index, ratio)
         if index < len(self._symbols):
             self._switches.append((step, index, contract, ratio))
-
-
-def _copy_state(binding: Binding, source: int, target: int) -> None:
-    model, twin = binding._load(source), binding._load(target)  # noqa: SLF001
-    slots = (name for cls in type(model).__mro__ for name in vars(cls).get("__slots__", ()))
-    for name in {*slots, *getattr(model, "__dict__", ())} - {"__weakref__", "__dict__"}:
-        if hasattr(model, name):
-            object.__setattr__(twin, name, copy.deepcopy(getattr(model, name)))
-    binding._store(target, twin)  # noqa: SLF001

@@ -238,11 +238,14 @@ def _costs(results: "Results") -> str:
         "hedge_impact_bps": "{} bp of market impact on a hedge of "
         f"{_amount(costs.get('hedge_impact_units', 1))} units",
         "option_vol_points": "{} vol points on each option trade",
+        "hedge_per_unit": "{} for each unit of a hedge trade",
+        "option_per_contract": "{} for each option contract of "
+        f"{_amount(costs.get('contract_size', 100))} units",
     }
     charged = [
         " ".join(words.get(key, f"{heading_of(key)} {{}}").format(_value(cost)).split())
         for key, cost in costs.items()
-        if cost and key != "hedge_impact_units"
+        if cost and key not in ("hedge_impact_units", "contract_size")
     ]
     if not costs.get("option_vol_points") and results.trades["costs"].any():
         charged.append("the gap between each option's traded price and its mid")

@@ -39,7 +39,7 @@ def files():
         (TICKS, ["--hedger", "absent.py:Mine"], "absent.py"),
         (TICKS, ["--strategy", "short-stradle"], "Did you mean 'short-straddle'?"),
         (TICKS.partition("2024-01-02,X,vol")[0], [], "no vol mark to trade on"),
-        (TICKS.replace("close", "fixing"), [], "no close to trade on"),
+        (TICKS.replace(",X,close", "T15:00Z,X,fixing"), [], "no close to trade on"),
         (TICKS, ["--start", "2025-01-01"], "the date range is empty"),
         (TICKS, ["--end", "2023-06-01"], "the date range is empty"),
         (TICKS, ["--start", "2024-01-04", "--end", "2024-01-03"], "the date range is empty"),
@@ -139,7 +139,7 @@ class Mine(Strategy):
 def test_a_strategys_mistake_is_named_with_its_line(hedgesim, handler, line, cause):
     Path("ticks.csv").write_text(TICKS)
     Path("mine.py").write_text(STRATEGY.format(handler, line))
-    code, _, err = hedgesim("run", "ticks.csv", "--strategy", "mine.py:Mine", "--hedger", "none")
+    code, _, err = hedgesim("run", "ticks.csv", "--strategy", "mine.py:Mine", "--details")
     assert code == 2
     assert cause in err
 

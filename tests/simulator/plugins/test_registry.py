@@ -160,8 +160,8 @@ def test_list_shows_help_and_parameters(hedgesim):
 @pytest.mark.parametrize(
     ("kind", "name", "advice"),
     [
-        ("hedger", "sticky-delta", "called 'implied-delta'"),
-        ("strategy", "long-straddle", "'short-straddle': .* opposite trade .* negative size"),
+        ("hedger", "sticky-moneyness", "called 'implied-delta'"),
+        ("strategy", "sell-straddle", "'short-straddle': .* opposite trade .* negative size"),
         ("strategy", "short-strangle", "'strangle': Sell a put"),
     ],
 )

@@ -134,9 +134,9 @@ def test_dragging_zooms(page):
     plot, span = chart(page, "Cumulative P&L"), "chart => chart._fullLayout.xaxis.range"
     plot.scroll_into_view_if_needed()
     before, box = plot.evaluate(span), plot.bounding_box()
-    page.mouse.move(box["x"] + 300, box["y"] + 200)
+    page.mouse.move(box["x"] + box["width"] / 3, box["y"] + 200)
     page.mouse.down()
-    page.mouse.move(box["x"] + 600, box["y"] + 200, steps=3)
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 200, steps=3)
     page.mouse.up()
     after = plot.evaluate(span)
     assert before[0] < after[0] < after[1] < before[1]

@@ -48,8 +48,8 @@ def test_the_side_comes_from_the_legs_and_not_from_the_name(units, verb, side):
 def test_each_hedger_is_told_with_its_own_rule_and_settings():
     hedgers = [
         "none",
-        Hedging(RegressionBeta(window=120), rebalance=EveryPeriod("2W")),
-        Hedging(Half(), rebalance=Band(0.15), execution=Execution(lag="close", lot=100)),
+        Hedging(RegressionBeta(window=120), rebalance=EveryPeriod(period="2W")),
+        Hedging(Half(), rebalance=Band(width=0.15), execution=Execution(lag="close", lot=100)),
     ]
     none, beta, half = terms_of(simulate(TICKS, hedgers=hedgers)).hedgers.values()
     assert none == "Does not hedge."
