@@ -40,7 +40,7 @@ def last_days(months: Array, rule: str, exchange: str) -> Array:
     dates = Calendar(exchange).days(int(years.min()), int(years.max()))[0].table["date"]
 
     def first(later: int) -> Array:
-        return (months + later).astype("M8[D]").astype(np.int64)
+        return (months + np.timedelta64(later, "M")).astype("M8[D]").astype(np.int64)
 
     def third_friday(later: int) -> Array:
         return first(later) + 14 + (1 - first(later) - 14) % 7  # date 1 was a Friday

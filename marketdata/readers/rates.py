@@ -48,7 +48,7 @@ def as_continuous(ticks: Ticks, quoting: Quoting) -> Ticks:
     )
     time = ticks.time
     if quoting.average:  # published after the close of the next month's first weekday
-        following = (time.view("M8[ns]").astype("M8[M]") + 1).astype("M8[D]")
+        following = (time.view("M8[ns]").astype("M8[M]") + np.timedelta64(1, "M")).astype("M8[D]")
         time = np.busday_offset(following, 1, "forward").astype("M8[ns]").view(np.int64)
     value = _continuous(ticks.value, np.maximum(days, 1), quoting.basis)
     return attrs.evolve(ticks, time=time, value=value)
