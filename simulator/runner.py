@@ -20,6 +20,7 @@ from simulator.log import log
 from simulator.replay import ledger
 from simulator.replay.exits import with_exits
 from simulator.replay.hedge_tables import hedge_sections, hedge_tables
+from simulator.replay.leg_events import event_sections, with_leg_events
 from simulator.replay.notices import trading_notices
 from simulator.replay.replay import Replay
 from simulator.replay.trades import trade_table, trade_totals
@@ -92,7 +93,7 @@ def _results(
             if folder is None:
                 events.append(piece)
             else:
-                folder.write_ledger(ledger.event_rows(piece, columns, symbols, tape.start_day))
+                folder.write_ledger(_event_rows(replay, piece))
         if progress:
             progress((days.last_day - tape.start_day + 1) / span)
     if not replay.started:
@@ -108,11 +109,11 @@ def _results(
 
     def rows() -> Iterator[pd.DataFrame]:
         if scenario.output.ledger == "close":
-            yield from ledger.close_rows(days.frame, columns)
+            yield from with_leg_events(ledger.close_rows(days.frame, columns), replay, by_day=True)
         elif scenario.output.ledger == "totals":
             yield from ledger.total_rows(days.frame, columns)
         for piece in events:
-            yield from ledger.event_rows(piece, columns, symbols, tape.start_day)
+            yield from _event_rows(replay, piece)
 
     def day_table() -> pd.DataFrame:
         table = currencies.with_rates(tape, days.frame)
@@ -148,9 +149,15 @@ def _results(
             *currencies.sections(results),
             *as_sections(replay.sections(results)),
             *_members_sections(scenario, tape),
+            *event_sections(replay),
             *hedge_sections([hedge_tables(each) for each in replays]),
         ],
     )
+
+
+def _event_rows(replay: Replay, piece: ledger.EventPiece) -> Iterator[pd.DataFrame]:
+    rows = ledger.event_rows(piece, replay.columns, replay.symbols, replay.tape.start_day)
+    return with_leg_events(rows, replay)
 
 
 def _members_sections(scenario: Scenario, tape: Tape) -> Iterator[Section]:

@@ -29,8 +29,8 @@ def spread(address: int, engine: Engine, leg: PositionRecord, marks: Marks, trad
 def next_event(address: int, engine: Engine, leg: PositionRecord, after: int, end: int) -> int:
     """The first step after `after` at which the leg knocks, fixes or is exercised, or else `end`.
 
-    It changes nothing. The block ends at that step, where `mark` acts on the event. To settle
-    there, `mark` sets the leg's `settles_from` and `settles_on`.
+    It changes nothing. The block ends at that step, where `mark` acts on the event. `leg_events`
+    has what `mark` then calls. An event that leaves the leg open need not end the block.
     """
 
 

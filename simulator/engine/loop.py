@@ -6,6 +6,7 @@ from simulator.engine import hooks
 from simulator.engine.accounts import run_account
 from simulator.engine.blocks import load_block, prefetch_steps
 from simulator.engine.contracts import count_unpriced, load_contract
+from simulator.engine.leg_events import has_room_for_events
 from simulator.engine.marking import mark_book
 from simulator.engine.positions import Exit
 from simulator.engine.posting import post_account, post_book
@@ -31,6 +32,8 @@ def advance_symbol(engine: Engine, symbol: int, until: int, finish: bool) -> Out
     chunk, book = engine.chunk, engine.books[symbol]
     last = _last_step(chunk, book.step, chunk.bounds[symbol + 1], until)
     while book.step < last or (not book.finished and (finish or chunk.timestamp[last] < until)):
+        if not has_room_for_events(engine, book.legs):
+            return Outcome.FULL
         if not book.finished:
             outcome = fill_orders(engine, symbol)
             if outcome != Outcome.DONE:
@@ -39,7 +42,7 @@ def advance_symbol(engine: Engine, symbol: int, until: int, finish: bool) -> Out
         while True:
             if not _run_block(engine, symbol, min(stop - book.step, engine.setup.max_rows)):
                 return Outcome.PLUGIN_FAILED
-            if book.step == stop:
+            if book.step == stop or not has_room_for_events(engine, book.legs):
                 break
         if not book.finished:
             settle(engine, symbol)

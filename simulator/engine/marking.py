@@ -8,7 +8,15 @@ from marketdata.pricing.black import interest_theta
 from marketdata.surface.records import DIVIDEND
 from simulator.engine import hooks
 from simulator.engine.currency import convert
-from simulator.engine.positions import ON_FORWARD, TOTAL_RETURN, Exit, PositionRecord, Trade
+from simulator.engine.positions import (
+    ON_FORWARD,
+    PAYS_CASH,
+    PER_SHARE,
+    TOTAL_RETURN,
+    Exit,
+    PositionRecord,
+    Trade,
+)
 from simulator.engine.posting import add_rows, find_active
 from simulator.engine.state import NONE, Book, Detail, Engine, Marks, Rows, padded
 
@@ -109,6 +117,11 @@ def _add_leg(engine: Engine, leg: PositionRecord, marks: Marks, units: float) ->
     if block.financed:
         for i in range(moves):
             flows.option_carry[i + 1] -= quantity * marks.value[i] * rows.interest[i + 1]
+    if leg.capabilities & PAYS_CASH:
+        for i in range(1, block.rows + 1):
+            flows.option_pnl[i] += quantity * marks.paid[i]
+            leg.paid += marks.paid[i] * (leg.split if leg.capabilities & PER_SHARE else 1.0)
+            leg.reported_pnl += quantity * marks.paid[i] * rows.fx[i] if block.converted else 0.0
 
 
 @routine

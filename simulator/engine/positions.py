@@ -12,6 +12,7 @@ PER_SHARE = 8  # a unit is on one share, so a split restates its strike, value a
 VEGA_NOTIONAL = 16  # a unit is a vega of one a point
 DELTA_ONE = 32  # it needs no vol, and trades as shares do: netted, and at the hedge's cost
 NORMAL = 64  # an option in Bachelier's model, whose vol is in units of the price
+PAYS_CASH = 128  # it fills `paid` in its marks
 
 
 class Sizing(IntEnum):
@@ -67,6 +68,8 @@ class PositionRecord(Record):
     units: float  # what it counts for in the size of the position
     price: float  # the mid of one unit when traded
     exit: int
+    ended_by: int  # the `Event` that made it expire early, or 0
+    paid: float  # to one unit so far, in the shares of the trade
     next_expired: int
     expiry_day: int
     expiry_time: int
@@ -108,6 +111,16 @@ class PositionRecord(Record):
     elapsed: float
     gamma_time: float
     squared_returns: float
+
+
+class LegEvent(Record):
+    leg: int
+    event: int
+    timestamp: int
+    day: int
+    spot: float
+    quantity: float
+    cash: float  # for one unit
 
 
 class Trade(Record):

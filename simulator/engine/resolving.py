@@ -18,6 +18,7 @@ from marketdata.surface.records import CLOSE, SPOT, Chunk
 from simulator.engine import hooks
 from simulator.engine.blocks import load_block
 from simulator.engine.contracts import choose_contract
+from simulator.engine.leg_events import has_room_for_events
 from simulator.engine.positions import VEGA_NOTIONAL, OrderRecord, PositionRecord, Sizing, Trade
 from simulator.engine.state import NEVER, NONE, Engine, Outcome, is_due
 
@@ -43,6 +44,7 @@ def resolve_trade(engine: Engine, symbol: int, number: int) -> Outcome:
         or status.legs + count > len(engine.legs)
         or status.states + words > len(engine.states)
         or book.legs + count >= len(engine.marks)
+        or not has_room_for_events(engine, book.legs + count)
     ):
         return Outcome.FULL
     for i in range(status.states, status.states + words):

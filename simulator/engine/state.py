@@ -14,7 +14,7 @@ from marketdata.compiled.jit import inline
 from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix, Record
 from marketdata.surface.records import Chunk
 from simulator.contracts.risk import RISK_COLUMNS, ContractRisk, LegRisk
-from simulator.engine.positions import LegSpec, OrderRecord, PositionRecord, Trade
+from simulator.engine.positions import LegEvent, LegSpec, OrderRecord, PositionRecord, Trade
 
 LANES = 8
 MAX_ROWS = 127  # with row 0, whole lanes
@@ -150,6 +150,7 @@ class Marks(Record):
     slope: Column
     rate: Column
     yield_: Column
+    paid: Column  # to the holder at rows 1 to n, and no longer in `value`; see `PAYS_CASH`
     # The smile at the leg's expiry when it was last marked, and the leg's x on it.
     marked_x: Column
     atm: Column
@@ -286,6 +287,7 @@ class Setup(Record):
     by_day: int  # otherwise every day of a symbol adds into one row, and trades keep no totals
     reprices: int  # a lens calls each instrument's `reprice`
     has_delta_at: int  # whether any instrument ordered so far has that kernel
+    has_events: int  # and whether any has `next_event`
     hedge_cost: float  # of the value traded
     fixed_cost: float
     impact: float  # of the value traded, per square root of a unit
@@ -299,6 +301,7 @@ class Status(Record):
     legs: int
     states: int  # words of that pool
     first_expired: int
+    leg_events: int
     # What an outcome is about.
     order: int
     hedger: int  # while the loop runs, the one that is being asked
@@ -316,6 +319,7 @@ class Engine(Bundle):
     specs: Annotated[Array, LegSpec]
     trades: Annotated[Array, Trade]
     legs: Annotated[Array, PositionRecord]
+    leg_events: Annotated[Array, LegEvent]
     terms: Ints  # a pool of records, each of its instrument's own class: one for each spec
     states: Ints  # and one for each leg
     hedgers: Annotated[Array, HedgerConfig]

@@ -32,7 +32,7 @@ def settle(engine: Engine, symbol: int) -> None:
                 _take_off(engine, book, position, Exit.EXPIRED)
                 leg.next_expired, status.first_expired = status.first_expired, position
                 book.late_settlements += chunk.day[book.step] > leg.expiry_day
-                leg.stand_in = not _has_own_price(chunk, book.step, leg)
+                leg.stand_in = not (leg.ended_by or _has_own_price(chunk, book.step, leg))
                 opening = todays_open(chunk, book.step)
                 if leg.settles == AT_OPEN and not leg.contract and not math.isnan(opening):
                     leg.closing_spot = opening

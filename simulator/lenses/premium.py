@@ -57,7 +57,7 @@ def book_premium(engine: Engine, trade: Trade, out: PremiumColumns, work: Premiu
             _accumulate(engine, trade, leg, marks, work)
             _book_leg(engine, leg, marks, out, work)
         else:
-            book_non_option(engine, marks, leg.quantity, out)
+            book_non_option(engine, leg, marks, out)
     book_basis(engine, trade, out.carry, out.basis)
 
     g1, g2, v1, v2, gv = trade.sum_g, trade.sum_gg, trade.sum_v, trade.sum_vv, trade.sum_gv

@@ -82,7 +82,7 @@ def book_smile(engine: Engine, trade: Trade, out: SmileColumns, work: SmileWork)
     for slot in range(trade.first_slot, trade.end_slot):
         marks, leg = engine.marks[slot], engine.legs[engine.slots[slot]]
         if not leg.capabilities & VANILLA:
-            book_non_option(engine, marks, leg.quantity, out)
+            book_non_option(engine, leg, marks, out)
         elif not leg.by_parity:
             quantity = leg.quantity
             for following in range(slot + 1, trade.end_slot):

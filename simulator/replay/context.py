@@ -248,8 +248,9 @@ class Context:
             trade = engine.trades[index]
             if trade["order"] == order:
                 for leg in range(trade["first_leg"], trade["end_leg"]):
-                    held = position_of(self._replay, leg)
-                    total += held.quantity * (held.value - held.price) - engine.legs[leg]["costs"]
+                    held, kept = position_of(self._replay, leg), engine.legs[leg]
+                    paid = kept["paid"] / (kept["split"] if kept["capabilities"] & PER_SHARE else 1)
+                    total += held.quantity * (held.value + paid - held.price) - kept["costs"]
             index = trade["next"]
         return float(total)
 

@@ -11,7 +11,7 @@ from simulator.engine.positions import Exit
 from simulator.engine.state import NONE, Engine
 from simulator.replay.context import position_of
 from simulator.replay.order_book import OrderBook
-from simulator.replay.trades import trade_numbers
+from simulator.replay.trades import EVENT_NAMES, trade_numbers
 from simulator.replay.turns import Turn
 
 if TYPE_CHECKING:
@@ -76,6 +76,8 @@ def with_exits(legs: pd.DataFrame, engine: Engine, orders: OrderBook) -> pd.Data
         reasons[index] = _reason(engine, orders, int(index), ended[index])
     index = np.argsort(numbers)[legs["trade"]]
     natural = legs["status"].map({"open": "open", "expired": "expiry"})
+    early = traded["ended_by"][np.argsort(numbers[traded["trade"]], kind="stable")]
+    natural = natural.where(early == 0, EVENT_NAMES[early])
     legs = legs.assign(exit_reason=np.where(natural.notna(), natural, reasons[index]))
     if orders.owners:
         legs.insert(1, "strategy", [orders.owners[each] for each in trades["order"][index]])

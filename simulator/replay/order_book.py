@@ -174,6 +174,7 @@ class OrderBook:
                     raise InputError(f"a {leg.type} cannot be repriced: drop the revaluation lens.")
                 spec["reprice"] = instrument.address("reprice")
             self.engine.setup.has_delta_at |= bool(instrument.delta_at)
+            self.engine.setup.has_events |= bool(instrument.next_event)
             if instrument.terms:
                 spec["terms"] = self._pool(instrument.terms(leg))
             spec["state_size"] = instrument.state.dtype.itemsize // self.engine.states.itemsize

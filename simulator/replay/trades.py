@@ -7,12 +7,19 @@ import pandas as pd
 
 from marketdata.compiled.structs import Array
 from marketdata.pricing.black import VOL_POINT
+from simulator.contracts.events import Event
 from simulator.engine.positions import PER_SHARE, Exit
 from simulator.engine.state import Engine
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.instruments.orders import Order
 from simulator.lenses.scaling import premium_figures
 from simulator.replay.columns import LedgerColumns
+
+EVENT_NAMES = np.array([each.name.lower().replace("_", "-") if each else "" for each in Event], "O")
+
+
+def leg_types(engine: Engine, legs: Array) -> Array:
+    return np.array(list(INSTRUMENTS), object)[engine.specs["instrument"][legs["spec"]]]
 
 
 def trade_table(
@@ -33,6 +40,7 @@ def trade_table(
     row, rate = engine.books["currency"][symbol[legs["trade"]]], np.ones(len(legs))
     if row.any():
         rate = engine.fx[row, np.searchsorted(days["close"], trade["timestamp"])]
+    made = quantity * (value + legs["paid"] - legs["price"])
     tags = np.array([order.tag if order else "" for order in orders] or [""], object)
     table = pd.DataFrame(
         {
@@ -40,7 +48,7 @@ def trade_table(
             "symbol": np.array(symbols, object)[symbol[legs["trade"]]],
             "tag": tags[trade["order"]],
             "time": pd.to_datetime(trade["timestamp"], utc=True),
-            "type": np.array(list(INSTRUMENTS), object)[engine.specs["instrument"][legs["spec"]]],
+            "type": leg_types(engine, legs),
             "strike": legs["strike"] * split + legs["cuts"],
             "expiry": days["date"][legs["expiry_day"]].astype("M8[D]").astype("M8[ns]"),
             "quantity": quantity,
@@ -54,7 +62,7 @@ def trade_table(
             "exit_time": pd.to_datetime(legs["closing_time"], utc=True).where(closed),
             "exit_spot": np.where(closed, legs["closing_spot"] * legs["split"], np.nan),
             "exit_price": value,
-            "pnl": np.where(row, legs["reported_pnl"], quantity * (value - legs["price"])),
+            "pnl": np.where(row, legs["reported_pnl"], made),
             "costs": legs["reported_costs"],
         }
     )
@@ -64,7 +72,21 @@ def trade_table(
     if (futures := legs["contract"] != 0).any():
         expiries = days["date"][np.searchsorted(days["close"], legs["contract"])]
         table["future"] = pd.Series(expiries.astype("M8[D]").astype("M8[ns]")).where(futures)
+    if legs["paid"].any():
+        table["paid"] = legs["paid"]
+    if engine.status.leg_events:
+        table = table.assign(**_last_events(engine))
     return table.sort_values("trade", kind="stable", ignore_index=True)
+
+
+def _last_events(engine: Engine) -> dict[str, Array]:
+    noted = engine.leg_events[: engine.status.leg_events]
+    last = np.full(engine.status.legs, -1)
+    np.maximum.at(last, noted["leg"], np.arange(len(noted)))
+    return {
+        "last_event": EVENT_NAMES[np.where(last < 0, 0, noted["event"][last])],
+        "last_event_time": pd.to_datetime(noted["timestamp"][last], utc=True).where(last >= 0),
+    }
 
 
 def trade_totals(engine: Engine, ledger_columns: LedgerColumns) -> pd.DataFrame:

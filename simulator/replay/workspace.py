@@ -13,6 +13,7 @@ from simulator.engine.positions import (
     PER_SHARE,
     VANILLA,
     Exit,
+    LegEvent,
     LegSpec,
     OrderRecord,
     PositionRecord,
@@ -53,6 +54,7 @@ def new_engine(columns: LedgerColumns, symbols: int, lag: int) -> Engine:
         specs=LegSpec.table(16),
         trades=Trade.table(256),
         legs=PositionRecord.table(512),
+        leg_events=LegEvent.table(0),
         terms=np.zeros(16, np.int64),
         states=np.zeros(4096, np.int64),
         hedgers=state.HedgerConfig.table(hedgers),
@@ -132,7 +134,7 @@ def grown(table: Array, size: int) -> Array:
 
 
 def make_room(engine: Engine) -> None:
-    """Enlarge whatever is too small for the order in `status.order`."""
+    """Enlarge whatever is too small for the order in `status.order`, or for the legs' events."""
     status, order = engine.status, engine.orders[engine.status.order]
     count = order["end_spec"] - order["first_spec"]
     engine.trades = grown(engine.trades, status.trades + 1)
@@ -141,6 +143,9 @@ def make_room(engine: Engine) -> None:
     words = engine.specs["state_size"][order["first_spec"] : order["end_spec"]].sum()
     engine.states = grown(engine.states, status.states + words)
     engine.slots = grown(engine.slots, engine.books["legs"].max() + count + 1)
+    if engine.setup.has_events:
+        events = status.leg_events + (engine.books["legs"].max() + count) * WIDTH
+        engine.leg_events = grown(engine.leg_events, events)
     if len(engine.slots) > len(engine.marks):
         engine.marks = _marks(len(engine.slots))
         engine.views = state.LegView.table(len(engine.slots) + len(engine.contracts))

@@ -7,6 +7,7 @@ import json
 import os
 import platform
 import re
+import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -176,6 +177,8 @@ class ResultsFolder(StagedFolder):
     def write_ledger(self, pieces: Iterable[pd.DataFrame]) -> None:
         for piece in pieces:
             table = pa.Table.from_pandas(piece, preserve_index=False)
+            if self._writer is not None and len(table.schema) > len(self._writer.schema):
+                self._widen_ledger(piece.columns)
             if self._writer is None:
                 labels = ["event", "symbol", "hedger"]
                 self._writer = pq.ParquetWriter(
@@ -186,6 +189,14 @@ class ResultsFolder(StagedFolder):
                 )
             self._writer.write_table(table)
             self._downsampled.add(piece)
+
+    def _widen_ledger(self, columns: pd.Index) -> None:
+        """Write the pieces so far again, with a column of text that they did not need."""
+        self.clear_ledger()
+        with tempfile.TemporaryDirectory(dir=self.path) as aside:
+            (self.path / LEDGER).rename(Path(aside, LEDGER))
+            pieces = read_ledger(Path(aside))
+            self.write_ledger(each.reindex(columns=columns, fill_value="") for each in pieces)
 
     def clear_ledger(self) -> None:
         """The next piece is written over those so far."""

@@ -182,6 +182,8 @@ def _option_trades(last: LastDecision) -> Iterator[Row]:
     for ends, column in ((True, "exit_time"), (False, "time")):
         for leg in legs[legs[column] == now].to_dict("records"):
             action = {"expired": "expires", "closed": "close"}[leg["status"]] if ends else "open"
+            if action == "expires" and leg["exit_reason"] != "expiry":
+                action = leg["exit_reason"]
             yield {
                 **{name: leg[name] for name in ("strategy", "symbol") if name in leg},
                 "action": action,

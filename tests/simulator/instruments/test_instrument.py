@@ -7,8 +7,9 @@ from helpers import close, daily, fixing, frame, scenario, simulate, tick, vol, 
 
 from marketdata.compiled.jit import hook
 from marketdata.compiled.structs import Record, viewer
-from marketdata.surface.records import SPOT
-from simulator import Hedger, Hedging, Leg, Order, monte_carlo, run
+from simulator import Hedger, Hedging, Leg, Order, load_results, monte_carlo, run
+from simulator.contracts.events import Event
+from simulator.engine.leg_events import end_leg
 from simulator.engine.positions import PER_SHARE
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.instruments.instrument import Instrument
@@ -54,7 +55,7 @@ def mark_stop(engine, leg, marks):
     _mark_share(engine, leg, marks)
     last = engine.block.rows
     if engine.rows.spot[last] <= _state(engine.states, leg.state).level:
-        leg.settles_from, leg.settles_on = engine.chunk.timestamp[engine.block.step + last], SPOT
+        end_leg(engine, leg, Event.KNOCK_OUT.value, marks.value[last])
 
 
 @hook
@@ -94,6 +95,20 @@ def test_each_leg_ends_at_the_first_price_through_its_own_level():
     trades = simulate(ticks, stops(95, 90, 80), ["none"]).trades
     assert trades["pnl"].tolist() == [-6, -12, 20]
     assert trades["status"].tolist() == ["expired", "expired", "open"]
+    assert trades["exit_reason"].tolist() == ["knock-out", "knock-out", "open"]
+    assert trades["last_event_time"].equals(trades["exit_time"])
+
+
+@pytest.mark.parametrize("ledger", ["event", "close"])
+def test_events_reach_the_saved_ledger_even_after_its_first_chunk(ledger, tmp_path):
+    plan = scenario(daily([100, 97, 99, 98, 99, 93, 88, 120]), stops(95, 90), ["none"])
+    tape = attrs.evolve(plan.market.load(), chunk_ticks=2)
+    output = attrs.evolve(plan.output, ledger=ledger)
+    run(attrs.evolve(plan, market=tape, output=output), out=tmp_path / "run", quick=True)
+    results = load_results(tmp_path / "run")
+    assert results.ledger["leg_event"].tolist() == [""] * 5 + ["knock-out"] * 2 + [""]
+    (events,) = (each.table for each in results.sections if each.name == "leg_events")
+    assert events["cash"].tolist() == events["spot"].tolist() == [93, 88]
 
 
 def test_a_split_restates_the_state():
