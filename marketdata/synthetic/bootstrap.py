@@ -8,7 +8,6 @@ import numpy as np
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.synthetic.draws import Draws, walk
-from marketdata.synthetic.fourier import tenor_years
 from marketdata.synthetic.model import (
     FLAT,
     MAX_DAYS,
@@ -20,6 +19,7 @@ from marketdata.synthetic.model import (
     is_vol,
     whole,
 )
+from marketdata.synthetic.smiles import tenor_years
 
 if TYPE_CHECKING:
     from marketdata import History

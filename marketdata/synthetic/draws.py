@@ -41,6 +41,10 @@ class Draws:
         _fill_normals(self.seed, stream, self.first, out)
         return out
 
+    def by_step(self, stream: int, size: int) -> Array:
+        """`normals` with a column a path, for a model that moves many paths in SIMD lanes."""
+        return np.ascontiguousarray(self.normals(stream, size)[:, :size].T)
+
     def walk(self, stream: int, spot: float, means: Array, scales: Array) -> Array:
         """`walk` on a stream's normals, a few paths at a time, so that they stay in the cache."""
         prices = np.empty((self.count, len(means) + 1))

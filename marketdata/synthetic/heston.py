@@ -10,11 +10,12 @@ from scipy.interpolate import CubicSpline
 
 from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
+from marketdata.compiled.vectormath import choose
+from marketdata.synthetic import smiles
 from marketdata.synthetic.draws import Draws, walk
-from marketdata.synthetic.fourier import STRIKES, TENORS, smile_vols, tenor_years
 from marketdata.synthetic.model import Grid, Model, Paths, Sampler, as_tuple, between
 
-_LEVELS = 3.0 * np.linspace(0, 1, 21) ** 2  # the instantaneous vols whose smiles are tabulated
+_LEVELS = 3.0 * np.linspace(0, 1, 33) ** 2  # the instantaneous vols whose smiles are worked out
 
 
 class _Dynamics(NamedTuple):
@@ -37,54 +38,57 @@ class Heston(Model):
     vol_of_vol: float = attrs.field(default=0.4, validator=between(0.001, 3))
     correlation: float = attrs.field(default=-0.7, validator=between(-0.99, 0.99))
     premium: float = attrs.field(default=0.0, validator=between(0, 1))
-    tenors: tuple[str, ...] = attrs.field(default=TENORS, converter=as_tuple)
+    tenors: tuple[str, ...] = attrs.field(default=smiles.TENORS, converter=as_tuple)
 
     def sampler(self, grid: Grid) -> Sampler:
         level, steps = (self.long_vol or self.vol) ** 2, len(grid.years)
         dynamics = _Dynamics(
             *map(float, (level, self.reversion, self.vol_of_vol, self.correlation))
         )
-        smiles = np.hstack([_smiles(dynamics, time) for time in tenor_years(self.tenors)])
-        log_vols = CubicSpline(_LEVELS, np.log(smiles))
+        table = np.hstack([_table(dynamics, time) for time in smiles.tenor_years(self.tenors)])
+        table += self.premium
 
         def draw(draws: Draws) -> Paths:
-            moves, variances = draws.normals(0, steps), np.empty((draws.count, steps + 1))
-            variances[:, 0] = self.vol**2
-            _evolve(dynamics, grid.years, draws.normals(1, steps), variances, moves)
-            spots = walk(self.spot, grid.growth, np.ones(steps), moves)
-            vols = np.exp(log_vols(np.minimum(np.sqrt(variances), _LEVELS[-1]))) + self.premium
-            return Paths(spots[:, None], vols[:, None])
+            moves, variances = draws.by_step(0, steps), np.empty((steps + 1, draws.count))
+            variances[0] = self.vol**2
+            _evolve(dynamics, grid.years, draws.by_step(1, steps), variances, moves)
+            spots = walk(self.spot, grid.growth, np.ones(steps), moves.T)
+            return Paths(spots[:, None], table, smiles.ROWS_A_VOL * np.sqrt(variances)[:, None])
 
-        quotes = tuple((tenor, strike) for tenor in self.tenors for strike in STRIKES)
-        return Sampler((self.symbol,), quotes, draw)
+        return Sampler((self.symbol,), smiles.quotes_at(self.tenors), draw)
 
 
 @kernel
 def _evolve(model: _Dynamics, years: Array, shocks: Array, variances: Array, moves: Array) -> None:
     """Andersen's quadratic-exponential scheme. `moves` go in as normals, and out as log returns."""
     level, reversion, vol_of_vol, correlation = model
-    for path in range(len(variances)):
-        for i in range(len(years)):
-            old, shock, kept = variances[path, i], shocks[path, i], math.exp(-reversion * years[i])
-            mean = level + (old - level) * kept
-            spread = vol_of_vol**2 * (1 - kept) / reversion * (old * kept + level * (1 - kept) / 2)
-            ratio = spread / mean**2
-            if ratio <= 1.5:
-                shift = 2 / ratio - 1 + math.sqrt(2 / ratio * (2 / ratio - 1))
-                new = mean / (1 + shift) * (math.sqrt(shift) + shock) ** 2
-            else:
-                positive, tail = 2 / (ratio + 1), math.erfc(shock / math.sqrt(2)) / 2
-                new = mean / positive * max(math.log(positive / tail), 0.0)
-            total = (old + new) / 2 * years[i]
+    for i in range(len(years)):
+        old, new, shock, move, time = variances[i], variances[i + 1], shocks[i], moves[i], years[i]
+        kept = math.exp(-reversion * time)
+        scale, least = vol_of_vol**2 * (1 - kept) / reversion, level * (1 - kept) / 2
+        for path in range(len(old)):
+            mean = level + (old[path] - level) * kept
+            inverse = 2 * mean * mean / (scale * (old[path] * kept + least))
+            shift = inverse - 1 + math.sqrt(abs(inverse * (inverse - 1)))
+            root = math.sqrt(abs(shift)) + shock[path]
+            new[path] = choose(inverse >= 4 / 3, mean / (1 + shift) * root * root, -inverse)
+        for path in range(len(old)):
+            if new[path] < 0.0:  # near zero, which is too rare to be worth its lanes
+                mean, positive = level + (old[path] - level) * kept, 2 / (1 - 2 / new[path])
+                tail = math.erfc(shock[path] / math.sqrt(2)) / 2
+                new[path] = mean / positive * max(math.log(positive / tail), 0.0)
+        for path in range(len(old)):
+            total = (old[path] + new[path]) / 2 * time
             # The integral of sqrt(v) dW, from the surprise alone so that its mean is exactly 0.
-            driven = (new - mean) * (1 + reversion * years[i] / 2) / vol_of_vol
-            free = math.sqrt((1 - correlation**2) * total) * moves[path, i]
-            variances[path, i + 1], moves[path, i] = new, correlation * driven + free - total / 2
+            surprise = new[path] - (level + (old[path] - level) * kept)
+            driven = surprise * ((1 + reversion * time / 2) / vol_of_vol)
+            free = math.sqrt((1 - correlation * correlation) * total) * move[path]
+            move[path] = correlation * driven + free - total / 2
 
 
-@functools.lru_cache(maxsize=256)
-def _smiles(model: _Dynamics, time: float) -> Array:
-    """One tenor's smile at each of `_LEVELS`."""
+@functools.lru_cache(maxsize=64)
+def _table(model: _Dynamics, time: float) -> Array:
+    """One tenor's smile at each of `ROW_VOLS`."""
     level, reversion, vol_of_vol, correlation = model
     variance = _LEVELS**2
 
@@ -98,4 +102,5 @@ def _smiles(model: _Dynamics, time: float) -> Array:
         return np.exp(reversion * level * (slope * time - bend) + now)
 
     expected = level * time - (variance - level) * math.expm1(-reversion * time) / reversion
-    return smile_vols(characteristic, expected, time)
+    vols = smiles.fourier_vols(characteristic, expected, time)
+    return np.exp(CubicSpline(_LEVELS, np.log(vols))(smiles.ROW_VOLS))

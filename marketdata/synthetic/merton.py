@@ -2,14 +2,15 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
-from scipy.special import pdtr
 
+from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
+from marketdata.synthetic import smiles
 from marketdata.synthetic.draws import Draws, walk
-from marketdata.synthetic.fourier import STRIKES, TENORS, smile_vols, tenor_years
 from marketdata.synthetic.model import (
     FLAT,
     MAX_VOL,
@@ -21,6 +22,17 @@ from marketdata.synthetic.model import (
     between,
     is_vol,
 )
+
+
+class _Jumps(NamedTuple):
+    rate: float
+    mean: float
+    std: float
+
+    @property
+    def growth(self) -> float:
+        """Of spot at a jump, on average."""
+        return math.expm1(self.mean + self.std**2 / 2)
 
 
 @attrs.frozen(kw_only=True)
@@ -35,42 +47,58 @@ class Merton(Model):
     jump_mean: float = attrs.field(default=-0.1, validator=between(-2, 2))
     jump_std: float = attrs.field(default=0.05, validator=between(0, 2))
     implied: float | None = attrs.field(default=None, validator=is_vol)
-    tenors: tuple[str, ...] = attrs.field(default=TENORS, converter=as_tuple)
+    tenors: tuple[str, ...] = attrs.field(default=smiles.TENORS, converter=as_tuple)
 
     def sampler(self, grid: Grid) -> Sampler:
-        steps, expected = len(grid.years), self.jumps * grid.years
-        means = grid.growth - (self.vol**2 / 2 + self.jumps * self._mean_jump) * grid.years
+        steps, scales = len(grid.years), self.vol * np.sqrt(grid.years)
+        jumps = _Jumps(*map(float, (self.jumps, self.jump_mean, self.jump_std)))
+        expected = self.jumps * grid.years
+        means = grid.growth - (self.vol**2 / 2 + self.jumps * jumps.growth) * grid.years
         if self.implied is None:
-            quotes = tuple((tenor, strike) for tenor in self.tenors for strike in STRIKES)
-            vols = np.concatenate([self._smile(time) for time in tenor_years(self.tenors)])
+            quotes, times = smiles.quotes_at(self.tenors), smiles.tenor_years(self.tenors)
+            vols = np.concatenate([_smile(self.vol, jumps, time) for time in times])
         else:
             quotes, vols = FLAT, np.array(self.implied)
 
-        @functools.cache
-        def at_most(count: int) -> Array:
-            return pdtr(count, expected)
-
         def draw(draws: Draws) -> Paths:
-            uniforms = draws.uniforms(1, steps)
-            counts, count = np.zeros_like(uniforms), 0
-            while (more := uniforms > at_most(count)).any():
-                counts, count = counts + more, count + 1
-            moves = self.vol * np.sqrt(grid.years) * draws.normals(0, steps)[:, :steps]
-            moves += self.jump_mean * counts
-            moves += self.jump_std * np.sqrt(counts) * draws.normals(2, steps)[:, :steps]
+            moves, sizes = draws.normals(0, steps), draws.normals(2, steps)
+            _jump(
+                jumps, expected, np.exp(-expected), scales, draws.uniforms(1, steps), sizes, moves
+            )
             return Paths(walk(self.spot, means, np.ones(steps), moves)[:, None], vols)
 
         return Sampler((self.symbol,), quotes, draw)
 
-    @property
-    def _mean_jump(self) -> float:
-        return math.expm1(self.jump_mean + self.jump_std**2 / 2)
 
-    def _smile(self, time: float) -> Array:
-        def characteristic(u: Array) -> Array:
-            jump = np.exp(1j * u * self.jump_mean - (u * self.jump_std) ** 2 / 2) - 1
-            diffusion = -(self.vol**2) * u * (u + 1j) / 2
-            return np.exp(time * (diffusion + self.jumps * (jump - 1j * u * self._mean_jump)))
+@kernel
+def _jump(
+    jumps: _Jumps,
+    expected: Array,
+    calm: Array,
+    scales: Array,
+    uniforms: Array,
+    sizes: Array,
+    moves: Array,
+) -> None:
+    """`moves` go in as normals, and out as log returns. `calm` is a step's chance of no jump."""
+    for path in range(len(moves)):
+        for i in range(len(scales)):
+            moves[path, i] *= scales[i]
+            count, chance, at_most = 0, calm[i], calm[i]
+            while uniforms[path, i] > at_most and chance > 0.0:
+                count += 1
+                chance *= expected[i] / count
+                at_most += chance
+            if count:
+                moves[path, i] += jumps.mean * count + jumps.std * math.sqrt(count) * sizes[path, i]
 
-        variance = self.vol**2 + self.jumps * (self.jump_mean**2 + self.jump_std**2)
-        return smile_vols(characteristic, np.array([variance * time]), time)[0]
+
+@functools.lru_cache(maxsize=64)
+def _smile(vol: float, jumps: _Jumps, time: float) -> Array:
+    def characteristic(u: Array) -> Array:
+        jump = np.exp(1j * u * jumps.mean - (u * jumps.std) ** 2 / 2) - 1
+        diffusion = -(vol**2) * u * (u + 1j) / 2
+        return np.exp(time * (diffusion + jumps.rate * (jump - 1j * u * jumps.growth)))
+
+    variance = vol**2 + jumps.rate * (jumps.mean**2 + jumps.std**2)
+    return smiles.fourier_vols(characteristic, np.array([variance * time]), time)[0]

@@ -67,8 +67,22 @@ class Grid:
 
 
 class Paths(NamedTuple):
+    """With `rows`, there is one symbol, and `vols` is a table by row and quote."""
+
     spots: Array  # by path, symbol and instant
     vols: Array  # by path, symbol, instant and quote, or what broadcasts to that
+    rows: Array | None = None  # by instant, tenor (or one for all) and path; may be fractions
+
+    def quoted(self, quotes: int) -> Array:
+        """The vols by path, symbol, instant and quote."""
+        if self.rows is None:
+            return np.broadcast_to(self.vols, (*self.spots.shape, quotes))
+        last, groups = len(self.vols) - 1, self.rows.shape[1]
+        rows = np.clip(self.rows.transpose(2, 0, 1), 0, last)
+        table, low = self.vols.reshape(last + 1, groups, -1), rows.astype(np.int64)
+        below, above = (table[each, np.arange(groups)] for each in (low, np.minimum(low + 1, last)))
+        vols = below + (rows - low)[..., None] * (above - below)
+        return vols.reshape(*self.spots.shape, quotes)
 
 
 class Sampler(NamedTuple):

@@ -8,9 +8,11 @@ import numpy as np
 
 from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
+from marketdata.compiled.vectormath import expm1
 from marketdata.errors import InputError
 from marketdata.synthetic.draws import Draws, walk
 from marketdata.synthetic.model import MAX_VOL, Grid, Model, Paths, Sampler, between
+from marketdata.synthetic.smiles import ROW_VOLS, ROWS_A_VOL
 
 REGIMES = {"sticky-delta": 0.0, "sticky-strike": 1.0, "sticky-local-vol": 2.0, "jumpy": 3.0}
 SEPP_BETA = 1.58  # his estimate for the S&P 500, 2007 to 2010
@@ -67,14 +69,18 @@ class Sepp(Model):
         others = self.noise, self.reversion, self.premium, self._floor
         dynamics = _Dynamics(*map(float, (linear, self.alpha * self.convexity / 2, *others)))
         steps, x = len(grid.years), np.tile(list(_STRIKES.values()), len(_TENORS))
+        atm = np.maximum(ROW_VOLS, 0.01)[:, None]
+        table = atm + self.skew * x + self.convexity * x**2 / (2 * atm)
 
         def draw(draws: Draws) -> Paths:
-            moves, levels = draws.normals(0, steps), np.empty((draws.count, steps + 1))
-            levels[:, 0] = self.implied
-            _evolve(dynamics, grid.years, grid.growth, draws.normals(1, steps), levels, moves)
-            spots = walk(self.spot, np.zeros(steps), np.ones(steps), moves)
-            atm = levels[:, None, :, None]
-            return Paths(spots[:, None], atm + self.skew * x + self.convexity * x**2 / (2 * atm))
+            moves, levels = draws.by_step(0, steps), np.empty((steps + 1, draws.count))
+            levels[0], shocks = (
+                self.implied,
+                draws.by_step(1, steps) if self.noise else moves.copy(),
+            )
+            _evolve(dynamics, grid.years, grid.growth, shocks, levels, moves)
+            spots = walk(self.spot, np.zeros(steps), np.ones(steps), moves.T)
+            return Paths(spots[:, None], table, ROWS_A_VOL * levels[:, None])
 
         quotes = tuple((tenor, strike) for tenor in _TENORS for strike in _STRIKES)
         return Sampler((self.symbol,), quotes, draw)
@@ -85,13 +91,15 @@ def _evolve(
     model: _Dynamics, years: Array, growth: Array, shocks: Array, levels: Array, moves: Array
 ) -> None:
     """`moves` go in as normals, and out as log returns."""
-    for path in range(len(levels)):
-        for i in range(len(years)):
-            atm, root = levels[path, i], math.sqrt(years[i])
+    for i in range(len(years)):
+        old, new, shock, logs = levels[i], levels[i + 1], shocks[i], moves[i]
+        root, pull, drift = math.sqrt(years[i]), math.expm1(-model.reversion * years[i]), growth[i]
+        opening = levels[0, 0]
+        for path in range(len(old)):
+            atm = old[path]
             deviation = max(atm - model.premium, 0.0) * root
-            moves[path, i] = growth[i] + deviation * (moves[path, i] - deviation / 2)
-            move = math.expm1(moves[path, i])
+            logs[path] = drift + deviation * (logs[path] - deviation / 2)
+            move = expm1(logs[path])
             change = model.linear * move + model.square * move * move / atm
-            change += model.noise * root * shocks[path, i]
-            change += (atm - levels[path, 0]) * math.expm1(-model.reversion * years[i])
-            levels[path, i + 1] = min(max(atm + change, model.floor), MAX_VOL)
+            change += model.noise * root * shock[path] + (atm - opening) * pull
+            new[path] = min(max(atm + change, model.floor), MAX_VOL)

@@ -12,9 +12,12 @@ from marketdata.market import Market
 from marketdata.synthetic.bootstrap import Bootstrap
 from marketdata.synthetic.draws import Draws
 from marketdata.synthetic.heston import Heston
+from marketdata.synthetic.local_vol import LocalVol
 from marketdata.synthetic.lognormal import Basket, Gbm
 from marketdata.synthetic.merton import Merton
 from marketdata.synthetic.model import FLAT, Model, Paths
+from marketdata.synthetic.rough_bergomi import RoughBergomi
+from marketdata.synthetic.sabr import Sabr
 from marketdata.synthetic.sepp import Sepp
 from marketdata.ticks import Kind, Source, Ticks, merge
 
@@ -23,6 +26,9 @@ MODELS: dict[str, type[Model]] = {
     "gbm": Gbm,
     "merton": Merton,
     "heston": Heston,
+    "rough-bergomi": RoughBergomi,
+    "sabr": Sabr,
+    "local-vol": LocalVol,
     "sepp": Sepp,
     "basket": Basket,
     "bootstrap": Bootstrap,
@@ -90,7 +96,7 @@ class Simulation:
     def side_by_side(self, paths: Paths, symbols: Sequence[str]) -> Ticks:
         """Some symbols of many paths, each under a name of its own, by path and then symbol."""
         chosen = [self.sampler.symbols.index(symbol) for symbol in symbols]
-        vols = np.broadcast_to(paths.vols, (*paths.spots.shape, len(self.sampler.quotes)))
+        vols = paths.quoted(len(self.sampler.quotes))
         names = [f"{i:09}" for i in range(len(paths.spots) * len(symbols))]
         return self._ticks(Paths(paths.spots[:, chosen], vols[:, chosen]), names, self._marked)
 
@@ -98,7 +104,7 @@ class Simulation:
         """In order of time, then of symbol: its spot, then its vols."""
         grid, quotes = self.grid, self.sampler.quotes
         shape = len(grid.times), len(names), 1 + len(quotes)
-        vols = np.broadcast_to(paths.vols, (*paths.spots.shape, len(quotes)))
+        vols = paths.quoted(len(quotes))
         values, present = np.empty(shape), np.zeros((shape[0], 1, shape[2]), bool)
         values[:, :, 0] = paths.spots.reshape(len(names), -1).T
         values[:, :, 1:] = vols.reshape(len(names), -1, len(quotes)).swapaxes(0, 1)

@@ -169,7 +169,7 @@ MODEL = {
     "kind": Together(
         {"name": "gbm", "implied": 0.23},
         {"name": "sepp", "noise": 0.3},
-        {"name": ["heston", "merton"]},
+        {"name": ["heston", "merton", "rough-bergomi", "sabr", "local-vol"]},
     ),
 }
 BASKET = {"kind": Together({"name": "basket", "members": ("A", "B", "C"), "implied": 0.29})}
