@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+ASSUMED_VOL = "ATM vol is assumed"  # begins a notice that the report shows with its verdict
 MISSING = "n/a"
 HEADINGS = {
     "pnl": "P&L",

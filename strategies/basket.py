@@ -109,8 +109,8 @@ class Basket(Strategy):
             order = np.argsort(-missed, kind="stable")[: np.count_nonzero(missed)]
             if named := [f"{symbols[place]} {missed[place]:,}" for place in order]:
                 context.notify(
-                    f"Rolls, of {len(run.left_out):,}, at which a member was left out for want of "
-                    f"a close or a fresh vol mark: {listing(named)}."
+                    f"Rolls, of {len(run.left_out):,}, at which a member was left out because it "
+                    f"had no close or no fresh vol mark: {listing(named)}."
                 )
         stopped = [symbols[place] for place in np.flatnonzero(np.isnan(context.spots()))]
         legs = [leg for symbol in stopped for leg in context.positions(symbol)]

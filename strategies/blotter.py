@@ -12,7 +12,7 @@ from simulator import Context, Leg, Order, Position, Size, Strategy
 
 _INHERITED = "Trades from before the run, opened at the mid of its first close"
 _EXPIRED = "Trades left out because they expired before the run could open them"
-_LAST_DAY = "Trades on their expiry day, left out for want of a spot tick before the close"
+_LAST_DAY = "Trades on their expiry day, left out because no spot price comes before the close"
 _LATE = "Trades after the end of the run, left out"
 _DEAR = "Prices over ten times the mid (a price is for one unit, not one contract)"
 _FAR = "Strikes over ten times spot or under a tenth of it (a strike is in the unit of spot)"

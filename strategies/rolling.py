@@ -164,7 +164,7 @@ class Rolling(Strategy):
             if context.vol(tenor=self.tenor) > 0:
                 self._enter(context)
             else:
-                context.notify("Some entries were put off or missed for want of a fresh vol mark.")
+                context.notify("Some entries were put off or missed, as vol marks were stale.")
 
     def on_end(self, context: Context) -> None:
         run = self._run

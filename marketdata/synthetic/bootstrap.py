@@ -66,7 +66,7 @@ class Bootstrap(Model):
             f"{bars.index[days[0]].date()} to {bars.index[days[-1] + 1].date()}."
         ]
         if left_out := len(returns) - len(days):
-            notices.append(f"Days left out of the bootstrap for want of vol marks: {left_out:,}.")
+            notices.append(f"Days with no vol marks, left out of the bootstrap: {left_out:,}.")
         # Per unit of vol, because rescaled days do not keep the mean of their plain returns.
         scaled = (returns / vols[:-1, 0])[days]
         means = np.zeros(self.days) if self.drift is None else grid.growth

@@ -108,17 +108,18 @@ def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:
             f"{_names(in_days)}: variance marks with a tenor in trading days, such as VIX1D, are "
             "read in business time."
         )
+    short_end = "delta" if market.short_end == "delta" else "moneyness"
     yield (
-        f"Smile: {market.smile}, sticky {market.sticky} between marks, "
-        f"short_end = {market.short_end}."
+        f"Smile: {market.smile}, and sticky {market.sticky} between marks. Shorter options than "
+        f"those quoted take the first smile's vol at the same {short_end}."
     )
     stated = (assembler.quoting != 0) | [each.type == "fx" for each in assembler.kinds.values()]
     for quoting in np.unique(assembler.quoting[stated]):
         yield f"{_names(symbols[stated & (assembler.quoting == quoting)])}: {describe(quoting)}."
     if len(assumed := symbols[assembler.findings["assumed"] > 0]):
         yield (
-            f"Results are approximate: {_names(assumed)} has variance-swap marks but no smile. "
-            f"Assumed: {_assumed_smile(assembler)}."
+            f"Results are approximate: {_names(assumed)} has variance-swap marks, such as VIX, "
+            f"but no smile. Assumed: {_assumed_smile(assembler)}."
         )
     latest = chunk.snapshots[chunk.snapshot[chunk.bounds[1:] - 1]]
     if len(listed := symbols[latest["front"] != 0]):

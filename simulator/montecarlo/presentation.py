@@ -61,7 +61,8 @@ def _sections(
     table = found.table
     decimals = len(number(table["std"].max() or 1.0).partition(".")[2][:6])  # of P&L in any table
     moments = table[["mean", "mean_error", "std", "std_error", "skew", "kurtosis", "costs"]]
-    yield Section("hedgers", "Total P&L of a path", "Errors are standard errors.", moments)
+    note = "Each error is the standard error of the figure before it, and falls with more paths."
+    yield Section("hedgers", "Total P&L of a path", note, moments)
     if not pnl.equals(found.discounted):
         note = "Each event's P&L is discounted at the market's rate."
         discounted = table[["discounted_mean", "discounted_std"]]
@@ -86,7 +87,7 @@ def _sections(
         yield Section(
             "comparison",
             f"Against {pnl.columns[0]}, path by path",
-            "Low and high bound a 95% interval. A std_ratio below 1 is less risk.",
+            "Low and high bound a 95% interval. A risk ratio below 1 means less risk.",
             found.comparison.drop(columns="baseline").set_index(["hedger", "metric"]),
         )
     for lens in found.scenario.output.lenses:

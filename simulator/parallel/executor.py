@@ -134,7 +134,7 @@ def _processes(workers: int, payload: Payload) -> Iterator[futures.Executor]:
         yield pool
     except futures.BrokenExecutor as error:
         raise ChildProcessError(
-            "a worker process died, perhaps for want of memory. Try fewer workers."
+            "a worker process died, perhaps because memory ran out. Try fewer workers."
         ) from error
     finally:
         pool.shutdown(kill_workers=True)

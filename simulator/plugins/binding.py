@@ -120,6 +120,8 @@ class Binding:
     def copy_state(self, source: int, target: int) -> None:
         """Start one book's plugin from where another's stands."""
         model, twin = self._load(source), self._load(target)
+        if twin is model:  # all books share it
+            return
         slots = (name for cls in type(model).__mro__ for name in vars(cls).get("__slots__", ()))
         for name in {*slots, *getattr(model, "__dict__", ())} - {"__weakref__", "__dict__"}:
             if hasattr(model, name):

@@ -16,7 +16,7 @@ from simulator.replay.swap_notices import cap_notices
 
 _FAR = 10.0  # a strike's ratio to spot, either way, beyond which its unit is in doubt
 _UNEXPLAINED = 0.1  # the share of the P&L beyond which the Greeks are a poor guide
-UNQUOTED = "Legs struck far outside the quoted expiries, at extrapolated vols that are no market's"
+UNQUOTED = "Legs priced at extrapolated vols, because they expire far from any quoted expiry"
 
 
 def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
@@ -61,7 +61,7 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
             books["unpriced"],
         ),
         (
-            "Legs settled late, for want of a close on their expiry day",
+            "Legs settled late, because their expiry day has no close",
             books["late_settlements"],
         ),
         # A simulated market is its own surface, at any expiry.
@@ -96,8 +96,9 @@ def _unexplained(replay: Replay, days: DayTable) -> Iterator[str]:
     left, pnl = (np.abs(account[name]).sum() for name in ("greeks_residual", "pnl"))
     if left > _UNEXPLAINED * pnl > 0:
         yield (
-            f"The Greeks leave {left / pnl:.0%} of the daily P&L of {columns.hedgers[0]} "
-            'unexplained. To explain all of it, add "revaluation" to `lenses` under [output].'
+            f"The Greeks leave {left / pnl:.0%} of the daily P&L unexplained, with the hedger "
+            f'{columns.hedgers[0]}. To explain all of it, add "revaluation" to `lenses` under '
+            "[output]."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from marketdata.pricing.black import VOL_POINT
 from marketdata.surface.assumed import ERROR, ERROR_WITH_INDEX
 from simulator.engine.positions import VANILLA
+from simulator.formatting import ASSUMED_VOL
 from simulator.replay.replay import Replay
 
 
@@ -33,7 +34,8 @@ def assumed_vol_notices(replay: Replay) -> Iterator[str]:
         error = np.average((ERROR_WITH_INDEX, ERROR), weights=(with_index, without))
         known = f", and on the S&P 500 it is typically off by {error / VOL_POINT:.1f} points"
     size = f"{abs(total) * error:,.{0 if abs(total) * error >= 100 else 2}f}"
+    money = " ".join(filter(None, (replay.currencies.reporting, size)))
     yield (
-        f"ATM vol is assumed{known}. If it is {'that much' if known else 'a point'} too high "
-        f"throughout, the P&L is too {'high' if total > 0 else 'low'} by about {size}."
+        f"{ASSUMED_VOL}{known}. If it is {'that much' if known else 'a point'} too high on every "
+        f"day, the backtest's P&L is too {'high' if total > 0 else 'low'} by about {money}."
     )

@@ -46,7 +46,7 @@ def joined(runs: Sequence[Results], scenario: dict[str, Any]) -> Results:
         assumptions=[
             *runs[0].assumptions,
             "Trades are sized on each hedger's own net asset value. The tables of legs and Greeks "
-            f"show those of {labels[0]}.",
+            f"are for the first hedger, {labels[0]}.",
         ],
         tables=RunTables(
             scenario=scenario,

@@ -109,7 +109,7 @@ class LastDecision:
     def _view(self, position: int, book: int, risk: Risk) -> View:
         """From copies of the model and the rule, so that the real ones decide as they would."""
         engine, bindings = self.replay.engine, self.replay.bindings[position]
-        model, rule = (copy.deepcopy(each._load(book)) for each in bindings)  # noqa: SLF001
+        model, rule = (each.fitted(book) for each in bindings)
         hedge = float(engine.accounts["hedge"][accounts_of(engine, book)][position])
         risk = risk._replace(hedge=hedge)
         try:

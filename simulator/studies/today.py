@@ -217,7 +217,7 @@ def _sections(book: list[Row], options: list[Row], orders: list[Row]) -> Iterato
     if table["due"].all():
         table = table.drop(columns="due")
     else:
-        note += " A rule that is not due does not look at this tick."
+        note += " Where due is no, the hedger's rule does not rebalance at this time."
     yield Section("orders", "Hedge orders", note, table)
 
 
@@ -225,11 +225,11 @@ def _verdict(orders: list[Row]) -> str:
     label = orders[0]["hedger"]
     trades = [
         f"{'buy' if row['trade'] > 0 else 'sell'} {number(abs(row['trade']))} {row['symbol']}"
-        + (f" {row['contract']}" if "contract" in row else "")
+        + (f" (the {row['contract']} future)" if "contract" in row else "")
         for row in orders
         if row["hedger"] == label and row["trade"]
     ]
-    return f"Under {label}, {listed(trades) if trades else 'there is no hedge to trade'}."
+    return f"With the hedger {label}: {listed(trades) if trades else 'there is no hedge to trade'}."
 
 
 def _assumptions(scenario: Scenario, last: LastDecision, held: Mapping[str, float]) -> list[str]:

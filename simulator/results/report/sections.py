@@ -9,7 +9,7 @@ import pandas as pd
 import tomli_w
 
 from simulator.contracts.sections import Chart, Section, Study
-from simulator.formatting import counted, has_hedgers_across, heading_of, name_of
+from simulator.formatting import ASSUMED_VOL, counted, has_hedgers_across, heading_of, name_of
 from simulator.results.report import components, figures
 from simulator.results.report.blocks import Part, Plot, Table, Text
 from simulator.results.report.figures import Spec
@@ -120,6 +120,7 @@ def list_caveats(notices: Sequence[str], assumptions: Sequence[str]) -> list[str
     caveats = [
         each.split(". ")[0].rstrip(".") + "." for each in assumptions if "approximate" in each
     ]
+    caveats += [each for each in notices if each.startswith(ASSUMED_VOL)]
     warnings = f"{counted(len(notices), 'warning')} about the data or the settings."
     return [*caveats, warnings] if notices else caveats
 

@@ -19,7 +19,7 @@ def test_the_stated_change_of_pnl_is_that_of_a_rerun(terms):
 
     gain = run(0.21).ledger["pnl"].sum() - run(0.2).ledger["pnl"].sum()
     words, _, size = notice_of(run(0.2)).rpartition(" ")
-    assert words.endswith("a point too high throughout, the P&L is too high by about")
+    assert words.endswith("a point too high on every day, the backtest's P&L is too high by about")
     assert float(size[:-1]) == pytest.approx(gain, rel=0.02)
 
 

@@ -77,6 +77,18 @@ def test_a_roll_of_futures_sells_one_contract_and_buys_the_next():
         today(made, {"X@2024-03-15": 1})
 
 
+def test_options_on_two_futures_are_each_hedged_in_their_own():
+    days, expiries = weekdays(3), ("2024-02-16", "2024-06-21")
+    ticks = frame(
+        [tick(day, "future", 100, expiry) for day in days for expiry in expiries],
+        tick(days[0], "vol", 0.2, "1M", "ATM"),
+    )
+    legs = [Leg("call", 10, tenor="1M"), Leg("call", 10, -2, tenor="3M")]  # a delta of 1 each
+    orders = today(scenario(ticks, Order("X", legs)), {"X@2024-06-21": 5}).summary["orders"]
+    assert [x["contract"] for x in orders] == list(expiries)
+    assert [x["trade"] for x in orders] == pytest.approx([-1, -3])
+
+
 def test_the_command(hedgesim, tmp_path):
     daily([100, 101]).to_csv("x.csv", index=False)
     text = 'strategy = "put-write"\nhedgers = ["none"]\n[market]\nfiles = "x.csv"\n'

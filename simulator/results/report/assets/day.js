@@ -37,7 +37,8 @@ async function mountDay(config, house) {
   const whole = format({ maximumFractionDigits: 0 }), small = format({ maximumSignificantDigits: 4 });
   const short = format({ notation: "compact", maximumSignificantDigits: 3 });
   const amount = (value) => (Math.abs(value) < 1e3 ? small : short)(value);
-  const units = (value) => (Math.abs(value) < 1e3 ? small : Math.abs(value) < 1e7 ? whole : short)(value);
+  const units = (value) =>
+    Math.abs(value) < 1e-7 ? "0" : (Math.abs(value) < 1e3 ? small : Math.abs(value) < 1e7 ? whole : short)(value);
 
   // The first `words` columns are text, and the rest numbers.
   function fill(name, words, headings, rows, empty) {
@@ -120,7 +121,7 @@ async function mountDay(config, house) {
     const moved = (value, unit) =>
       Math.abs(value) < 0.005 ? "was unchanged" : `${value > 0 ? "rose" : "fell"} ${level(Math.abs(value))}${unit}`;
     const currency = data.currency ? `${data.currency} ` : "";
-    let text = `On ${dates[day]}, ${label} ${pnl < 0 ? "lost" : "made"} ${currency}${amount(Math.abs(pnl))}.`;
+    let text = `On ${dates[day]}, the hedger ${label} ${pnl < 0 ? "lost" : "made"} ${currency}${amount(Math.abs(pnl))}.`;
     if (Number.isNaN(market.move[first])) return text;
     text += ` ${symbol} ${moved(market.move[first], "%")}`;
     return text + (Number.isNaN(market.volMove[first]) ? "." : `, and its ATM vol ${moved(market.volMove[first], " points")}.`);

@@ -179,7 +179,9 @@ def test_a_weekend_opens_the_day_before_and_a_worst_day_opens_on_its_loser(page)
     assert story.inner_text().startswith("The run has no data for 2024-01-14. On 2024-01-12")
     page.locator("button.date").nth(2).click()
     worst = page.results.worst_days.iloc[2]
-    assert story.inner_text().startswith(f"On {worst.name:%Y-%m-%d}, {worst['hedger']} lost")
+    assert story.inner_text().startswith(
+        f"On {worst.name:%Y-%m-%d}, the hedger {worst['hedger']} lost"
+    )
 
 
 def test_on_paper_nothing_is_folded_or_wider_than_a4(page):
