@@ -37,7 +37,12 @@ def _print_run(results: "Results", details: bool) -> None:
     hedgers, *comparison = tables.overview(results)
     _print_table(hedgers)
     if details:
-        book = (book_tables.performance, book_tables.by_strategy, book_tables.trade_stats)
+        book = (
+            book_tables.performance,
+            book_tables.by_strategy,
+            book_tables.trade_stats,
+            book_tables.exits,
+        )
         for each in (*comparison, *(table for make in book for table in make(results))):
             _print_table(each)
         for lens in results.lenses:

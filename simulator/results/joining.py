@@ -56,5 +56,5 @@ def joined(runs: Sequence[Results], scenario: dict[str, Any]) -> Results:
             trade_totals=lambda: stacked([each.trade_totals for each in parts]),
             ledger=ledger,
         ),
-        sections=lambda _: runs[0].own_sections,
+        sections=lambda _: runs[0].sections,
     )

@@ -15,7 +15,6 @@ from simulator.formatting import as_json
 from simulator.results.analysis import capital, realised, round_trips, slices
 from simulator.results.analysis.by_trade import trade_premiums
 from simulator.results.analysis.comparison import COLUMNS, is_hindsight
-from simulator.results.analysis.desk_sections import desk_sections
 from simulator.results.analysis.frontier import efficient
 from simulator.results.analysis.grouping import attribute, theta_split
 from simulator.results.analysis.idle_settings import idle_settings
@@ -112,16 +111,9 @@ class Results:
         return capital.performance(self.tables)
 
     @functools.cached_property
-    def own_sections(self) -> tuple[Section, ...]:
-        """Those of `sections` that the run itself made."""
-        return as_sections(self._sections(self))
-
-    @functools.cached_property
     def sections(self) -> tuple[Section, ...]:
-        """Tables that the strategy adds, and those of capital, strategies and early exits."""
-        own = self.own_sections
-        names = {each.name for each in own}  # a saved run has them all
-        return (*own, *(each for each in desk_sections(self) if each.name not in names))
+        """Tables that the strategy and the hedgers add."""
+        return as_sections(self._sections(self))
 
     @functools.cached_property
     def daily(self) -> pd.DataFrame:

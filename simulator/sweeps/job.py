@@ -36,6 +36,7 @@ class Outcome(NamedTuple):
     assumptions: Sequence[str] = ()
     error: str | None = None
     periods_a_year: float = 1.0  # a path is not annualised
+    currency: str | None = None
 
 
 def failure(error: str) -> Outcome:
@@ -125,9 +126,9 @@ def _replay(scenario: Scenario) -> list[Outcome]:
     table = results.table.drop(columns="variance_saved", errors="ignore")  # needs a baseline
     # Neighbouring points often trade alike, as the table shows.
     notices = _unnumbered([each for each in results.notices if SAME_TRADES not in each])
-    year = results.tables.periods_a_year
+    units = results.tables.periods_a_year, results.currency
     return [
-        Outcome(measures, pnl[:, i].copy(), dates, notices, results.assumptions, None, year)
+        Outcome(measures, pnl[:, i].copy(), dates, notices, results.assumptions, None, *units)
         for i, measures in enumerate(table.to_dict("records"))
     ]
 

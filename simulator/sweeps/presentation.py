@@ -59,7 +59,9 @@ class Findings:
         selection, folds = self._selection(notices)
         if not (table["costs"] > 0).any():
             notices.append("No point has costs, so there is no frontier. Add a [costs] table.")
-        unit = "market.currency" not in self.keys and scenario.get("market", {}).get("currency")
+        units = {each.currency for each in self.outcomes if not each.error}
+        if unit := units.pop() if len(units) == 1 else None:
+            scenario = scenario | {"market": scenario["market"] | {"currency": unit}}
         sections = [
             self._overview(),
             *self._frontier(unit or "quote currency"),

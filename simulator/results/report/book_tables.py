@@ -17,6 +17,7 @@ _SHARES = {
     **dict.fromkeys(("total_return", "annual_return", "return_on_margin"), True),
     **dict.fromkeys(("annual_vol", "max_drawdown", "var_95", "var_99", "peak_margin_use"), False),
 }
+_ROUTINE = ("expiry", "schedule", "open", "strategy")  # reasons for which a trade ends
 
 
 def performance(results: "Results") -> list[Table]:
@@ -55,6 +56,18 @@ def trade_stats(results: "Results") -> list[Table]:
     better = dict.fromkeys((*names.values(), "mean_pnl"), True)
     note = f"The trades that have ended, after hedging and costs. {unit_note(results)}"
     return [Table("Wins and losses", note, table.rename(columns=names), higher_is_better=better)]
+
+
+def exits(results: "Results") -> list[Table]:
+    if not results.lenses or results.trades.empty:
+        return []
+    trips = results.round_trips
+    if trips["exit_reason"].isin(_ROUTINE).all():
+        return []
+    reasons = trips["exit_reason"].replace("open", "still open").map(heading_of).rename("reason")
+    table = trips["pnl"].groupby(["hedger", reasons], sort=False).agg(["size", "sum", "mean"])
+    table = table.set_axis(["trades", "P&L", "mean P&L"], axis=1)
+    return [Table("Why trades ended", f"After hedging and costs. {unit_note(results)}", table)]
 
 
 def round_trips(results: "Results") -> list[Table]:

@@ -75,6 +75,7 @@ def _attribution(results: "Results") -> Iterator[Table | Plot]:
 
 def _trades(results: "Results") -> Iterator[Table]:
     yield from book_tables.trade_stats(results)
+    yield from book_tables.exits(results)
     yield from book_tables.round_trips(results)
     if "premium" in results.lenses:
         yield attrs.evolve(tables.trade_premiums(results), folded=True)

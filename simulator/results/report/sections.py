@@ -127,14 +127,18 @@ def list_caveats(notices: Sequence[str], assumptions: Sequence[str]) -> list[str
 
 def study_page(study: Study) -> str:
     from simulator.results.report.page import render  # printing a section needs no template engine
+    from simulator.results.report.terms import planned_terms
 
     seen: list[str] = []
     parts = [Part(each.title, list(section_blocks(each, seen))) for each in study.sections]
     if (plot := heat_map(study)) is not None:
         parts.insert(0, Part(plot.title, [plot]))
     basis = remarks(study.notices, study.assumptions)
+    terms = None
     if isinstance(scenario := study.summary.get("scenario"), dict):
         basis.append(scenario_text(scenario))
+        if "paths" in study.summary:  # a sweep, or Monte Carlo
+            terms = planned_terms(_given(scenario), study.summary.get("keys", ()))
     parts.append(Part("Data and assumptions", basis))
     caveats = list_caveats(study.notices, study.assumptions)
-    return render(study.title, "", study.verdict, caveats, parts)
+    return render(study.title, "", study.verdict, caveats, parts, terms=terms)

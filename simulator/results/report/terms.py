@@ -6,7 +6,7 @@ They come from the saved scenario and the legs, so they need no file of the user
 import contextlib
 import inspect
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -71,17 +71,43 @@ class Terms:
 
 
 def terms_of(results: "Results") -> Terms:
+    strategies, currency = strategies_of(results), _own_currency(results)
+    sizes = [*_sizes(strategies, currency), *_vega_held(results)]
     facts = {
         "Traded": "\n".join(_traded(results)),
-        "Size": ("\n" if len(strategies_of(results)) > 1 else " ").join(_size(results)),
+        "Size": ("\n" if len(strategies) > 1 else " ").join(sizes),
         "Currency": _currency(results),
-        "Costs": _costs(results),
+        "Costs": _costs(results.scenario["costs"], currency, results.trades["costs"].any()),
     }
     if capital := results.scenario.get("capital"):
         rule = {"cboe": " Margin follows Cboe's rules.", "scan": " Margin is set by stress tests."}
         initial = _money(capital["initial"], results.currency)
         facts["Capital"] = f"{initial} at the start.{rule.get(capital.get('margin'), '')}"
-    tables = dict(zip(results.hedgers, results.scenario["hedgers"], strict=True))
+    return _with_hedgers(
+        facts, dict(zip(results.hedgers, results.scenario["hedgers"], strict=True))
+    )
+
+
+def planned_terms(scenario: Settings, varied: Sequence[str] = ()) -> Terms:
+    """Of many runs, which keep no legs. `varied` are the keys that a sweep changes."""
+    tables = listed_strategies(scenario["strategy"]) or [scenario["strategy"]]
+    strategies = {each.get("label") or _short_name(each): each for each in tables[:_STRATEGIES]}
+    currency, model = (scenario["market"].get(key) for key in ("currency", "model"))
+    facts = {
+        "Traded": "\n".join(
+            " ".join([f"{label}.", _docstring("strategy", table["name"]), *_rules(table)])
+            for label, table in strategies.items()
+        ),
+        "Size": " ".join(_sizes(strategies, currency)),
+        "Market": f"Simulated: {_value(model)[1:-1].removeprefix('name ')}." if model else "",
+        "Costs": _costs(scenario["costs"], currency),
+        "Varied": f"{listed(varied)}, in place of the settings here." if varied else "",
+    }
+    hedgers = {each["label"]: each for each in scenario["hedgers"]}
+    return _with_hedgers({name: text for name, text in facts.items() if text}, hedgers)
+
+
+def _with_hedgers(facts: Mapping[str, str], tables: Mapping[str, Settings]) -> Terms:
     timings = {label: _timing(each) for label, each in tables.items() if each["name"] != "none"}
     alike = len(timings) == len(tables) > 1 and len(set(timings.values())) == 1
     shared = f"All of them rebalance {timings.popitem()[1]}." if alike else ""
@@ -133,6 +159,12 @@ def _rules(table: Settings) -> Iterator[str]:
             if isinstance(limit := table.get(key), Mapping) and "premium" in limit:
                 said.append(key)
                 yield f"A trade is closed at a {outcome} of {limit['premium']:.0%} of its premium."
+        for key, act in (("signal", "trades only while"), ("exit_signal", "stays out while")):
+            if isinstance(signal := table.get(key), Mapping) and "name" in signal:
+                said.append(key)
+                levels = [f"{x} {signal[x]:g}" for x in ("above", "below") if x in signal]
+                days = "" if "series" in signal else f" over {signal.get('window', 21)} days"
+                yield f"It {act} {signal['name']}{days} is {listed(levels)}."
     if settings := _settings("strategy", table, tuple(said)):
         yield f"Settings: {settings}."
 
@@ -150,7 +182,12 @@ def _sides(legs: pd.DataFrame) -> str:
     options = legs[legs["type"].isin(["call", "put"]) & (legs["spot"] > 0)]
     if options.empty:
         return text
-    low, high = (options["strike"] / options["spot"]).quantile([0.1, 0.9]).map("{:.0%}".format)
+    moneyness = options["strike"] / options["spot"]
+    if options.groupby("type")["side"].nunique().max() > 1:  # a spread: say which legs are short
+        medians = moneyness.groupby([options["side"], options["type"]]).median().sort_values()
+        each = [f"{side} {kind}s at {x:.0%}" for (side, kind), x in medians.items()]
+        return f"{text} (typically {listed(each)} of spot)"
+    low, high = moneyness.quantile([0.1, 0.9]).map("{:.0%}".format)
     return f"{text}, struck at about {low if low == high else f'{low} to {high}'} of spot"
 
 
@@ -191,8 +228,7 @@ def _own_currency(results: "Results") -> str | None:
     return None if "fx" in results.tables.days else results.currency
 
 
-def _size(results: "Results") -> Iterator[str]:
-    strategies, currency = strategies_of(results), _own_currency(results)
+def _sizes(strategies: Mapping[str, Settings], currency: str | None) -> Iterator[str]:
     for label, table in list(strategies.items())[:_STRATEGIES]:
         size = table.get("size") if is_installed("strategy", table["name"]) else None
         for key, amount in size.items() if isinstance(size, Mapping) else ():
@@ -210,6 +246,9 @@ def _size(results: "Results") -> Iterator[str]:
                 f"{words.replace('1 units', '1 unit') if abs(amount) == 1 else words}"
                 f"{f', entered in {slices} parts' if slices > 1 else ' per trade'}."
             )
+
+
+def _vega_held(results: "Results") -> Iterator[str]:
     vega = results.book.groupby("date")["vega"].sum() * VOL_POINT
     if len(held := vega[vega != 0]):
         side, mean = "long" if held.mean() > 0 else "short", float(f"{abs(held.mean()):.3g}")
@@ -230,11 +269,10 @@ def _currency(results: "Results") -> str:
     return text
 
 
-def _costs(results: "Results") -> str:
-    costs = results.scenario["costs"]
+def _costs(costs: Settings, currency: str | None, paid_on_legs: bool = False) -> str:
     words = {
         "hedge_bps": "{} bp on each hedge trade",
-        "hedge_fixed": f"a fee of {_own_currency(results) or ''} {{}} per hedge trade",
+        "hedge_fixed": f"a fee of {currency or ''} {{}} per hedge trade",
         "hedge_impact_bps": "{} bp of market impact on a hedge of "
         f"{_amount(costs.get('hedge_impact_units', 1))} units",
         "option_vol_points": "{} vol points on each option trade",
@@ -247,7 +285,7 @@ def _costs(results: "Results") -> str:
         for key, cost in costs.items()
         if cost and key not in ("hedge_impact_units", "contract_size")
     ]
-    if not costs.get("option_vol_points") and results.trades["costs"].any():
+    if not costs.get("option_vol_points") and paid_on_legs:
         charged.append("the gap between each option's traded price and its mid")
     return f"The book pays {listed(charged)}." if charged else "No trading costs are charged."
 

@@ -5,10 +5,10 @@ import pytest
 from helpers import random_ticks, scenario, simulate
 
 from hedgers import Band, EveryPeriod, RegressionBeta
-from simulator import Costs, Execution, Hedger, Hedging, Limit, Size, run
+from simulator import Costs, Execution, Hedger, Hedging, Leg, Limit, Size, run, sweep
 from simulator.results.report.run_page import run_page
 from simulator.results.report.terms import terms_of
-from strategies import RiskReversal, ShortStraddle
+from strategies import RiskReversal, ShortStraddle, Signal, Structure
 
 TICKS = random_ticks(10)
 
@@ -58,6 +58,23 @@ def test_each_hedger_is_told_with_its_own_rule_and_settings():
         "Uses the custom model Half. Settings: share 0.5. Rebalances when the net delta is over "
         "15% of the position, filled at the next close, in lots of 100."
     )
+
+
+def test_a_spread_says_which_legs_are_short_and_a_signal_when_it_trades():
+    legs = [Leg("put", "90%"), Leg("put", "95%", -1)]
+    strategy = Structure(legs=legs, signal=Signal(name="vol-premium", above=-0.5, window=3))
+    traded = terms_of(simulate(TICKS, strategy)).facts["Traded"]
+    assert "(typically bought puts at 90% and sold puts at 95% of spot)" in traded
+    assert traded.endswith("It trades only while vol-premium over 3 days is above -0.5.")
+
+
+def test_the_page_of_a_sweep_begins_with_the_book_and_the_market(tmp_path):
+    plan = {"market": {"model": {"name": "gbm", "days": 5}}, "strategy": "put-write"}
+    plan |= {"hedgers": ["sticky-strike"], "costs": {"hedge_bps": 3}}
+    sweep(plan, {"strategy.tenor": ["1W", "2W"]}, paths=10).save(tmp_path / "out")
+    top = (tmp_path / "out/report.html").read_text(encoding="utf-8").partition("</header>")[0]
+    for words in ("put-write.", "100 of notional", "Simulated: gbm", "3 bp", "strategy.tenor, in"):
+        assert words in top
 
 
 def test_a_book_shows_its_capital_and_each_strategy():
