@@ -6,11 +6,13 @@ from .call_spread import CallSpread as CallSpread
 from .collar import Collar as Collar
 from .dispersion import Dispersion as Dispersion
 from .dynamic_gamma import DynamicGamma as DynamicGamma
+from .future_vs_variance import FutureVsVariance as FutureVsVariance
 from .index_straddles import IndexStraddle1M as IndexStraddle1M
 from .index_straddles import IndexStraddle3M as IndexStraddle3M
 from .iron_butterfly import IronButterfly as IronButterfly
 from .iron_condor import IronCondor as IronCondor
 from .long_straddle import LongStraddle as LongStraddle
+from .pair import Pair as Pair
 from .protective_put import ProtectivePut as ProtectivePut
 from .put_spread import PutSpread as PutSpread
 from .put_write import PutWrite as PutWrite
@@ -23,3 +25,4 @@ from .strangle import Strangle as Strangle
 from .structure import Structure as Structure
 from .swap import Swap as Swap
 from .variance_strip import VarianceStrip as VarianceStrip
+from .vol_futures_roll import VolFuturesRoll as VolFuturesRoll

@@ -63,13 +63,20 @@ def _has_own_price(chunk: Chunk, step: int, leg: PositionRecord) -> bool:
 
 @routine
 def _trade_shares(engine: Engine, book: Book, position: int, bought: float) -> None:
-    """Shares are netted over the step. Futures are not, since a roll trades two contracts."""
-    leg = engine.legs[position]
-    if leg.contract:
-        cost = engine.setup.hedge_cost * abs(bought * spot_of(engine, book, leg))
-        _pay(engine, book, leg, cost + engine.setup.unit_cost * abs(bought))
+    """Shares are netted over the step, and so is each future that already has a book."""
+    leg, held = engine.legs[position], book
+    while held.contract != leg.contract and held.next_contract:
+        held = engine.books[held.next_contract]
+    if held.contract == leg.contract:
+        held.shares, held.share_leg = held.shares + bought, position
     else:
-        book.shares, book.share_leg = book.shares + bought, position
+        _pay_for_shares(engine, book, leg, bought)
+
+
+@routine
+def _pay_for_shares(engine: Engine, book: Book, leg: PositionRecord, bought: float) -> None:
+    cost = engine.setup.hedge_cost * abs(bought) * abs(spot_of(engine, book, leg))
+    _pay(engine, book, leg, cost + engine.setup.unit_cost * abs(bought))
 
 
 @routine
@@ -161,11 +168,14 @@ def fill_orders(engine: Engine, symbol: int) -> Outcome:
             if done and order.next == NONE:
                 book.last_order = before
             index = order.next
-    if book.shares:  # at a roll only the net change trades
-        cost = engine.setup.hedge_cost * abs(book.shares) * book.spot
-        cost += engine.setup.unit_cost * abs(book.shares)
-        _pay(engine, book, engine.legs[book.share_leg], cost)
-        book.shares = 0.0
+    held = book
+    while True:
+        if held.shares:  # at a roll only the net change trades
+            _pay_for_shares(engine, book, engine.legs[held.share_leg], held.shares)
+            held.shares = 0.0
+        if not held.next_contract:
+            break
+        held = engine.books[held.next_contract]
     if book.unplaced:
         book.unplaced, engine.block.home = 0, symbol
         return Outcome.NEW_CONTRACT

@@ -25,6 +25,7 @@ class Instrument:
     mark: Kernel
     capabilities: int = 0  # see `engine.positions`
     sign: float = 0.0  # of a vanilla: 1 for a call, -1 for a put
+    needs_vols: bool = True  # an order for it waits for fresh vol marks
 
     keys: tuple[str, ...] = ()  # of `Leg`, which no other instrument takes
     terms: Callable[["Leg"], Record] | None = None  # checks a leg, and gives its record of terms

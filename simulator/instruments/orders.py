@@ -60,6 +60,7 @@ class Leg:
     A swap is struck at its fair level, or at the vol given as `strike`, and settles at no more than
     `cap` times that. A corridor runs from `low` to `high`, in percent of spot at the trade. Forward
     variance accrues from the tenor `start`. `vol_of_vol` sets a vol swap's convexity.
+    The underlying pays `fee` a year on its value, long or short.
     """
 
     type: str
@@ -73,6 +74,7 @@ class Leg:
     high: str | None = attrs.field(default=None, kw_only=True)
     start: str | datetime.date | None = attrs.field(default=None, kw_only=True)
     vol_of_vol: float | None = attrs.field(default=None, kw_only=True)
+    fee: float | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         validate_choices(self)
@@ -159,3 +161,7 @@ class Order:
             raise InputError('close_before is in days, weeks or trading days, such as "5B".')
         if self.multiplier is not None and not 0 < self.multiplier < math.inf:
             raise InputError("multiplier must be positive.")
+
+    @property
+    def needs_vols(self) -> bool:
+        return any(INSTRUMENTS[leg.type].needs_vols for leg in self.legs)

@@ -16,6 +16,7 @@ from marketdata.conventions.calendars import (
     date_number,
     day_of,
     nearest_monthly,
+    on_or_after_date,
 )
 from marketdata.conventions.expiries import expiry_day
 from marketdata.conventions.strikes import parse_option_strike
@@ -24,6 +25,7 @@ from marketdata.errors import InputError
 from marketdata.surface.records import Chunk
 from marketdata.surface.sampling import Sample, sample
 from marketdata.tape.history import History
+from marketdata.ticks import Kind
 from simulator.contracts.risk import Source
 from simulator.engine.positions import PER_SHARE
 from simulator.engine.resolving import quote_order
@@ -110,6 +112,11 @@ class Context:
             days.table["date"][nearest_monthly(days, today, day) if expiries == "monthly" else day]
         )
 
+    def trading_days(self, start: datetime.date, end: datetime.date) -> int:
+        """The calendar's trading days from `start`, which counts, to `end`, which does not."""
+        days = self._replay.tape.days
+        return on_or_after_date(days, date_number(end)) - on_or_after_date(days, date_number(start))
+
     def open(self, order: Order) -> int:
         """Enter an order. Returns its number, for `close`."""
         if not isinstance(order, Order):
@@ -194,6 +201,29 @@ class Context:
         books = engine.books[: len(self.symbols)]
         return np.where(engine.chunk.day[books["step"]] == today, books["spot"], np.nan)
 
+    def futures(self, symbol: str | None = None) -> dict[datetime.date, float]:
+        """Each contract that expires after today, in order, with its price; NaN for none today."""
+        engine, today = self._replay.engine, self._today()
+        chunk, step = engine.chunk, engine.books["step"][self._read(symbol)]
+        snapshot, table = chunk.snapshots[chunk.snapshot[step]], chunk.days.table
+        points = chunk.points[snapshot["first_point"] : snapshot["end_point"]]
+        live = (points["kind"] == Kind.FUTURE) & (points["maturity"] > table["close"][today])
+        points = points[live]
+        dates = table["date"][np.searchsorted(table["close"], points["maturity"])]
+        prices = np.where(points["day"] == today, points["value"], np.nan)
+        return dict(zip(dates.astype("M8[D]").tolist(), prices.tolist(), strict=True))
+
+    def fx(self, symbol: str | None = None) -> float:
+        """One unit of a symbol's currency in the reporting one, at yesterday's close; or NaN."""
+        engine = self._replay.engine
+        if self._replay.currencies.is_mixed:
+            raise InputError(
+                "the symbols are in several currencies, and the files have no rates to convert by. "
+                "Add their closes, and set `currency` under [market]."
+            )
+        row = engine.books["currency"][self._read(symbol)]
+        return (float(engine.fx[row, self._today() - 1]) or math.nan) if row else 1.0
+
     def vol(
         self,
         symbol: str | None = None,
@@ -220,7 +250,7 @@ class Context:
     def quote(self, order: Order) -> list[Quote]:
         """An order's legs at the latest spot, without trading. Empty without fresh vol marks."""
         replay, symbol = self._replay, self._read(order.symbol)
-        if math.isnan(self.vol(order.symbol)):
+        if math.isnan(self.vol(order.symbol) if order.needs_vols else self.spot(order.symbol)):
             return []
         engine = replay.engine
         replay.call_kernel(quote_order, symbol, replay.orders.draft(symbol, order))

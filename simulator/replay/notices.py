@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from marketdata.errors import InputError
-from simulator.engine.positions import VANILLA, Exit
+from simulator.engine.positions import DELTA_ONE, VANILLA, Exit
 from simulator.replay.columns import LedgerColumns, account_of
 from simulator.replay.ledger import DayTable
 from simulator.replay.replay import Replay
@@ -82,8 +82,21 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
     yield from settlement_notices(replay)
     yield from cap_notices(engine, replay.symbols)
     yield from assumed_vol_notices(replay)
+    yield from _hedged_away(replay, days)
     yield from _unexplained(replay, days)
     yield from hedger_notices(replay)
+
+
+def _hedged_away(replay: Replay, days: DayTable) -> Iterator[str]:
+    """A position in shares or futures alone is all delta."""
+    legs, hedgers = replay.engine.legs[: replay.engine.status.legs], replay.columns.hedgers
+    if not len(legs) or not (legs["capabilities"] & DELTA_ONE).all():
+        return
+    if all(days.frame[f"{i}.hedge_pnl"].any() for i in range(len(hedgers))):
+        yield (
+            "The book holds only shares or futures, so a delta hedge cancels it. "
+            "To see its own P&L, add the hedger `none`."
+        )
 
 
 def _unexplained(replay: Replay, days: DayTable) -> Iterator[str]:

@@ -36,7 +36,6 @@ class OrderBook:
         self.reasons: dict[tuple[int, int], list[tuple[int, str]]] = {}  # by symbol and target
         self.on_nav: dict[int, float] = {}  # the multiples of the orders that are sized on it
         self.nav_in: Callable[[Array], Array] = _no_capital  # the currency of each symbol
-        self.shares_without_vols = False  # whether an order for the underlying waits for none
         self._specs: dict[tuple[Sequence[Leg], object, bool, bool], tuple[int, int]] = {}
         self._specs_used = self._terms_used = 0
 
@@ -83,7 +82,7 @@ class OrderBook:
         record["monthly"], record["repeat"] = order.expiries == "monthly", order.repeat
         record["hold"] = NO_TENOR if order.hold is None else parse_tenor(order.hold)
         record["close_before"] = parse_tenor(order.close_before) if order.close_before else NO_TENOR
-        record["without_vols"] = self.shares_without_vols and order.legs[0].type == "underlying"
+        record["without_vols"] = not order.needs_vols
         record["multiplier"] = order.multiplier or 0.0
         return len(self.entered)
 

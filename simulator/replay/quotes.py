@@ -71,7 +71,6 @@ class ContractReplay:
         engine = self.replay.engine
         engine.hedgers["account"], engine.hedgers["own"] = _writer(), self.out.address
         engine.setup.detail = Detail.ALL
-        self.replay.orders.shares_without_vols = True
 
     def play(self, chunk: Chunk, quotes: Array) -> None:
         """Fill `quotes`, which has a row for each contract and a column for each step."""
