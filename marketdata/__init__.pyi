@@ -31,6 +31,13 @@ from .pricing.black import VOL_POINT as VOL_POINT
 from .pricing.black import Greeks as Greeks
 from .pricing.black import black_scholes as black_scholes
 from .pricing.black_76 import black_76 as black_76
+from .pricing.credit import credit_skew as credit_skew
+from .pricing.credit import no_default_vol as no_default_vol
+from .pricing.credit import put_bounds as put_bounds
+from .pricing.credit import risky_annuity as risky_annuity
+from .pricing.firm_value import barrier_spread as barrier_spread
+from .pricing.firm_value import implied_barrier as implied_barrier
+from .pricing.firm_value import merton_firm as merton_firm
 from .pricing.implied_vol import implied_vol as implied_vol
 from .readers.blotter import Fill as Fill
 from .readers.blotter import read_blotter as read_blotter

@@ -81,6 +81,8 @@ def a_saved_run_repeats(draw, base):
 
 
 def a_simulated_path_equals_its_replay(draw, _):
+    if len(draw.related):
+        pytest.skip("no model gives the ticks that it needs")
     paths = monte_carlo(draw.simulated(), paths=3, workers=1)
     ledger = paths.replay(2).ledger
     totals = ledger.groupby("hedger", observed=True)["pnl"].sum()[paths.pnl.columns]

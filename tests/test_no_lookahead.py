@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 from helpers import frame, random_ticks, scenario, tick
 from helpers.busy import COSTS, Busy, ragged_ticks, varied_hedgers
+from helpers.related import with_related
 from helpers.ticks import instants
 
 from hedgers.expected_vol import Forecast
@@ -38,6 +39,9 @@ SETTINGS = {
         {"stop_loss": {"premium": 0.1}, "take_profit": {"premium": 0.1}, "reenter": "at-once"},
     ],
     "blotter": [{"file": "fills.csv"}],
+    "vol-futures-roll": [{"symbol": "VIX"}],
+    "future-vs-variance": [{"symbol": "X"}],
+    "pair": [{"enter_at": 1, "window": 20}],
     "swap": [{}, {"type": "vol-swap"}],
     "dispersion": [{"index": "INDEX"}, {"index": "INDEX", "tenor": "1W", "margin": -0.5}],
     "dynamic-gamma": [{"index": "INDEX", "min_months": 6}],
@@ -100,7 +104,8 @@ def plan_of(strategy, hedger, ticks):
 def test_no_strategy_looks_ahead(strategy, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("fills.csv").write_text(FILLS)
-    ticks = basket() if "index" in strategy else single()
+    ticks = basket() if "index" in strategy or strategy["name"] == "pair" else single()
+    ticks = with_related(ticks, strategy["name"])
     assert_no_lookahead(plan_of(strategy, "sticky-strike", ticks))
 
 

@@ -94,16 +94,15 @@ def implied_barrier(
     recovery: float,
     uncertainty: float,
 ) -> float:
-    """The barrier at which `barrier_spread` gives `spread`; NaN where none does."""
-    low, high = math.log(_LOWEST), math.log(_HIGHEST)
-    gap = math.nan
-    for _ in range(45):
-        middle = (low + high) / 2
-        cushion = math.exp(-middle)
+    """The lowest barrier at which `barrier_spread` gives `spread`; NaN where none does."""
+    low, ratio, gap = _LOWEST, 2.0, math.nan
+    while ratio > 1 + 1e-10 and low < _HIGHEST:  # double it until it passes, and then bisect
+        cushion = 1 / (low * ratio)
         hazard = _hazard(cushion, vol * cushion / (cushion + 1), time, rate, uncertainty)
         gap = (1 - recovery) * hazard / spread - 1
-        low, high = (middle, high) if gap < 0 else (low, middle)
-    return spot * math.exp(low) if abs(gap) < 1e-6 else math.nan
+        low *= ratio if gap < 0 else 1.0
+        ratio = ratio if gap < 0 and ratio == 2.0 else math.sqrt(ratio)
+    return spot * low if abs(gap) < 1e-6 else math.nan
 
 
 @kernel
@@ -121,7 +120,9 @@ def _default_by(cushion: float, asset_vol: float, time: float, uncertainty: floa
 
 
 @routine
-def _hazard(cushion: float, asset_vol: float, time: float, rate: float, uncertainty: float) -> float:
+def _hazard(
+    cushion: float, asset_vol: float, time: float, rate: float, uncertainty: float
+) -> float:
     """The value of 1 paid at default, over that of 1 a year paid until then."""
     riskless = lost = 0.0
     for i in range(len(_NODES)):

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from helpers.related import with_related
 
 from marketdata import Market
 from marketdata.synthetic.ticks import model_ticks
@@ -101,6 +102,24 @@ STRATEGIES = {  # a rolling structure also gets the keys of ROLLING
     },
     "dynamic-gamma": {"notional": money(100), "min_months": 6, "select": ["cheap", "all"]},
     "blotter": {"file": "fills.csv"},
+    "vol-futures-roll": {
+        "symbol": "VIX",
+        "size": [{"notional": money(100)}, {"vega": money(-2)}],
+        "leverage": [None, 2.0, -0.5],
+        "fee": [None, 0.01],
+    },
+    "future-vs-variance": {"symbol": "X", "size": {"vega": money(1)}, "tenor": ["1W", "1M"]},
+    "pair": {
+        "kind": Together(
+            {"size": {"notional": money(100)}, "borrow": [None, 0.02]},
+            {"instrument": ["call", "put", "straddle"], "size": SIZE},
+            {"instrument": "variance-swap", "size": {"vega": money(1)}},
+        ),
+        "beta": [1.2, "rolling", "vol"],
+        "window": 8,
+        "tenor": ["1W", "1M"],
+        "watching": Together({}, {"stop_loss": {"money": money(0.5)}}),
+    },
 }
 FILLS = [  # day of the run, type, strike, days to expiry, quantity
     (0, "call", price(100), 15, shares(-3)),
@@ -174,6 +193,7 @@ MODEL = {
 }
 BASKET = {"kind": Together({"name": "basket", "members": ("A", "B", "C"), "implied": 0.29})}
 MODELS = {"dispersion": BASKET, "dynamic-gamma": BASKET | {"days": 180}}  # by strategy
+MODELS["pair"] = BASKET
 OUTPUT = {"lenses": [None, None, (), ("greeks",)]}
 DIVIDENDS = [None, "plain", "announced"]
 SPLITS = [None, None, 2.0, 0.25]  # new shares for one old
@@ -261,6 +281,7 @@ class Draw:
     def scenario(self, *, level=1, size=1, split="as drawn"):
         """The scenario on ticks. It writes any file that it needs into the current folder."""
         ticks = self.ticks(level, self.split if split == "as drawn" else split)
+        ticks = pd.concat([self.related, ticks]) if len(self.related) else ticks
         return self._load(resolved(self.table, level, size), {"files": [ticks]}, level, size)
 
     def ticks(self, level, split):
@@ -282,6 +303,11 @@ class Draw:
         ticks.loc[later, "value"] /= split
         first = ticks[later].nsmallest(1, "time")
         return pd.concat([ticks, first.assign(kind="split", value=split, tenor="")])
+
+    @functools.cached_property
+    def related(self):
+        """The ticks that the strategy needs and no model gives."""
+        return with_related(self._path, self.table["strategy"]["name"])[: -len(self._path)]
 
     @functools.cached_property
     def _path(self):

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 import pytest
 from helpers import random_ticks
+from helpers.related import NEEDS_TICKS
 
 from marketdata import Market
 from simulator import CheckError, Hedger, Rule, check, list_plugins
@@ -17,8 +18,10 @@ from simulator.checks.trial import Trial
 from strategies import ShortStraddle
 
 NEEDED = {"structure": {"legs": [{"type": "put", "strike": "95%"}]}}
+NEEDED["pair"] = {"window": 10}
+OWN_FILES = ("blotter", *NEEDS_TICKS)
 BUILT_IN = [
-    (each.name, NEEDED.get(each.name, {})) for each in list_plugins() if each.name != "blotter"
+    (each.name, NEEDED.get(each.name, {})) for each in list_plugins() if each.name not in OWN_FILES
 ]
 BUILT_IN += [("expected-vol", {"forecast": each}) for each in ("garch", "yang-zhang")]
 

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import Orders, close, daily, fixing, frame, random_ticks, simulate, straddle
+from helpers.related import NEEDS_TICKS
 
 import simulator
 from marketdata import InputError, Market
@@ -23,6 +24,7 @@ ARGUMENTS = {
     "blotter": {"file": "fills.csv"},
     "structure": {"legs": [Leg("underlying"), Leg("call", "105%", -2), Leg("variance-swap")]},
     "dispersion": {"index": "X"},
+    "pair": {"against": "Y", "instrument": "straddle"},
     "dynamic-gamma": {"index": "X", "select": "all", "min_months": 6},
 }
 
@@ -37,7 +39,7 @@ def tape():
     return Market(ticks, start="2023-12-01").load()
 
 
-@pytest.mark.parametrize("name", plugins("strategy"))
+@pytest.mark.parametrize("name", [x for x in plugins("strategy") if x not in NEEDS_TICKS])
 def test_every_lens_and_grouping_adds_up_to_pnl_under_every_hedger(
     tape, name, tmp_path, monkeypatch
 ):
