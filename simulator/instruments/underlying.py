@@ -43,10 +43,17 @@ def mark_underlying(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         marks.gamma[i] = marks.vega[i] = marks.theta[i] = marks.vanna[i] = marks.volga[i] = 0.0
         marks.vol[i] = marks.slope[i] = marks.rate[i] = marks.yield_[i] = marks.x[i] = 0.0
         marks.marked_x[i] = marks.atm[i] = marks.skew[i] = marks.curvature[i] = 0.0
-    fee = _terms(engine.terms, engine.specs[leg.spec].terms).fee * abs(leg.quantity)
     for i in range(1, count + 1):
-        charged = fee * abs(rows.spot[i - 1]) * (rows.years[i] - rows.years[i - 1])
-        engine.flows.option_carry[i] += leg.quantity * rows.dividends[i] - charged
+        engine.flows.option_carry[i] += leg.quantity * rows.dividends[i]
+
+
+@hook
+def mark_with_fee(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
+    mark_underlying(engine, leg, marks)
+    rows, fee = engine.rows, _terms(engine.terms, engine.specs[leg.spec].terms).fee
+    for i in range(engine.block.rows):
+        years = rows.years[i + 1] - rows.years[i]
+        engine.flows.option_carry[i + 1] -= fee * abs(leg.quantity * rows.spot[i]) * years
 
 
 @hook
@@ -56,7 +63,7 @@ def reprice_underlying(engine: Engine, leg: PositionRecord, marks: Marks, at: Pr
 
 UNDERLYING = Instrument(
     resolve=resolve_underlying,
-    mark=mark_underlying,
+    mark=mark_with_fee,
     capabilities=DELTA_ONE | PER_SHARE,
     needs_vols=False,
     keys=("fee",),
