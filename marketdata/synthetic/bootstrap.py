@@ -83,7 +83,8 @@ class Bootstrap(Model):
             spots = walk(self.spot, means, np.ones(self.days), moves)
             return Paths(spots[:, None], marks[:, None])
 
-        return Sampler((history.symbol,), quotes, draw, notices=tuple(notices))
+        flat = quotes is FLAT
+        return Sampler((history.symbol,), quotes, draw, (), tuple(notices), not flat, flat)
 
     def _history(self, grid: Grid) -> "History":
         if not grid.market.files:

@@ -46,7 +46,7 @@ class Gbm(Model):
             spots = draws.walk(0, self.spot, *moments)
             return Paths(spots[:, None], np.array(self.implied or self.vol))
 
-        return Sampler((self.symbol,), FLAT, draw)
+        return Sampler((self.symbol,), FLAT, draw, moving=False)
 
 
 @attrs.frozen(kw_only=True)
@@ -110,4 +110,6 @@ class Basket(Model):
             spots[:, 0, 0], spots[:, 0, 1:] = self.spot, self.spot * np.cumprod(growth, axis=1)
             return Paths(spots, np.r_[index_vol, implied][:, None, None])
 
-        return Sampler((self.symbol, *self.members), FLAT, draw, tuple(weights.tolist()))
+        return Sampler(
+            (self.symbol, *self.members), FLAT, draw, tuple(weights.tolist()), moving=False
+        )

@@ -67,7 +67,7 @@ class Merton(Model):
             )
             return Paths(walk(self.spot, means, np.ones(steps), moves)[:, None], vols)
 
-        return Sampler((self.symbol,), quotes, draw)
+        return Sampler((self.symbol,), quotes, draw, moving=False)
 
 
 @kernel

@@ -86,13 +86,15 @@ class Paths(NamedTuple):
 
 
 class Sampler(NamedTuple):
-    """A model made ready for one grid. With `FLAT` quotes, its vols never move."""
+    """A model made ready for one grid."""
 
     symbols: tuple[str, ...]
     quotes: Quotes
     draw: Callable[[Draws], Paths]
     weights: tuple[float, ...] = ()  # of the symbols after the first, which is their index
     notices: tuple[str, ...] = ()
+    moving: bool = True  # its vols
+    opens_alike: bool = True  # on every path
 
 
 @attrs.frozen(kw_only=True)

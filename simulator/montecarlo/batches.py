@@ -20,6 +20,8 @@ from simulator.engine.loop import advance
 from simulator.engine.state import NEVER, Engine
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.montecarlo.kernel import Batch, replay_paths
+from simulator.montecarlo.smile_kernel import write_path, write_smiles
+from simulator.montecarlo.smile_plan import SmilePlan, can_write_smiles, own_copy
 from simulator.plugins.jit.reads import fields_read
 from simulator.replay.replay import Replay
 from simulator.scenarios.scenario import Scenario
@@ -61,6 +63,11 @@ def _advance_at() -> int:
     return address_of(advance, hooks.advance)
 
 
+@functools.cache
+def _write_at() -> int:
+    return address_of(write_path, write_smiles)
+
+
 class Batcher:
     """Belongs to one thread. `pilot` has run the strategy over one path, and gives its orders."""
 
@@ -97,16 +104,22 @@ class Batcher:
             cash=cash,
         )
         self._opening = np.zeros(len(self._replay.columns.day_columns)), np.zeros(len(cash))
-        self._marked_once = marked_once
+        self._shares_chunk = marked_once or can_write_smiles(simulation, pilot.engine.chunk)
+        self._smiles: SmilePlan | None = None
         if marked_once:
-            self._share_opening(pilot.engine.chunk)
+            chunk = copy.copy(pilot.engine.chunk)
+            chunk.spot = chunk.spot.copy()
+            self._share(chunk)
+        elif self._shares_chunk:
+            self._share(own_copy(pilot.engine.chunk))
+            self._smiles = SmilePlan(simulation, pilot, engine)
 
     def replay(self, paths: Paths) -> tuple[Array, Array, list[int]]:
         """A row a path of the day columns' totals and of discounted cash; and the paths that
         stopped short, by a fault or for want of room.
         """
         batch = self._batch
-        if self._marked_once:
+        if self._shares_chunk:
             every = self._rows == list(range(paths.spots.shape[1]))
             spots = paths.spots if every else paths.spots.take(self._rows, axis=1)
             batch.spots = spots.reshape(-1, spots.shape[2])
@@ -115,23 +128,28 @@ class Batcher:
             (chunk,) = whole_tape(self._simulation, ticks).stream(ticks.symbols).chunks
             batch.bounds, chunk.bounds = chunk.bounds, chunk.bounds[: len(self._rows) + 1].copy()
             self._load(chunk)
-        return self._run(len(paths.spots), NEVER - 1)
+        if self._smiles:
+            batch.smiles = self._smiles.for_paths(paths)
+        days, present, stopped = self._run(len(paths.spots), NEVER - 1)
+        if self._smiles and self._smiles.is_narrow and (stopped or np.isnan(days).any()):
+            self._smiles.widen()
+            return self.replay(paths)
+        return days, present, stopped
 
-    def _share_opening(self, template: Chunk) -> None:
-        """All paths open alike, so their first instant is played once, and is where each starts."""
-        chunk = copy.copy(template)
-        chunk.spot = chunk.spot.copy()
+    def _share(self, chunk: Chunk) -> None:
+        """Where all paths open alike, their first instant is played once, and each starts there."""
         self._load(chunk)
         self._engine.books["step"] = chunk.bounds[:-1]
         self._batch.fresh[:] = self._batch.state
-        days, present, _ = self._run(1, int(self._simulation.grid.times[0]))
-        self._opening, self._batch.fresh[:] = (days[0], present[0]), self._batch.state
+        if self._simulation.sampler.opens_alike:
+            days, present, _ = self._run(1, int(self._simulation.grid.times[0]))
+            self._opening, self._batch.fresh[:] = (days[0], present[0]), self._batch.state
 
     def _run(self, count: int, until: int) -> tuple[Array, Array, list[int]]:
         engine, batch = self._engine, self._batch
         engine.days, batch.present = (each[None].repeat(count, axis=0) for each in self._opening)
-        stopped = [-1]
-        while (path := replay_paths(engine, batch, _advance_at(), stopped[-1] + 1, until)) < count:
+        stopped, at = [-1], (_advance_at(), _write_at() if self._smiles else 0)
+        while (path := replay_paths(engine, batch, *at, stopped[-1] + 1, until)) < count:
             stopped.append(path)
             engine.events[:] = 0.0
         return engine.days, batch.present, stopped[1:]

@@ -17,6 +17,7 @@ from marketdata.synthetic.ticks import Simulation
 from marketdata.tape.loading import Tape
 from simulator.errors import PluginError
 from simulator.montecarlo.batches import Batcher, can_batch, may_notice_marks, whole_tape
+from simulator.montecarlo.smile_plan import can_write_smiles
 from simulator.plugins.binding import SERIES, Series
 from simulator.replay.columns import LedgerColumns, account_of
 from simulator.replay.notices import hedger_notices
@@ -24,6 +25,7 @@ from simulator.replay.replay import Replay
 from simulator.scenarios.scenario import Scenario, by_strategy
 
 _BATCH_TICKS = 1 << 18  # at most: enough to make little of the Python around each batch
+_SMILE_TICKS = 3  # what a step counts for, when its smiles are written in place
 _PYTHON_PATHS = 64  # in a batch that goes path by path
 _RUN_TICKS = 2000  # starting a run from Python costs about as much as this many interpreted ticks
 _ROUNDING = 1e-12
@@ -60,7 +62,10 @@ class PathJob:
             marked = self._play_pilot()
             if self.batched and np.abs(days - marked).max() <= _ROUNDING * np.abs(marked).max():
                 self.pilot, self.marked_once = sharing, True
-        size = max(_BATCH_TICKS // self.simulation.size, 1)
+        ticks = self.simulation.size
+        if not self.simulation.flat and can_write_smiles(self.simulation, self.pilot.engine.chunk):
+            ticks = _SMILE_TICKS * len(self.simulation.grid.times)
+        size = max(_BATCH_TICKS // ticks, 1)
         size = size if self.batched else min(size, _PYTHON_PATHS)
         batches = 1 << ((paths - 1) // size).bit_length()  # a power of two shares out evenly
         self.size = -(-paths // batches)

@@ -5,6 +5,7 @@ from marketdata.compiled.prefetch import prefetch
 from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix
 from simulator.engine import hooks
 from simulator.engine.state import Engine, Outcome
+from simulator.montecarlo.smile_kernel import PathSmiles, write_smiles
 
 
 class Batch(Bundle):
@@ -16,11 +17,14 @@ class Batch(Bundle):
     bounds: Ints  # the first step of each path and symbol, or none
     discounts: Floats  # at each instant of a path, or none
     cash: Ints  # the columns of the engine's events that make up P&L
+    smiles: PathSmiles
     present: Matrix  # a row for each path: those columns, discounted and summed
 
 
 @kernel
-def replay_paths(engine: Engine, batch: Batch, advance_at: int, first: int, until: int) -> int:
+def replay_paths(
+    engine: Engine, batch: Batch, advance_at: int, smiles_at: int, first: int, until: int
+) -> int:
     """Add each path from `first`, up to the instant `until`, into its row of `engine.days`.
     Returns the first path that did not finish.
 
@@ -39,6 +43,8 @@ def replay_paths(engine: Engine, batch: Batch, advance_at: int, first: int, unti
             elif len(batch.spots):
                 steps = chunk.spot[lead_in + 1 : chunk.bounds[symbol + 1]]
                 _copy(steps, batch.spots[path * symbols + symbol])
+        if smiles_at:
+            write_smiles(smiles_at, chunk, batch.smiles, path)
         if (path + 1) * symbols < len(batch.spots):
             _fetch_ahead(batch.spots[(path + 1) * symbols])
         if hooks.advance(advance_at, engine, until, True) != Outcome.DONE.value:
