@@ -1,5 +1,6 @@
 """The published rules of four of Cboe's strategy indices, as one strategy."""
 
+import datetime
 import math
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
@@ -9,6 +10,7 @@ import attrs
 from simulator.contracts.strategy import Strategy
 from simulator.instruments.orders import Leg, Order, Size
 from simulator.replay.context import Context, Quote
+from simulator.studies.roll_mornings import sale_time
 
 STRIKE_STEP = 5.0
 _COVER = 10  # CNDR's bills, in multiples of its widest spread
@@ -77,12 +79,17 @@ class Benchmark(Strategy):
     index: str
     symbol: str
     settle: Literal["AM", "PM"] = "PM"
+    morning: bool = False  # trade at Cboe's time of day, and not at the close
 
     def on_start(self, context: Context) -> None:
-        context.set_timer(context.expiry("1D", expiries="monthly"))
+        self._roll_on(context, context.expiry("1D", expiries="monthly"))
+
+    def _roll_on(self, context: Context, date: datetime.date) -> None:
+        context.set_timer(sale_time(date) if self.morning else date)
 
     def on_timer(self, context: Context, name: str) -> None:
-        context.close(reason="schedule")  # the shares: the options have expired
+        at: Literal["close", "tick"] = "tick" if self.morning else "close"
+        context.close(at=at, reason="schedule")  # the shares: the options have expired
         if not (context.vol() > 0 and context.spots()[0] > 0):
             context.notify("Some rolls were put off to the next day with a close and fresh vols.")
             context.set_timer("1B")
@@ -99,8 +106,8 @@ class Benchmark(Strategy):
         quotes = context.quote(order := Order(self.symbol, legs, expiry))
         cost = sum(each.quantity * each.price for each in quotes)
         units = context.nav() / (cost + rules.bills(quotes, self._discount(context, order)))
-        context.open(attrs.evolve(order, size=Size(units=units)))
-        context.set_timer(expiry)
+        context.open(attrs.evolve(order, size=Size(units=units), at=at))
+        self._roll_on(context, expiry)
 
     def _discount(self, context: Context, order: Order) -> float:
         """To expiry, from the price of a box spread."""

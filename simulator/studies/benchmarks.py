@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import attrs
 import numpy as np
@@ -20,6 +20,7 @@ from simulator.scenarios.capital import Capital
 from simulator.scenarios.scenario import Costs, Output, Scenario
 from simulator.scenarios.series import read_series
 from simulator.studies.benchmark_rules import RULES, Benchmark
+from simulator.studies.roll_mornings import morning_ticks
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _YEAR = pd.Timedelta(days=365.25)
@@ -34,11 +35,13 @@ def benchmarks_study(
     symbol: str | None = None,
     *,
     half_spread: float = 0.5,
+    at_close: bool = False,
 ) -> Study:
     """Rebuild those of BXM, PUT, PPUT and CNDR that `indices` have a column of levels for.
 
     Where several tables have a day, the first serves. If the market has no dividends, the columns
     SPTR and SPX give them. Each option trade but CNDR's pays `half_spread`, in vol points.
+    The indices roll in the morning, at estimated prices, unless `at_close` is set.
     """
     published, notices = _published(indices)
     tape = market.load()
@@ -48,16 +51,26 @@ def benchmarks_study(
     if tape.symbol(symbol).is_future:
         raise InputError(f"{symbol} is a future, and Cboe's indices hold the index itself.")
     tape, assumptions = _with_dividends(market, tape, symbol, published, notices)
-    has_opens = bool(tape.prepare([symbol]).history(symbol).bars["open"].notna().any())
+    bars = tape.prepare([symbol]).history(symbol).bars
+    has_opens = bool(bars["open"].notna().any())
+    if not at_close and not tape.spans().reindex(columns=["fixing"]).loc[symbol, "fixing"] > 0:
+        files = [*tape.market.files, morning_ticks(symbol, bars)]
+        tape = attrs.evolve(tape.market, files=files).load()
+        assumptions.append(
+            f"The files have no morning prices{'' if has_opens else ' or opens'}, so those of each "
+            "roll day are interpolated from the prices around them, that day's close included. "
+            "--at-close uses only the prices given."
+        )
+    settle: Literal["AM", "PM"] = "AM" if has_opens or not at_close else "PM"
     levels, rows, gaps, periods = dict[str, pd.Series](), {}, {}, {}
     costs, output = Costs(option_vol_points=half_spread), Output(ledger="totals", lenses=())
     for name in (each for each in RULES if each in published):
-        strategy = Benchmark(index=name, symbol=symbol, settle="AM" if has_opens else "PM")
+        strategy = Benchmark(index=name, symbol=symbol, settle=settle, morning=not at_close)
         paid = Costs() if RULES[name].at_mid else costs
         made = Scenario(tape, strategy, ["none"], costs=paid, output=output, capital=Capital(100))
         results = run(made, quick=True)
-        # What a notice says of P&L is in units of no interest here.
-        notices += [each.partition(" If it is that much")[0] for each in results.notices]
+        # There is no hedge, and what a notice says of P&L is in units of no interest here.
+        notices += [x.partition(" If it is that")[0] for x in results.notices if "hedge" not in x]
         if (pair := _side_by_side(results, name, published[name], notices)) is None:
             notices.append(f"{name} is left out: it shares under {_MIN_DAYS} days with the market.")
             continue
@@ -67,13 +80,13 @@ def benchmarks_study(
     if not rows:
         raise InputError(f"no index shares {_MIN_DAYS} days with the market. Check their dates.")
     tracking, gap = (pd.DataFrame(x).T.rename_axis("index").infer_objects() for x in (rows, gaps))
-    assumptions += _assumptions(list(rows), half_spread, has_opens)
+    assumptions += _assumptions(list(rows), half_spread, settle == "AM", at_close)
     return Study(
         f"Cboe's strategy indices, rebuilt on {symbol}",
         _sections(tracking, gap, pd.DataFrame(periods), pd.DataFrame(levels)),
         verdict=" ".join(_verdict(name, rows[name], gaps[name]) for name in rows),
         notices=list(dict.fromkeys(notices)),
-        assumptions=[*assumptions, *(x for x in results.assumptions if "account" not in x)],
+        assumptions=[*assumptions, *(x for x in results.assumptions if not _is_said(x))],
         summary=as_json({"indices": {name: rows[name] | gaps[name] for name in rows}}),
     )
 
@@ -234,9 +247,9 @@ def _sections(
     )
     why = (
         "In percentage points a year of log return. On roll days the index settles at the opening "
-        "and trades during the morning, which closing prices do not show. On other days the gap "
-        "comes from option prices. Vol points is the error in the files' vols that would explain "
-        "it: above 0, they are higher than those at which the index traded."
+        "and trades during the morning, at prices that the files may not have. On other days the "
+        "gap comes from option prices. Vol points is the error in the files' vols that would "
+        "explain it: above 0, they are higher than those at which the index traded."
     )
     chart = Chart("line", "date", "level, from 100", log_y=True)
     return [
@@ -254,13 +267,20 @@ def _sections(
     ]
 
 
-def _assumptions(names: list[str], half_spread: float, has_opens: bool) -> Iterator[str]:
+def _assumptions(
+    names: list[str], half_spread: float, has_opens: bool, at_close: bool
+) -> Iterator[str]:
     yield from (f"{name} {RULES[name].text}." for name in names)
     yield (
         f"Options settle at the {'opening' if has_opens else 'close'} of each third Friday. The "
-        f"next are traded at its close, on strikes 5 points apart, {half_spread:g} vol points from "
-        "the mid (CNDR's at the mid)."
+        f"next are traded at {'its close' if at_close else '11:45 in New York'}, on strikes 5 "
+        f"points apart, {half_spread:g} vol points from the mid (CNDR's at the mid)."
     )
+
+
+def _is_said(assumption: str) -> bool:
+    """Whether the study's own assumptions replace this one of its runs."""
+    return "account" in assumption or "settle at" in assumption
 
 
 def _verdict(name: str, row: dict[str, Any], gap: dict[str, float]) -> str:

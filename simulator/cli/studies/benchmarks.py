@@ -27,6 +27,9 @@ def benchmarks(
     assumed_skew: Annotated[
         float | None, typer.Option(help="The 1M skew under a VAR mark; default the calibrated one.")
     ] = None,
+    at_close: Annotated[
+        bool, typer.Option("--at-close", help="Roll at the close, with no estimated prices.")
+    ] = False,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -36,5 +39,7 @@ def benchmarks(
     from simulator.studies.benchmarks import benchmarks_study
 
     market |= options.given(assumed_skew=assumed_skew)
-    study = benchmarks_study(Market(files, **market), indices, symbol, half_spread=half_spread)
+    study = benchmarks_study(
+        Market(files, **market), indices, symbol, half_spread=half_spread, at_close=at_close
+    )
     present_study(study, out, as_json)

@@ -43,13 +43,33 @@ def by_the_rules(name, vol=VOL):
 
 def study(indices):
     market = Market(daily(SPOTS.tolist(), VOL), rate=RATE, yield_=0.0)
-    return benchmarks_study(market, indices, half_spread=0)
+    return benchmarks_study(market, indices, half_spread=0, at_close=True)
 
 
 def test_it_equals_the_published_recursions():
     levels = study(pd.DataFrame({x: by_the_rules(x) for x in ("BXM", "PUT", "PPUT")}))["levels"]
     for name in ("BXM", "PUT", "PPUT"):
         np.testing.assert_allclose(levels[f"{name} rebuilt"], levels[f"{name} published"], 1e-10)
+
+
+def test_put_settles_at_the_open_and_is_sold_again_late_in_the_morning():
+    spots = pd.Series(4000.0, DAYS).where(DAYS < "2024-02-16", 3600.0)
+    ticks = daily(spots.tolist(), VOL)
+    ticks = ticks[~ticks["time"].isin(["2024-01-15", "2024-02-19", "2024-03-29", "2024-05-27"])]
+    market = Market(ticks, rate=0.0, yield_=0.0, calendar="XNYS")
+    found = benchmarks_study(market, pd.DataFrame({"PUT": 100.0}, DAYS), half_spread=0)
+    level = found["levels"]["PUT rebuilt"]
+
+    def put(spot, strike, hours):
+        return black_scholes(-1, spot, strike, hours / 24 / 365, VOL, 0, 0).value
+
+    opening, sale = 4000 * 0.9**0.25, 4000 * 0.9**0.55
+    strike = 5 * np.floor(sale / 5)
+    hours = 28 * 24 - 7.5  # from this close at 21:00 UTC to the opening of 15 March at 13:30
+    settled = level["2024-02-15"] * opening / (4000 - put(4000, 4000, 17.5))
+    sold = (strike - put(3600, strike, hours)) / (strike - put(sale, strike, hours + 4.25))
+    assert level["2024-02-16"] == pytest.approx(settled * sold, rel=1e-4)
+    assert any("interpolated" in each for each in found.assumptions)
 
 
 def test_an_error_in_vol_is_measured_and_a_break_in_the_file_is_named():
@@ -63,7 +83,9 @@ def test_an_error_in_vol_is_measured_and_a_break_in_the_file_is_named():
 def test_in_a_crash_the_condor_loses_its_put_spread_from_ten_times_the_wider_one():
     spots = SPOTS.where(SPOTS.index < "2024-02-01", 2000.0)
     flat = pd.DataFrame({"CNDR": 100.0}, DAYS)
-    level = benchmarks_study(Market(daily(spots.tolist(), VOL)), flat)["levels"]["CNDR rebuilt"]
+    level = benchmarks_study(Market(daily(spots.tolist(), VOL)), flat, at_close=True)["levels"][
+        "CNDR rebuilt"
+    ]
     spot, years = SPOTS["2024-01-19"], 28 / 365
     d1 = norm.ppf([0.95, 0.8, 0.2, 0.05])
     strikes = 5 * np.round(spot * np.exp(VOL**2 * years / 2 - d1 * VOL * np.sqrt(years)) / 5)
@@ -78,7 +100,7 @@ def test_in_a_crash_the_condor_loses_its_put_spread_from_ten_times_the_wider_one
 def test_the_command_needs_a_column_that_it_knows(hedgesim):
     daily(SPOTS.tolist()).to_csv("x.csv", index=False)
     by_the_rules("BXM").rename("BXM").to_csv("bxm.csv", index_label="Date")
-    done = hedgesim("study", "benchmarks", "x.csv", "--indices", "bxm.csv")
+    done = hedgesim("study", "benchmarks", "x.csv", "--indices", "bxm.csv", "--at-close")
     assert "BXM has a correlation of 1.000" in done.out
     assert "no dividends" in done.err
     with pytest.raises(InputError, match="a column called BXM"):
