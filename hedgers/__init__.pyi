@@ -4,6 +4,7 @@ from .implied_delta import ImpliedDelta as ImpliedDelta
 from .leland import Leland as Leland
 from .local_vol import LocalVol as LocalVol
 from .min_variance import MinVariance as MinVariance
+from .overlays.carr_wu import CarrWu as CarrWu
 from .overlays.neutral import Neutral as Neutral
 from .overlays.tail import Tail as Tail
 from .rebalancing.band import Band as Band

@@ -145,6 +145,7 @@ def _results(
             *(funds.assumptions() if funds else ()),
         ],
         tables=tables,
+        fitted=replay.fitted,
         sections=lambda results: [
             *currencies.sections(results),
             *as_sections(replay.sections(results)),

@@ -117,12 +117,12 @@ def _add_vega(
     table[_SUMS - 1, column] += vega * math.sqrt(mean / max(time, _SHORTEST))
     before, after = -1, -1
     for j, each in enumerate(contracts):
-        if each.time <= time and (before < 0 or each.time > contracts[before].time):
+        if 0.0 < each.time <= time and (before < 0 or each.time > contracts[before].time):
             before = j
         if each.time > time and (after < 0 or each.time < contracts[after].time):
             after = j
     if before < 0 or after < 0:
-        table[_SUMS + max(before, after), column] += vega
+        table[_SUMS + max(before, after, 0), column] += vega
         return
     later = (time - contracts[before].time) / (contracts[after].time - contracts[before].time)
     table[_SUMS + before, column] += vega * (1 - later)

@@ -103,6 +103,21 @@ def _on_ticks(
     return partial(_total, attrs.evolve(scenario, market=scenario.market.load().prepare()))
 
 
+def _overlays(setting: Setting, count: int, in_ticks: bool = True) -> Work:
+    contracts = [{"type": "call", "tenor": each, "roll": "1M"} for each in ("2M", "6M")]
+    overlay = {"name": "neutral", "greeks": ["gamma", "vega"], "instruments": contracts}
+    hedger = {"name": setting.hedger, "compile": True}
+    hedgers = [
+        hedger | {"label": str(i), "overlay": overlay | {"share": 1 - i / 20}} for i in range(count)
+    ]
+    if in_ticks:
+        frame = pa.concat_tables(markets.tick_tables(setting.size, -0.3)).to_pandas()
+    else:
+        frame = markets.daily_ticks(markets.daily(setting.size))
+    scenario = _straddle(frame, hedgers or [hedger], "totals", DEFAULT_LENSES)
+    return partial(_total, attrs.evolve(scenario, market=scenario.market.load().prepare()))
+
+
 def _write_fixings(setting: Setting) -> None:
     markets.write_fixings(setting.folder / "ticks.parquet", setting.size)
 
@@ -231,6 +246,25 @@ WORKLOADS = {
             Contender("one", partial(_FAMILY, family=1)),
             Contender("ten", partial(_FAMILY, family=10), "one", 3.0),
         ],
+    ),
+    "overlays": Workload(
+        "The straddle hedged at every tick, with all lenses, totals only. Each overlay offsets "
+        "gamma and vega at each close with the same two calls, and has its own delta hedge.",
+        2_000_000,
+        [
+            Contender("one", partial(_overlays, count=1)),
+            Contender("ten", partial(_overlays, count=10), "one", 2.0),
+            Contender("no overlay", partial(_overlays, count=0), "one", same_work=False),
+        ],
+    ),
+    "daily-overlays": Workload(
+        "The same on 20 years of daily closes.",
+        20,
+        [
+            Contender("one", partial(_overlays, count=1, in_ticks=False), rounds=20),
+            Contender("ten", partial(_overlays, count=10, in_ticks=False), "one", 2.0, rounds=20),
+        ],
+        events=252,
     ),
     "daily": Workload(
         "20 years of a rolling straddle. QuantLib has one hedger and no attribution; hedgesim has "

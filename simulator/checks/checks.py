@@ -3,7 +3,7 @@
 import inspect
 import os
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,18 @@ from simulator.checks.checkup import CheckError, Checkup, Finding
 from simulator.checks.markets import Book, random_market, still_market
 from simulator.checks.shared_state import shared_state
 from simulator.checks.trial import Trial, difference
-from simulator.contracts.hedging import honest_label
+from simulator.contracts.hedging import Overlay, honest_label
+from simulator.contracts.risk import Source
 from simulator.contracts.strategy import Strategy
 from simulator.errors import PluginError
 from simulator.instruments.orders import Leg
+from simulator.plugins.functions import as_class
+from simulator.plugins.mentions import mentions
 from simulator.plugins.registry import build_plugin, find_plugin, kind_of, name_of
 
 _ROUNDING = 1e-9  # between compiled and interpreted arithmetic
 _SCALES = 0.3, 3.0  # of the Black-Scholes hedge
+_MORE_RISK = 1.2  # that an overlay may bring unremarked
 _OWN_STATE = "Keep state in fields of self: a run copies them for each symbol."
 
 
@@ -55,7 +59,7 @@ def check(
     parameters: Mapping[str, Any] | None = None,
     market: Market | str | os.PathLike[str] | None = None,
 ) -> Checkup:
-    """Try a hedger, rule or strategy, and raise `CheckError` if it fails, as a test needs.
+    """Try a hedger, rule, overlay or strategy, and raise `CheckError` if it fails.
 
     `plugin` is an instance; or a class, an installed name or "file.py:Class", which is given
     `parameters`. `market` replaces the made-up one, for a plugin that needs particular data.
@@ -63,7 +67,7 @@ def check(
     __tracebackhide__ = True  # pytest then shows the caller's line
     kind = kind_of(plugin)
     given = plugin if isinstance(plugin, str) else None
-    plugin = find_plugin(kind, given) if given else plugin
+    plugin = find_plugin(kind, given) if given else as_class(plugin)
     if inspect.isclass(plugin):
         plugin = build_plugin(plugin, parameters or {})
     elif parameters:
@@ -87,7 +91,8 @@ def _findings(trial: Trial, market: Market) -> Iterator[Finding]:
     try:
         ledger = trial.ledger(market)
     except (PluginError, InputError) as error:
-        yield Finding("runs", "fail", _explain(error))
+        hint = " Give it a tick file with --data." if _reads_others(trial) else ""
+        yield Finding("runs", "fail", _explain(error) + (hint if market is trial.market() else ""))
         return
     if ledger["option_value"].any():
         yield Finding("runs", "pass")
@@ -95,20 +100,40 @@ def _findings(trial: Trial, market: Market) -> Iterator[Finding]:
         yield Finding("runs", "note", "it made no trade, so little is tested. Give it other data.")
     if hedges:
         yield from _edges(trial)
-        yield from _sign_and_scale(trial, market, ledger)
+        is_overlay = isinstance(trial.plugin, Overlay)
+        yield from (_overlay_risk if is_overlay else _sign_and_scale)(trial, market, ledger)
     try:
         repeats = difference(trial.ledger(market), ledger)
         yield _compared("deterministic", repeats, "Seed random numbers in self; read no clock.")
         yield _between_runs(trial, before)
         if repeats is None:  # or else any two runs differ
             if hedges:
-                yield _between_symbols(trial)
+                yield _if_it_can("no state between symbols", lambda: _between_symbols(trial))
             yield _later_data(trial, market, ledger)
             if hedges:
                 yield (compiled := _compiled(trial, market, ledger))
-            yield _cost(trial, market, hedges and compiled.status == "pass")
+            compiles = hedges and compiled.status == "pass"
+            yield _if_it_can("cost per event", lambda: _cost(trial, market, compiles))
     except (PluginError, InputError) as error:
         yield Finding("runs again", "fail", _explain(error))
+
+
+def _reads_others(trial: Trial) -> bool:
+    if isinstance(trial.plugin, Strategy):
+        return False
+    contracts = getattr(trial.plugin, "instruments", ())
+    in_futures = isinstance(trial.plugin, Overlay) and any(
+        getattr(each, "is_future", False) for each in contracts
+    )
+    return in_futures or bool(set(mentions(trial.plugin)[0]) - {Source.RECORD})
+
+
+def _if_it_can(name: str, find: Callable[[], Finding]) -> Finding:
+    """A made-up market may lack a signal or a symbol that the plugin reads."""
+    try:
+        return find()
+    except InputError as error:
+        return Finding(name, "note", f"not tested. On the made-up market, {error}")
 
 
 def _explain(error: Exception) -> str:
@@ -143,7 +168,7 @@ def _edges(trial: Trial) -> Iterator[Finding]:
 
 def _sign_and_scale(trial: Trial, market: Market, ledger: pd.DataFrame) -> Iterator[Finding]:
     """A hedge far from Black-Scholes may be meant, so it is no failure."""
-    plain = Trial(find_plugin("hedger", "sticky-strike")(), "plain").ledger(market)["hedge"]
+    plain = _black_scholes(market)["hedge"]
     if not (plain.any() and ledger["hedge"].any()):
         return
     ratio = ledger["hedge"] @ plain / (plain @ plain)
@@ -160,6 +185,25 @@ def _sign_and_scale(trial: Trial, market: Market, ledger: pd.DataFrame) -> Itera
     else:
         detail = ""
     yield Finding("sign and scale", "note" if detail else "pass", detail)
+
+
+def _overlay_risk(trial: Trial, market: Market, ledger: pd.DataFrame) -> Iterator[Finding]:
+    plain = _black_scholes(market)["pnl"]
+    if ledger["pnl"].equals(plain):
+        detail = "it held no contract. Write the units to hold into `quantities`."
+    elif ledger["pnl"].std() > _MORE_RISK * plain.std() > 0:
+        detail = (
+            f"the book has {ledger['pnl'].std() / plain.std():.3g} times the risk that it has with "
+            "a delta hedge alone. Check the sign and the units: a positive quantity is long, and "
+            "a contract's Greeks are those of one unit."
+        )
+    else:
+        detail = ""
+    yield Finding("sign and scale", "note" if detail else "pass", detail)
+
+
+def _black_scholes(market: Market) -> pd.DataFrame:
+    return Trial(find_plugin("hedger", "sticky-strike")(), "plain").ledger(market)
 
 
 def _between_runs(trial: Trial, before: dict[str, bytes]) -> Finding:

@@ -11,11 +11,12 @@ import pandas as pd
 from marketdata.errors import InputError
 from marketdata.market import Market
 from simulator.checks.markets import BASKET_DAYS, Book, random_market
-from simulator.contracts.hedging import Hedger, Rule
+from simulator.contracts.hedging import Hedger, Overlay, Rule
 from simulator.contracts.strategy import Strategy
 from simulator.plugins.binding import NotCompiled
 from simulator.replay.replay import Replay
 from simulator.runner import run
+from simulator.scenarios.hedging import Overlaying
 from simulator.scenarios.scenario import Costs, Hedging, Output, Scenario
 
 _BOOK = Book()
@@ -33,6 +34,9 @@ class Trial:
         hedging = Hedging(
             plugin if isinstance(plugin, Hedger) else "sticky-strike",
             rebalance=plugin if isinstance(plugin, Rule) else "every-tick",
+            overlay=Overlaying(plugin, rebalance="every-tick")
+            if isinstance(plugin, Overlay)
+            else None,
             compile="auto" if isinstance(plugin, Strategy) else compile,
             label=self.name,
         )
@@ -47,10 +51,10 @@ class Trial:
     def why_not_compiled(self, market: Market) -> str | None:
         tape = market.load()
         try:
-            (pair,) = Replay(self.scenario(tape, _BOOK, True, "totals"), tape).bindings
+            (bindings,) = Replay(self.scenario(tape, _BOOK, True, "totals"), tape).bindings
         except NotCompiled as error:
             return error.reason
-        return pair[0].why_not_compiled or pair[1].why_not_compiled
+        return next((each.why_not_compiled for each in bindings if each.why_not_compiled), None)
 
     def cost(self, market: Market, compile: bool) -> float:
         """Nanoseconds an event in the whole loop: the best of up to three runs."""

@@ -35,7 +35,10 @@ class LegRisk(NamedTuple):
 
 
 class ContractRisk(NamedTuple):
-    """One of an overlay's contracts. Its value, Greeks and cost are those of one unit."""
+    """One of an overlay's contracts. Its value, Greeks and cost are those of one unit.
+
+    One that has ended and never rolls is all zeros, and cannot be held.
+    """
 
     sign: float = 0.0  # 1 for a call, -1 for a put, 0 for anything else
     strike: float = 0.0

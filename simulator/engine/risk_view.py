@@ -172,7 +172,11 @@ def _reader(source: Source) -> Callable[..., Any]:
         if not isinstance(name, types.StringLiteral):
             return None
         key = series_key(source, name.literal_value)
-        return lambda self, name: read_series(_engine_at(int(self._engine)), key, int(self._row))
+
+        def read(self: Any, name: Any) -> Any:  # numba wants the typer's own signature
+            return read_series(_engine_at(int(self._engine)), key, int(self._row))
+
+        return read
 
     return typer
 

@@ -169,7 +169,7 @@ class PathJob:
 
     @functools.cached_property
     def _plain(self) -> LedgerColumns:
-        return LedgerColumns((), self.pilot.columns.hedgers)
+        return attrs.evolve(self.pilot.columns, lenses=())
 
     @functools.cached_property
     def _cash(self) -> Array:

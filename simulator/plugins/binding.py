@@ -108,7 +108,7 @@ class Binding:
         """Where each symbol's record lies."""
         return address(self._live) + np.arange(len(self._live)) * self._live.strides[0]
 
-    def fitted(self, symbol: int) -> HedgingPlugin:
+    def fitted(self, symbol: int) -> Any:
         """A copy of the plugin as it stands in one symbol."""
         return copy.deepcopy(self._load(symbol))
 

@@ -125,7 +125,7 @@ def _hook_address(method: str) -> int:
     return address_of((hooks | {"hedge": _hedge})[method], METHODS[method], Link)
 
 
-def ask_overlay(engine: Engine, hedge: Callable[..., None], risk: Risk) -> float:
+def ask_overlay(engine: Engine, hedge: Callable[..., Any], risk: Risk) -> float:
     """Call an overlay on the engine's contracts. Returns the sum of its quantities."""
     count = engine.block.contracts
     contracts = [ContractRisk._make(each) for each in engine.contracts[:count].tolist()]

@@ -34,7 +34,7 @@ class FuturesBooks:
         engine: Engine,
         symbols: Sequence[str],
         homes: Sequence[int],
-        bindings: Sequence[tuple[Binding, Binding]],
+        bindings: Sequence[Sequence[Binding]],
     ) -> None:
         self._engine, self._symbols, self._homes = engine, symbols, homes
         self._bindings = list(itertools.chain(*bindings))

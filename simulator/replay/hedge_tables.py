@@ -12,7 +12,12 @@ from simulator.replay.hedges import OtherHedges
 from simulator.replay.replay import Replay
 
 RECORDED = "recorded "  # begins the name of such a section
+_SECTIONS = ("overlays", "overlay_trades", "proxies", "proxy_trades", "betas", "basis")
 _REASONS = np.array(["hedge", "roll", "expiry"], object)
+
+
+def is_about_hedges(section: Section) -> bool:
+    return section.name in _SECTIONS or section.name.startswith(RECORDED)
 
 
 def hedge_tables(replay: Replay) -> dict[str, pd.DataFrame]:

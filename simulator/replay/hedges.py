@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
@@ -33,6 +33,15 @@ if TYPE_CHECKING:
     from simulator.replay.replay import Replay
 
 _QUOTES = 1 << 20  # in memory at once: about 200 MB
+
+
+class InProxy(NamedTuple):
+    """One account's position in its proxy or future."""
+
+    symbol: str
+    contract: int  # of a future, or 0
+    units: float
+    ratio: float  # units of it for each of the book's own symbol
 
 
 def extras_of(hedgers: Sequence[Hedging]) -> tuple[str, ...]:
@@ -83,6 +92,7 @@ class OtherHedges:
             proxies=records.ProxyAccount.table(len(engine.accounts)),
             returns=np.zeros((len(engine.accounts), 2 * days)),
             work=records.Work.new(),
+            no_quote=records.Quote.new(),
             held=np.zeros((widest, WIDTH)),
             saved=np.zeros((SAVED, WIDTH)),
         )
@@ -129,7 +139,7 @@ class OtherHedges:
         books = int(np.bincount(self._replay.homes).max())
         size = sum(
             plan["holdings"] * (acting.get(plan["acts_on"], 0) + 2 * len(engine.days))
-            + (plan["proxy"] != NONE) * books * (acting[config["acts_on"]] + others)
+            + (plan["proxy"] != NONE) * books * (acting.get(config["acts_on"], 0) + others)
             for plan, config in zip(kernel.plans, engine.hedgers, strict=True)
         )
         kernel.fills, kernel.work.fills, self._netted = records.Fill.table(size), 0, 0
@@ -155,6 +165,32 @@ class OtherHedges:
                 f"{self._replay.symbols[symbol]} has options on several futures at once, which an "
                 "overlay cannot hedge as one book. Trade one contract at a time."
             )
+
+    def in_proxy(self, book: int, position: int) -> InProxy | None:
+        """As of the book's step. None for a hedger that trades the book's own symbol."""
+        replay, plan = self._replay, self.kernel.plans[position]
+        if plan["proxy"] == NONE:
+            return None
+        engine, home = replay.engine, replay.homes[book]
+        step, account = engine.books["step"][home], book * len(self.hedgers) + position
+        price = self.kernel.prices[plan["proxy"] * len(engine.chunk.timestamp) + step]
+        held, name = self.kernel.proxies[account], self.proxies[plan["proxy"]][0]
+        units = float(held["units"] * price["shares"])
+        ratio = float(held["beta"] * engine.books["spot"][book] / price["spot"])
+        return InProxy(name or replay.symbols[home], int(held["contract"]), units, ratio)
+
+    def held_legs(self, symbol: int) -> Iterator[tuple["Replay", int, float]]:
+        """The overlays' holdings: a replay that has one unit, its leg there, and the multiple."""
+        count = len(self.contracts)
+        for contract, holding in zip(
+            self.contracts, self.kernel.holdings[symbol * count :], strict=False
+        ):
+            if not holding["quantity"]:
+                continue
+            if self.quotes.row_of(contract) >= self.quotes.own:
+                raise InputError(f"an overlay's {contract.label} cannot be repriced with the book.")
+            leg = (holding["serial"] - 1) // len(self.quotes.replays)
+            yield self.quotes.replays[0].replay, int(leg), float(holding["quantity"])
 
     def notices(self) -> Iterator[str]:
         kernel, count = self.kernel, len(self.hedgers)
@@ -231,7 +267,7 @@ class OtherHedges:
         for terms, contract in zip(kernel.terms[first:], hedging.overlay.contracts, strict=False):
             set_costs(terms, costs.but(contract.costs))
             terms["contract"], terms["is_future"] = self.quotes.row_of(contract), contract.is_future
-            terms["multiplier"] = contract.multiplier or 0.0
+            terms["rolls"], terms["multiplier"] = contract.roll != "never", contract.multiplier or 0
         self._replay.engine.setup.detail = Detail.ALL
 
     def _plan_proxy(self, position: int) -> None:

@@ -103,7 +103,7 @@ def _prices(chunk: Chunk, last: Array) -> Array:
     prices["shares"] = shares = np.cumprod(np.r_[last["shares"], ratio])
     before = spot[:-1] / ratio
     for step in np.flatnonzero(np.diff(front)) + 1:
-        entered = contract_price(chunk, step - 1, front[step])
+        entered = contract_price(chunk, int(step) - 1, front[step])
         before[step - 1] = prices["entered_at"][step:] = (
             spot[step] if math.isnan(entered) else entered
         )

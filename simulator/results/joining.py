@@ -7,10 +7,11 @@ stands beside it: as `<position>.<name>` among the days, and under a column `hed
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
-from simulator.replay.columns import LedgerColumns, labelled
+from simulator.replay.columns import labelled
 from simulator.results.results import Results
 from simulator.results.run_tables import RunTables, interleaved
 
@@ -50,11 +51,12 @@ def joined(runs: Sequence[Results], scenario: dict[str, Any]) -> Results:
         ],
         tables=RunTables(
             scenario=scenario,
-            columns=LedgerColumns(parts[0].columns.lenses, labels),
+            columns=attrs.evolve(parts[0].columns, hedgers=labels),
             days=days,
             trades=lambda: stacked([each.trades for each in parts]),
             trade_totals=lambda: stacked([each.trade_totals for each in parts]),
             ledger=ledger,
         ),
         sections=lambda _: runs[0].sections,
+        fitted=lambda: {label: run.fitted[label] for label, run in zip(labels, runs, strict=True)},
     )

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from marketdata.errors import InputError
 from marketdata.staging import aside
 from simulator.contracts.sections import Chart, Section, Study
-from simulator.replay.columns import LedgerColumns
+from simulator.replay.columns import LedgerColumns, extras_of
 from simulator.results.results import Results
 from simulator.results.run_tables import RunTables
 from simulator.results.storage import (
@@ -117,7 +117,8 @@ def _results(stored: _Folder) -> Results:
     days, trades, totals = (
         stored.table(f"{n}.parquet") for n in ("days", "trades", "trade_totals")
     )
-    columns = LedgerColumns(tuple(manifest["lenses"]), tuple(manifest["hedgers"]))
+    extras = tuple(extras_of(days, 0))
+    columns = LedgerColumns(tuple(manifest["lenses"]), tuple(manifest["hedgers"]), extras)
     for lens in columns.lenses:  # older runs counted the basis as rates or carry
         for table in (days, totals):
             if f"{lens}_basis" not in table:

@@ -10,8 +10,10 @@ import attrs
 import pandas as pd
 
 from marketdata.errors import InputError
+from simulator.contracts.hedging import Fitted
 from simulator.contracts.sections import Section, as_sections
 from simulator.formatting import as_json
+from simulator.replay.hedge_tables import RECORDED
 from simulator.results.analysis import capital, realised, round_trips, slices
 from simulator.results.analysis.by_trade import trade_premiums
 from simulator.results.analysis.comparison import COLUMNS, is_hindsight
@@ -39,6 +41,7 @@ class Results:
     quick: bool = False  # no intervals, and no report when saved
     tables: RunTables
     _sections: Callable[["Results"], Sequence[Section]] = lambda _: ()
+    _fitted: Callable[[], dict[str, dict[str, Fitted]]] | None = None
 
     def __repr__(self) -> str:
         return repr(self.table)
@@ -84,6 +87,38 @@ class Results:
         if hedger not in self.hedgers:
             raise InputError.unknown("hedger", hedger, self.hedgers)
         return self.tables.book_of(self.hedgers.index(hedger))[0].trades
+
+    @property
+    def overlay_trades(self) -> pd.DataFrame:
+        """A row for each trade, roll and expiry of the overlays' contracts."""
+        return self._own_table("overlay_trades", "no hedger of this run has an overlay.")
+
+    @property
+    def proxy_trades(self) -> pd.DataFrame:
+        """A row for each symbol's trade in a proxy or a future, before netting."""
+        return self._own_table("proxy_trades", "no hedger of this run hedges in a proxy or future.")
+
+    @functools.cached_property
+    def records(self) -> dict[str, pd.DataFrame]:
+        """What plugins kept with `risk.record`, by name: a row for each date, hedger and symbol."""
+        return {
+            each.name.removeprefix(RECORDED): each.table.drop(columns="series")
+            for each in self.sections
+            if each.name.startswith(RECORDED) and "series" in each.table
+        }
+
+    @functools.cached_property
+    def fitted(self) -> dict[str, dict[str, Fitted]]:
+        """By hedger and symbol: copies of its plugins, with their state as the run left it."""
+        if self._fitted is None:
+            raise InputError("a results folder holds no plugins. Run its scenario.toml again.")
+        return self._fitted()
+
+    def _own_table(self, name: str, why_not: str) -> pd.DataFrame:
+        for section in self.sections:
+            if section.name == name:
+                return section.table
+        raise InputError(why_not)
 
     @functools.cached_property
     def round_trips(self) -> pd.DataFrame:

@@ -92,7 +92,7 @@ class RunTables:
         trades, totals = _rows_of(self.every_trade, label), _rows_of(self.every_total, label)
         return RunTables(
             scenario=self.scenario | {"hedgers": [self.scenario["hedgers"][position]]},
-            columns=LedgerColumns(self.columns.lenses, (label,)),
+            columns=attrs.evolve(self.columns, hedgers=(label,)),
             ledger=lambda: iter(()),
             days=lambda: pd.DataFrame(days),
             trades=lambda: trades,

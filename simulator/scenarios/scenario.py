@@ -17,7 +17,7 @@ from simulator.contracts.strategy import Strategy
 from simulator.errors import within
 from simulator.lenses.catalogue import LENSES
 from simulator.plugins.parameters import convert, from_table, to_table
-from simulator.plugins.registry import name_of
+from simulator.plugins.registry import is_installed, name_of
 from simulator.scenarios.capital import Capital
 from simulator.scenarios.costs import Costs as Costs
 from simulator.scenarios.execution import Execution as Execution
@@ -71,6 +71,8 @@ def _hedging(position: int, hedger: Any) -> Hedging:
     if isinstance(hedger, Mapping):
         with within("hedgers", position):
             return hedging_from_table(hedger, Path())
+    if isinstance(hedger, str) and is_installed("hedger", hedger):
+        return Hedging(hedger, label=hedger)  # which may be an alias
     return hedger if isinstance(hedger, Hedging) else Hedging(hedger)
 
 

@@ -15,6 +15,8 @@ from marketdata.tape.loading import Tape
 from simulator.contracts.hedging import Hedger
 from simulator.contracts.risk import Risk
 from simulator.plugins.fields import defines
+from simulator.replay.hedgers import BASIS_POINT
+from simulator.replay.hedges import InProxy
 from simulator.replay.replay import Replay
 from simulator.replay.turns import Turn
 from simulator.replay.workspace import accounts_of
@@ -36,8 +38,8 @@ class View:
 class _Probe(Hedger):
     """Goes ahead of the real hedgers, so it is handed the same `Risk` just before they are."""
 
-    def __init__(self) -> None:
-        self.look: Callable[[Risk], None] = lambda _: None
+    def __init__(self, look: Callable[[Risk], None]) -> None:
+        self.look = look
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "_Probe":
         return self
@@ -56,17 +58,31 @@ class LastDecision:
     def __init__(
         self, scenario: Scenario, tape: Tape, held: Callable[[str, list[int]], Mapping[int, float]]
     ) -> None:
-        probe, self._held = _Probe(), held
-        label = "".join(each.label for each in scenario.hedgers) + " probe"
-        hedgers = [Hedging(probe, compile=False, label=label), *scenario.hedgers]
-        output = Output(ledger="totals", lenses=())
+        self._held, self._scenario = held, scenario
+        self.labels = [each.label for each in scenario.hedgers]
+        self.probe_label = "".join(self.labels) + " probe"
+        probes = [Hedging(_Probe(self._look), compile=False, label=self.probe_label)]
+        for position, each in enumerate(scenario.hedgers):
+            if each.overlay:  # its model sees the overlay's holdings, so its probe holds the same
+                probe = _Probe(functools.partial(self._look_with_overlay, position))
+                label = f"{self.probe_label} {position}"
+                probes.append(
+                    Hedging(
+                        probe, overlay=each.overlay, costs=each.costs, compile=False, label=label
+                    )
+                )
+        self._first, output = len(probes), Output(ledger="totals", lenses=())
+        hedgers = [*probes, *scenario.hedgers]
         self.replay = Replay(attrs.evolve(scenario, hedgers=hedgers, output=output), tape)
-        self.replay.engine.hedgers["acts_on"][0], probe.look = 0, self._look
+        self.replay.engine.hedgers["acts_on"][: self._first] = 0
         if self.replay.funds:
-            self.replay.funds.hedger = 1
+            self.replay.funds.hedger = self._first
         self.times = _last_spot_times(self.replay)
         self.before: dict[Place, list[float]] = {}
         self.after: dict[Place, list[float]] = {}
+        self.proxies_before: dict[tuple[Place, int], InProxy] = {}  # by place and hedger
+        self.proxies_after: dict[tuple[Place, int], InProxy] = {}
+        self._watched: Place | None = None  # whose views are being taken
         self.risks: dict[Place, Risk] = {}
         self.views: dict[Place, list[View]] = {}
         for symbol, time in self.times.items():
@@ -82,7 +98,7 @@ class LastDecision:
         for book in self.replay.futures.books_of(symbol):
             own, contract = accounts_of(engine, book), int(engine.books["contract"][book])
             if contract not in found or engine.accounts["hedge"][own].any():
-                found[contract] = slice(own.start + 1, own.stop)
+                found[contract] = slice(own.start + self._first, own.stop)
         return found
 
     def _begin(self, symbol: int) -> None:
@@ -90,28 +106,50 @@ class LastDecision:
         for contract, units in self._held(self.replay.symbols[symbol], list(books)).items():
             hedges[books[contract]] = units
         self.before |= {(symbol, each): hedges[own].tolist() for each, own in books.items()}
-        self.replay.engine.hedgers["acts_on"][0] = SPOT
+        self.proxies_before |= self._in_proxies(symbol)
+        self.replay.engine.hedgers["acts_on"][: self._first] = SPOT
 
     def _end(self, symbol: int) -> None:
         hedges = self.replay.engine.accounts["hedge"]
         self.after |= {(symbol, x): hedges[own].tolist() for x, own in self._books(symbol).items()}
+        self.proxies_after |= self._in_proxies(symbol)
+
+    def _in_proxies(self, symbol: int) -> dict[tuple[Place, int], InProxy]:
+        hedges, count, found = self.replay.hedges, len(self.replay.engine.hedgers), {}
+        for contract, own in self._books(symbol).items():
+            for position, account in enumerate(range(own.start, own.stop)):
+                if hedges and (held := hedges.in_proxy(*divmod(account, count))):
+                    found[(symbol, contract), position] = held
+        return found
+
+    def _place(self) -> Place | None:
+        """Where the loop is, if that is a symbol's last tick."""
+        engine = self.replay.engine
+        block = engine.block
+        if engine.chunk.timestamp[block.step + block.row] != self.times.get(int(block.home)):
+            return None
+        return int(block.home), int(engine.books["contract"][block.symbol])
 
     def _look(self, risk: Risk) -> None:
-        engine = self.replay.engine
-        block, book = engine.block, int(engine.block.symbol)
-        if engine.chunk.timestamp[block.step + block.row] != self.times.get(int(block.home)):
+        if (place := self._place()) is None:
             return
-        place = int(block.home), int(engine.books["contract"][book])
-        views = [self._view(i, book, risk) for i in range(1, len(engine.hedgers))]
-        if place not in self.risks or len(risk.legs):
-            self.risks[place], self.views[place] = Risk._make(risk), views
+        self._watched = place if place not in self.risks or len(risk.legs) else None
+        if self._watched:
+            self.risks[place] = Risk._make(risk)
+            self.views[place] = [self._view(i, risk) for i in range(len(self.labels))]
 
-    def _view(self, position: int, book: int, risk: Risk) -> View:
+    def _look_with_overlay(self, position: int, risk: Risk) -> None:
+        if (place := self._place()) and place == self._watched:
+            self.views[place][position] = self._view(position, risk)
+
+    def _view(self, position: int, risk: Risk) -> View:
         """From copies of the model and the rule, so that the real ones decide as they would."""
-        engine, bindings = self.replay.engine, self.replay.bindings[position]
-        model, rule = (each.fitted(book) for each in bindings)
-        hedge = float(engine.accounts["hedge"][accounts_of(engine, book)][position])
-        risk = risk._replace(hedge=hedge)
+        engine, place = self.replay.engine, self._first + position
+        book, scenario = int(engine.block.symbol), self._scenario
+        model, rule = (each.fitted(book) for each in self.replay.bindings[place][:2])
+        hedge = float(engine.accounts["hedge"][accounts_of(engine, book)][place])
+        costs = scenario.costs.but(scenario.hedgers[position].costs)
+        risk = risk._replace(hedge=hedge, hedge_cost=costs.hedge_bps * BASIS_POINT)
         try:
             model.observe(risk)
             rule.observe(risk)

@@ -54,7 +54,7 @@ def stress(
         raise InputError.unknown("hedger", hedger, labels)
     spots, vols = _moves("spot", spot_moves), _moves("vol", vol_moves)
     replay = _replay_to(scenario, optional_date(date), labels.index(hedger))
-    context, legs = replay.context, replay.context.positions()
+    context, legs = replay.context, [*replay.context.positions()]
 
     rates = _rates(replay)
     held = np.nansum(replay.engine.accounts["hedge"] * np.abs(replay.engine.books["spot"]) * rates)
@@ -62,6 +62,10 @@ def stress(
     for symbol in range(len(replay.symbols)):
         for position in open_legs(replay.engine, symbol):
             pnl += rates[symbol] * _shocked(replay, symbol, position, spots, vols)
+        for own, position, units in replay.hedges.held_legs(symbol) if replay.hedges else ():
+            pnl += rates[symbol] * units * _shocked(own, symbol, position, spots, vols)
+            leg = position_of(own, position)
+            legs.append(leg._replace(quantity=units * leg.quantity))
     ladder = pd.DataFrame(
         pnl,
         pd.Index([f"{100 * move:+g}%" for move in spots], name="spot"),
@@ -71,6 +75,8 @@ def stress(
     row, column = np.unravel_index(pnl.argmin(), pnl.shape)
     assumptions = ["No time passes, and every strike's vol moves by the same points."]
     assumptions += sorted({INSTRUMENTS[leg.type].shock_note for leg in legs} - {""})
+    if replay.hedges and replay.hedges.proxies:
+        assumptions.append("A hedge in a proxy or a future moves as the hedge that it stands for.")
     return Study(
         f"The book at the close of {context.date}, hedged by {hedger}"
         + (f", in {replay.currencies.reporting}" if replay.currencies.reporting else ""),

@@ -18,6 +18,7 @@ from simulator.contracts.sections import Section, Study
 from simulator.formatting import as_json, listed, number
 from simulator.replay import ledger
 from simulator.replay.exits import with_exits
+from simulator.replay.hedge_tables import overlay_trades
 from simulator.replay.notices import trading_notices
 from simulator.replay.trades import trade_table
 from simulator.scenarios.scenario import Scenario
@@ -50,24 +51,26 @@ def today(
 
     def gathered(rows_of: Any) -> list[Row]:
         return [
-            ({"hedger": each.replay.columns.hedgers[1]} if apart else {}) | row
+            ({"hedger": each.labels[0]} if apart else {}) | row
             for each, _ in plays
             for row in rows_of(each)
         ]
 
     orders = [row for each, _ in plays for row in hedge_orders(each)]
+    overlays = [row for each, _ in plays for row in _overlay_orders(each)]
     book, options = gathered(_greeks), gathered(_option_trades)
     time = pd.Timestamp(max(last.times.values()), tz="UTC")
     date = _date(tape, time.value)
     notices = [each for _, found in plays for each in found]
     return Study(
         f"The book on {date}, at {time.tz_convert(tape.timezone):%H:%M %Z}",
-        _sections(book, options, orders),
-        verdict=_verdict(orders),
+        _sections(book, options, overlays, orders),
+        verdict=_verdict(overlays, orders),
         notices=[*dict.fromkeys(notices), *_old_prices(last, date)],
         assumptions=[*_assumptions(scenario, last, held), *last.replay.stream.assumptions()],
         summary=as_json(
             {"date": date, "time": time.isoformat(), "book": book, "options": options}
+            | ({"overlay_orders": overlays} if any(x.overlay for x in scenario.hedgers) else {})
             | {"orders": orders}
         ),
     )
@@ -86,10 +89,16 @@ def _play(
             raise InputError.unknown("symbol in `held`:", name, priced)
         if not isinstance(units, int | float | np.number) or not math.isfinite(units):
             raise InputError(f"the hedge held in {name} must be a finite number of units.")
+    if held and replay.hedges and replay.hedges.proxies:
+        raise InputError(
+            "`held` is a hedge in the book's own symbol, so it cannot go with a hedger that trades "
+            "a proxy or a future in its place. Take the trade from that hedger's `target`."
+        )
     days = ledger.DayTable(replay.columns, replay.symbols, tape.start_day, 0)
     for chunk in replay.play():
         days.add(chunk, replay.engine.days)
-    return last, [*replay.stream.notices(), *trading_notices(replay, days), *replay.notices]
+    notices = [*replay.stream.notices(), *trading_notices(replay, days), *replay.notices]
+    return last, [each for each in notices if last.probe_label not in each]
 
 
 def _real_hedge(
@@ -129,8 +138,11 @@ def _places(last: LastDecision) -> list[Place]:
 
 def hedge_orders(last: LastDecision) -> Iterator[Row]:
     """A row for each hedger and instrument that it hedges with. A positive `trade` buys."""
-    labels, places = last.replay.columns.hedgers[1:], _places(last)
+    labels, places = last.labels, _places(last)
     for position, label in enumerate(labels):
+        if any(position == own for _, own in last.proxies_after):
+            yield from _proxy_orders(last, position)
+            continue
         for place in places:
             held, target = (
                 x[place][position] if place in x else 0.0 for x in (last.before, last.after)
@@ -147,6 +159,53 @@ def hedge_orders(last: LastDecision) -> Iterator[Row]:
                 "band_low": low,
                 "band_high": high,
                 "due": view.due,
+            }
+
+
+def _proxy_orders(last: LastDecision, position: int) -> Iterator[Row]:
+    """Netted over the book's symbols, in units of the proxy."""
+    rows: dict[tuple[str, int], Row] = {}
+    views: dict[tuple[str, int], list[tuple[View, float]]] = {}
+    for column, positions in (("held", last.proxies_before), ("target", last.proxies_after)):
+        for (place, own), each in positions.items():
+            if own == position and (each.units or column == "target"):
+                key = each.symbol, each.contract
+                rows.setdefault(key, {"held": 0.0, "target": 0.0})[column] += each.units
+                if column == "target" and place in last.views:
+                    views.setdefault(key, []).append((last.views[place][position], each.ratio))
+    for (symbol, contract), units in sorted(rows.items()):
+        seen = views.get((symbol, contract), [])
+        edges = [ratio * edge for view, ratio in seen for edge in view.band or ()]
+        low, high = sorted(edges) if len(seen) == 1 and edges else (None, None)
+        yield {
+            "hedger": last.labels[position],
+            "symbol": symbol,
+            **({"contract": _date(last.replay.tape, contract)} if contract else {}),
+            "delta": float(sum(view.delta * ratio for view, ratio in seen)),
+            **units,
+            "trade": units["target"] - units["held"],
+            "band_low": low,
+            "band_high": high,
+            "due": any(view.due for view, _ in seen) or not seen,
+        }
+
+
+def _overlay_orders(last: LastDecision) -> Iterator[Row]:
+    """What each overlay trades at the last tick, and what expires there."""
+    replay = last.replay
+    if not (replay.hedges and replay.hedges.contracts):
+        return
+    trades = overlay_trades(replay, replay.hedges)
+    for each in trades[trades["hedger"].isin(last.labels)].to_dict("records"):
+        if each["time"].value == last.times.get(replay.symbols.index(each["symbol"])):
+            yield {
+                **{name: each[name] for name in ("hedger", "symbol", "contract", "reason")},
+                "strike": each["strike"],
+                "expiry": str(each["expiry"].date()),
+                "held": each["held"] - each["quantity"],
+                "target": each["held"],
+                "trade": each["quantity"],
+                "price": each["price"],
             }
 
 
@@ -200,7 +259,9 @@ def _table(rows: list[Row], keys: tuple[str, ...]) -> pd.DataFrame:
     return table.set_index([each for each in keys if each in table])
 
 
-def _sections(book: list[Row], options: list[Row], orders: list[Row]) -> Iterator[Section]:
+def _sections(
+    book: list[Row], options: list[Row], overlays: list[Row], orders: list[Row]
+) -> Iterator[Section]:
     note = (
         "After this tick's option trades, without hedges, in each symbol's currency. Delta is in "
         "units, gamma in units for a move of 1 in spot, vega per vol point and theta per day."
@@ -210,8 +271,11 @@ def _sections(book: list[Row], options: list[Row], orders: list[Row]) -> Iterato
         note = "At mid. A positive quantity buys. The hedges below take these as done."
         table = _table(options, ("hedger", "strategy", "symbol", "action"))
         yield Section("options", "Option trades", note, table)
+    if overlays:
+        note = "In units, at mid. A positive trade buys. The hedges below take these as done."
+        yield Section("overlay_orders", "Overlay orders", note, _table(overlays, _ORDER[:3]))
     table = _table(orders, _ORDER[:3])
-    note = "In units of the underlying. A positive trade buys. Delta is the hedger's own."
+    note = "In units of the symbol shown. A positive trade buys. Delta is the hedger's own."
     if "band_low" in table:
         note += " A rule with a band leaves alone any hedge between its edges."
     if table["due"].all():
@@ -221,15 +285,22 @@ def _sections(book: list[Row], options: list[Row], orders: list[Row]) -> Iterato
     yield Section("orders", "Hedge orders", note, table)
 
 
-def _verdict(orders: list[Row]) -> str:
-    label = orders[0]["hedger"]
+def _verdict(overlays: list[Row], orders: list[Row]) -> str:
+    label, traded = orders[0]["hedger"], [row for row in overlays if row["reason"] != "expiry"]
     trades = [
         f"{'buy' if row['trade'] > 0 else 'sell'} {number(abs(row['trade']))} {row['symbol']}"
-        + (f" (the {row['contract']} future)" if "contract" in row else "")
-        for row in orders
+        + _contract_in_words(row)
+        for row in (*traded, *orders)
         if row["hedger"] == label and row["trade"]
     ]
     return f"With the hedger {label}: {listed(trades) if trades else 'there is no hedge to trade'}."
+
+
+def _contract_in_words(row: Row) -> str:
+    if "expiry" not in row:
+        return f" (the {row['contract']} future)" if "contract" in row else ""
+    strike = "" if math.isnan(row["strike"]) else f" struck at {number(row['strike'])},"
+    return f" (the {row['contract']},{strike} expiring {row['expiry']})"
 
 
 def _assumptions(scenario: Scenario, last: LastDecision, held: Mapping[str, float]) -> list[str]:
@@ -239,7 +310,11 @@ def _assumptions(scenario: Scenario, last: LastDecision, held: Mapping[str, floa
         for each in scenario.hedgers
         if each.execution.lag
     ]
-    if own := [each for each in last.replay.symbols if each not in given]:
+    if any(each.overlay for each in scenario.hedgers):
+        lines.append("What an overlay holds is the backtest's own.")
+    if last.proxies_after:
+        lines.append("The hedges held are the backtest's own.")
+    elif own := [each for each in last.replay.symbols if each not in given]:
         lines.append(
             f"The hedge held in {listed(own)} is the backtest's own. Give the real one with "
             f"--held {own[0]}=UNITS."

@@ -30,7 +30,7 @@ from simulator.scenarios.scenario_file import (
 
 MAX_POINTS = 10_000
 _TABLES = ("market", "strategy", "costs", "hedgers", "capital")
-_NAMED = ("strategy", "rebalance")  # may be written as a name alone
+_NAMED = ("strategy", "rebalance", "overlay")  # may be written as a name alone
 
 
 @attrs.frozen(eq=False)
@@ -217,6 +217,9 @@ def _table_of(scenario: Scenario) -> dict[str, Any]:
         _check_remade(instance)
         return given | {"name": type(instance)}
 
+    def with_rule(table: dict[str, Any], instance: Any, rule: Any) -> dict[str, Any]:
+        return plugin(table, instance) | {"rebalance": plugin(table["rebalance"], rule)}
+
     table = scenario_table(scenario)
     market = scenario.market.market if isinstance(scenario.market, Tape) else scenario.market
     table["market"]["files"] = list(market.files)
@@ -225,8 +228,11 @@ def _table_of(scenario: Scenario) -> dict[str, Any]:
         table["strategy"] = [plugin(*each) for each in pairs]
     else:
         table["strategy"] = plugin(table["strategy"], scenario.strategy)
+    for each, hedging in zip(table["hedgers"], scenario.hedgers, strict=True):
+        if overlay := hedging.overlay:
+            each["overlay"] = with_rule(each["overlay"], overlay.plugin, overlay.rebalance)
     table["hedgers"] = [
-        plugin(each, hedging.model) | {"rebalance": plugin(each["rebalance"], hedging.rebalance)}
+        with_rule(each, hedging.model, hedging.rebalance)
         for each, hedging in zip(table["hedgers"], scenario.hedgers, strict=True)
     ]
     return table

@@ -153,6 +153,24 @@ EXECUTION = {
     "lot": [*[None] * 7, shares(0.125)],
     "limit": [*[None] * 7, shares(0.5)],
 }
+CALL = {"type": "call", "strike": "ATM", "tenor": "1M", "roll": "1W"}
+OVERLAYS = {
+    "neutral": {
+        "aim": Together(
+            {"instruments": (CALL,), "band": [None, 0.2], "share": [None, 0.5]},
+            {"instruments": ({"type": "variance-swap", "tenor": "2W"},)},
+            {
+                "greeks": [("gamma", "vega"), ("vega-by-tenor",), ("weighted-vega", "vanna")],
+                "instruments": (CALL, {"type": "put", "strike": "25DP", "tenor": "2W"}),
+                "penalty": [None, 0.5],
+            },
+        ),
+        "rebalance": [None, "every-tick"],
+        "costs": [None, {"option_vol_points": 0.1}],
+    },
+    "tail": {"instruments": ({"type": "put", "strike": "95%", "tenor": "1M", "roll": "1W"},)},
+    "carr-wu": {"options": 3, "tenor": "1W", "strikes": ("95%", "100%", "105%")},
+}
 COSTS = {
     "hedge_bps": [None, 2.0],
     "option_vol_points": [None, 0.25],
@@ -259,6 +277,14 @@ class Draw:
         self.dividend, self.split = pick(DIVIDENDS, rng), pick(SPLITS, rng)
         self.dividend_day, self.split_day = (WARM_UP + rng.randrange(3, 25) for _ in range(2))
         self.cut = rng.uniform(0.3, 0.9)  # for an invariant to use, as a share of the run
+        second = self.table["hedgers"][1]
+        if seed % 3 == 0:
+            second["overlay"] = plugin("overlay", OVERLAYS, seed // 3)
+        if rng.random() < 0.25:
+            second["costs"] = {"hedge_bps": 1.0}
+        if "index" in strategy and second["execution"].get("instrument") is None:
+            beta = Together({"beta": 1.2}, {"beta": "rolling", "beta_days": 5})
+            second["execution"] |= pick({"proxy": "INDEX", "beta": beta}, rng)
 
     def __repr__(self):
         return repr({key: value for key, value in vars(self).items() if key[0] != "_"})

@@ -99,10 +99,15 @@ def plain_replay(
     every_tick=False,
     lag=0,
     model="sticky-strike",
+    vega_hedge=None,
 ):
-    """The ledger of one symbol's `legs`: (sign, share of the forward, notional) for each."""
+    """The ledger of one symbol's `legs`: (sign, share of the forward, notional) for each.
+
+    `vega_hedge` is an option that offsets the vega at each close: (sign, share, tenor, roll).
+    """
     market, decisions = _Market(clock), deque([None] * lag)
     book, hedge, cash, ends, ledger = [], 0.0, 0.0, None, []
+    cover, rolls = [], None
     for time, rows in ticks.groupby(instants(ticks)):
         if ledger:
             years = (time - market.time) / YEAR
@@ -123,7 +128,19 @@ def plain_replay(
                 cash -= bought * value + abs(bought) * vega * vol_points
             book = new
         value = sum(units * market.price(*each)[0] for units, each in book)
-        delta = sum(units * market.hedge_ratio(model, *each) for units, each in book)
+        if is_close and vega_hedge:
+            sign, share, life, roll = vega_hedge
+            trades = [(-units, option) for units, option in cover]
+            if rolls is None or time >= rolls:
+                rolls, expiry = _expiry(time, roll), _expiry(time, life)
+                held = sign, share * market.forward(expiry), expiry
+            vega = sum(units * market.price(*each)[2] for units, each in book)
+            cover = [(-vega / market.price(*held)[2], held)]
+            for option in {option for _, option in trades + cover}:
+                bought = sum(units for units, each in trades + cover if each == option)
+                price, _, vega = market.price(*option)
+                cash -= bought * price + abs(bought) * vega * vol_points
+        delta = sum(units * market.hedge_ratio(model, *each) for units, each in book + cover)
 
         decisions.append(-delta if is_close or every_tick else None)
         target = decisions.popleft()
@@ -132,6 +149,7 @@ def plain_replay(
         hedge += traded
 
         equity = cash + value + hedge * market.spot
+        equity += sum(units * market.price(*each)[0] for units, each in cover)
         cash -= equity
         ledger.append((value, hedge, traded, equity))
     return pd.DataFrame(ledger, columns=["option_value", "hedge", "traded", "pnl"])

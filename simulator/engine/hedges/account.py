@@ -8,7 +8,7 @@ from simulator.engine.hedges.overlay import run_overlay
 from simulator.engine.hedges.proxy import run_proxy
 from simulator.engine.hedges.records import Hedges, Tariff
 from simulator.engine.posting import post_column
-from simulator.engine.state import NONE, Engine, Setup
+from simulator.engine.state import NONE, Engine, Setup, padded, span
 
 SAVED = 10  # the columns that `_copy_book` copies
 
@@ -59,7 +59,7 @@ def _post(engine: Engine, column: Array, day: int, event: int) -> None:
 def _add(engine: Engine, total: Array, column: Array) -> None:
     if engine.block.converted:
         convert(engine, column)
-    for i in range(engine.block.rows + 1):
+    for i in span(0, engine.block.rows + 1):
         total[i] += column[i]
 
 
@@ -76,8 +76,10 @@ def _copy_book(engine: Engine, saved: Array, back: bool) -> None:
 
 @routine
 def _copy(engine: Engine, column: Array, saved: Array, back: bool) -> None:
-    for i in range(engine.block.rows + 1):
-        if back:
+    rows = span(0, padded(engine.block.rows + 1))
+    if back:
+        for i in rows:
             column[i] = saved[i]
-        else:
+    else:
+        for i in rows:
             saved[i] = column[i]

@@ -1,6 +1,7 @@
 """An overlay's decisions and holdings over a block."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,9 @@ from simulator.engine.hedges.records import (
     Plan,
     Quote,
     new_fill,
-    quote_at,
 )
 from simulator.engine.risk_view import risk_at
-from simulator.engine.state import Engine, Hook
+from simulator.engine.state import Engine, Hook, span
 
 HEDGE, ROLL, EXPIRY = range(3)  # the reasons for a fill
 
@@ -28,6 +28,17 @@ HEDGE, ROLL, EXPIRY = range(3)  # the reasons for a fill
 @inline
 def _holding(engine: Engine, hedges: Hedges, place: int) -> Holding:
     return hedges.holdings[engine.block.home * len(hedges.terms) + place]
+
+
+@inline
+def _quote(engine: Engine, hedges: Hedges, place: int, row: int) -> Quote:
+    return hedges.quotes[_first_quote(engine, hedges, place) + row]
+
+
+@inline
+def _first_quote(engine: Engine, hedges: Hedges, place: int) -> int:
+    """The place of a holding's quote at row 0 of the block."""
+    return hedges.terms[place].contract * len(engine.chunk.timestamp) + engine.block.step
 
 
 @routine
@@ -40,49 +51,69 @@ def run_overlay(engine: Engine, hedges: Hedges, plan: Plan, first: int, end: int
     account = hedges.overlays[block.symbol * len(engine.hedgers) + engine.status.hedger]
     flags, block.contracts = engine.chunk.flags[block.step :], plan.holdings
     places = range(plan.first_holding, plan.first_holding + plan.holdings)
-    for i in range(block.rows + 1):
+    for i in span(0, block.rows + 1):
         work.delta_pnl[i] = work.other_pnl[i] = work.carry[i] = work.costs[i] = 0.0
+    for place in places:
+        _accrue(engine, hedges, place, 1, first + 1)
+    i = first
+    while i < end:  # from one row at which the holdings may change to the next
         for place in places:
-            if i:
-                _accrue(engine, hedges, place, i)
-            if first <= i < end:
-                account.pending |= _roll(engine, hedges, place, i)
-        if not first <= i < end:
-            continue
+            account.pending |= _roll(engine, hedges, place, i)
         if flags[i] & SPOT and not _decide(engine, hedges, plan, account, i):
             return False
+        stop = _next_stop(engine, hedges, plan, i, end)
         for place in places:
-            _add_to_risk(engine, hedges, plan, place, i)
+            _add_to_risk(engine, hedges, plan, place, i, stop)
+            _accrue(engine, hedges, place, i + 1, min(stop, block.rows) + 1)
+        i = stop
     return True
 
 
 @inline
-def _accrue(engine: Engine, hedges: Hedges, place: int, i: int) -> None:
-    holding, terms, work = _holding(engine, hedges, place), hedges.terms[place], hedges.work
-    if not holding.quantity:
+def _next_stop(engine: Engine, hedges: Hedges, plan: Plan, i: int, end: int) -> int:
+    """The next row at which a plugin is called or a contract ends. They begin only at closes."""
+    flags, stop = engine.chunk.flags[engine.block.step :], i + 1
+    wakes = SPOT if plan.observe or plan.rule_observe else plan.acts_on
+    while stop < end and not flags[stop] & wakes:
+        stop += 1
+    for place in range(plan.first_holding, plan.first_holding + plan.holdings):
+        serial = _holding(engine, hedges, place).serial
+        while _quote(engine, hedges, place, stop - 1).serial != serial:
+            stop -= 1
+    return stop
+
+
+@inline
+def _accrue(engine: Engine, hedges: Hedges, place: int, low: int, high: int) -> None:
+    """The P&L of rows `low` to `high`. The contract may end at the last of them."""
+    holding, work, rows = _holding(engine, hedges, place), hedges.work, engine.rows
+    if not holding.quantity or low >= high:
         return
-    quote = quote_at(engine, hedges, terms.contract, i)
-    if quote.serial != holding.serial:
-        quote = hedges.exits[holding.serial - 1]
-    worth, shares = quote.shares * quote.value, engine.books[engine.block.home].shares_now
-    from_delta = holding.delta * shares * engine.rows.move[i]
-    work.delta_pnl[i] += from_delta
-    work.other_pnl[i] += holding.quantity * (worth - holding.worth) - from_delta
-    if not terms.is_future:
-        work.carry[i] -= holding.quantity * holding.worth * engine.rows.interest[i]
-    holding.worth = worth
+    quotes = hedges.quotes[_first_quote(engine, hedges, place) :]
+    shares = engine.books[engine.block.home].shares_now
+    quantity, serial, before = holding.quantity, holding.serial, holding.worth
+    delta, financed = holding.delta, 0.0 if hedges.terms[place].is_future else quantity
+    for i in span(low, high):
+        quote = quotes[i] if quotes[i].serial == serial else hedges.exits[serial - 1]
+        worth, from_delta = quote.shares * quote.value, delta * shares * rows.move[i]
+        work.delta_pnl[i] += from_delta
+        work.other_pnl[i] += quantity * (worth - before) - from_delta
+        work.carry[i] -= financed * before * rows.interest[i]
+        before, delta = worth, quantity * quote.shares * quote.delta / shares
+    holding.worth, holding.delta = before, delta
 
 
 @inline
 def _roll(engine: Engine, hedges: Hedges, place: int, i: int) -> bool:
     """Leave a contract that has ended. Returns whether it has."""
     holding = _holding(engine, hedges, place)
-    serial = quote_at(engine, hedges, hedges.terms[place].contract, i).serial
+    serial = _quote(engine, hedges, place, i).serial
     if serial == holding.serial:
         return False
     if holding.quantity:
         last = hedges.exits[holding.serial - 1]
         _trade(engine, hedges, place, i, last, 0.0, EXPIRY if last.expired else ROLL)
+    holding.has_ended = serial == 0 and not hedges.terms[place].rolls
     holding.serial, holding.is_new = serial, 1
     return True
 
@@ -108,35 +139,54 @@ def _decide(engine: Engine, hedges: Hedges, plan: Plan, account: OverlayAccount,
             return False
     if not (due or account.pending):
         return True
+    ended = 0
+    for place in range(plan.first_holding, plan.first_holding + plan.holdings):
+        ended += _holding(engine, hedges, place).has_ended
+    if ended == plan.holdings:
+        return True
     account.pending = not _show_contracts(engine, hedges, plan, i)
     if account.pending:
         account.waits += chunk.flags[step] & CLOSE != 0 and engine.block.legs > 0
         return True
-    contracts, quantities = engine.contracts[: plan.holdings], engine.quantities[: plan.holdings]
+    contracts: Any = engine.contracts[: plan.holdings]
+    quantities: Any = engine.quantities[: plan.holdings]
     _, raised = plugin_hooks.hedge(plan.hedge, account.overlay, risk, contracts, quantities)
     for k in range(plan.holdings):
         if has_failed(engine, Hook.OVERLAY_HEDGE, i, quantities[k], raised):
             return False
-    for k in range(plan.holdings):
-        place = plan.first_holding + k
-        terms, wanted, held = hedges.terms[place], quantities[k], contracts[k].quantity
-        _holding(engine, hedges, place).is_new = 0
-        if terms.multiplier and wanted != held:
-            wanted = np.rint(wanted / terms.multiplier) * terms.multiplier
-        if abs(wanted - held) > 1e-3 * ROUNDING * abs(held):
-            quote = quote_at(engine, hedges, terms.contract, i)
-            _trade(engine, hedges, place, i, quote, wanted, HEDGE)
+    _fill(engine, hedges, plan, i)
     return True
 
 
 @inline
+def _fill(engine: Engine, hedges: Hedges, plan: Plan, i: int) -> None:
+    contracts, quantities = engine.contracts, engine.quantities
+    for k in range(plan.holdings):
+        place = plan.first_holding + k
+        terms, wanted, held = hedges.terms[place], quantities[k], contracts[k].quantity
+        holding = _holding(engine, hedges, place)
+        holding.is_new = 0
+        if holding.has_ended:
+            continue
+        if terms.multiplier and wanted != held:
+            wanted = np.rint(wanted / terms.multiplier) * terms.multiplier
+        if abs(wanted - held) > 1e-3 * ROUNDING * abs(held):
+            _trade(engine, hedges, place, i, _quote(engine, hedges, place, i), wanted, HEDGE)
+
+
+@inline
 def _show_contracts(engine: Engine, hedges: Hedges, plan: Plan, i: int) -> bool:
-    """Fill the engine's `contracts` and `quantities`. False unless all can be traded."""
+    """Fill the engine's `contracts` and `quantities`. False unless all can be traded.
+
+    One that has ended for good is all zeros, and holds up no other.
+    """
     for k in range(plan.holdings):
         terms, view = hedges.terms[plan.first_holding + k], engine.contracts[k]
         holding = _holding(engine, hedges, plan.first_holding + k)
-        quote = quote_at(engine, hedges, terms.contract, i)
-        if quote.day != engine.chunk.day[engine.block.step + i]:
+        quote = _quote(engine, hedges, plan.first_holding + k, i)
+        if holding.has_ended:
+            quote = hedges.no_quote
+        elif quote.day != engine.chunk.day[engine.block.step + i]:
             return False
         view.sign, view.strike, view.time = quote.sign, quote.strike, quote.time
         view.vol, view.value, view.delta = quote.vol, quote.value, quote.delta
@@ -179,22 +229,31 @@ def _trade(
 
 
 @inline
-def _add_to_risk(engine: Engine, hedges: Hedges, plan: Plan, place: int, i: int) -> None:
-    holding, terms, rows = _holding(engine, hedges, place), hedges.terms[place], engine.rows
-    quote = quote_at(engine, hedges, terms.contract, i)
-    held = hedges.held[place - plan.first_holding, i] = holding.quantity * quote.shares
-    if not held:
+def _add_to_risk(
+    engine: Engine, hedges: Hedges, plan: Plan, place: int, low: int, high: int
+) -> None:
+    holding, rows = _holding(engine, hedges, place), engine.rows
+    quotes = hedges.quotes[_first_quote(engine, hedges, place) :]
+    quantity, column = holding.quantity, hedges.held[place - plan.first_holding]
+    if not quantity:
+        for i in span(low, high):
+            column[i] = 0.0
         return
-    holding.delta = held * quote.delta / engine.books[engine.block.home].shares_now
-    rows.value[i] += 0.0 if terms.is_future else held * quote.value
-    rows.delta[i] += held * quote.delta
-    rows.gamma[i] += held * quote.gamma
-    rows.vega[i] += held * quote.vega
-    rows.theta[i] += held * quote.theta
-    rows.vanna[i] += held * quote.vanna
-    rows.volga[i] += held * quote.volga
-    rows.vega_slope[i] += held * quote.vega * quote.slope
-    rows.vega_skew[i] += held * quote.vega * quote.atm_slope
+    shares = engine.books[engine.block.home].shares_now
+    holding.delta = quantity * quotes[low].shares * quotes[low].delta / shares
+    has_value = not hedges.terms[place].is_future
+    for i in span(low, high):
+        quote = quotes[i]
+        held = column[i] = quantity * quote.shares
+        rows.value[i] += held * quote.value * has_value
+        rows.delta[i] += held * quote.delta
+        rows.gamma[i] += held * quote.gamma
+        rows.vega[i] += held * quote.vega
+        rows.theta[i] += held * quote.theta
+        rows.vanna[i] += held * quote.vanna
+        rows.volga[i] += held * quote.volga
+        rows.vega_slope[i] += held * quote.vega * quote.slope
+        rows.vega_skew[i] += held * quote.vega * quote.atm_slope
 
 
 @hook
@@ -202,7 +261,7 @@ def add_legs(engine: Engine, hedges: Hedges, row: int) -> int:
     plan, count = hedges.plans[engine.status.hedger], engine.block.legs
     for k in range(plan.holdings):
         if hedges.held[k, row]:
-            quote = quote_at(engine, hedges, hedges.terms[plan.first_holding + k].contract, row)
+            quote = _quote(engine, hedges, plan.first_holding + k, row)
             view = engine.views[count]
             view.sign, view.strike, view.quantity = quote.sign, quote.strike, hedges.held[k, row]
             view.time, view.vol, view.slope = quote.time, quote.vol, quote.slope

@@ -99,11 +99,12 @@ class Plan(Record):
     miss_event: int
 
 
-class HoldingTerms(Record, first=dict.fromkeys(Tariff.names, float)):
+class HoldingTerms(Tariff):
     """One contract of one overlay."""
 
     contract: int  # its row of `quotes`
     is_future: int
+    rolls: int
     multiplier: float
 
 
@@ -112,6 +113,7 @@ class Holding(Record):
 
     serial: int
     is_new: int
+    has_ended: int  # and will not be struck again
     quantity: float
     worth: float  # of one unit, at the last step
     delta: float  # of the position, in the shares that the files begin with
@@ -178,16 +180,12 @@ class Hedges(Bundle):
     returns: Matrix  # for each of those, a ring of pairs: its symbol's return and its proxy's
     quotes: Annotated[Array, Quote]  # by contract, then step
     exits: Annotated[Array, Quote]
+    no_quote: Quote  # all zeros
     prices: Annotated[Array, Price]  # by proxy, then step
     fills: Annotated[Array, Fill]
     work: Work
     held: Matrix  # a column for each contract of the overlay at hand
     saved: Matrix  # the book's own columns, while a hedger sees its holdings in them
-
-
-@inline
-def quote_at(engine: Engine, hedges: Hedges, contract: int, row: int) -> Quote:
-    return hedges.quotes[contract * len(engine.chunk.timestamp) + engine.block.step + row]
 
 
 @inline

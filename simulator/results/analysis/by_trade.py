@@ -51,7 +51,8 @@ def trade_columns(tables: "RunTables") -> Columns:
 
     A hedge serves the whole book. Each trade takes the hedge of its own delta, times the share of
     the book's delta that this hedger covered over the run. What the hedge made beyond that, its
-    carry and its costs go each day to the open trades, in proportion to their vega when opened.
+    carry, its costs and any overlay's P&L go each day to the open trades, in proportion to their
+    vega when opened.
     """
     days, totals, legs = tables.days, tables.trade_totals, tables.trades
     ledger_columns, lives, count = tables.columns, lives_of(tables), len(totals)
@@ -79,7 +80,9 @@ def trade_columns(tables: "RunTables") -> Columns:
         columns[pnl] = beyond - cover[symbol_of_trade] * columns[delta]
         columns[carry] = share(days[carry].to_numpy(), weight * lives.held)
         columns[costs] = share(days[costs].to_numpy(), weight)
-        unclaimed |= any(columns[name][-1] for name in (pnl, carry, costs))
+        extras = [f"{position}.{name}" for name in ledger_columns.extras]
+        columns |= {name: share(days[name].to_numpy(), weight * lives.held) for name in extras}
+        unclaimed |= any(columns[name][-1] for name in (pnl, carry, costs, *extras))
     columns["trade"] = np.r_[np.arange(count), NO_TRADE]
     return {name: values[: count + unclaimed] for name, values in columns.items()}
 

@@ -22,9 +22,11 @@ def idle_settings(tables: "RunTables") -> Iterator[str]:
     for position, hedger in enumerate(tables.scenario["hedgers"]):
         label, turnover = tables.columns.hedgers[position], days[f"{position}.turnover"].to_numpy()
         settings = {key: hedger.get(key, {}) for key in ("rebalance", "execution")}
-        if hedger["name"] == "none":
-            continue
-        lot = settings["execution"].get("lot") or 0.0
+        overlay = days.get(f"{position}.overlay")
+        if hedger["name"] == "none" or (overlay is not None and overlay.any()):
+            continue  # an overlay may leave no delta to hedge
+        in_proxy = settings["execution"].get("proxy")  # whose lots are in other units
+        lot = 0.0 if in_proxy else settings["execution"].get("lot") or 0.0
         small = (deltas > 0) & (deltas < lot)
         if not turnover.any():
             reason = _reason(settings["rebalance"], lot, deltas.max())

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from marketdata.errors import InputError
-from simulator.replay.columns import Columns, account_of
+from simulator.replay.columns import Columns, account_of, extras_of
 from simulator.results.analysis.by_trade import trade_columns
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def _parts(tables: "RunTables", columns: Columns, position: int) -> Columns:
     account = account_of(tables.columns, columns, position)
     return {
         "option_pnl": columns["option_pnl"],
-        "hedge_pnl": columns[f"{position}.hedge_pnl"],
+        "hedge_pnl": sum(extras_of(columns, position).values(), columns[f"{position}.hedge_pnl"]),
         "carry": columns["option_carry"] + columns[f"{position}.hedge_carry"],
         "costs": account["costs"],
         "pnl": account["pnl"],

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import attrs
 
+from simulator.replay.hedge_tables import is_about_hedges
 from simulator.results.analysis.slices import LARGEST
 from simulator.results.report import book_tables, charts, tables
 from simulator.results.report.blocks import Part, Plot, Table
@@ -23,7 +24,9 @@ _BESIDE = 4  # hedgers whose P&L by year fits beside the chart
 
 def run_page(results: "Results") -> str:
     seen = list(results.hedgers)
-    added = [block for each in results.sections for block in section_blocks(each, seen)]
+    added: dict[bool, list[Table | Plot]] = {True: [], False: []}
+    for each in results.sections:
+        added[is_about_hedges(each)] += section_blocks(each, seen)
     scenario = scenario_text(results.scenario)
     half = len(results.hedgers) <= _BESIDE
     pnl = [attrs.evolve(x, half=half) for x in (charts.pnl(results), tables.pnl_by_year(results))]
@@ -37,7 +40,8 @@ def run_page(results: "Results") -> str:
         Part("Cost against risk", [charts.frontier(results), tables.frontier(results)]),
         Part("Greeks and hedge", [charts.greeks(results), charts.hedge(results)]),
         Part("Implied against realised", [charts.vol(results), charts.skew(results)]),
-        Part("Strategy details", added),
+        Part("Hedger details", added[True]),
+        Part("Strategy details", added[False]),
         Part("Trades", list(_trades(results))),
         Part("Data and assumptions", [*remarks(results.notices, results.assumptions), scenario]),
     ]

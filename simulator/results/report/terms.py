@@ -326,6 +326,8 @@ def _execution(execution: Settings) -> Iterator[str]:
             "limit": f"holding at most {_value(value)} units",
             "instrument": f"using {value}s",
             "proxy": f"using {value} as a proxy",
+            "beta": "at a rolling beta" if value == "rolling" else f"at a beta of {_value(value)}",
+            "beta_days": f"fitted over {_value(value)} days",
         }
         yield words.get(key, f"{heading_of(key)} {_value(value)}")
 
