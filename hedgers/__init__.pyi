@@ -11,6 +11,7 @@ from .rebalancing.band import Band as Band
 from .rebalancing.every_close import EveryClose as EveryClose
 from .rebalancing.every_period import EveryPeriod as EveryPeriod
 from .rebalancing.every_tick import EveryTick as EveryTick
+from .rebalancing.optimal import Optimal as Optimal
 from .rebalancing.spot_move import SpotMove as SpotMove
 from .rebalancing.time_of_day import TimeOfDay as TimeOfDay
 from .rebalancing.whalley_wilmott import WhalleyWilmott as WhalleyWilmott

@@ -2,7 +2,7 @@
 
 import math
 
-from simulator import Risk
+from simulator import Costs, Execution, Risk
 
 
 def cost_override(cost_bps: float | None) -> float:
@@ -16,3 +16,9 @@ def cost_override(cost_bps: float | None) -> float:
 
 def one_way_cost(override: float, risk: Risk) -> float:
     return risk.hedge_cost if math.isnan(override) else override
+
+
+def unmodelled_terms(costs: Costs, execution: Execution) -> list[str]:
+    """The keys that are set, beyond a proportional cost on trades that fill at once and in full."""
+    fees = [x for x in ("hedge_fixed", "hedge_impact_bps", "hedge_per_unit") if getattr(costs, x)]
+    return fees + [x for x in ("lag", "lot", "limit", "proxy") if getattr(execution, x)]

@@ -3,6 +3,7 @@ from .checks.checkup import CheckError as CheckError
 from .contracts.hedging import Hedger as Hedger
 from .contracts.hedging import Overlay as Overlay
 from .contracts.hedging import Rule as Rule
+from .contracts.hedging import in_python as in_python
 from .contracts.hedging import state as state
 from .contracts.limits import Limit as Limit
 from .contracts.risk import ContractRisk as ContractRisk

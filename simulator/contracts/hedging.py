@@ -1,18 +1,21 @@
 """The contracts of delta models, rebalancing rules and overlays."""
 
 import copy
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import attrs
 
 if TYPE_CHECKING:
     from marketdata import History
     from marketdata.compiled.structs import Array
-    from simulator import Contract
+    from simulator import Contract, Costs, Execution
     from simulator.contracts.risk import ContractRisk, Risk
 
 PRICE = "hedgesim.price"
+IN_PYTHON = "hedgesim_in_python"
+
+Filler = TypeVar("Filler", bound=Callable[["Array", "Array"], None])
 
 
 def state(initial: Any, *, price: bool = False) -> Any:
@@ -27,6 +30,15 @@ def state(initial: Any, *, price: bool = False) -> Any:
         eq=False,
         metadata={PRICE: price},
     )
+
+
+def in_python(function: Filler) -> Filler:
+    """Mark `function(inputs, outputs)` to run as Python, even when a compiled plugin calls it.
+
+    Both are rows of floats, valid during the call. It must fill `outputs` from `inputs` alone.
+    """
+    setattr(function, IN_PYTHON, True)
+    return function
 
 
 class HedgingPlugin:
@@ -58,6 +70,10 @@ class HedgingPlugin:
 
     def notices(self) -> Iterable[str]:
         """What the user should know of this symbol's run. Called in Python, once it is over."""
+        return ()
+
+    def terms_notices(self, costs: "Costs", execution: "Execution") -> Iterable[str]:
+        """What the user should know of these costs and fills. Called once, before the run."""
         return ()
 
 

@@ -1,7 +1,7 @@
 """Bind a scenario's hedgers to an engine, and explain it when one fails."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -70,6 +70,15 @@ def bind_hedgers(
         accounts["model"], accounts["rule"] = model.addresses(), rule.addresses()
     set_costs(engine.setup, scenario.costs)
     return bindings
+
+
+def terms_notices(scenario: Scenario) -> Iterator[str]:
+    """What the plugins have to say of the costs and the execution that they are given."""
+    for hedging in scenario.hedgers:
+        for role, plugin in zip(_ROLES, hedging.plugins, strict=False):
+            texts = plugin.terms_notices(scenario.costs.but(hedging.costs), hedging.execution) or ()
+            for text in [texts] if isinstance(texts, str) else texts:
+                yield f"{role}{hedging.label}: {text}"
 
 
 def _detail(binding: Binding) -> Detail:

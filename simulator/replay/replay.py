@@ -33,7 +33,7 @@ from simulator.replay.currency import Currencies
 from simulator.replay.exits import Limits
 from simulator.replay.funds import Funds
 from simulator.replay.futures import FuturesBooks, spare_books
-from simulator.replay.hedgers import bind_hedgers, plugin_failure
+from simulator.replay.hedgers import bind_hedgers, plugin_failure, terms_notices
 from simulator.replay.hedges import OtherHedges, extras_of, in_small_chunks
 from simulator.replay.inputs import NamedSeries
 from simulator.replay.members import Members
@@ -98,6 +98,7 @@ class Replay:
         self.dividends: list[tuple[int, int, float]] = []  # see `_early_exercise`
         self._follows_splits = np.array([x.execution.follow_splits for x in scenario.hedgers])
         self.notices = {b.notice: None for pair in self.bindings for b in pair if b.notice}
+        self.notices |= dict.fromkeys(terms_notices(scenario))
         self.now = -NEVER
         self.reads_market = False  # whether Python's part in the run may depend on prices
         self.firing_timers = False

@@ -141,6 +141,7 @@ HEDGERS = {
 RULES = {
     "band": {"width": [0.05, 0.2], "to": ["centre", "edge"]},
     "every-period": {"period": [3, "2B", "1W", "5h"], "on_trade": [True, False]},
+    "optimal": {"aversion": Amount(0.5, size=-1), "unwind": [True, False]},
     "spot-move": {"move": [0.004, 0.02]},
     "time-of-day": {"time": ["10:00", "14:30"], "timezone": [None, "Asia/Tokyo"]},
     "whalley-wilmott": {"aversion": Amount(1.0, size=-1)},

@@ -20,9 +20,10 @@ from numba.core import cgutils, compiler, ir, ir_utils, typed_passes, untyped_pa
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import intrinsic
 
-from simulator.contracts.hedging import HedgingPlugin
+from simulator.contracts.hedging import IN_PYTHON, HedgingPlugin
 from simulator.plugins.fields import assignable, defines, same, small_part
 from simulator.plugins.jit.arithmetic import CALLS, POWERS, WHOLE_OPERATORS, unshared
+from simulator.plugins.jit.callbacks import calling_python
 from simulator.plugins.jit.safety import CompileError, KeepSafe, Unlisted, located
 
 _UNKNOWN = object()
@@ -66,6 +67,8 @@ class Translation:
 
     def dispatcher(self, function: Any, selves: tuple[int, ...] = (), entry: bool = False) -> Any:
         """`selves` are the positions of the arguments that are the plugin."""
+        if hasattr(function, IN_PYTHON):
+            return self._done.setdefault(function, calling_python(function, self.tag))
         if (function, selves, entry) not in self._done:
             clone = _copy_of(function)
             # Cached code is linked by name, and two classes may share a method.
