@@ -16,7 +16,7 @@ from marketdata.errors import InputError
 from marketdata.market import Market
 from marketdata.tape.loading import Tape
 from simulator.contracts.sections import Study
-from simulator.montecarlo import statistics
+from simulator.montecarlo import certainty, statistics
 from simulator.montecarlo.job import PathJob
 from simulator.parallel.executor import WorkerPool
 from simulator.results.results import Results
@@ -35,6 +35,7 @@ def monte_carlo(
     *,
     paths: int = 10_000,
     seed: int | None = None,
+    aversion: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
@@ -42,8 +43,9 @@ def monte_carlo(
     """Replay a scenario on `paths` paths of its simulated market, all hedgers on the same ones.
 
     `seed` replaces the model's. The numbers do not depend on `workers` (default: all local cores)
-    or on whether a Dask `scheduler` does the work.
+    or on whether a Dask `scheduler` does the work. `aversion` is for the certainty equivalent.
     """
+    certainty.check_aversion(aversion)
     pool, scenario = WorkerPool(workers, scheduler), simulated(scenario, seed=seed)
     check_paths(paths, len(scenario.hedgers))
     job = PathJob(scenario, paths)
@@ -61,6 +63,7 @@ def monte_carlo(
         scenario=scenario,
         notices=job.notices(),
         assumptions=job.pilot.stream.assumptions(),
+        aversion=aversion or certainty.default_aversion(scenario.hedgers, totals[0, 0]),
         totals=totals,
         components=job.components,
         means=moments.means,
@@ -124,6 +127,7 @@ class Distribution:
     scenario: Scenario
     notices: list[str]
     assumptions: list[str]
+    aversion: float  # of the certainty equivalent, per unit of money
     _totals: Array
     _components: list[str]
     _means: Array
@@ -152,6 +156,11 @@ class Distribution:
     def quantiles(self) -> pd.DataFrame:
         values = np.quantile(self._totals[0], QUANTILES, axis=1).T
         return pd.DataFrame(values, self._labels, [f"{level:.0%}" for level in QUANTILES])
+
+    @functools.cached_property
+    def certainty(self) -> pd.DataFrame:
+        """Each hedger's certainty equivalent at `aversion`, and its gain over the first's."""
+        return certainty.certainty_table(self.pnl, self.aversion)
 
     @functools.cached_property
     def comparison(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from simulator.contracts.sections import Chart, Section, Study
 from simulator.formatting import as_json, by_component, number, style_of
+from simulator.montecarlo.certainty import ENOUGH_PATHS
 from simulator.scenarios.scenario_file import scenario_table
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def study_of(found: "Distribution", model: Mapping[str, Any]) -> Study:
     extremes = pd.DataFrame({"worst_path": pnl.idxmin(), "best_path": pnl.idxmax()})
     hedgers = dict(zip(pnl.columns, plain_rows(found.table.join(extremes)), strict=True))
     for label, each in hedgers.items():
+        each["certainty"] = plain_rows(found.certainty.loc[[label]])[0]
         each["quantiles"] = found.quantiles.loc[label].to_dict()
         for key, errors in (("attribution", False), ("attribution_error", True)):
             each[key] = {
@@ -46,6 +48,7 @@ def study_of(found: "Distribution", model: Mapping[str, Any]) -> Study:
             "format": FORMAT,
             "paths": len(pnl),
             "seed": seed,
+            "aversion": found.aversion,
             "hedgers": hedgers,
             "comparison": plain_rows(found.comparison),
             "scenario": scenario,
@@ -83,6 +86,7 @@ def _sections(
         "The last two columns number paths: replay one with its full ledger by adding --path N.",
         table[["expected_shortfall", "shortfall_error"]].join(extremes.astype(str)),
     )
+    yield _certainty(found)
     if len(found.comparison):
         yield Section(
             "comparison",
@@ -98,6 +102,17 @@ def _sections(
         title = f"Mean attribution: {lens}"
         yield Section(f"attribution_{lens}", title, note, means, chart, decimals=decimals)
     yield Section("paths", "Total P&L of every path", "", pnl, printed=False)
+
+
+def _certainty(found: "Distribution") -> Section:
+    table = found.certainty
+    note = "The sure P&L that is as good under exponential utility. Gain is over the first hedger."
+    if table["paths_that_count"].min() < ENOUGH_PATHS:
+        note += (
+            f" Where under {ENOUGH_PATHS} paths count, it cannot be trusted: add paths, or lower"
+            " --aversion."
+        )
+    return Section("certainty", f"Certainty equivalent at aversion {found.aversion:g}", note, table)
 
 
 def _histogram(pnl: pd.DataFrame) -> pd.DataFrame:

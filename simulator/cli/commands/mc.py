@@ -15,6 +15,10 @@ def mc(
         int | None,
         typer.Option(metavar="N", help="Replay only this path, counted from 0, as `run` would."),
     ] = None,
+    aversion: Annotated[
+        float | None,
+        typer.Option(help="Per unit of money, for the certainty equivalent. Default: a rule's."),
+    ] = None,
     out: options.Out = None,
     json: options.Json = False,
     workers: parallel.Workers = None,
@@ -37,6 +41,7 @@ def mc(
             scenario,
             paths=paths,
             seed=seed,
+            aversion=aversion,
             workers=workers,
             scheduler=scheduler,
             progress=progress,

@@ -18,7 +18,8 @@ from simulator.plugins.jit.safety import CompileError
 def _on_addresses(function: Callable[..., None], *places: int) -> None:
     """`places` are the address and the length of each array."""
     pairs = zip(places[::2], places[1::2], strict=True)
-    function(*(np.frombuffer((ctypes.c_double * size).from_address(at)) for at, size in pairs))
+    buffers = ((ctypes.c_double * size).from_address(at) for at, size in pairs)
+    function(*(np.frombuffer(memoryview(each)) for each in buffers))
 
 
 def _is_plain(kind: Any) -> bool:
