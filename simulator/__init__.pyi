@@ -1,5 +1,7 @@
 from .checks.checks import check as check
 from .checks.checkup import CheckError as CheckError
+from .contracts.arrays import ArrayHedger as ArrayHedger
+from .contracts.arrays import ArrayRisk as ArrayRisk
 from .contracts.hedging import Hedger as Hedger
 from .contracts.hedging import Overlay as Overlay
 from .contracts.hedging import Rule as Rule

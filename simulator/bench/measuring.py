@@ -23,6 +23,7 @@ from simulator.plugins.registry import find_plugin
 
 FORMAT = 1
 AGREEMENT = 1e-8  # between checksums of the same work
+_OTHERS = ("bare loop", "NumPy", "QuantLib", "NautilusTrader", "pfhedge", "import")  # not our code
 _MAX_BYTES = 1 << 20  # of a saved result
 
 
@@ -82,6 +83,8 @@ def _judge(
         row |= {"yardstick": contender.baseline, "ratio": ratio}
         if contender.target:
             row |= {"target": contender.target, "met": ratio <= contender.target}
+    if contender.most_ns:
+        row |= {"target_ns": contender.most_ns, "met": row["ns_per_event"] <= contender.most_ns}
     if contender.same_work and not own_hedger and row is not first and first.get("checksum"):
         row["agrees"] = agree(row["checksum"], first["checksum"])
 
@@ -122,6 +125,25 @@ def compare(before: Path, after: Path) -> pd.DataFrame:
             both["events_before"] != both["events_after"], "other size"
         )
     )
+
+
+def regressions(table: pd.DataFrame, slower: float) -> list[str]:
+    """The rows of `compare` that take over `slower` times as long as before, or changed their P&L.
+
+    A row with a baseline is judged by its ratio to that, which cancels the machine's speed.
+    """
+    if not slower >= 1:
+        raise InputError("--fail-above is a ratio of at least 1, such as 1.25 for 25% slower.")
+    times = (table["ratio_after"] / table["ratio_before"]).fillna(1 / table["speed_up"])
+    found = []
+    for (workload, contender), time, checksum in zip(
+        table.index, times, table["checksum"], strict=True
+    ):
+        if checksum == "DIFFERS":
+            found.append(f"{workload}, {contender}: the P&L has changed.")
+        elif time > slower and contender not in _OTHERS:
+            found.append(f"{workload}, {contender}: it takes {time:.3g} times as long as before.")
+    return found
 
 
 def _load(path: Path) -> pd.DataFrame:

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from marketdata.compiled.structs import Array
 from marketdata.market import Market
-from simulator.bench import baselines, markets
+from simulator.bench import baselines, features, markets
 from simulator.demo import HEDGERS
 from simulator.lenses.catalogue import DEFAULT_LENSES
 from simulator.runner import run
@@ -45,6 +45,7 @@ class Contender:
     same_work: bool = True  # so its checksum must equal that of the workload's first contender
     share: float = 1.0  # of the workload's size
     rounds: int = 5
+    most_ns: float | None = None  # a target for an event, in place of a ratio
 
 
 @attrs.frozen
@@ -194,6 +195,11 @@ def _command(name: str, target: float, *options: str, cold: bool = False) -> Con
     return Contender(name, build, "import", target, same_work=False, rounds=0 if cold else 5)
 
 
+def _change(name: str, build: Callable[..., Work], target: float, **keys: Any) -> Contender:
+    return Contender(name, partial(build, **keys), "plain", target, same_work=False, rounds=10)
+
+
+_IN_PYTHON = partial(features.straddle_paths, compile=False)
 _BARE = Contender("bare loop", _bare_loop)
 _SKEWED = partial(_on_ticks, skew=-0.3)
 _FAMILY = partial(_SKEWED, ledger="totals", lenses=DEFAULT_LENSES)
@@ -272,7 +278,7 @@ WORKLOADS = {
         20,
         [
             Contender("QuantLib", _quantlib),
-            Contender("hedgesim", _daily, "QuantLib", 0.2, rounds=50),
+            Contender("hedgesim", _daily, "QuantLib", 0.1, rounds=50),
         ],
         events=252,
     ),
@@ -297,6 +303,39 @@ WORKLOADS = {
         500_000,
         [Contender("one", _monte_carlo), Contender("two", _TWO_THREADS, "one", 1 / 1.7)],
         events=markets.STEPS,
+    ),
+    "strategies": Workload(
+        "A rolling 1M straddle on paths of 63 steps, with no lens, and what each change to it "
+        "costs. Dispersion has ten symbols, and is timed for each.",
+        20_000,
+        [
+            Contender("plain", features.straddle_paths),
+            _change("stop-loss", features.straddle_paths, 3.0, **features.STOP),
+            _change("signal", features.straddle_paths, 3.0, **features.SIGNAL),
+            _change("dispersion", features.dispersion_paths, 4.0),
+            Contender("hedger in Python", _IN_PYTHON, "plain", rounds=3, most_ns=1500),
+        ],
+        events=markets.STEPS,
+    ),
+    "arrays": Workload(
+        "The call of `monte-carlo`, hedged by a Black-Scholes delta that is written on arrays.",
+        20_000,
+        [
+            Contender("NumPy", _numpy_paths, rounds=20),
+            Contender("hedgesim", features.array_paths, "NumPy", 2.0, False, rounds=20),
+        ],
+        events=markets.STEPS,
+    ),
+    "history": Workload(
+        "20 years of a rolling straddle with one hedger and all lenses, and each change to it.",
+        20,
+        [
+            Contender("plain", features.on_history, rounds=20),
+            _change("stop-loss", features.on_history, 3.0, **features.STOP),
+            _change("signal", features.on_history, 3.0, **features.SIGNAL),
+            _change("min-variance", features.on_history, 10.0, hedger="min-variance"),
+        ],
+        events=252,
     ),
     "startup": Workload(
         "The whole process of `hedgesim run` on 20 daily years, beside importing numba and pandas.",

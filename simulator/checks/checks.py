@@ -5,7 +5,7 @@ import os
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import pandas as pd
@@ -16,11 +16,13 @@ from simulator.checks.checkup import CheckError, Checkup, Finding
 from simulator.checks.markets import Book, random_market, still_market
 from simulator.checks.shared_state import shared_state
 from simulator.checks.trial import Trial, difference
+from simulator.contracts.arrays import ArrayHedger
 from simulator.contracts.hedging import Overlay, honest_label
 from simulator.contracts.risk import Source
 from simulator.contracts.strategy import Strategy
 from simulator.errors import PluginError
 from simulator.instruments.orders import Leg
+from simulator.montecarlo.array_hedgers import DIFFERS
 from simulator.plugins.functions import as_class
 from simulator.plugins.mentions import mentions
 from simulator.plugins.registry import build_plugin, find_plugin, kind_of, name_of
@@ -28,6 +30,7 @@ from simulator.plugins.registry import build_plugin, find_plugin, kind_of, name_
 _ROUNDING = 1e-9  # between compiled and interpreted arithmetic
 _SCALES = 0.3, 3.0  # of the Black-Scholes hedge
 _MORE_RISK = 1.2  # that an overlay may bring unremarked
+_BATCH = "a batch equals its paths"
 _OWN_STATE = "Keep state in fields of self: a run copies them for each symbol."
 
 
@@ -110,9 +113,12 @@ def _findings(trial: Trial, market: Market) -> Iterator[Finding]:
             if hedges:
                 yield _if_it_can("no state between symbols", lambda: _between_symbols(trial))
             yield _later_data(trial, market, ledger)
-            if hedges:
+            compiles = False
+            if isinstance(trial.plugin, ArrayHedger):
+                yield _if_it_can(_BATCH, lambda: _in_a_batch(trial))
+            elif hedges:
                 yield (compiled := _compiled(trial, market, ledger))
-            compiles = hedges and compiled.status == "pass"
+                compiles = compiled.status == "pass"
             yield _if_it_can("cost per event", lambda: _cost(trial, market, compiles))
     except (PluginError, InputError) as error:
         yield Finding("runs again", "fail", _explain(error))
@@ -245,6 +251,15 @@ def _compiled(trial: Trial, market: Market, ledger: pd.DataFrame) -> Finding:
     except (PluginError, InputError) as error:
         return Finding(name, "fail", _explain(error))
     return _compared(name, found and f"compiled, {found}", "Set compile = false.")
+
+
+def _in_a_batch(trial: Trial) -> Finding:
+    if reason := trial.why_not_batched():
+        status: Literal["fail", "note"] = "fail" if reason == DIFFERS else "note"
+        return Finding(
+            _BATCH, status, f"Monte Carlo must run its paths one by one, since {reason}."
+        )
+    return Finding(_BATCH, "pass")
 
 
 def _cost(trial: Trial, market: Market, compiles: bool) -> Finding:

@@ -13,6 +13,7 @@ from marketdata.market import Market
 from simulator.checks.markets import BASKET_DAYS, Book, random_market
 from simulator.contracts.hedging import Hedger, Overlay, Rule
 from simulator.contracts.strategy import Strategy
+from simulator.montecarlo.job import PathJob
 from simulator.plugins.binding import NotCompiled
 from simulator.replay.replay import Replay
 from simulator.runner import run
@@ -55,6 +56,10 @@ class Trial:
         except NotCompiled as error:
             return error.reason
         return next((each.why_not_compiled for each in bindings if each.why_not_compiled), None)
+
+    def why_not_batched(self) -> str | None:
+        market = Market(model={"name": "heston", "days": 30})
+        return PathJob(self.scenario(market, _BOOK, False, "totals"), 2).why_not_batched
 
     def cost(self, market: Market, compile: bool) -> float:
         """Nanoseconds an event in the whole loop: the best of up to three runs."""

@@ -36,12 +36,14 @@ def whole_tape(simulation: Simulation, ticks: Ticks, **conventions: Any) -> Tape
     return attrs.evolve(tape, chunk_ticks=len(ticks))
 
 
-def can_batch(pilot: Replay) -> bool:
-    """Whether a finished run needed Python for nothing that depends on the path."""
-    plugins = (each for pair in pilot.bindings for each in pair)
-    return not pilot.reads_market and all(
-        each.compiled and each.refit_every is None and not each.plugin.hindsight for each in plugins
-    )
+def why_not_batched(pilot: Replay) -> str | None:
+    """What a finished run needed Python for, that depends on the path."""
+    if pilot.reads_market or pilot.series.is_read:
+        return "the strategy, an overlay, a proxy or a hedger reads the market from Python"
+    for each in (each for pair in pilot.bindings for each in pair):
+        if each.refit_every is not None or each.plugin.hindsight:
+            return f"{each.label} reads each path's history"
+    return None
 
 
 def may_notice_marks(pilot: Replay) -> bool:
@@ -85,6 +87,7 @@ class Batcher:
         self._rows = [simulation.sampler.symbols.index(each) for each in pilot.symbols]
         self._engine = engine = self._replay.engine
         engine.setup.by_day = 0
+        self._in_python = [x for pair in self._replay.bindings for x in pair if not x.compiled]
         self._enter_orders(pilot)
         for name in ("marks", "slots", "views"):  # as large as the pilot needed
             if len(grown := getattr(pilot.engine, name)) > len(getattr(engine, name)):
@@ -141,18 +144,22 @@ class Batcher:
         self._load(chunk)
         self._engine.books["step"] = chunk.bounds[:-1]
         self._batch.fresh[:] = self._batch.state
-        if self._simulation.sampler.opens_alike:
+        if self._simulation.sampler.opens_alike and not self._in_python:  # whose state is not kept
             days, present, _ = self._run(1, int(self._simulation.grid.times[0]))
             self._opening, self._batch.fresh[:] = (days[0], present[0]), self._batch.state
 
     def _run(self, count: int, until: int) -> tuple[Array, Array, list[int]]:
         engine, batch = self._engine, self._batch
         engine.days, batch.present = (each[None].repeat(count, axis=0) for each in self._opening)
-        stopped, at = [-1], (_advance_at(), _write_at() if self._smiles else 0)
-        while (path := replay_paths(engine, batch, *at, stopped[-1] + 1, until)) < count:
-            stopped.append(path)
-            engine.events[:] = 0.0
-        return engine.days, batch.present, stopped[1:]
+        first, stopped, at = 0, [], (_advance_at(), _write_at() if self._smiles else 0)
+        while first < count:
+            end = first + 1 if self._in_python else count
+            if (first := replay_paths(engine, batch, *at, first, end, until)) < end:
+                stopped.append(first)
+                engine.events[:], first = 0.0, first + 1
+            for binding in self._in_python:
+                binding.restart()
+        return engine.days, batch.present, stopped
 
     def _load(self, chunk: Chunk) -> None:
         shape = len(self._replay.columns.event_columns), len(chunk.timestamp)
@@ -175,7 +182,7 @@ class Batcher:
         """Move all that a run changes into one piece of memory, which one copy then resets."""
         engine, bindings = self._engine, self._replay.bindings
         tables = [np.atleast_1d(getattr(engine, name)) for name in ("status", *_CHANGING)]
-        tables += [binding.records for pair in bindings for binding in pair]
+        tables += [binding.records for pair in bindings for binding in pair if binding.compiled]
         memory = _aligned(sum(map(_padded_size, tables)))
         moved = _moved_into(memory, tables)
         engine.status = next(moved)[0]
@@ -184,7 +191,8 @@ class Batcher:
         for position, pair in enumerate(bindings):
             accounts = engine.accounts[position :: len(bindings)]
             for role, binding in zip(("model", "rule"), pair, strict=True):
-                accounts[role] += address(next(moved)) - address(binding.records)
+                if binding.compiled:
+                    accounts[role] += address(next(moved)) - address(binding.records)
         return memory.view(np.int64)
 
 

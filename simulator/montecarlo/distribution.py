@@ -53,7 +53,7 @@ def monte_carlo(
         raise InputError(f"these paths hold {ticks:,} ticks, past the limit of {MAX_TICKS:,}.")
     totals = np.empty((3, len(scenario.hedgers), paths))
     moments = _Moments(np.zeros((len(scenario.hedgers), len(job.components))))
-    with contextlib.closing(pool.map(job, job.tasks, threads=job.batched)) as batches:
+    with contextlib.closing(pool.map(job, job.tasks, threads=job.in_threads)) as batches:
         for done, (task, batch) in enumerate(batches, 1):
             totals[:, :, task * job.size :][:, :, : job.size] = batch.paths
             moments.add(task, batch.paths.shape[2], batch.means, batch.squares)

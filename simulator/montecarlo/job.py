@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -15,8 +15,10 @@ from marketdata.market import Market
 from marketdata.synthetic.model import MAX_DAYS
 from marketdata.synthetic.ticks import Simulation
 from marketdata.tape.loading import Tape
+from simulator.engine.state import Engine
 from simulator.errors import PluginError
-from simulator.montecarlo.batches import Batcher, can_batch, may_notice_marks, whole_tape
+from simulator.montecarlo.array_hedgers import ArrayBatcher, on_arrays, why_one_by_one
+from simulator.montecarlo.batches import Batcher, may_notice_marks, whole_tape, why_not_batched
 from simulator.montecarlo.smile_plan import can_write_smiles
 from simulator.plugins.binding import SERIES, Series
 from simulator.replay.columns import LedgerColumns, account_of
@@ -56,12 +58,20 @@ class PathJob:
         # Paths on flat vols are far quicker if they share one mark, where that changes nothing.
         self.marked_once = self.simulation.flat
         days = self._play_pilot()
-        self.batched = can_batch(self.pilot)
+        self.why_not_batched, self._first_deltas = why_not_batched(self.pilot), dict[int, Array]()
+        self.batched = not self.why_not_batched
         if self.marked_once and (not self.batched or may_notice_marks(self.pilot)):
             sharing, self.marked_once = self.pilot, False
             marked = self._play_pilot()
             if self.batched and np.abs(days - marked).max() <= _ROUNDING * np.abs(marked).max():
                 self.pilot, self.marked_once = sharing, True
+            days = marked
+        if self.batched and on_arrays(scenario):
+            self.why_not_batched = why_one_by_one(self, days)
+            self.batched = not self.why_not_batched
+            if self.marked_once and not self.batched:
+                self.marked_once = False
+                self._play_pilot()
         ticks = self.simulation.size
         if not self.simulation.flat and can_write_smiles(self.simulation, self.pilot.engine.chunk):
             ticks = _SMILE_TICKS * len(self.simulation.grid.times)
@@ -73,6 +83,12 @@ class PathJob:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PathJob, (self.scenario, self.paths)
+
+    @property
+    def in_threads(self) -> bool:
+        """Whether its batches leave Python alone for most of the time."""
+        bindings = (each for pair in self.pilot.bindings for each in pair)
+        return self.batched and all(x.compiled or x.on_arrays for x in bindings)
 
     @property
     def scenarios(self) -> Sequence[Scenario]:
@@ -95,6 +111,8 @@ class PathJob:
             found.append("The strategy made no trade.")
         elif self.pilot.engine.books["legs"].any():
             found.append("Positions still open at the end of a path count at their mid.")
+        if self.why_not_batched and on_arrays(self.scenario):
+            found.append(f"Paths ran one by one, which is slow, since {self.why_not_batched}.")
         return found
 
     def __call__(self, task: int) -> Totals:
@@ -109,7 +127,7 @@ class PathJob:
     @np.errstate(over="ignore", invalid="ignore")
     def _batch(self, first: int, count: int) -> Totals:
         if self.batched:
-            days, present, left = self._batcher().replay(self.simulation.draw(first, count))
+            days, present, left = self.batcher().replay(self.simulation.draw(first, count))
         else:
             days = np.zeros((count, len(self.pilot.columns.day_columns)))
             present, left = np.zeros((count, len(self._cash))), list(range(count))
@@ -146,19 +164,33 @@ class PathJob:
         """A run of one path, yet to be played."""
         return self._in_series(Replay, self.scenario, self._tape(path))
 
-    def _batcher(self) -> Batcher:
+    def batcher(self) -> Batcher | ArrayBatcher:
+        """This thread's."""
         if not hasattr(self._thread, "batcher"):
             with self._building:  # one at a time, so that the first is soon at work
-                self._thread.batcher = self._in_series(
-                    Batcher,
-                    self.scenario,
-                    self.simulation,
-                    self.pilot,
-                    self._cash,
-                    self._discounts,
-                    self.marked_once,
+                self._thread.batcher = (
+                    ArrayBatcher(self, self._first_deltas)
+                    if on_arrays(self.scenario)
+                    else self.new_batcher(self.scenario)
                 )
         return self._thread.batcher
+
+    def new_batcher(
+        self,
+        scenario: Scenario,
+        prepare: Callable[[Engine], None] = lambda _: None,
+        discounted: bool = True,
+    ) -> Batcher:
+        """For these paths and orders. `prepare` may change its engine before the first step."""
+        discounts = self._discounts if discounted else np.zeros(0)
+        arguments = self.simulation, self.pilot, self._cash, discounts, self.marked_once, prepare
+        return self._in_series(Batcher, scenario, *arguments)
+
+    @functools.cached_property
+    def live(self) -> Array:
+        """Whether each instant of a path is past the warm-up."""
+        tape = self.pilot.tape
+        return self.simulation.grid.times > tape.days.table["close"][tape.start_day - 1]
 
     def _in_series(self, make: Any, *arguments: Any) -> Any:
         token = SERIES.set(self._series)
@@ -180,11 +212,10 @@ class PathJob:
     @functools.cached_property
     def _discounts(self) -> Array:
         """From each instant back to the run's first. Empty with no interest."""
-        times, rate, tape = self.simulation.grid.times, self.simulation.market.rate, self.pilot.tape
+        times, rate = self.simulation.grid.times, self.simulation.market.rate
         if not rate:
             return np.zeros(0)
-        start = times[times > tape.days.table["close"][tape.start_day - 1]][0]
-        return np.exp(-rate * (times - start) / YEAR)
+        return np.exp(-rate * (times - times[self.live][0]) / YEAR)
 
     def _totals_of(self, replay: Replay, path: int) -> tuple[Array, Array]:
         """Play one path with Python at hand. Gives what `Batcher.replay` gives for a path."""

@@ -23,15 +23,15 @@ class Batch(Bundle):
 
 @kernel
 def replay_paths(
-    engine: Engine, batch: Batch, advance_at: int, smiles_at: int, first: int, until: int
+    engine: Engine, batch: Batch, advance_at: int, smiles_at: int, first: int, end: int, until: int
 ) -> int:
-    """Add each path from `first`, up to the instant `until`, into its row of `engine.days`.
-    Returns the first path that did not finish.
+    """Add each path from `first` to `end`, up to the instant `until`, into its row of
+    `engine.days`. Returns the first path that did not finish.
 
     The event loop is reached by its address, so that it is not compiled a second time.
     """
     chunk, symbols = engine.chunk, len(engine.books)
-    for path in range(first, len(engine.days)):
+    for path in range(first, end):
         _copy(batch.state, batch.fresh)
         if len(batch.bounds):
             _copy(chunk.bounds, batch.bounds[path * symbols :])
@@ -51,7 +51,7 @@ def replay_paths(
             return path
         if len(batch.discounts):
             _discount(engine, batch, batch.present[path])
-    return len(engine.days)
+    return end
 
 
 @inline

@@ -1,8 +1,8 @@
 """Write what a hedger would see, at every step of a batch of paths, into one array."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Annotated
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
 
 import attrs
 import numpy as np
@@ -11,9 +11,9 @@ from marketdata.compiled.hooks import address_of
 from marketdata.compiled.jit import hook, inline
 from marketdata.compiled.structs import Array, Bundle, Ints, Matrix, Record, viewer
 from marketdata.errors import InputError
-from marketdata.surface.records import CLOSE, VOLS
+from marketdata.surface.records import VOLS
 from marketdata.synthetic.model import Paths
-from marketdata.synthetic.ticks import Simulation
+from simulator.contracts.arrays import NO_LEG
 from simulator.contracts.risk import LegRisk
 from simulator.engine import hooks
 from simulator.engine.risk_view import column_of, gather_legs, risk_at
@@ -23,12 +23,14 @@ from simulator.replay.replay import Replay
 from simulator.scenarios.hedging import Hedging
 from simulator.scenarios.scenario import Scenario
 
+if TYPE_CHECKING:
+    from simulator.montecarlo.job import PathJob
+
 # Since the step before: the move of spot, the interest on 1 of cash, and one share's dividends.
 CHANGES = ("move", "interest", "dividends")
 _COLUMNS = {name: Rows.names.index(ROW_NAMES.get(name, name)) for name in (*ROW_NAMES, *CHANGES)}
 del _COLUMNS["hedge"]  # the hedger's own
 _LEG_FIELDS = len(LegRisk._fields)
-_POSITIVE = ("strike", "time", "vol")  # 1 where a path has no such leg, so that formulas are finite
 _LINE = 8  # numbers
 
 
@@ -43,7 +45,7 @@ class Sheet(Bundle):
     levels: Annotated[Array, Field]
     changes: Annotated[Array, Field]
     legs: Annotated[Array, Field]
-    sizes: Ints  # the rows for a symbol, the row of "legs" or -1, and a lone replay's path
+    sizes: Ints  # the rows for a symbol, and the row of "legs" or -1
     table: Matrix  # a row for each symbol, field and step, and a column for each path
 
 
@@ -64,7 +66,7 @@ def first_step(engine: Engine) -> int:
 def _record(engine: Engine, sheet: Sheet, first: int, end: int) -> bool:
     """Stands in for a hedger's account."""
     block, rows, table = engine.block, engine.rows, sheet.table
-    path = sheet.sizes[2] if engine.setup.by_day else engine.books[block.home].day_row
+    path = 0 if engine.setup.by_day else engine.books[block.home].day_row
     origin = block.home * sheet.sizes[0] + first_step(engine)
     for field in sheet.levels:
         top, column = origin + field.row, field.column
@@ -99,10 +101,18 @@ def _parse(name: str) -> tuple[int, int, float]:
     """A field's column, its leg, and its value on a path without that leg."""
     leg, _, part = name.removeprefix("legs[").partition("].")
     if leg.isdigit() and part in LegRisk._fields:
-        return LegRisk._fields.index(part), int(leg), float(part in _POSITIVE)
+        return LegRisk._fields.index(part), int(leg), getattr(NO_LEG, part)
     if name not in _COLUMNS:
         raise InputError.unknown("field of Risk to record:", name, (*_COLUMNS, "legs"))
     return _COLUMNS[name], -1, 0.0
+
+
+def path_columns(rows: int, paths: int, spare: Array) -> Array:
+    """A matrix with a column for each path, and a few more; `spare` if that will do."""
+    if len(spare) == rows and spare.shape[1] >= paths:
+        return spare
+    lines = -(-paths // _LINE) | 1  # an odd number of cache lines, or rows evict each other
+    return np.zeros((rows, lines * _LINE))
 
 
 def without_hedge(scenario: Scenario) -> Scenario:
@@ -116,19 +126,9 @@ class Recorder:
     their number, or such as "legs[0].strike".
     """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        simulation: Simulation,
-        pilot: Replay,
-        marked_once: bool,
-        fields: Sequence[str],
-    ) -> None:
-        self.fields, self._marked_once = tuple(fields), marked_once
-        self._shape = len(pilot.symbols), len(fields), len(simulation.grid.times)
-        self._make = functools.partial(
-            Batcher, without_hedge(scenario), simulation, pilot, np.zeros(0, np.int64), np.zeros(0)
-        )
+    def __init__(self, job: "PathJob", fields: Sequence[str]) -> None:
+        self.fields, self._job = tuple(fields), job
+        self._shape = len(job.pilot.symbols), len(fields), len(job.simulation.grid.times)
         rows = {name: i * self._shape[2] for i, name in enumerate(fields)}
         counts = rows.pop("legs", -1)
         described = np.array([(row, *_parse(name)) for name, row in rows.items()], Field.dtype)
@@ -137,42 +137,49 @@ class Recorder:
             levels=described[(described["leg"] < 0) & ~is_change],
             changes=described[is_change],
             legs=described[described["leg"] >= 0],
-            sizes=np.array([len(fields) * self._shape[2], counts, 0]),
+            sizes=np.array([len(fields) * self._shape[2], counts]),
             table=np.zeros((np.prod(self._shape), 1)),
         )
 
-    def record(self, numbers: range, paths: Paths | None, alone: Callable[[int], Replay]) -> Array:
-        """By symbol, field, step and path. The next call writes over it.
-
-        `alone` starts an unhedged replay of a path. All need one if there are no `paths`.
+    def record(self, paths: Paths) -> tuple[Array, list[int]]:
+        """A table by symbol, field, step and path, which the next call writes over; and the paths
+        that stopped short, which hold a copy of another.
         """
-        count = len(numbers)
-        batcher, opening = self._batcher if paths else (None, None)
-        width = -(-count // _LINE) | 1  # an odd number of cache lines, or steps evict each other
-        if self._sheet.table.shape[1] != width * _LINE:
-            self._sheet.table = np.empty((np.prod(self._shape), width * _LINE))
-        table = self._sheet.table.reshape(*self._shape, -1)[..., :count]
-        left: Sequence[int] = range(count)
-        if batcher and paths:
-            table[:, :, 0] = opening
-            *_, left = batcher.replay(paths)
-        for path in left:
-            self._sheet.sizes[2], replay = path, alone(numbers[path])
-            self._attach(replay.engine)
-            list(replay.play())
+        batcher, opening = self._batcher
+        table = self._table(len(paths.spots))
+        table[:, :, 0] = opening
+        *_, left = batcher.replay(paths)
+        if left:
+            whole = np.setdiff1d(np.arange(len(paths.spots)), left)
+            table[..., left] = table[..., whole[:1]] if len(whole) else 1.0
+        return self._finished(table), left
+
+    def record_alone(self, replay: Replay) -> Array:
+        """By symbol, field and step, from an unhedged replay of one path."""
+        table = self._table(1)
+        self._attach(replay.engine)
+        list(replay.play())
+        return self._finished(table)[..., 0]
+
+    def _table(self, paths: int) -> Array:
+        sheet = self._sheet
+        sheet.table = path_columns(len(sheet.table), paths, sheet.table)
+        return sheet.table.reshape(*self._shape, sheet.table.shape[1])[..., :paths]
+
+    def _finished(self, table: Array) -> Array:
         for name, values in zip(self.fields, table.swapaxes(0, 1), strict=True):
             if name in CHANGES:
                 values[:, 0] = 0.0
-            elif name == "flags" and self._marked_once:  # it stands for a mark at each close
-                flags = values.astype(np.int64)
-                values[:] = np.where(flags & CLOSE, flags | VOLS, flags)
+            elif name == "flags" and self._job.marked_once:  # it stands for a mark at each close
+                values[:, 1:] += VOLS * self._job.simulation.grid.closes[1:, None]
         return table
 
     @functools.cached_property
     def _batcher(self) -> tuple[Batcher, Array]:
         """And the first step, which it may play once for all paths."""
-        batcher = self._make(self._marked_once, self._attach)
-        return batcher, self._sheet.table.reshape(*self._shape, -1)[:, :, 0, :1].copy()
+        table = self._table(1)
+        batcher = self._job.new_batcher(without_hedge(self._job.scenario), self._attach, False)
+        return batcher, table[:, :, 0].copy()
 
     def _attach(self, engine: Engine) -> None:
         engine.hedgers["account"], engine.hedgers["own"] = _record_at(), self._sheet.address

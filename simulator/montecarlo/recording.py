@@ -38,7 +38,7 @@ def record_risk(
 ) -> Recording:
     """The paths are those of `monte_carlo`, with the model's seed. `Recorder` lists the fields."""
     job = PathJob(without_hedge(scenario), paths)
-    grid, symbols, tape = job.simulation.grid, job.pilot.symbols, job.pilot.tape
+    grid, symbols = job.simulation.grid, job.pilot.symbols
     if symbol is None and len(symbols) > 1:
         raise InputError("this strategy trades several symbols, and only one can be recorded.")
     if symbol not in (None, *symbols):
@@ -52,16 +52,19 @@ def record_risk(
             f"a recording of these paths holds {size:,} numbers, past the limit of "
             f"{MAX_NUMBERS:,}. Use fewer paths or steps."
         )
-    recorder = Recorder(job.scenario, job.simulation, job.pilot, job.marked_once, fields)
+    place = symbols.index(symbol) if symbol else 0
+    recorder = Recorder(job, fields)
     risk, pnl = np.empty((paths, len(grid.times), len(fields))), np.empty((2, paths))
     for task in job.tasks:
         first, totals = task * job.size, job(task).paths
         count = totals.shape[2]
-        drawn = job.simulation.draw(first, count) if job.batched else None
-        table = recorder.record(range(first, first + count), drawn, job.start)
-        risk[first : first + count] = table[symbols.index(symbol) if symbol else 0].T
+        left: Sequence[int] = range(count)
+        if job.batched:
+            table, left = recorder.record(job.simulation.draw(first, count))
+            risk[first : first + count] = table[place].T
+        for path in (first + each for each in left):
+            risk[path] = recorder.record_alone(job.start(path))[place].T
         pnl[:, first : first + count] = totals[:2, 0]
-    live = grid.times > tape.days.table["close"][tape.start_day - 1]
-    years = (grid.times - grid.times[live][0]) / YEAR
+    years = (grid.times - grid.times[job.live][0]) / YEAR
     discounts = np.exp(-(job.simulation.market.rate or 0.0) * years)
-    return Recording(tuple(fields), risk, pnl[0], pnl[1], live, grid.closes, discounts)
+    return Recording(tuple(fields), risk, pnl[0], pnl[1], job.live, grid.closes, discounts)

@@ -13,6 +13,7 @@ from marketdata.compiled.structs import Array, address
 from marketdata.conventions.tenors import parse_tenor
 from marketdata.errors import InputError
 from marketdata.tape.history import History
+from simulator.contracts.arrays import ArrayHedger
 from simulator.contracts.hedging import HedgingPlugin, state
 from simulator.engine.plugin_hooks import METHODS
 from simulator.engine.state import Engine
@@ -24,6 +25,7 @@ from simulator.plugins.interpreter import Inputs, Interpreter, ask_overlay, curr
 from simulator.plugins.jit.compiler import compile_plugin
 from simulator.plugins.jit.safety import CompileError, Unlisted
 from simulator.plugins.jit.translation import Translation
+from simulator.plugins.one_path import OnePath, Reads
 
 COMPILE_FROM = 1_000_000  # ticks: about where the time to compile is repaid
 _NOTICES = 5  # of one plugin
@@ -85,7 +87,11 @@ class Binding:
         methods = tuple(each for each in METHODS if defines(plugin, each))
         ticks = (SERIES.get() or Series(ticks)).ticks
         worth_it = vars(type(plugin)).get("cached") or ticks >= COMPILE_FROM
-        if not methods or compile is True or (compile == "auto" and worth_it):
+        self.reads: Reads = set()  # by a hedger that works on arrays
+        self.on_arrays = on_arrays = isinstance(plugin, ArrayHedger)
+        if on_arrays:
+            self.why_not_compiled = "it works on arrays"
+        elif not methods or compile is True or (compile == "auto" and worth_it):
             try:
                 self._compile(methods)
                 return
@@ -96,6 +102,7 @@ class Binding:
                 self.why_not_compiled = str(error)
                 self._note(f"{label} runs as plain Python, since it cannot be compiled: {error}.")
         instances = [self._copy(symbol) for symbol in range(len(engine.books))]
+        instances = [OnePath(each, self.reads) if on_arrays else each for each in instances]
         self._interpreter = Interpreter(instances, methods, engine, inputs)
         self.records = self._live = self._interpreter.links
         self.hooks = self._interpreter.hooks
@@ -111,6 +118,17 @@ class Binding:
     def fitted(self, symbol: int) -> Any:
         """A copy of the plugin as it stands in one symbol."""
         return copy.deepcopy(self._load(symbol))
+
+    def restart(self) -> None:
+        """Give an interpreted plugin fresh copies, for a new path. A fault of the last path is
+        dropped, since that path is played again alone; an interrupt is not.
+        """
+        symbols = range(len(self.engine.books))
+        for symbol in np.flatnonzero(self.records["error_type"]).tolist():
+            if not isinstance(error := self._interpreter.take_error(symbol), Exception | None):
+                raise error
+        self._instances.clear()
+        self._interpreter.bind([self._copy(symbol) for symbol in symbols])
 
     def refit(self, symbol: int, history: History) -> None:
         plugin = self._load(symbol)

@@ -12,15 +12,17 @@ from typing import Any
 import attrs
 import numpy as np
 
+from simulator.contracts.arrays import ArrayHedger
 from simulator.contracts.hedging import PRICE, Hedger, HedgingPlugin, Overlay, Rule
 
 _SMALL = 64  # bytes
+_CONTRACTS = (ArrayHedger, Hedger, Overlay)
 _COMPUTED = (property, functools.cached_property)
 
 
 def defines(plugin: HedgingPlugin, method: str) -> bool:
     """Whether the plugin overrides the contract's `method`."""
-    base = next((each for each in (Hedger, Overlay) if isinstance(plugin, each)), Rule)
+    base = next((each for each in _CONTRACTS if isinstance(plugin, each)), Rule)
     return hasattr(base, method) and getattr(type(plugin), method) is not getattr(base, method)
 
 

@@ -153,7 +153,7 @@ def _risk_of(
     """`place` is a record that has the row at which the `Risk` stands."""
     row, marked = _view(place, "row"), _view(engine.block, "symbol")
     timestamps, new = _view(engine.rows, "timestamp"), tuple.__new__
-    repriced = _view(engine.setup, "has_delta_at")
+    repriced, by_day = _view(engine.setup, "has_delta_at"), _view(engine.setup, "by_day")
     unpack: Any = _LEG.unpack_from
 
     first, hedger = _view(engine.block, "step"), _view(engine.status, "hedger")
@@ -168,8 +168,9 @@ def _risk_of(
         return float(engine.series[at])
 
     def keep_record(risk: Risk, name: str, value: float) -> None:
-        at = place_of(risk, Source.RECORD, name)
-        engine.series[at] = float(value)
+        if by_day[0]:  # a batch of paths keeps none
+            at = place_of(risk, Source.RECORD, name)
+            engine.series[at] = float(value)
 
     def find_legs(risk: Risk) -> Sequence[LegRisk]:
         if marked[0] != symbol or timestamps[row[0]] != risk.timestamp:
@@ -207,16 +208,24 @@ class Interpreter:
         self.links = Link.table(len(instances))
         self.links["at"] = address(self.links) + np.arange(len(instances)) * self.links.itemsize
         self.hooks = {method: _hook_address(method) for method in methods}
+        self._engine, self._alive = engine, list[Any]()
+        self._holders = []
+        for symbol, link in enumerate(self.links):
+            holder = [_risk_of(engine, symbol, [0.0] * _COLUMNS, link, inputs)]
+            renew = functools.partial(_renew, holder)
+            link["holder"], link["renew"] = id(holder), id(renew)
+            self._holders.append(renew)
+        self.bind(instances)
+
+    def bind(self, instances: Sequence[Any]) -> None:
+        """Call these from now on, one for each symbol."""
         self._alive = []
-        for symbol, instance in enumerate(instances):
-            holder = [_risk_of(engine, symbol, [0.0] * _COLUMNS, self.links[symbol], inputs)]
-            objects: dict[str, Any] = {method: getattr(instance, method) for method in methods}
-            if "hedge" in objects:
-                objects["hedge"] = functools.partial(ask_overlay, engine, instance.hedge)
-            objects |= {"holder": holder, "renew": functools.partial(_renew, holder)}
-            self._alive.append(objects)
-            for name, each in objects.items():
-                self.links[name][symbol] = id(each)
+        for method in self.hooks:
+            calls = [getattr(each, method) for each in instances]
+            if method == "hedge":
+                calls = [functools.partial(ask_overlay, self._engine, each) for each in calls]
+            self.links[method] = [id(each) for each in calls]
+            self._alive.append(calls)
 
     def take_error(self, symbol: int) -> BaseException | None:
         """What the symbol's last call raised, if anything."""

@@ -16,6 +16,7 @@ from typing import Any
 import attrs
 
 from marketdata.errors import InputError
+from simulator.contracts.arrays import ArrayHedger
 from simulator.contracts.hedging import Hedger, Overlay, Rule
 from simulator.contracts.strategy import Strategy
 from simulator.errors import PluginError
@@ -43,6 +44,7 @@ class PluginInfo:
     help: str = ""
     parameters: dict[str, Any] = attrs.Factory(dict)  # defaults; `...` where one is required
     error: str | None = None
+    on_arrays: bool = False
 
 
 @functools.cache
@@ -95,7 +97,9 @@ def _describe(kind: str, entry: importlib.metadata.EntryPoint) -> PluginInfo:
     try:
         cls = find_plugin(kind, entry.name)
         summary = " ".join(inspect.cleandoc(cls.__doc__ or "").partition("\n\n")[0].split())
-        return PluginInfo(kind, entry.name, summary, parameters_of(cls))
+        return PluginInfo(
+            kind, entry.name, summary, parameters_of(cls), None, issubclass(cls, ArrayHedger)
+        )
     except (InputError, PluginError) as error:
         return PluginInfo(kind, entry.name, error=str(error))
     except Exception as error:  # from its annotations or its defaults

@@ -15,7 +15,7 @@ _NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")
 _MAX_NAME = 60
 _IMPORTED = (
     *("Context", "Contract", "ContractRisk", "Hedger", "Leg", "Order", "Overlay"),
-    *("Risk", "Rule", "Sequence", "Size", "Strategy"),
+    *("ArrayHedger", "ArrayRisk", "Risk", "Rule", "Sequence", "Size", "Strategy"),
 )
 
 
@@ -35,16 +35,18 @@ def names_for(name: str) -> dict[str, str]:
 def new_plugin(
     kind: str, name: str, *, package: bool = False, folder: str | os.PathLike[str] = "."
 ) -> list[Path]:
-    """Write a "hedger", "strategy", "rule" or "overlay" into `folder`. Its own file comes first.
+    """Write a "hedger", "array-hedger", "strategy", "rule" or "overlay" into `folder`. Its own file
+    comes first.
 
     With `package` they go in a folder of their own, which pip can install. Nothing is overwritten.
     """
-    if kind not in KINDS:
-        raise InputError.unknown("kind of plugin", kind, KINDS)
+    if kind not in (*KINDS, "array-hedger"):
+        raise InputError.unknown("kind of plugin", kind, (*KINDS, "array-hedger"))
+    stem, kind = kind.replace("-", "_"), kind.removeprefix("array-")
     names = names_for(name) | {"kind": kind, "group": KINDS[kind][0]}
     module, cls = names["module"], names["cls"]
     root = Path(folder, names["name"]) if package else Path(folder)
-    files = {root / f"{module}.py": kind, root / f"test_{module}.py": f"test_{kind}"}
+    files = {root / f"{module}.py": stem, root / f"test_{module}.py": f"test_{stem}"}
     if package:
         files[root / "pyproject.toml"] = "pyproject"
     for path in [root] if package else files:

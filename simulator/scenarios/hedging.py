@@ -114,7 +114,7 @@ class Hedging:
                 )
         if not isinstance(self.compile, bool) and self.compile != "auto":
             raise InputError('compile must be true, false or "auto".')
-        if type(self.model).delta is Hedger.delta:
+        if not defines(self.model, "delta"):
             raise InputError(f"{type(self.model).__name__} needs a method delta(self, risk).")
         object.__setattr__(self, "label", honest_label(self.label, *self.plugins))
 

@@ -3,6 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
+from marketdata.errors import InputError
 from simulator.cli import options, terminal
 
 _HEADINGS = {
@@ -18,7 +19,8 @@ def bench(
     workloads: Annotated[
         list[str] | None,
         typer.Argument(
-            help="ticks, parquet, interpreted, lenses, hedgers, daily, monte-carlo, threads "
+            help="ticks, parquet, interpreted, lenses, hedgers, daily, monte-carlo, threads, "
+            "strategies, arrays, history "
             "(the default set); startup, stream.",
             show_default=False,
         ),
@@ -36,12 +38,21 @@ def bench(
         tuple[Path, Path] | None,
         typer.Option(metavar="OLD NEW", help="Compare two saved --json results; time nothing."),
     ] = None,
+    fail_above: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RATIO",
+            help="With --compare, exit with 1 if anything takes over RATIO times as long, such as "
+            "1.25, or its P&L has changed.",
+        ),
+    ] = None,
 ) -> None:
     """Time the engine beside a bare numba loop, NumPy, QuantLib and other simulators."""
     from simulator.bench import measuring
 
     if compare:
         table = measuring.compare(*compare)
+        worse = [] if fail_above is None else measuring.regressions(table, fail_above)
         if json:
             from simulator.formatting import as_json
 
@@ -50,7 +61,11 @@ def bench(
             terminal.print_table(
                 "Before and after", table.rename(columns=lambda n: n.replace("_", " "))
             )
-        return
+        for line in worse:
+            terminal.note(f"error: {line}")
+        raise typer.Exit(1 if worse else 0)
+    if fail_above is not None:
+        raise InputError("--fail-above goes with --compare OLD NEW.")
     result = measuring.bench(
         workloads or (),
         hedger=hedger,
@@ -87,6 +102,8 @@ def _sentence(row: dict[str, Any]) -> str:
     sentence = f"an event takes {row['ratio']:.3g} times as long as for {row['yardstick']}."
     if "target" in row:
         sentence += f" Target {row['target']:.3g}: {'met' if row['met'] else 'MISSED'}."
+    if "target_ns" in row:
+        sentence += f" Target {row['target_ns']:,.0f} ns: {'met' if row['met'] else 'MISSED'}."
     if "agrees" in row:
         sentence += " Same P&L." if row["agrees"] else " THE P&L DIFFERS."
     return sentence

@@ -36,6 +36,7 @@ def list_(
         terminal.say(_KINDS[kind].capitalize())
         for plugin in (each for each in plugins if each.kind == kind):
             about = f"BROKEN: {plugin.error}" if plugin.error else plugin.help
+            about += " It works on arrays." if plugin.on_arrays else ""
             terminal.say(f"  {plugin.name:<20} {about}", indent=_MARGIN)
             if plugin.parameters:
                 shown = ", ".join(_parameter(*item) for item in plugin.parameters.items())

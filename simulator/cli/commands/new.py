@@ -6,6 +6,7 @@ from simulator.cli import terminal
 
 _USES = {
     "hedger": "hedgesim run FILE --hedger sticky-strike --hedger {}",
+    "array-hedger": "hedgesim run FILE --hedger sticky-strike --hedger {}",
     "strategy": "hedgesim run FILE --strategy {}",
     "rule": 'rebalance = "{}"   (under [[hedgers]] in a scenario)',
     "overlay": 'overlay = "{}"   (under [[hedgers]] in a scenario)',
@@ -13,7 +14,7 @@ _USES = {
 
 
 def new(
-    kind: Annotated[str, typer.Argument(help="hedger, strategy, rule or overlay.")],
+    kind: Annotated[str, typer.Argument(help="hedger, array-hedger, strategy, rule or overlay.")],
     name: Annotated[str, typer.Argument(help="Such as my-hedger.")],
     package: Annotated[
         bool, typer.Option("--package", help="Make it installable, with its entry point.")

@@ -40,6 +40,15 @@ def test_results_are_saved_and_compared(hedgesim, tmp_path):
     (tmp_path / "new.json").write_text(json.dumps(saved))
     rows = json.loads(hedgesim("bench", "--compare", "old.json", "new.json", "--json").out)
     assert [(row["speed_up"], row["checksum"]) for row in rows] == [(1, "same"), (4, "DIFFERS")]
+    ours.update(ratio=ours["ratio"] * 1.5, checksum=quantlib["checksum"])
+    (tmp_path / "slow.json").write_text(json.dumps(saved))
+    cases = ("old", 1.25), ("new", 1.25), ("slow", 1.25), ("slow", 2)
+    done = [
+        hedgesim("bench", "--compare", "old.json", f"{file}.json", "--fail-above", ratio)
+        for file, ratio in cases
+    ]
+    assert [each.code for each in done] == [0, 1, 1, 0]
+    assert "daily, hedgesim: it takes 1.5 times as long" in done[2].err
 
 
 def test_another_hedger_changes_the_checksum(tmp_path):

@@ -162,12 +162,10 @@ def test_the_command_takes_parameters_and_data(hedgesim):
     assert (code, out.splitlines()[-1]) == (0, "short-straddle passes.")
 
 
-@pytest.mark.parametrize("kind", ["hedger", "rule", "strategy"])
+@pytest.mark.parametrize("kind", ["hedger", "array-hedger", "rule", "strategy"])
 def test_a_new_plugin_passes_its_own_tests(hedgesim, monkeypatch, kind):
-    assert (
-        f"hedgesim check fresh_{kind}.py:Fresh{kind.title()}"
-        in hedgesim("new", kind, f"fresh-{kind}").out
-    )
+    out, kind = hedgesim("new", kind, f"fresh-{kind.replace('-', '')}").out, kind.replace("-", "")
+    assert f"hedgesim check fresh_{kind}.py:Fresh{kind.title()}" in out
     monkeypatch.syspath_prepend(".")
     tests = [
         each for name, each in runpy.run_path(f"test_fresh_{kind}.py").items() if "test_" in name

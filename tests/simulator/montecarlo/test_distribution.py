@@ -283,3 +283,23 @@ def test_a_path_equals_its_replay_for_what_notices_a_flat_vol_marked_again(strat
 def test_pnl_that_is_not_finite_stops_the_run(quantity):
     with pytest.raises(InputError, match=r"path 0: .*not finite"):
         monte_carlo(call(quantity=quantity), paths=5)
+
+
+class Remembering(Hedger):
+    def __init__(self):
+        self.spots = []
+
+    def delta(self, risk):
+        self.spots.append(risk.spot)
+        risk.record("spots", len(self.spots))
+        if risk.spot > 104:
+            risk.spot_of("X")  # which no batch has
+        return risk.delta * np.mean(self.spots) / 100
+
+
+def test_a_hedger_in_plain_python_starts_each_path_of_a_batch_afresh():
+    scenario = load_scenario(call(5, hedgers=[{"name": Remembering, "compile": False}]))
+    assert PathJob(scenario, 30).batched
+    result = monte_carlo(scenario, paths=30, workers=1)
+    alone = [result.replay(path).daily["pnl"].sum() for path in range(30)]
+    np.testing.assert_allclose(result.pnl.iloc[:, 0], alone, atol=1e-12)

@@ -1,0 +1,67 @@
+"""Workloads that leave the plain road: stops, signals, baskets, refits and hedgers in Python."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from scipy.special import ndtr
+
+from marketdata.compiled.structs import Array
+from marketdata.market import Market
+from simulator.bench import markets
+from simulator.contracts.arrays import ArrayHedger, ArrayRisk
+from simulator.montecarlo.distribution import monte_carlo
+from simulator.runner import run
+from simulator.scenarios.scenario import Output, Scenario
+
+if TYPE_CHECKING:
+    from simulator.bench.workloads import Setting
+
+STOP = {"stop_loss": {"premium": 0.5}, "take_profit": {"premium": 0.5}}
+SIGNAL = {"signal": {"name": "vol-premium", "above": 0.0, "window": 10}}
+_MEMBERS = 9
+_MODEL = {"name": "gbm", "vol": markets.VOL, "days": markets.STEPS, "seed": markets.SEED}
+
+
+@attrs.frozen
+class ArrayDelta(ArrayHedger):
+    """The Black-Scholes delta of calls, with no rates."""
+
+    def delta(self, risk: ArrayRisk) -> Array:  # type: ignore[override]
+        total = np.zeros(len(risk))
+        for leg in risk.legs:
+            deviation = leg.vol * np.sqrt(leg.time)
+            total += leg.quantity * ndtr(np.log(risk.spot / leg.strike) / deviation + deviation / 2)
+        return total
+
+
+def _on_paths(model: Any, strategy: Any, hedger: Any, paths: int) -> Callable[[], float]:
+    output = Output(ledger="totals", lenses=())
+    scenario = Scenario(Market(model=model), strategy, [hedger], output=output)
+    return lambda: float(monte_carlo(scenario, paths=paths, workers=1).pnl.to_numpy().std())
+
+
+def straddle_paths(setting: "Setting", compile: bool = True, **keys: Any) -> Callable[[], float]:
+    hedger = {"name": setting.hedger, "compile": compile}
+    return _on_paths(_MODEL, {"name": "short-straddle", **keys}, hedger, setting.size)
+
+
+def dispersion_paths(setting: "Setting") -> Callable[[], float]:
+    """As many steps in all as `straddle_paths` has."""
+    members = [f"S{each}" for each in range(_MEMBERS)]
+    model = _MODEL | {"name": "basket", "members": members}
+    paths = max(setting.size // (_MEMBERS + 1), 2)
+    return _on_paths(model, "dispersion", {"name": setting.hedger, "compile": True}, paths)
+
+
+def array_paths(setting: "Setting") -> Callable[[], float]:
+    legs, tenor = [{"type": "call", "quantity": -1}], f"{markets.STEPS}B"
+    strategy = {"name": "structure", "tenor": tenor, "roll": "never", "legs": legs}
+    return _on_paths(_MODEL, strategy, ArrayDelta(), setting.size)
+
+
+def on_history(setting: "Setting", hedger: str = "", **keys: Any) -> Callable[[], float]:
+    tape = Market(markets.daily_ticks(markets.daily(setting.size))).load().prepare()
+    scenario = Scenario(tape, {"name": "short-straddle", **keys}, [hedger or setting.hedger])
+    return lambda: float(run(scenario).daily["pnl"].sum())
