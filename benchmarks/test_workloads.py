@@ -36,5 +36,6 @@ def test_workload(benchmark, tmp_path, name, contender):
     expected = workload.contenders[0].build(setting)()
     if contender.same_work:
         assert agree(checksum, expected)
-    elif contender.baseline != "plain":  # another set of paths: four standard errors of a standard deviation
+    elif contender.baseline != "plain":
+        # Another set of paths: four standard errors of a standard deviation
         assert checksum == pytest.approx(expected, rel=5.5 / setting.size**0.5)

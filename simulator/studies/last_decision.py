@@ -12,9 +12,11 @@ import numpy as np
 from marketdata.errors import InputError
 from marketdata.surface.records import SPOT
 from marketdata.tape.loading import Tape
+from simulator.contracts.arrays import ArrayHedger
 from simulator.contracts.hedging import Hedger
 from simulator.contracts.risk import Risk
 from simulator.plugins.fields import defines
+from simulator.plugins.one_path import OnePath
 from simulator.replay.hedgers import BASIS_POINT
 from simulator.replay.hedges import InProxy
 from simulator.replay.replay import Replay
@@ -147,6 +149,7 @@ class LastDecision:
         engine, place = self.replay.engine, self._first + position
         book, scenario = int(engine.block.symbol), self._scenario
         model, rule = (each.fitted(book) for each in self.replay.bindings[place][:2])
+        model = OnePath(model, set()) if isinstance(model, ArrayHedger) else model
         hedge = float(engine.accounts["hedge"][accounts_of(engine, book)][place])
         costs = scenario.costs.but(scenario.hedgers[position].costs)
         risk = risk._replace(hedge=hedge, hedge_cost=costs.hedge_bps * BASIS_POINT)

@@ -18,6 +18,7 @@ from simulator import (
     monte_carlo,
     run,
     state,
+    today,
 )
 from simulator.montecarlo.job import PathJob
 
@@ -78,6 +79,11 @@ def test_a_formula_on_arrays_hedges_as_the_compiled_one_does(model, keys):
 def test_it_runs_unchanged_on_history():
     pnl = run(beside(Formula(), "sticky-strike", demo_scenario())).daily["pnl"].to_numpy()
     np.testing.assert_allclose(pnl[::2], pnl[1::2], atol=1e-10)
+
+
+def test_today_asks_it_as_a_run_does():
+    orders = today(beside(Formula(), "sticky-strike", demo_scenario())).summary["orders"]
+    assert orders[0]["delta"] == pytest.approx(orders[1]["delta"])
 
 
 @pytest.mark.parametrize(("rule", "batched"), [("every-close", True), ("band", False)])
