@@ -2,12 +2,17 @@ from .checks.checks import check as check
 from .checks.checkup import CheckError as CheckError
 from .contracts.arrays import ArrayHedger as ArrayHedger
 from .contracts.arrays import ArrayRisk as ArrayRisk
+from .contracts.events import Event as Event
 from .contracts.hedging import Hedger as Hedger
 from .contracts.hedging import Overlay as Overlay
 from .contracts.hedging import Rule as Rule
 from .contracts.hedging import in_python as in_python
 from .contracts.hedging import state as state
+from .contracts.instrument import Fixings as Fixings
+from .contracts.instrument import Instrument as Instrument
+from .contracts.instrument import level as level
 from .contracts.limits import Limit as Limit
+from .contracts.market_view import MarketView as MarketView
 from .contracts.risk import ContractRisk as ContractRisk
 from .contracts.risk import LegRisk as LegRisk
 from .contracts.risk import Risk as Risk

@@ -142,6 +142,7 @@ def _results(
         assumptions=[
             *replay.stream.assumptions(),
             *currencies.assumptions(),
+            *replay.orders.plugins.assumptions(),
             *(funds.assumptions() if funds else ()),
         ],
         tables=tables,

@@ -17,6 +17,7 @@ def from_keys(cls: type[T], key: str, given: Any) -> T:
     fields = attrs.fields_dict(cls)  # type: ignore[arg-type]
     if not isinstance(given, Mapping):
         raise InputError(f"{key} takes a {cls.__name__} or a dict of its keys, not {given!r:.40}.")
+    given = getattr(cls, "gather_terms", dict)(given)
     for name in given.keys() - fields.keys():
         raise InputError.unknown(f"key of {key}:", str(name), fields)
     for name, field in fields.items():

@@ -7,6 +7,7 @@ from simulator.instruments.instrument import Instrument
 from simulator.instruments.listed import as_listed
 from simulator.instruments.normal_options import as_normal
 from simulator.instruments.options import CALL, PUT
+from simulator.instruments.plugin.kernels import PLUGIN
 from simulator.instruments.underlying import UNDERLYING
 
 
@@ -26,3 +27,25 @@ INSTRUMENTS: dict[str, Instrument] = {
     "corridor-swap": swaps.CORRIDOR_SWAP,
     "vol-swap": swaps.VOL_SWAP,
 }
+_plugins: list[str] = []  # the names of those that have been ordered
+
+
+def instrument_named(name: str) -> Instrument:
+    """All plugins share one set of kernels."""
+    return INSTRUMENTS.get(name, PLUGIN)
+
+
+def instrument_names() -> list[str]:
+    """In the order of `LegSpec.instrument`."""
+    return [*INSTRUMENTS, *_plugins]
+
+
+def short_name(name: str) -> str:
+    """Without the file, for a plugin that is named by one."""
+    return name.rpartition(":")[2]
+
+
+def place_of(name: str) -> int:
+    if short_name(name) not in instrument_names():
+        _plugins.append(short_name(name))
+    return instrument_names().index(short_name(name))

@@ -1,9 +1,10 @@
 """Orders: rules for strike, tenor and size, which the engine resolves when it fills them."""
 
 import datetime
+import functools
 import math
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal
 
 import attrs
 
@@ -11,8 +12,9 @@ from marketdata.conventions.strikes import StrikeKind, parse_option_strike
 from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
 from marketdata.errors import InputError
 from marketdata.validation import validate_choices
+from simulator.contracts.instrument import Instrument
 from simulator.contracts.limits import Limit
-from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.catalogue import INSTRUMENTS, instrument_named
 
 MAX_LEGS = 1000  # in one order
 
@@ -50,6 +52,26 @@ class Size:
 _SIZINGS = tuple(attrs.fields_dict(Size))
 
 
+_EVERY_LEGS = ("type", "strike", "quantity", "tenor", "price", "settle", "terms")
+
+
+def _taking_terms(cls: Any) -> Any:
+    """Let a plugin's own keys be written beside those of every leg."""
+    construct: Callable[..., None] = cls.__init__
+
+    @functools.wraps(construct)
+    def with_terms(self: Any, *arguments: Any, **keys: Any) -> None:
+        if not arguments:
+            construct(self, **cls.gather_terms(keys))
+            return
+        gathered = dict(cls.gather_terms({"type": arguments[0]} | keys))
+        construct(self, gathered.pop("type"), *arguments[1:], **gathered)
+
+    cls.__init__ = with_terms
+    return cls
+
+
+@_taking_terms
 @attrs.frozen
 class Leg:
     """One instrument of an order. `quantity` is relative to the order's size; negative is short.
@@ -61,6 +83,9 @@ class Leg:
     `cap` times that. A corridor runs from `low` to `high`, in percent of spot at the trade. Forward
     variance accrues from the tenor `start`. `vol_of_vol` sets a vol swap's convexity.
     The underlying pays `fee` a year on its value, long or short.
+
+    Any other `type` is an `Instrument`: an installed name, "file.py:Class" or the class. Its own
+    keys are written beside these, and are kept in `terms`.
     """
 
     type: str
@@ -75,11 +100,13 @@ class Leg:
     start: str | datetime.date | None = attrs.field(default=None, kw_only=True)
     vol_of_vol: float | None = attrs.field(default=None, kw_only=True)
     fee: float | None = attrs.field(default=None, kw_only=True)
+    terms: dict[str, Any] | None = attrs.field(default=None, kw_only=True, hash=False)
+    instrument: Instrument | None = attrs.field(default=None, init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         validate_choices(self)
-        if self.type not in INSTRUMENTS:
-            raise InputError.unknown("type of leg", self.type, INSTRUMENTS)
+        if self.terms is not None:
+            self._build_plugin(self.terms)
         parse_option_strike(self.strike)
         if self.tenor is not None:
             parse_tenor(self.tenor)
@@ -94,7 +121,32 @@ class Leg:
         """The barriers as shares of spot at the trade."""
         return _barrier(self.low, 0.0), _barrier(self.high, math.inf)
 
+    @classmethod
+    def gather_terms(cls, table: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A leg's table, with the keys of a plugin moved under `terms`."""
+        if "type" not in table or str(table["type"]) in INSTRUMENTS:
+            return table
+        terms, fields = table.get("terms"), attrs.fields_dict(cls)
+        if not isinstance(terms, Mapping | None):
+            raise InputError(f"a leg's terms are a table of keys, not {terms!r:.40}.")
+        own = {key: value for key, value in table.items() if key not in _EVERY_LEGS}
+        if terms is not None:  # it was written back, with the defaults of other legs' keys
+            own = {k: v for k, v in own.items() if k not in fields or v != fields[k].default}
+        common = {key: value for key, value in table.items() if key in _EVERY_LEGS}
+        return common | {"terms": {**(terms or {}), **own}}
+
+    def _build_plugin(self, terms: dict[str, Any]) -> None:
+        from simulator.plugins.instruments import build_instrument
+
+        if str(self.type) in INSTRUMENTS:
+            raise InputError(f"a {self.type} takes no terms.")
+        name, instrument = build_instrument(self.type, terms)
+        object.__setattr__(self, "type", name)
+        object.__setattr__(self, "instrument", instrument)
+
     def _check_own_terms(self) -> None:
+        if self.instrument is not None:
+            return
         own = INSTRUMENTS[self.type]
         for name, other in INSTRUMENTS.items():
             if any(key not in own.keys and getattr(self, key) is not None for key in other.keys):
@@ -164,4 +216,4 @@ class Order:
 
     @property
     def needs_vols(self) -> bool:
-        return any(INSTRUMENTS[leg.type].needs_vols for leg in self.legs)
+        return any(instrument_named(leg.type).needs_vols for leg in self.legs)

@@ -55,7 +55,7 @@ def may_notice_marks(pilot: Replay) -> bool:
         for binding in pair
         for name in binding.hooks
     )
-    return any(INSTRUMENTS[leg.type].terms for leg in legs) or any(
+    return any(leg.instrument or INSTRUMENTS[leg.type].terms for leg in legs) or any(
         fields_read(method) & {"is_mark", "flags"} for method in methods
     )
 

@@ -14,28 +14,31 @@ import numpy as np
 
 from simulator.contracts.arrays import ArrayHedger
 from simulator.contracts.hedging import PRICE, Hedger, HedgingPlugin, Overlay, Rule
+from simulator.contracts.instrument import Instrument
+
+Plugin = HedgingPlugin | Instrument  # those that can be compiled
 
 _SMALL = 64  # bytes
-_CONTRACTS = (ArrayHedger, Hedger, Overlay)
+_CONTRACTS = (ArrayHedger, Hedger, Overlay, Instrument)
 _COMPUTED = (property, functools.cached_property)
 
 
-def defines(plugin: HedgingPlugin, method: str) -> bool:
+def defines(plugin: Plugin, method: str) -> bool:
     """Whether the plugin overrides the contract's `method`."""
     base = next((each for each in _CONTRACTS if isinstance(plugin, each)), Rule)
     return hasattr(base, method) and getattr(type(plugin), method) is not getattr(base, method)
 
 
-def declared_fields(plugin: HedgingPlugin) -> tuple[Any, ...]:
+def declared_fields(plugin: Plugin) -> tuple[Any, ...]:
     cls: Any = type(plugin)
     return attrs.fields(cls) if attrs.has(cls) else ()
 
 
-def prices_of(plugin: HedgingPlugin) -> list[str]:
+def prices_of(plugin: Plugin) -> list[str]:
     return [field.name for field in declared_fields(plugin) if field.metadata.get(PRICE)]
 
 
-def record_of(plugin: HedgingPlugin, fractional: Collection[str] = ()) -> np.dtype[Any]:
+def record_of(plugin: Plugin, fractional: Collection[str] = ()) -> np.dtype[Any]:
     """Numbers and the instance's own arrays, small ones first. Anything else is left out.
 
     A whole number stays one, unless it is named in `fractional` or Python might make it a fraction.
@@ -82,7 +85,7 @@ def small_part(record: np.dtype[Any]) -> int:
     return min((each[1] for each in fields if each[0].itemsize > _SMALL), default=record.itemsize)
 
 
-def assignable(plugin: HedgingPlugin, name: str) -> bool:
+def assignable(plugin: Plugin, name: str) -> bool:
     """Whether `self.name = value` does nothing in Python but store the value."""
     for field in declared_fields(plugin):
         if field.name == name and (field.converter or field.validator or field.on_setattr):

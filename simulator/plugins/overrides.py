@@ -9,6 +9,7 @@ from types import CodeType
 from marketdata.errors import InputError
 from simulator.contracts.arrays import ArrayHedger
 from simulator.contracts.hedging import Hedger, Overlay, Rule
+from simulator.contracts.instrument import Instrument
 from simulator.contracts.strategy import Strategy
 from simulator.plugins.parameters import parameters_of
 
@@ -18,7 +19,7 @@ _MISSPELT = 0.85  # likeness of two names: about one letter in seven differs
 @functools.lru_cache(256)
 def check_overrides(cls: type) -> None:
     """Refuse what is meant to override something of a base class, and would be passed over."""
-    contracts = (Strategy, ArrayHedger, Hedger, Rule, Overlay)
+    contracts = (Strategy, ArrayHedger, Hedger, Rule, Overlay, Instrument)
     contract = next((base for base in contracts if issubclass(cls, base)), object)
     idle = [
         name

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import attrs
 
 from marketdata.errors import InputError
+from simulator.contracts.instrument import LEVEL
 from simulator.errors import SettingError, within
 from simulator.plugins.conversion import strict_converter
 
@@ -67,6 +68,8 @@ def _fields(cls: Any) -> list[Any]:
 def _hint(cls: Any, argument: inspect.Parameter) -> Any:
     """A field's own type where it has one, since a converter changes its argument's."""
     for field in _fields(cls):
+        if field.alias == argument.name and field.metadata.get(LEVEL):
+            return float | str | None
         if field.alias == argument.name and not isinstance(field.type, str | None):
             return field.type
     if argument.annotation is argument.empty:
@@ -94,7 +97,16 @@ def resolve_paths(cls: Any, table: Mapping[str, Any], folder: Path) -> dict[str,
         hint = _hint(cls, argument)
         if Path in (hint, *typing.get_args(hint)) and isinstance(table.get(key), str):
             resolved[key] = folder / Path(table[key]).expanduser()
+    if isinstance(table.get("legs"), list | tuple):
+        resolved["legs"] = [_with_path(leg, folder) for leg in table["legs"]]
     return resolved
+
+
+def _with_path(leg: Any, folder: Path) -> Any:
+    """A leg's table, with the file of an instrument that is named as `file.py:Class`."""
+    if not (isinstance(leg, Mapping) and ".py:" in str(leg.get("type"))):
+        return leg
+    return {**leg, "type": os.path.abspath(folder / Path(leg["type"]).expanduser())}
 
 
 def check_keys(table: Any, known: typing.Collection[str]) -> None:
@@ -110,6 +122,8 @@ def from_table(cls: type[T], table: Any, also_known: typing.Collection[str] = ()
     if isinstance(table, cls):
         return table
     arguments = _arguments(cls)
+    if isinstance(table, Mapping) and hasattr(cls, "gather_terms"):
+        table = cls.gather_terms(table)  # type: ignore[attr-defined]
     for key in table if isinstance(table, Mapping) else ():
         value = getattr(cls, str(key), None)
         if key not in (*arguments, *also_known) and isinstance(value, int | float | str):

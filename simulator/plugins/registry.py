@@ -18,6 +18,7 @@ import attrs
 from marketdata.errors import InputError
 from simulator.contracts.arrays import ArrayHedger
 from simulator.contracts.hedging import Hedger, Overlay, Rule
+from simulator.contracts.instrument import Instrument
 from simulator.contracts.strategy import Strategy
 from simulator.errors import PluginError
 from simulator.plugins.functions import as_class
@@ -29,6 +30,7 @@ KINDS: dict[str, tuple[str, type]] = {
     "hedger": ("hedgesim.hedgers", Hedger),
     "rule": ("hedgesim.rebalancing", Rule),
     "overlay": ("hedgesim.overlays", Overlay),
+    "instrument": ("hedgesim.instruments", Instrument),
 }
 _ALIASES = {"black-scholes": "sticky-strike", "sticky-delta": "implied-delta"}  # of hedgers
 _FILE_MODULE = "_hedgesim_plugin_"
@@ -69,6 +71,10 @@ def _entry_points(kind: str) -> dict[str, importlib.metadata.EntryPoint]:
     return {each.name: each for each in reversed(_installed()) if each.group == KINDS[kind][0]}
 
 
+def installed_names(kind: str) -> Collection[str]:
+    return _entry_points(kind).keys()
+
+
 def is_installed(kind: str, name: str) -> bool:
     return _own_name(kind, name) in _entry_points(kind)
 
@@ -80,7 +86,7 @@ def _own_name(kind: str, name: str) -> str:
 
 
 def list_plugins() -> list[PluginInfo]:
-    """Every installed strategy, hedger, rule and overlay. A broken one is listed with its error."""
+    """Every installed plugin of each kind. A broken one is listed with its error."""
     return [
         _describe(kind, entry)
         for kind, (group, _) in KINDS.items()
@@ -123,7 +129,9 @@ def kind_of(plugin: Any) -> str:
         if _is_a(kind, cls):
             return kind
     name = getattr(cls, "__name__", plugin)
-    raise InputError(f"{name} is not a subclass of simulator.Hedger, Rule, Overlay or Strategy.")
+    raise InputError(
+        f"{name} is not a subclass of simulator.Hedger, Rule, Overlay, Instrument or Strategy."
+    )
 
 
 def find_plugin(kind: str, name: str, folder: Path = Path()) -> Any:
@@ -145,7 +153,7 @@ def find_plugin(kind: str, name: str, folder: Path = Path()) -> Any:
 
 
 def _a(kind: str) -> str:
-    return f"an {kind}" if kind == "overlay" else f"a {kind}"
+    return f"an {kind}" if kind[0] in "io" else f"a {kind}"
 
 
 def _unknown(kind: str, name: str) -> InputError:

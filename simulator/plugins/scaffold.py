@@ -16,6 +16,7 @@ _MAX_NAME = 60
 _IMPORTED = (
     *("Context", "Contract", "ContractRisk", "Hedger", "Leg", "Order", "Overlay"),
     *("ArrayHedger", "ArrayRisk", "Risk", "Rule", "Sequence", "Size", "Strategy"),
+    *("Instrument", "MarketView"),
 )
 
 
@@ -35,10 +36,10 @@ def names_for(name: str) -> dict[str, str]:
 def new_plugin(
     kind: str, name: str, *, package: bool = False, folder: str | os.PathLike[str] = "."
 ) -> list[Path]:
-    """Write a "hedger", "array-hedger", "strategy", "rule" or "overlay" into `folder`. Its own file
-    comes first.
+    """Write a "hedger", "array-hedger", "strategy", "rule", "overlay" or "instrument" in `folder`.
 
-    With `package` they go in a folder of their own, which pip can install. Nothing is overwritten.
+    Its own file comes first. With `package` they go in a folder of their own, which pip can
+    install. Nothing is overwritten.
     """
     if kind not in (*KINDS, "array-hedger"):
         raise InputError.unknown("kind of plugin", kind, (*KINDS, "array-hedger"))

@@ -30,7 +30,7 @@ from simulator.contracts.risk import Source
 from simulator.engine.positions import PER_SHARE
 from simulator.engine.resolving import quote_order
 from simulator.engine.state import NONE
-from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.catalogue import instrument_names
 from simulator.instruments.orders import Order
 from simulator.replay.workspace import open_legs
 
@@ -379,7 +379,7 @@ def position_of(replay: "Replay", index: int) -> Position:
     return Position(
         order,
         replay.symbols[engine.orders[order]["symbol"]],
-        list(INSTRUMENTS)[engine.specs[leg["spec"]]["instrument"]],
+        instrument_names()[engine.specs[leg["spec"]]["instrument"]],
         float(leg["strike"]),
         as_date(replay.tape.days.table["date"][leg["expiry_day"]]),
         float(leg["quantity"]),

@@ -7,7 +7,7 @@ import numpy as np
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from simulator.engine.positions import DELTA_ONE, VANILLA
-from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.catalogue import instrument_names
 from simulator.replay.cboe_rules import Option, requirement
 from simulator.replay.shocks import shocked
 from simulator.replay.workspace import accounts_of, open_legs
@@ -57,7 +57,7 @@ def _cboe(replay: "Replay", capital: Capital, symbol: int) -> Array:
             held = options.setdefault(terms, Option(*terms, float(leg["value"]), 0.0))
             held.quantity += float(leg["quantity"])
         else:
-            what = list(INSTRUMENTS)[engine.specs["instrument"][leg["spec"]]]
+            what = instrument_names()[engine.specs["instrument"][leg["spec"]]]
             raise InputError(f"Cboe's margin rules do not cover a {what}. {_USE_SCAN}")
     hedges, spot = engine.accounts["hedge"][accounts_of(engine, symbol)], engine.books["spot"]
     legs = list(options.values())

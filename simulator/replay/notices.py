@@ -80,6 +80,7 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
     if days.unclosed:
         yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
     yield from settlement_notices(replay)
+    yield from replay.orders.plugins.notices()
     yield from cap_notices(engine, replay.symbols)
     yield from assumed_vol_notices(replay)
     yield from _hedged_away(replay, days)

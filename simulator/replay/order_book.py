@@ -13,8 +13,9 @@ from marketdata.errors import InputError
 from marketdata.surface.records import CLOSE, SPOT
 from simulator.engine.positions import Exit, Sizing
 from simulator.engine.state import NONE, Engine
-from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.catalogue import instrument_named, place_of
 from simulator.instruments.orders import Leg, Order
+from simulator.replay.plugin_legs import PluginLegs
 from simulator.replay.workspace import grown
 
 _FILLS_ON = {"close": CLOSE, "tick": SPOT}
@@ -27,6 +28,8 @@ def _no_capital(symbols: Array) -> Array:
 
 class OrderBook:
     """Writes orders into an engine, each at the end of its symbol's queue."""
+
+    plugins: PluginLegs  # the replay gives it
 
     def __init__(self, engine: Engine, is_normal: Sequence[bool]) -> None:
         """`is_normal` says of each symbol whether it has Bachelier's model."""
@@ -160,11 +163,11 @@ class OrderBook:
         self._specs_used += len(order.legs)
         self.engine.specs = grown(self.engine.specs, self._specs_used)
         for spec, leg in zip(self.engine.specs[first:], order.legs, strict=False):
-            if not (instrument := INSTRUMENTS[leg.type].variant(order.listed, normal)):
+            if not (instrument := instrument_named(leg.type).variant(order.listed, normal)):
                 raise InputError(f"a {leg.type} has no price in Bachelier's model.")
-            spec["listed"] = order.listed and bool(INSTRUMENTS[leg.type].listed)
+            spec["listed"] = order.listed and bool(instrument_named(leg.type).listed)
             spec["normal"] = normal
-            spec["instrument"] = list(INSTRUMENTS).index(leg.type)
+            spec["instrument"] = place_of(leg.type)
             spec["capabilities"], spec["sign"] = instrument.capabilities, instrument.sign
             for name in _KERNELS:
                 spec[name] = instrument.address(name)
@@ -177,6 +180,9 @@ class OrderBook:
             if instrument.terms:
                 spec["terms"] = self._pool(instrument.terms(leg))
             spec["state_size"] = instrument.state.dtype.itemsize // self.engine.states.itemsize
+            if leg.instrument is not None:
+                terms, spec["state_size"] = self.plugins.bind(leg)
+                spec["terms"] = self._pool(terms)
             spec["strike_kind"], spec["strike"] = parse_strike(leg.strike)
             spec["tenor"] = parse_tenor(leg.tenor or order.tenor, leg.settle == "AM")
             spec["quantity"], spec["prefers_morning"] = leg.quantity, leg.settle == "AM"

@@ -38,6 +38,7 @@ from simulator.replay.hedges import OtherHedges, extras_of, in_small_chunks
 from simulator.replay.inputs import NamedSeries
 from simulator.replay.members import Members
 from simulator.replay.order_book import OrderBook
+from simulator.replay.plugin_legs import PluginLegs
 from simulator.replay.prices import Follower, check_name, stream_of
 from simulator.replay.turns import ANY_TICK, Turn
 from simulator.scenarios.portfolio import Portfolio, symbols_of
@@ -95,6 +96,8 @@ class Replay:
         self.series.declare(self.bindings)
         self.futures = FuturesBooks(engine, self.symbols, homes, self.bindings)
         self.orders = OrderBook(engine, [each.model == "bachelier" for each in kinds])
+        hedging = list(itertools.chain(*self.bindings))
+        self.orders.plugins = PluginLegs(engine, self.symbols, len(tape), hedging)
         self.dividends: list[tuple[int, int, float]] = []  # see `_early_exercise`
         self._follows_splits = np.array([x.execution.follow_splits for x in scenario.hedgers])
         self.notices = {b.notice: None for pair in self.bindings for b in pair if b.notice}
@@ -319,6 +322,7 @@ class Replay:
                 self.dividends.append((symbol, time, chunk.spot[step - 1] * shares[symbol]))
             if snapshot["special"]:
                 self._schedule(time, Turn.SPECIAL_DIVIDEND, (int(symbol), snapshot["special"]))
+                self.orders.plugins.special_dividends.append((int(symbol), time))
             if chunk.flags[step] & SPLIT:
                 shares[symbol] *= snapshot["split"]
                 self._schedule(time, Turn.SPLIT, (int(symbol), int(step)))

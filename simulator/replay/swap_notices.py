@@ -7,14 +7,14 @@ import numpy as np
 from marketdata.conventions.calendars import as_date
 from simulator.engine.state import Engine
 from simulator.formatting import counted, number
-from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.catalogue import instrument_named, instrument_names
 from simulator.instruments.swap_payoffs import SwapState
 
 
 def cap_notices(engine: Engine, symbols: Sequence[str]) -> Iterator[str]:
     """For a replay that is over. A swap that is still open counts at its last mark."""
     legs = engine.legs[: engine.status.legs]
-    is_swap = np.array([each.state is SwapState for each in INSTRUMENTS.values()])
+    is_swap = np.array([instrument_named(each).state is SwapState for each in instrument_names()])
     legs = legs[is_swap[engine.specs["instrument"][legs["spec"]]]]
     words = legs["state"][:, None] + np.arange(len(SwapState.names))
     states = engine.states[words].view(SwapState.dtype)[:, 0]

@@ -10,7 +10,7 @@ from marketdata.pricing.black import VOL_POINT
 from simulator.contracts.events import Event
 from simulator.engine.positions import PER_SHARE, Exit
 from simulator.engine.state import Engine
-from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.catalogue import instrument_names
 from simulator.instruments.orders import Order
 from simulator.lenses.scaling import premium_figures
 from simulator.replay.columns import LedgerColumns
@@ -19,7 +19,7 @@ EVENT_NAMES = np.array([each.name.lower().replace("_", "-") if each else "" for 
 
 
 def leg_types(engine: Engine, legs: Array) -> Array:
-    return np.array(list(INSTRUMENTS), object)[engine.specs["instrument"][legs["spec"]]]
+    return np.array(instrument_names(), object)[engine.specs["instrument"][legs["spec"]]]
 
 
 def trade_table(

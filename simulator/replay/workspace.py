@@ -20,7 +20,7 @@ from simulator.engine.positions import (
     Trade,
 )
 from simulator.engine.state import MAX_ROWS, NONE, WIDTH, Engine
-from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.catalogue import instrument_named, instrument_names
 from simulator.instruments.instrument import Instrument
 from simulator.lenses.catalogue import LENSES
 from simulator.replay.columns import LedgerColumns
@@ -201,7 +201,7 @@ def apply_split(engine: Engine, symbol: int, ratio: float, follows: Array) -> No
 def instrument_of(engine: Engine, position: int) -> Instrument:
     """Of the leg at this place in `engine.legs`."""
     spec = engine.specs[engine.legs["spec"][position]]
-    named = list(INSTRUMENTS.values())[spec["instrument"]]
+    named = instrument_named(instrument_names()[spec["instrument"]])
     return named.variant(spec["listed"], spec["normal"]) or named
 
 

@@ -19,7 +19,7 @@ from marketdata.validation import optional_date
 from simulator.contracts.sections import Chart, Section, Study
 from simulator.engine.positions import DELTA_ONE
 from simulator.engine.repricing import reprice_leg
-from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.catalogue import instrument_named
 from simulator.replay.context import Context, Position, position_of
 from simulator.replay.replay import Replay
 from simulator.replay.workspace import instrument_of, open_legs
@@ -74,7 +74,7 @@ def stress(
     tenors = _vega_by_tenor(legs, context, dict(zip(replay.symbols, rates, strict=False)))
     row, column = np.unravel_index(pnl.argmin(), pnl.shape)
     assumptions = ["No time passes, and every strike's vol moves by the same points."]
-    assumptions += sorted({INSTRUMENTS[leg.type].shock_note for leg in legs} - {""})
+    assumptions += sorted({instrument_named(leg.type).shock_note for leg in legs} - {""})
     if replay.hedges and replay.hedges.proxies:
         assumptions.append("A hedge in a proxy or a future moves as the hedge that it stands for.")
     return Study(
@@ -176,7 +176,9 @@ def _vega_by_tenor(
     legs: Sequence[Position], context: Context, rates: dict[str, float]
 ) -> pd.DataFrame:
     live = [
-        leg for leg in legs if leg.time > 0 and not INSTRUMENTS[leg.type].capabilities & DELTA_ONE
+        leg
+        for leg in legs
+        if leg.time > 0 and not instrument_named(leg.type).capabilities & DELTA_ONE
     ]
     days = [(leg.expiry - context.date).days for leg in live]
     bucket = np.searchsorted(list(_BUCKETS.values()), days)

@@ -7,18 +7,26 @@ import typer
 from marketdata.errors import InputError
 from simulator.cli import options, terminal
 
-_KINDS = {"strategy": "strategies", "hedger": "hedgers", "rule": "rules", "overlay": "overlays"}
+_KINDS = {
+    "strategy": "strategies",
+    "hedger": "hedgers",
+    "rule": "rules",
+    "overlay": "overlays",
+    "instrument": "instruments",
+}
 _MARGIN = " " * 23
 
 
 def list_(
     which: Annotated[
         str | None,
-        typer.Argument(help="strategies, hedgers, rules, overlays, or one plugin's name."),
+        typer.Argument(
+            help="strategies, hedgers, rules, overlays, instruments, or one plugin's name."
+        ),
     ] = None,
     json: options.Json = False,
 ) -> None:
-    """Show every installed strategy, hedger, rebalancing rule and overlay, with its parameters."""
+    """Show every installed strategy, hedger, rule, overlay and instrument, with its parameters."""
     import attrs
 
     from simulator.plugins.registry import list_plugins

@@ -10,11 +10,14 @@ _USES = {
     "strategy": "hedgesim run FILE --strategy {}",
     "rule": 'rebalance = "{}"   (under [[hedgers]] in a scenario)',
     "overlay": 'overlay = "{}"   (under [[hedgers]] in a scenario)',
+    "instrument": 'legs = [{{ type = "{}" }}]   (under [strategy], with name = "structure")',
 }
 
 
 def new(
-    kind: Annotated[str, typer.Argument(help="hedger, array-hedger, strategy, rule or overlay.")],
+    kind: Annotated[
+        str, typer.Argument(help="hedger, array-hedger, strategy, rule, overlay or instrument.")
+    ],
     name: Annotated[str, typer.Argument(help="Such as my-hedger.")],
     package: Annotated[
         bool, typer.Option("--package", help="Make it installable, with its entry point.")

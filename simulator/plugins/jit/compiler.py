@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import itertools
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,8 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from marketdata.compiled.cache import keep_on_disk, source_key
 from marketdata.compiled.hooks import address_of
-from simulator.contracts.hedging import HedgingPlugin
 from simulator.engine.plugin_hooks import METHODS
-from simulator.plugins.fields import record_of
+from simulator.plugins.fields import Plugin, record_of
 from simulator.plugins.hints import no_such_field
 from simulator.plugins.jit.safety import CompileError
 from simulator.plugins.jit.translation import NeedsFraction, Translation
@@ -26,7 +26,7 @@ _versions: dict[Any, list[tuple[Translation, dict[str, int] | CompileError]]] = 
 
 @global_compiler_lock
 def compile_plugin(
-    plugin: HedgingPlugin, methods: tuple[str, ...]
+    plugin: Plugin, methods: tuple[str, ...], signatures: Mapping[str, Any] = METHODS
 ) -> tuple[Translation, dict[str, int]]:
     """The address of each of `methods`, compiled once a process. Raises `CompileError`."""
     record = record_of(plugin)
@@ -37,7 +37,7 @@ def compile_plugin(
     versions = _versions.setdefault((type(plugin), record, methods), [])
     version = next((each for each in versions if not each[0].changed(plugin)), None)
     if version is None:
-        versions.append(version := _attempt(plugin, methods, ()))
+        versions.append(version := _attempt(plugin, {x: signatures[x] for x in methods}, ()))
     translation, hooks = version
     if isinstance(hooks, CompileError):
         raise type(hooks)(str(hooks))
@@ -45,13 +45,15 @@ def compile_plugin(
 
 
 def _attempt(
-    plugin: HedgingPlugin, methods: tuple[str, ...], fractional: tuple[str, ...]
+    plugin: Plugin, methods: Mapping[str, Any], fractional: tuple[str, ...]
 ) -> tuple[Translation, dict[str, int] | CompileError]:
     cls, record = type(plugin), record_of(plugin, fractional)
     tag = hashlib.sha256(f"{cls.__module__}.{cls.__qualname__}{record}".encode()).hexdigest()[:12]
     translation = Translation(plugin, record, tag)
     try:
-        return translation, {name: _compile_method(translation, name) for name in methods}
+        return translation, {
+            name: _compile_method(translation, name, methods[name]) for name in methods
+        }
     except NeedsFraction as found:
         return _attempt(plugin, methods, (*fractional, found.args[0]))
     except CompileError as error:
@@ -60,7 +62,7 @@ def _attempt(
         return translation, CompileError(_reason(error))
 
 
-def _compile_method(translation: Translation, name: str) -> int:
+def _compile_method(translation: Translation, name: str, signature: Any) -> int:
     cls = type(translation.plugin)
     method = translation.member(name)
     if not inspect.isfunction(method):
@@ -68,7 +70,7 @@ def _compile_method(translation: Translation, name: str) -> int:
     dispatcher = translation.dispatcher(method, (0,), entry=True)
     if vars(cls).get("cached") and (key := _source_key(cls)):
         keep_on_disk(dispatcher, f"{key}-{translation.tag}")
-    return address_of(dispatcher, METHODS[name], numba.from_dtype(translation.record))
+    return address_of(dispatcher, signature, numba.from_dtype(translation.record))
 
 
 def _source_key(cls: type) -> str | None:

@@ -16,6 +16,7 @@ from numba.core import analysis, inline_closurecall, ir, ir_utils
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.np.unsafe.ndarray import empty_inferred
 
+from marketdata.compiled.views import ViewType
 from simulator.engine.risk_view import RISK
 from simulator.engine.state import LegView
 from simulator.plugins.jit import guards
@@ -40,7 +41,14 @@ _PLAIN_STEPS = {
     *("getiter", "iternext", "pair_first", "pair_second", "exhaust_iter"),
     *("build_tuple", "build_list", "cast", "phi", "null", "undef", "unary", "binop"),
 }
-_PLAIN_OWNERS = (types.Module, types.Record, types.BaseTuple, types.Number, types.EnumClass)
+_PLAIN_OWNERS = (
+    types.Module,
+    types.Record,
+    types.BaseTuple,
+    types.Number,
+    types.EnumClass,
+    ViewType,
+)
 _TEXTS = (types.UnicodeType, types.StringLiteral)
 
 

@@ -20,8 +20,8 @@ from numba.core import cgutils, compiler, ir, ir_utils, typed_passes, untyped_pa
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import intrinsic
 
-from simulator.contracts.hedging import IN_PYTHON, HedgingPlugin
-from simulator.plugins.fields import assignable, defines, same, small_part
+from simulator.contracts.hedging import IN_PYTHON
+from simulator.plugins.fields import Plugin, assignable, defines, same, small_part
 from simulator.plugins.jit.arithmetic import CALLS, POWERS, WHOLE_OPERATORS, unshared
 from simulator.plugins.jit.callbacks import calling_python
 from simulator.plugins.jit.safety import CompileError, KeepSafe, Unlisted, located
@@ -39,24 +39,24 @@ class Constant(NamedTuple):
     """Something that is fixed in the machine code, though Python could change it."""
 
     name: str
-    read: Callable[[HedgingPlugin], Any]
+    read: Callable[[Plugin], Any]
     value: Any
 
 
 class Translation:
     """The compiled copies of one plugin's methods, and of the functions that they call."""
 
-    def __init__(self, plugin: HedgingPlugin, record: np.dtype[Any], tag: str) -> None:
+    def __init__(self, plugin: Plugin, record: np.dtype[Any], tag: str) -> None:
         self.plugin, self.record, self.tag = copy.copy(plugin), record, tag
         self.constants: list[Constant] = []
         self.checkpoints = any(assignable(plugin, name) for name in record.names or ())
         self._done: dict[Any, Any] = {}
 
-    def changed(self, plugin: HedgingPlugin) -> str | None:
+    def changed(self, plugin: Plugin) -> str | None:
         """The name of a constant that no longer has the value that was compiled, if any."""
         return next((c.name for c in self.constants if not same(c.read(plugin), c.value)), None)
 
-    def fix(self, name: str, read: Callable[[HedgingPlugin], Any]) -> Any:
+    def fix(self, name: str, read: Callable[[Plugin], Any]) -> Any:
         value = read(self.plugin)
         kept = value.copy() if isinstance(value, np.ndarray) else value
         self.constants.append(Constant(name, read, kept))
@@ -224,11 +224,11 @@ class _Linker:
             raise _refusal(f"numba has no {value.__name__}: name the field", self.loc)
         if self.is_helper(value):
             return ir.Global(value.__name__, self.translation.dispatcher(value), self.loc)
-        if isinstance(value, type) and issubclass(value, HedgingPlugin):
+        if isinstance(value, type) and issubclass(value, Plugin):
             return ir.Const(None, self.loc)  # only its attributes are used
         if operation == "getattr" and isinstance(value, int | float | tuple | np.ndarray):
             owner = self.known(self.definition(node.value))
-            if isinstance(owner, type) and issubclass(owner, HedgingPlugin):
+            if isinstance(owner, type) and issubclass(owner, Plugin):
                 return ir.Global(node.attr, value, self.loc)
         return node
 
@@ -241,7 +241,7 @@ class _Linker:
         if isinstance(member, classmethod | functools.cached_property):
             raise _refusal(f"self.{name} is a {type(member).__name__}: make it plain", self.loc)
         value = getattr(plugin, name, _UNKNOWN)
-        refitted = defines(plugin, "refit") or plugin.hindsight
+        refitted = defines(plugin, "refit") or getattr(plugin, "hindsight", False)
         steady = not (refitted or vars(type(plugin)).get("cached"))
         shared = value is getattr(type(plugin), name, None) and isinstance(
             value, tuple | np.ndarray

@@ -1,0 +1,1 @@
+"""The kernels that run any instrument written on the public contract."""

@@ -1,0 +1,168 @@
+"""An instrument bound to one run: its terms for the engine, and its methods compiled or not."""
+
+import copy
+import ctypes
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketdata.compiled.hooks import address_of
+from marketdata.compiled.jit import hook
+from marketdata.conventions.strikes import parse_option_strike
+from marketdata.conventions.tenors import NO_TENOR, parse_tenor
+from marketdata.errors import InputError
+from marketdata.surface.records import CLOSE, SPOT
+from simulator.contracts.events import Event
+from simulator.contracts.instrument import Instrument
+from simulator.contracts.market_view import MarketView
+from simulator.engine.state import Engine
+from simulator.errors import PluginError
+from simulator.instruments.catalogue import short_name
+from simulator.instruments.orders import Leg
+from simulator.instruments.plugin import records
+from simulator.instruments.plugin.records import Level, Method, PluginTerms
+from simulator.plugins.binding import SERIES, NotCompiled, Series
+from simulator.plugins.fields import declared_fields, defines, record_of, small_part
+from simulator.plugins.instruments import levels_of
+from simulator.plugins.jit import python_api
+from simulator.plugins.jit.compiler import compile_plugin
+from simulator.plugins.jit.safety import CompileError
+
+COMPILE_FROM = 20_000  # ticks: about where the time to compile is repaid
+_BUMP = 1e-5
+_FAULTS = {
+    Method.NO_LEVEL: "no positive price fits one of its levels",
+    Method.NO_FIXING: "its first fixing must come after the trade and before the expiry",
+}
+_METHODS = {each.name.lower(): each for each in Method if each not in _FAULTS}
+_SIGNATURES = dict.fromkeys(_METHODS, records.ask_number)
+_SIGNATURES |= {"on_trade": records.tell, "observe": records.ask_event}
+_CHANGE_STATE = (Method.ON_TRADE, Method.OBSERVE)
+
+
+@hook
+def _interpret(python: int, market: int) -> float:
+    lock = python_api.acquire()
+    argument = python_api.new_int(market)
+    answer = python_api.call_with(python, argument)
+    result = python_api.as_float(answer) if answer else 0.0
+    python_api.drop(answer)
+    python_api.drop(argument)
+    python_api.release(lock)
+    if not answer:
+        python_api.raise_pending()
+    return result
+
+
+class BoundInstrument:
+    """One leg of an order. The engine holds the address of this object, and calls it."""
+
+    def __init__(self, leg: Leg, engine: Engine, symbols: Sequence[str], ticks: int) -> None:
+        assert leg.instrument is not None
+        self.name, self._engine, self._symbols = short_name(leg.type), engine, symbols
+        self.plugin = plugin = copy.deepcopy(leg.instrument)
+        self._levels = levels_of(plugin)
+        for name in self._levels:
+            object.__setattr__(plugin, name, math.nan)
+        methods = tuple(each for each in _METHODS if defines(plugin, each))
+        self._record, self._hooks = record_of(plugin), dict.fromkeys(methods, 0)
+        self._restores, self.why_not_compiled = False, ""
+        choice = (leg.terms or {}).get("compile", "auto")
+        is_long = (SERIES.get() or Series(ticks)).ticks >= COMPILE_FROM
+        if choice is True or (choice == "auto" and (vars(type(plugin)).get("cached") or is_long)):
+            try:
+                translation, self._hooks = compile_plugin(plugin, methods, _SIGNATURES)
+                self._record, self._restores = translation.record, translation.checkpoints
+            except CompileError as error:
+                if choice is True:
+                    raise NotCompiled(self.name, str(error)) from None
+                self.why_not_compiled = str(error)
+        self._fields = self._record.names or ()
+        own = [*(each.name for each in declared_fields(plugin)), *getattr(plugin, "__dict__", ())]
+        self._others = [each for each in own if each not in self._fields]
+        self.words = -(-self._record.itemsize // 8)
+
+    def terms(self) -> bytes:
+        """For the engine's pool."""
+        plugin, places = self.plugin, self._record.fields or {}
+        levels = [
+            (*parse_option_strike(level), places[name][1] // 8)
+            for name, level in self._levels.items()
+            if level is not None
+        ]
+        first, every = (parse_tenor(each) if each else NO_TENOR for each in plugin.fixings())
+        terms = PluginTerms(
+            methods=sum(1 << _METHODS[name] for name in self._hooks),
+            interpret=address_of(_interpret, records.interpret),
+            python=id(self),
+            words=self.words,
+            watches=SPOT if getattr(plugin, "monitor", None) == "continuous" else CLOSE,
+            first=first,
+            every=every,
+            bump=getattr(plugin, "bump", _BUMP),
+            levels=len(levels),
+        )
+        addresses = np.array([self._hooks.get(each.name.lower(), 0) for each in Method], np.int64)
+        record = np.zeros(1, self._record)
+        for name in self._fields:
+            record[name] = getattr(plugin, name)
+        own = record.tobytes().ljust(8 * self.words, b"\0")
+        return bytes(terms) + addresses.tobytes() + own + np.array(levels, Level.dtype).tobytes()
+
+    def __call__(self, address: int) -> float:
+        """Make the call that the view at `address` describes."""
+        market = MarketView.from_buffer_copy(MarketView.from_address(address))
+        method = Method(market.method)
+        try:
+            if method in _FAULTS:
+                raise ValueError(_FAULTS[method])
+            return self._call(method, market)
+        except Exception as error:
+            if market.lenient:
+                return math.nan
+            raise self._failure(method, market, error) from error
+        finally:
+            market.in_run = 0  # in case the plugin has kept it
+
+    def _call(self, method: Method, market: MarketView) -> float:
+        size = self._record.itemsize
+        memory = np.frombuffer((ctypes.c_char * (2 * size)).from_address(market.record), np.uint8)
+        if self._restores:  # compiled code has failed halfway
+            small = small_part(self._record)
+            memory[:small] = memory[size : size + small]
+        record: Any = memory[:size].view(self._record)[0] if size else {}
+        plugin = copy.copy(self.plugin)
+        for name in self._fields:
+            value = record[name]
+            if value.ndim or value != getattr(plugin, name):
+                object.__setattr__(plugin, name, value.copy() if value.ndim else value.item())
+        result = getattr(plugin, method.name.lower())(market)
+        if method in _CHANGE_STATE:
+            self._store(plugin, record)
+            return float(Event(result or 0)) if method == Method.OBSERVE else 0.0
+        if not math.isfinite(result):
+            raise ArithmeticError(f"it gave no finite number ({result})")
+        return float(result)
+
+    def _store(self, plugin: Instrument, record: Any) -> None:
+        for name in self._fields:
+            record[name] = value = getattr(plugin, name)
+            if record[name].dtype.kind in "ib" and np.any(record[name] != value):
+                raise TypeError(f"self.{name} has become a fraction: start it as a float")
+        for name in (*self._others, *getattr(plugin, "__dict__", ())):
+            kept = getattr(self.plugin, name, self)
+            if name not in self._fields and getattr(plugin, name) is not kept:
+                raise TypeError(f"self.{name} does not start as a number or a NumPy array")
+
+    def _failure(self, method: Method, market: MarketView, error: Exception) -> Exception:
+        chunk = self._engine.chunk
+        symbol = self._symbols[int(np.searchsorted(chunk.bounds, market.step, "right")) - 1]
+        time = pd.Timestamp(chunk.timestamp[market.step], tz="UTC").isoformat()
+        if isinstance(error, ValueError) and (method == Method.ON_TRADE or method in _FAULTS):
+            why = str(error).rstrip(".")
+            return InputError(f"the {self.name} on {symbol} cannot be traded at {time}: {why}.")
+        called = f"{type(self.plugin).__name__}.{method.name.lower()}"
+        return PluginError(f"{called} raised {error!r} for {symbol} at {time}.")
