@@ -2,9 +2,7 @@
 
 import inspect
 import os
-import traceback
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 from typing import Any, Literal
 
 import attrs
@@ -12,10 +10,11 @@ import pandas as pd
 
 from marketdata.errors import InputError
 from marketdata.market import Market
-from simulator.checks.checkup import CheckError, Checkup, Finding
+from simulator.checks.checkup import CheckError, Checkup, Finding, compared, explained
+from simulator.checks.instruments import instrument_findings
 from simulator.checks.markets import Book, random_market, still_market
 from simulator.checks.shared_state import shared_state
-from simulator.checks.trial import Trial, difference
+from simulator.checks.trial import ROUNDING, Trial, difference
 from simulator.contracts.arrays import ArrayHedger
 from simulator.contracts.hedging import Overlay, honest_label
 from simulator.contracts.risk import Source
@@ -25,9 +24,9 @@ from simulator.instruments.orders import Leg
 from simulator.montecarlo.array_hedgers import DIFFERS
 from simulator.plugins.functions import as_class
 from simulator.plugins.mentions import mentions
+from simulator.plugins.parameters import arguments_of
 from simulator.plugins.registry import build_plugin, find_plugin, kind_of, name_of
 
-_ROUNDING = 1e-9  # between compiled and interpreted arithmetic
 _SCALES = 0.3, 3.0  # of the Black-Scholes hedge
 _MORE_RISK = 1.2  # that an overlay may bring unremarked
 _BATCH = "a batch equals its paths"
@@ -62,7 +61,7 @@ def check(
     parameters: Mapping[str, Any] | None = None,
     market: Market | str | os.PathLike[str] | None = None,
 ) -> Checkup:
-    """Try a hedger, rule, overlay or strategy, and raise `CheckError` if it fails.
+    """Try a hedger, rule, overlay, instrument or strategy, and raise `CheckError` if it fails.
 
     `plugin` is an instance; or a class, an installed name or "file.py:Class", which is given
     `parameters`. `market` replaces the made-up one, for a plugin that needs particular data.
@@ -71,18 +70,20 @@ def check(
     kind = kind_of(plugin)
     given = plugin if isinstance(plugin, str) else None
     plugin = find_plugin(kind, given) if given else as_class(plugin)
-    if inspect.isclass(plugin):
-        plugin = build_plugin(plugin, parameters or {})
-    elif parameters:
+    cls = plugin if inspect.isclass(plugin) else type(plugin)
+    if parameters and plugin is not cls:
         raise InputError("parameters go with a class or a name, not with an instance.")
-    name = given or name_of(kind, type(plugin)).rpartition(":")[2]
-    trial = Trial(plugin, name if kind == "strategy" else honest_label(name, plugin))
-    if market is None:
-        market = trial.market()
-    else:
+    name = given or name_of(kind, cls).rpartition(":")[2]
+    if market is not None:
         market = market if isinstance(market, Market) else Market(market)
         market.load()  # a fault in the files is not the plugin's
-    checkup = Checkup(trial.name, kind, tuple(_findings(trial, market)))
+    if kind == "instrument":
+        keys = parameters or {} if plugin is cls else arguments_of(plugin)
+        checkup = Checkup(name, kind, tuple(instrument_findings(cls, keys, market)))
+    else:
+        plugin = build_plugin(cls, parameters or {}) if plugin is cls else plugin
+        trial = Trial(plugin, name if kind == "strategy" else honest_label(name, plugin))
+        checkup = Checkup(trial.name, kind, tuple(_findings(trial, market or trial.market())))
     if checkup.failures:
         raise CheckError(checkup)
     return checkup
@@ -95,7 +96,7 @@ def _findings(trial: Trial, market: Market) -> Iterator[Finding]:
         ledger = trial.ledger(market)
     except (PluginError, InputError) as error:
         hint = " Give it a tick file with --data." if _reads_others(trial) else ""
-        yield Finding("runs", "fail", _explain(error) + (hint if market is trial.market() else ""))
+        yield Finding("runs", "fail", explained(error) + (hint if market is trial.market() else ""))
         return
     if ledger["option_value"].any():
         yield Finding("runs", "pass")
@@ -107,7 +108,7 @@ def _findings(trial: Trial, market: Market) -> Iterator[Finding]:
         yield from (_overlay_risk if is_overlay else _sign_and_scale)(trial, market, ledger)
     try:
         repeats = difference(trial.ledger(market), ledger)
-        yield _compared("deterministic", repeats, "Seed random numbers in self; read no clock.")
+        yield compared("deterministic", repeats, "Seed random numbers in self; read no clock.")
         yield _between_runs(trial, before)
         if repeats is None:  # or else any two runs differ
             if hedges:
@@ -121,7 +122,7 @@ def _findings(trial: Trial, market: Market) -> Iterator[Finding]:
                 compiles = compiled.status == "pass"
             yield _if_it_can("cost per event", lambda: _cost(trial, market, compiles))
     except (PluginError, InputError) as error:
-        yield Finding("runs again", "fail", _explain(error))
+        yield Finding("runs again", "fail", explained(error))
 
 
 def _reads_others(trial: Trial) -> bool:
@@ -142,17 +143,6 @@ def _if_it_can(name: str, find: Callable[[], Finding]) -> Finding:
         return Finding(name, "note", f"not tested. On the made-up market, {error}")
 
 
-def _explain(error: Exception) -> str:
-    frames = traceback.extract_tb(error.__cause__.__traceback__) if error.__cause__ else []
-    if not frames:
-        return str(error)
-    return f"{error} See {Path(frames[-1].filename).name} line {frames[-1].lineno}."
-
-
-def _compared(name: str, found: str | None, mend: str) -> Finding:
-    return Finding(name, "fail", f"{found}. {mend}") if found else Finding(name, "pass")
-
-
 def _edges(trial: Trial) -> Iterator[Finding]:
     for name, (books, hint) in _EDGES.items():
         try:
@@ -162,7 +152,7 @@ def _edges(trial: Trial) -> Iterator[Finding]:
         except InputError as error:  # it knows the case, and refuses it
             yield Finding(name, "note", str(error))
         except PluginError as error:
-            yield Finding(name, "fail", f"{_explain(error)} {hint}")
+            yield Finding(name, "fail", f"{explained(error)} {hint}")
     try:
         trial.ledger(still_market(late_vols=True))
     except (PluginError, InputError):
@@ -216,13 +206,13 @@ def _between_runs(trial: Trial, before: dict[str, bytes]) -> Finding:
     after = shared_state(type(trial.plugin))
     changed = sorted(name for name in after if after[name] != before.get(name))
     found = f"a run changed {', '.join(changed)}, which all runs share" if changed else None
-    return _compared("no state between runs", found, _OWN_STATE)
+    return compared("no state between runs", found, _OWN_STATE)
 
 
 def _between_symbols(trial: Trial) -> Finding:
     alone, together = (trial.ledger(random_market(each)) for each in (("Y",), ("X", "Y")))
     found = difference(alone, together)
-    return _compared("no state between symbols", found and f"alone, {found}", _OWN_STATE)
+    return compared("no state between symbols", found and f"alone, {found}", _OWN_STATE)
 
 
 def _later_data(trial: Trial, market: Market, ledger: pd.DataFrame) -> Finding:
@@ -247,10 +237,10 @@ def _compiled(trial: Trial, market: Market, ledger: pd.DataFrame) -> Finding:
     try:
         if reason := trial.why_not_compiled(market):
             return Finding(name, "note", f"it runs as Python only, since {reason}.")
-        found = difference(trial.ledger(market, compile=True), ledger, _ROUNDING)
+        found = difference(trial.ledger(market, compile=True), ledger, ROUNDING)
     except (PluginError, InputError) as error:
-        return Finding(name, "fail", _explain(error))
-    return _compared(name, found and f"compiled, {found}", "Set compile = false.")
+        return Finding(name, "fail", explained(error))
+    return compared(name, found and f"compiled, {found}", "Set compile = false.")
 
 
 def _in_a_batch(trial: Trial) -> Finding:

@@ -1,5 +1,7 @@
 """What a check found."""
 
+import traceback
+from pathlib import Path
 from typing import Literal
 
 import attrs
@@ -12,6 +14,17 @@ class Finding:
     check: str
     status: Literal["pass", "fail", "note"]
     detail: str = ""
+
+
+def explained(error: Exception) -> str:
+    frames = traceback.extract_tb(error.__cause__.__traceback__) if error.__cause__ else []
+    if not frames:
+        return str(error)
+    return f"{error} See {Path(frames[-1].filename).name} line {frames[-1].lineno}."
+
+
+def compared(name: str, found: str | None, mend: str) -> Finding:
+    return Finding(name, "fail", f"{found}. {mend}") if found else Finding(name, "pass")
 
 
 @attrs.frozen

@@ -28,6 +28,7 @@ class Book(Strategy):
         ("1M", (Leg("call", "ATM", -1.0), Leg("put", "ATM", -1.0))),
         ("6W", (Leg("put", "95%F", 0.5), Leg("call", "105%F", -0.5))),
     )
+    repeat: bool = True
 
     def symbols(self, available: Sequence[str]) -> Sequence[str]:
         return available
@@ -35,7 +36,7 @@ class Book(Strategy):
     def on_start(self, context: Context) -> None:
         for symbol in context.symbols:
             for tenor, legs in self.orders:
-                context.open(Order(symbol, legs, tenor, repeat=True, at="tick"))
+                context.open(Order(symbol, legs, tenor, repeat=self.repeat, at="tick"))
 
 
 def _ticks(times: pd.Index, kind: str, values: object, **more: str) -> pd.DataFrame:

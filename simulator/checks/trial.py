@@ -20,6 +20,7 @@ from simulator.runner import run
 from simulator.scenarios.hedging import Overlaying
 from simulator.scenarios.scenario import Costs, Hedging, Output, Scenario
 
+ROUNDING = 1e-9  # between compiled and interpreted arithmetic
 _BOOK = Book()
 _MEMBERS = ("A", "B", "C", "D")
 _COMPARED = ["hedge", "option_value", "pnl"]

@@ -62,8 +62,8 @@ def monte_carlo(
     return Distribution(
         scenario=scenario,
         notices=job.notices(),
-        assumptions=job.pilot.stream.assumptions(),
         aversion=aversion or certainty.default_aversion(scenario.hedgers, totals[0, 0]),
+        assumptions=[*job.pilot.stream.assumptions(), *job.pilot.orders.plugins.assumptions()],
         totals=totals,
         components=job.components,
         means=moments.means,
