@@ -3,7 +3,7 @@
 import ctypes
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba import types
@@ -116,7 +116,7 @@ def view_reader(cls: type[V]) -> Callable[[Array, int], V]:
 
     @intrinsic
     def read(_: Any, array: Any, __: Any) -> Any:
-        kind = cls.numba_type  # type: ignore[attr-defined]
+        kind = cast(Any, cls).numba_type
 
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             data = context.make_array(array)(context, builder, values[0]).data

@@ -70,7 +70,7 @@ def check(
     kind = kind_of(plugin)
     given = plugin if isinstance(plugin, str) else None
     plugin = find_plugin(kind, given) if given else as_class(plugin)
-    cls = plugin if inspect.isclass(plugin) else type(plugin)
+    cls: Any = plugin if inspect.isclass(plugin) else type(plugin)
     if parameters and plugin is not cls:
         raise InputError("parameters go with a class or a name, not with an instance.")
     name = given or name_of(kind, cls).rpartition(":")[2]

@@ -38,7 +38,7 @@ _FAULTS = {
     Method.NO_FIXING: "its first fixing must come after the trade and before the expiry",
 }
 _METHODS = {each.name.lower(): each for each in Method if each not in _FAULTS}
-_SIGNATURES = dict.fromkeys(_METHODS, records.ask_number)
+_SIGNATURES: dict[str, Any] = dict.fromkeys(_METHODS, records.ask_number)
 _SIGNATURES |= {"on_trade": records.tell, "observe": records.ask_event}
 _CHANGE_STATE = (Method.ON_TRADE, Method.OBSERVE)
 
@@ -87,7 +87,7 @@ class BoundInstrument:
 
     def terms(self) -> bytes:
         """For the engine's pool."""
-        plugin, places = self.plugin, self._record.fields or {}
+        plugin, places = self.plugin, dict(self._record.fields or {})
         levels = [
             (*parse_option_strike(level), places[name][1] // 8)
             for name, level in self._levels.items()
@@ -129,7 +129,8 @@ class BoundInstrument:
 
     def _call(self, method: Method, market: MarketView) -> float:
         size = self._record.itemsize
-        memory = np.frombuffer((ctypes.c_char * (2 * size)).from_address(market.record), np.uint8)
+        both: Any = (ctypes.c_char * (2 * size)).from_address(market.record)
+        memory = np.frombuffer(both, np.uint8)
         if self._restores:  # compiled code has failed halfway
             small = small_part(self._record)
             memory[:small] = memory[size : size + small]

@@ -18,7 +18,7 @@ def check(
     ] = None,
     json: options.Json = False,
 ) -> None:
-    """Test a hedger, rule, overlay or strategy for the faults that a backtest would hide."""
+    """Test a plugin of any kind for the faults that a backtest would hide."""
     import attrs
 
     from simulator.checks import checks

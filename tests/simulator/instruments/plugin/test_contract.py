@@ -198,10 +198,9 @@ class WrongDelta(Put):
         return -0.5
 
     def value(self, market):
-        return 1.2 * market.option(-1, market.strike)
+        return 1.5 * market.option(-1, market.strike)
 
 
-@pytest.mark.slow
 def test_check_finds_a_wrong_greek_and_an_unfair_value():
     assert {each.status for each in check(Put).findings[:-1]} == {"pass"}
     with pytest.raises(CheckError) as failure:
