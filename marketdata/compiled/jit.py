@@ -4,12 +4,13 @@ All run without numba's runtime: they allocate nothing and count no references. 
 so a value is the same in a SIMD lane and in a scalar tail, whatever the size of the block.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
-from numba.core import codegen, compiler, untyped_passes
+from numba.core import codegen, compiler, lowering, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.registry import CPUDispatcher
 from numba.core.rewrites.static_raise import RewriteConstRaises
@@ -74,12 +75,62 @@ class _ConstantRaises(FunctionPass):
         return True
 
 
+class _Lower(lowering.Lower):
+    """With no references to count, a variable needs no clearing."""
+
+    def delvar(self, name: str) -> None:
+        pass
+
+    def incref(self, kind: Any, value: Any) -> None:
+        pass
+
+    def decref(self, kind: Any, value: Any) -> None:
+        pass
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "hedgesim_lowering"
+    lowering_class = _Lower
+
+
+_resolved: dict[Any, Any] = {}
+
+
+@contextlib.contextmanager
+def _remembering_calls(context: Any) -> Iterator[None]:
+    """numba tries every overload of `+` or `[]` at each use, which is a fifth of its time."""
+    resolve = context.resolve_function_type
+
+    def remember(function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or not isinstance(function, types.Function):
+            return resolve(function, arguments, keywords)
+        if (key := (function, *arguments)) not in _resolved:
+            _resolved[key] = resolve(function, arguments, keywords)
+        return _resolved[key]
+
+    outer = vars(context).setdefault("resolve_function_type", remember)
+    try:
+        yield
+    finally:
+        if outer is remember:
+            del context.resolve_function_type
+
+
 class _Compiler(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.add_pass_after(_ConstantRaises, untyped_passes.IRProcessing)
+        pipeline.passes = [
+            (_Lowering if each is typed_passes.NativeLowering else each, description)
+            for each, description in pipeline.passes
+        ]
         pipeline.finalize()
         return [pipeline]
+
+    def compile_extra(self, function: Any) -> Any:
+        with _remembering_calls(self.state.typingctx):
+            return super().compile_extra(function)
 
 
 class _RoutineCompiler(_Compiler):
@@ -88,7 +139,20 @@ class _RoutineCompiler(_Compiler):
         return super().compile_extra(function)
 
 
-class _Internal(CPUDispatcher):
+def _widened(kind: Any) -> Any:
+    if isinstance(kind, types.Integer) and kind != types.uint64:
+        return types.int64
+    return types.boolean if isinstance(kind, types.Boolean) else kind
+
+
+class _Dispatcher(CPUDispatcher):
+    """Compiled once for all whole numbers, where numba would for each constant and each width."""
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        return super().get_call_template(tuple(map(_widened, arguments)), keywords)
+
+
+class _Internal(_Dispatcher):
     """Has no Python entry point."""
 
     def add_overload(self, result: Any) -> None:
@@ -106,7 +170,7 @@ def _cached(dispatcher: Any) -> Any:
 def kernel(function: F) -> F:
     """Callable from Python and from compiled code, and cached."""
     return cast(
-        F, _cached(CPUDispatcher(function, targetoptions=dict(_OPTIONS), pipeline_class=_Compiler))
+        F, _cached(_Dispatcher(function, targetoptions=dict(_OPTIONS), pipeline_class=_Compiler))
     )
 
 

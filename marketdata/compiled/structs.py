@@ -4,7 +4,7 @@ A `Record` is a row of a NumPy structured array. A `Bundle` names a set of array
 bundles, and crosses into compiled code as one pointer, however many it holds.
 """
 
-import functools
+import ctypes
 import inspect
 import typing
 from collections.abc import Callable, Mapping
@@ -18,7 +18,6 @@ from numba import types
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, intrinsic, models, register_model, unbox
-from numba.np.arrayobj import populate_array
 
 Array: TypeAlias = npt.NDArray[Any]
 Floats: TypeAlias = Annotated[Array, np.float64]
@@ -76,30 +75,38 @@ class Bundle:
     _numba_type_: ClassVar["BundleType"]
     layout: ClassVar[dict[str, tuple[int, Any]]]
     address: int
-    _words: Array
+    _dtypes: ClassVar[dict[str, np.dtype[Any]]]  # of its arrays
+    _words: Any
 
     def __init_subclass__(cls) -> None:
         cls.layout = {
             name: (index * _SLOTS, _field_type(hint))
             for index, (name, hint) in enumerate(_fields(cls).items())
         }
+        cls._dtypes = {
+            name: np.dtype(hint.__metadata__[0])
+            for name, hint in _fields(cls).items()
+            if typing.get_origin(hint) is Annotated
+        }
         cls.numba_type = cls._numba_type_ = BundleType(cls)
 
     def __init__(self, **fields: Any) -> None:
-        self._words = np.zeros(len(self.layout) * _SLOTS, np.int64)
-        self.address = self._words.ctypes.data
+        words = (ctypes.c_int64 * (len(self.layout) * _SLOTS))()
+        vars(self).update(_words=words, address=ctypes.addressof(words))
         for name, value in fields.items():
-            setattr(self, name, value)
+            self.__setattr__(name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in self.layout:
+        if (dtype := self._dtypes.get(name)) is not None:
             slot, expected = self.layout[name]
-            if isinstance(expected, types.Array):
-                _check(name, value, expected)
-                self._words[slot : slot + 1 + value.ndim] = (address(value), *value.shape)
-            else:
-                self._words[slot] = value.address if isinstance(value, Bundle) else address(value)
-        super().__setattr__(name, value)
+            # Compiled code trusts the declared type, so a mismatch must not get through.
+            if value.dtype != dtype or value.ndim != expected.ndim or not value.flags.c_contiguous:
+                raise TypeError(f"{name} must be {expected}, not {value.ndim}-d {value.dtype}")
+            self._words[slot : slot + 1 + value.ndim] = (value.ctypes.data, *value.shape)
+        elif name in self.layout:
+            is_bundle = isinstance(value, Bundle)
+            self._words[self.layout[name][0]] = value.address if is_bundle else address(value)
+        vars(self)[name] = value
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name in self.layout}
@@ -129,21 +136,6 @@ def _field_type(hint: Any) -> Any:
     return types.Array(kind, rank[0] if rank else 1, "C")
 
 
-@functools.cache
-def _dtype(element: Any) -> np.dtype[Any]:
-    return numba.np.numpy_support.as_dtype(element)
-
-
-def _check(name: str, array: Array, expected: Any) -> None:
-    """Compiled code trusts the declared type, so a mismatch must not get through."""
-    if not (
-        array.dtype == _dtype(expected.dtype)
-        and array.ndim == expected.ndim
-        and array.flags.c_contiguous
-    ):
-        raise TypeError(f"{name} must be {expected}, not {array.ndim}-d {array.dtype}")
-
-
 class BundleType(types.Type):
     def __init__(self, cls: type[Bundle]) -> None:
         self.cls = cls
@@ -165,9 +157,10 @@ class _BundleFields(AttributeTemplate):
 def _load_field(context: Any, builder: Any, bundle: BundleType, pointer: Any, name: str) -> Any:
     slot, field = bundle.cls.layout[name]
     words = builder.bitcast(pointer, _WORD.as_pointer())
-    start, *shape = (builder.load(builder.gep(words, [_WORD(slot + i)])) for i in range(_SLOTS))
+    count = 1 + getattr(field, "ndim", 0)
+    start, *shape = (builder.load(builder.gep(words, [_WORD(slot + i)])) for i in range(count))
     if isinstance(field, types.Array):
-        return _array_at(context, builder, field, start, shape[: field.ndim])
+        return _array_at(context, builder, field, start, shape)
     return builder.inttoptr(start, context.get_value_type(field))
 
 
@@ -180,12 +173,19 @@ def _unbox_bundle(_: BundleType, instance: Any, c: Any) -> Any:
 
 
 def _array_at(context: Any, builder: Any, kind: Any, start: Any, shape: list[Any]) -> Any:
-    array = context.make_array(kind)(context, builder)
+    """Built in registers: numba's own way is six times as much code to compile."""
+    model = context.data_model_manager[kind]
     size = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
     strides = [size] if len(shape) == 1 else [builder.mul(size, shape[1]), size]
-    data = builder.inttoptr(start, array.data.type)
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
-    return array._getvalue()
+    array, place = ir.Constant(model.get_value_type(), None), model.get_field_position
+    data = builder.inttoptr(start, array.type.elements[place("data")])
+    items = shape[0] if len(shape) == 1 else builder.mul(*shape)
+    for name, value in (("nitems", items), ("itemsize", size), ("data", data)):
+        array = builder.insert_value(array, value, place(name))
+    for axis, (length, stride) in enumerate(zip(shape, strides, strict=True)):
+        array = builder.insert_value(array, length, [place("shape"), axis])
+        array = builder.insert_value(array, stride, [place("strides"), axis])
+    return array
 
 
 def viewer(cls: type[R]) -> Callable[[Array, int], R]:

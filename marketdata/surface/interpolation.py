@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from marketdata.compiled.jit import inline, routine
 from marketdata.conventions.calendars import DAY, YEAR
 from marketdata.surface.contracts import underlying_at, underlying_of
 from marketdata.surface.records import BACHELIER, FUTURE, Chunk, Smile, Snapshot
-from marketdata.surface.smile import VolPoint, smile_at
+from marketdata.surface.smile import VolPoint, read_smile
 from marketdata.ticks import Kind
 
 # A forward this near differs from spot mostly by noise, so its carry is not extrapolated.
@@ -46,11 +48,16 @@ def has_forwards(chunk: Chunk, snapshot: Snapshot) -> bool:
     return snapshot.rolls != 0 and chunk.points[snapshot.end_point - 1].kind == Kind.FORWARD
 
 
-@routine
+@inline
 def carry_to(chunk: Chunk, snapshot: Snapshot, expiry: int) -> Carry:
     years = (expiry - snapshot.timestamp) / YEAR
     if not snapshot.rolls:
         return Carry(snapshot.rate, snapshot.yield_, years)
+    return _carry_on_curves(chunk, snapshot, expiry, years)
+
+
+@routine
+def _carry_on_curves(chunk: Chunk, snapshot: Snapshot, expiry: int, years: float) -> Carry:
     rate = curve_at(chunk, snapshot, Kind.RATE.value, expiry)
     if snapshot.traits & FUTURE:
         return Carry(rate, rate, years)
@@ -73,7 +80,7 @@ def carry_to(chunk: Chunk, snapshot: Snapshot, expiry: int) -> Carry:
     return Carry(rate, yield_, years)
 
 
-@routine
+@inline
 def moneyness(chunk: Chunk, snapshot: Snapshot, strike: float, expiry: int) -> float:
     """x = ln(K/F), with the forward of `snapshot`."""
     carry, spot = carry_to(chunk, snapshot, expiry), underlying_of(chunk, snapshot, expiry)
@@ -82,46 +89,50 @@ def moneyness(chunk: Chunk, snapshot: Snapshot, strike: float, expiry: int) -> f
     return math.log(strike / spot) - (carry.rate - carry.yield_) * carry.years
 
 
-@routine
+@inline
 def _read(chunk: Chunk, marks: Snapshot, smile: Smile, x: float) -> VolPoint:
     spot = underlying_of(chunk, marks, smile.expiry_time)
     moved = abs(smile.spot - spot) > 0.0  # both are NaN before the first spot
     if moved and not chunk.conventions.sticky_moneyness:  # an older smile keeps its strikes
         x += spot - smile.spot if marks.traits & BACHELIER else math.log(spot / smile.spot)
-    return smile_at(smile, chunk.knots, x)
+    if x == 0.0 and not smile.assumed:
+        return VolPoint(smile.atm, smile.skew, smile.curvature)
+    return read_smile(smile, chunk.knots, x)
 
 
 @routine
 def vol_at(chunk: Chunk, marks: Snapshot, x: float, expiry_clock: float) -> VolPoint:
     """The surface that was marked in `marks`, which has at least one smile."""
     time = max(expiry_clock - marks.clock, 1e-12)
-    after = marks.first_smile
-    while after < marks.end_smile and chunk.smiles[after].expiry_clock < expiry_clock:
+    smiles, after = chunk.smiles, marks.first_smile
+    while after < marks.end_smile and smiles[np.uint64(after)].expiry_clock < expiry_clock:
         after += 1
-    if after == marks.first_smile or after == marks.end_smile:
-        smile = chunk.smiles[min(after, marks.end_smile - 1)]
-        scale = math.sqrt((smile.expiry_clock - marks.clock) / time)
-        if after == marks.first_smile and chunk.conventions.flat_short_end:
-            scale = 1.0
-        point = _read(chunk, marks, smile, x * scale)
-        return VolPoint(point.vol, point.slope * scale, point.curvature * scale * scale)
+    late, scale = smiles[np.uint64(min(after, marks.end_smile - 1))], 1.0
+    is_between = marks.first_smile < after < marks.end_smile
+    if not is_between and not (after == marks.first_smile and chunk.conventions.flat_short_end):
+        scale = math.sqrt((late.expiry_clock - marks.clock) / time)
+    b = _read(chunk, marks, late, x * scale)
+    if not is_between:
+        return VolPoint(b.vol, b.slope * scale, b.curvature * scale * scale)
 
-    early, late = chunk.smiles[after - 1], chunk.smiles[after]
-    a, b = _read(chunk, marks, early, x), _read(chunk, marks, late, x)
+    early = smiles[np.uint64(after - 1)]
+    a = _read(chunk, marks, early, x)
     # Total variance is linear in time, which gives the later smile this share of the variance.
-    weight = (expiry_clock - early.expiry_clock) / (late.expiry_clock - early.expiry_clock)
-    share = weight * (late.expiry_clock - marks.clock) / time
+    share = (expiry_clock - early.expiry_clock) * (late.expiry_clock - marks.clock)
+    share /= (late.expiry_clock - early.expiry_clock) * time
     vol = math.sqrt((1 - share) * a.vol * a.vol + share * b.vol * b.vol)
-    slope = ((1 - share) * a.vol * a.slope + share * b.vol * b.slope) / vol
+    inverse = 1 / vol
+    slope = ((1 - share) * a.vol * a.slope + share * b.vol * b.slope) * inverse
     bend = (1 - share) * (a.slope * a.slope + a.vol * a.curvature)
     bend += share * (b.slope * b.slope + b.vol * b.curvature)
-    return VolPoint(vol, slope, (bend - slope * slope) / vol)
+    return VolPoint(vol, slope, (bend - slope * slope) * inverse)
 
 
 @inline
 def surface_at(chunk: Chunk, step: int) -> Snapshot:
     """The snapshot that holds the vols in force at `step`."""
-    return chunk.snapshots[chunk.snapshots[chunk.snapshot[step]].marked]
+    held = chunk.snapshots[np.uint32(chunk.snapshot[step])]
+    return chunk.snapshots[np.uint64(held.marked)]
 
 
 @inline
@@ -147,7 +158,7 @@ def forward_at(chunk: Chunk, step: int, expiry: int) -> float:
     return underlying_at(chunk, step, expiry) * math.exp((carry.rate - carry.yield_) * years)
 
 
-@routine
+@inline
 def surface_x(chunk: Chunk, step: int, strike: float, expiry: int) -> float:
     """Where `strike` lies on the latest marks: between marks it keeps its vol, unless asked."""
     if chunk.conventions.sticky_moneyness:

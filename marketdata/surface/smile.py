@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array
 from marketdata.pricing.svi import Svi, svi_at
@@ -22,6 +24,12 @@ class VolPoint(NamedTuple):
 
 @routine
 def smile_at(smile: Smile, knots: Array, x: float) -> VolPoint:
+    return read_smile(smile, knots, x)
+
+
+@inline
+def read_smile(smile: Smile, knots: Array, x: float) -> VolPoint:
+    """`smile_at`, for a caller that runs at every step."""
     edge = min(max(x, smile.low), smile.high)
     if smile.form == Form.SPLINE:
         point = _spline(smile, knots, edge)
@@ -57,18 +65,24 @@ def _parabola(smile: Smile, x: float) -> VolPoint:
 @inline
 def _spline(smile: Smile, knots: Array, x: float) -> VolPoint:
     low, high = smile.first_knot, smile.end_knot - 1
-    while high - low > 1:
+    while high - low > 4:
         middle = (low + high) // 2
-        if knots[middle].x <= x:
+        if knots[np.uint64(middle)].x <= x:
             low = middle
         else:
             high = middle
-    left, right = knots[low], knots[high]
+    passed = 0  # counted without a branch, which spot would keep proving wrong
+    for ahead in range(1, 4):
+        passed += knots[np.uint64(min(low + ahead, high))].x <= x
+    low = min(low + passed, high - 1)
+    left, right = knots[np.uint64(low)], knots[np.uint64(low + 1)]
     width, u = right.x - left.x, x - left.x
-    jerk = (right.curvature - left.curvature) / width
-    slope = (right.vol - left.vol) / width - width * (2 * left.curvature + right.curvature) / 6
+    inverse = 1 / width
+    jerk = (right.curvature - left.curvature) * inverse
+    slope = (right.vol - left.vol) * inverse
+    slope -= width * (2 * left.curvature + right.curvature) * (1 / 6)
     return VolPoint(
-        left.vol + u * (slope + u * (left.curvature / 2 + u * jerk / 6)),
+        left.vol + u * (slope + u * (left.curvature / 2 + u * jerk * (1 / 6))),
         slope + u * (left.curvature + u * jerk / 2),
         left.curvature + u * jerk,
     )

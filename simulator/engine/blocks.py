@@ -41,8 +41,7 @@ def load_block(engine: Engine, symbol: int, count: int) -> None:
         if block.day_runs > 1 or not count:  # a day may end here, and the book's levels are kept
             block.detail = Detail.ALL
     block.market_runs = _find_runs(chunk.snapshot[first:end], engine.market_runs)
-    opening = chunk.snapshots[chunk.snapshot[first]]
-    block.financed = block.market_runs > 1 or opening.rate != 0.0 or opening.yield_ != 0.0
+    block.financed = _is_financed(engine)
     block.remarked = block.market_runs > 1 or chunk.conventions.sticky_moneyness != 0
     if block.detail == Detail.ALL:
         _load_dates(engine, time, chunk.day[first:end])
@@ -51,6 +50,17 @@ def load_block(engine: Engine, symbol: int, count: int) -> None:
             _load_snapshot(engine, run)
     if block.financed:
         _load_financing(engine)
+
+
+@inline
+def _is_financed(engine: Engine) -> bool:
+    chunk, first = engine.chunk, engine.block.step
+    for row in engine.market_runs[: engine.block.market_runs]:
+        step = np.uint64(first + row)
+        held = chunk.snapshots[np.uint32(chunk.snapshot[step])]
+        if held.rate != 0.0 or held.yield_ != 0.0 or (row and chunk.flags[step] & DIVIDEND):
+            return True
+    return False
 
 
 @routine
@@ -88,7 +98,8 @@ def _load_snapshot(engine: Engine, run: int) -> None:
     rate, yield_, atm, skew = held.rate, held.yield_, held.atm_vol, held.skew
     convexity, open_, top, bottom = held.convexity, held.open, held.high, held.low
     date = chunk.days.table[held.day].date
-    for i in span(low, high):
+    rows.rate[low], rows.yield_[low] = rate, yield_  # often the only row, which needs no lanes
+    for i in span(low + 1, high):
         rows.rate[i], rows.yield_[i] = rate, yield_
     if engine.block.detail < Detail.ALL:
         return

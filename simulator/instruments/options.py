@@ -3,6 +3,7 @@
 import math
 
 import attrs
+import numpy as np
 
 from marketdata.compiled.jit import hook, inline, routine
 from marketdata.compiled.structs import Record, viewer
@@ -98,7 +99,9 @@ def _mark_by_formula(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         growth = (marks.rate[i] - marks.yield_[i]) * marks.years[i]
         marks.x[i] = log(strike / rows.spot[i]) - growth
         marks.dividend_df[i] = marks.discount[i] = 1.0
-    has_rates = engine.block.market_runs > 1 or marks.rate[0] != 0.0 or marks.yield_[0] != 0.0
+    has_rates = False
+    for i in range(engine.block.rows + 1 if engine.block.market_runs > 1 else 1):
+        has_rates |= (marks.rate[i] != 0.0) | (marks.yield_[i] != 0.0)
     if has_rates:
         for i in range(count):
             marks.dividend_df[i] = exp(-marks.yield_[i] * marks.years[i])
@@ -187,6 +190,8 @@ def fill_readings(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
     """The leg's vol, rates and smile at each row. They change only with the snapshot."""
     chunk, block, state = engine.chunk, engine.block, _state(engine.states, leg.state)
     each_row, starts = chunk.conventions.sticky_moneyness, engine.market_runs
+    with_smile = block.detail >= Detail.SMILE
+    reads_atm = with_smile or engine.setup.by_day != 0  # a later block may have more detail
     for run in range(block.rows + 1 if each_row else block.market_runs):
         low, high = (run, run + 1) if each_row else (starts[run], starts[run + 1])
         step = block.step + low
@@ -194,25 +199,34 @@ def fill_readings(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         if math.isnan(leg.vol) or (
             run and chunk.timestamp[step] < leg.expiry_time and not settling
         ):
-            _read_market(chunk, step, leg, state)
+            _read_market(chunk, step, leg, state, reads_atm)
         vol, slope, rate, yield_ = leg.vol, state.slope, leg.rate, leg.yield_
-        marked_x, atm, skew, curvature = state.marked_x, state.atm, state.skew, state.curvature
-        for i in span(low, high):
+        if high == low + 1:  # as where every step has marks: setting up lanes would cost more
+            i = np.uint64(low)
             marks.vol[i], marks.slope[i], marks.rate[i], marks.yield_[i] = vol, slope, rate, yield_
-        if block.detail >= Detail.SMILE:
-            for i in span(low, high):
-                marks.marked_x[i], marks.atm[i] = marked_x, atm
-                marks.skew[i], marks.curvature[i] = skew, curvature
+            if with_smile:
+                marks.marked_x[i], marks.atm[i] = state.marked_x, state.atm
+                marks.skew[i], marks.curvature[i] = state.skew, state.curvature
+            continue
+        marked_x, atm, skew, curvature = state.marked_x, state.atm, state.skew, state.curvature
+        for j in span(low, high):
+            marks.vol[j], marks.slope[j], marks.rate[j], marks.yield_[j] = vol, slope, rate, yield_
+        if with_smile:
+            for j in span(low, high):
+                marks.marked_x[j], marks.atm[j] = marked_x, atm
+                marks.skew[j], marks.curvature[j] = skew, curvature
 
 
-@routine
-def _read_market(chunk: Chunk, step: int, leg: PositionRecord, state: OptionState) -> None:
+@inline
+def _read_market(
+    chunk: Chunk, step: int, leg: PositionRecord, state: OptionState, reads_atm: bool
+) -> None:
     carry = carry_to(chunk, chunk.snapshots[chunk.snapshot[step]], leg.expiry_time)
-    leg.rate, leg.yield_ = carry.rate, carry.yield_
-    surface = surface_at(chunk, step)
-    state.marked_x = surface_x(chunk, step, leg.strike, leg.expiry_time)
-    leg.vol, state.slope, _ = vol_at(chunk, surface, state.marked_x, leg.expiry_clock)
-    state.atm, state.skew, state.curvature = vol_at(chunk, surface, 0.0, leg.expiry_clock)
+    surface, x = surface_at(chunk, step), surface_x(chunk, step, leg.strike, leg.expiry_time)
+    leg.rate, leg.yield_, state.marked_x = carry.rate, carry.yield_, x
+    leg.vol, state.slope, _ = vol_at(chunk, surface, x, leg.expiry_clock)
+    if reads_atm:
+        state.atm, state.skew, state.curvature = vol_at(chunk, surface, 0.0, leg.expiry_clock)
 
 
 CALL = Instrument(
