@@ -27,8 +27,11 @@ _IMPORT = re.compile(
 # A plugin imports the lazy top-level packages, which hide the kernels that it is linked with.
 _PLUGIN_KERNELS = _ROOT / "simulator" / "plugins" / "jit" / "compiler.py"
 
-compile_listeners: list[Callable[[], None]] = []
-"""Called whenever a kernel is not in the cache and has to be compiled."""
+compile_listeners: list[Callable[[str], None]] = []
+"""Called with a kernel's module, whenever it is not in the cache and has to be compiled."""
+
+compiled_elsewhere: dict[Any, Callable[[], object]] = {}
+"""For the function of each kernel that another process is compiling, a way to wait for it."""
 
 
 def cache_folder() -> Path:
@@ -109,6 +112,15 @@ class _Cache(caching.FunctionCache):
                 "NUMBA_DISABLE_JIT is set, but the engine runs only as compiled code. Unset it. "
                 "To step through a hedger or a rule, give it compile = false."
             )
+        if (found := self._load(signature, context)) is None:
+            for listener in list(compile_listeners):
+                listener(self._py_func.__module__ or "")
+            if wait := compiled_elsewhere.pop(self._py_func, None):
+                wait()
+                return self._load(signature, context)
+        return found
+
+    def _load(self, signature: Any, context: Any) -> Any:
         try:
             # `refresh` imports most of numba, which only other people's code may need to load.
             own = Path(self._py_func.__code__.co_filename).parents
@@ -116,19 +128,23 @@ class _Cache(caching.FunctionCache):
                 rtsys.initialize(context)
             else:
                 context.refresh()
-            found = self._load_overload(signature, context)
+            return self._load_overload(signature, context)
         except Exception:  # a damaged or unreadable cache only costs a compilation
-            found = None
-        if found is None:
-            for listener in list(compile_listeners):
-                listener()
-        return found
+            return None
+
+    def has_entries(self) -> bool:
+        return self._cache_file.exist()
 
     def save_overload(self, signature: Any, result: Any) -> None:
         try:
             super().save_overload(signature, result)
         except OSError:  # a read-only home: compile in every process
             return
+
+
+def is_compiled(dispatcher: Any) -> bool:
+    """Whether it has been, here or in an earlier process, for any arguments."""
+    return bool(dispatcher.overloads) or dispatcher._cache.has_entries()
 
 
 def keep_on_disk(dispatcher: Any, key: str) -> None:

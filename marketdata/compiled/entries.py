@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import glob
 import hashlib
 import os
 import pickle
@@ -33,6 +34,9 @@ class Entries:
 
     def __init__(self, folder: Path, function: str) -> None:
         self._folder, self._function = folder, function[:80]  # Windows limits a path's length
+
+    def exist(self) -> bool:
+        return any(self._folder.glob(f"{glob.escape(self._function)}.*.nbc"))
 
     def load(self, key: Any) -> Any:
         path = self._path(key)

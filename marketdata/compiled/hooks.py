@@ -79,3 +79,8 @@ def address_of(dispatcher: Any, kind: Callable[..., Any], *own: Any) -> int:
     dispatcher.compile(returns(*arguments))
     result = dispatcher.overloads[arguments]
     return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+def compile_for(kernel: Any, *hints: Any) -> None:
+    """Compile or load `kernel` as a call from Python with arguments of these classes would."""
+    kernel.compile(tuple(map(_type_of, hints)))

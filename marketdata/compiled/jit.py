@@ -81,12 +81,6 @@ class _Lower(lowering.Lower):
     def delvar(self, name: str) -> None:
         pass
 
-    def incref(self, kind: Any, value: Any) -> None:
-        pass
-
-    def decref(self, kind: Any, value: Any) -> None:
-        pass
-
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):

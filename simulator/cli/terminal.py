@@ -106,6 +106,17 @@ def print_table(
         say(caption)
 
 
+_PARTS = {
+    "marketdata.tape": "the reading of the market",
+    "marketdata.synthetic": "the simulated market",
+    "simulator.engine.loop": "the event loop",
+    "simulator.instruments": "the instruments",
+    "simulator.lenses": "the attribution",
+    "simulator.montecarlo": "Monte Carlo",
+    "hedgers": "the hedgers",
+}
+
+
 @contextlib.contextmanager
 def progress(description: str) -> Iterator[Callable[[float], None]]:
     """Say when kernels compile, and yield a function that shows the share done on a long run."""
@@ -115,10 +126,15 @@ def progress(description: str) -> Iterator[Callable[[float], None]]:
     with contextlib.ExitStack() as stack:
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # a plugin may print
         bar: Any = None
+        named: set[str] = set()
 
-        def compiling() -> None:
-            compile_listeners.remove(compiling)
-            note("Compiling. The first run takes up to a minute; later runs load the result.")
+        def compiling(module: str) -> None:
+            if not named:
+                note("Compiling. The first run takes up to a minute; later runs load the result.")
+            part = next((_PARTS[x] for x in _PARTS if module.startswith(x)), "")
+            if part and part not in named:
+                note(f"{time.monotonic() - started:3.0f} s: compiling {part}")
+            named.add(part)
 
         def update(share: float) -> None:
             nonlocal bar, shown
@@ -135,8 +151,7 @@ def progress(description: str) -> Iterator[Callable[[float], None]]:
         try:
             yield update
         finally:
-            if compiling in compile_listeners:
-                compile_listeners.remove(compiling)
+            compile_listeners.remove(compiling)
 
 
 def _start_bar(stack: contextlib.ExitStack, description: str) -> Any:

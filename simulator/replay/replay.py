@@ -28,6 +28,7 @@ from simulator.errors import PluginError
 from simulator.plugins.binding import Binding
 from simulator.replay import workspace
 from simulator.replay.columns import LedgerColumns
+from simulator.replay.compiling import compile_side_by_side
 from simulator.replay.context import Context, position_of
 from simulator.replay.currency import Currencies
 from simulator.replay.exits import Limits
@@ -68,6 +69,7 @@ class Replay:
     def __init__(
         self, scenario: Scenario, tape: Tape, extras: tuple[str, ...] = (), as_futures: bool = False
     ) -> None:
+        compile_side_by_side()
         tape = in_small_chunks(tape, scenario.hedgers)
         self.tape, self.strategy = tape, copy.deepcopy(scenario.strategy)
         self.symbols = symbols_of(self.strategy, tape.symbols)

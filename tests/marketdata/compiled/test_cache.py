@@ -38,7 +38,7 @@ def session(tmp_path, monkeypatch):
     search = [*sys.modules["marketdata"].__path__, str(package)]
     monkeypatch.setattr("marketdata.__path__", search)
     monkeypatch.setattr(cache, "_ROOT", tmp_path)
-    monkeypatch.setattr(cache, "compile_listeners", [lambda: compilations.append(1)])
+    monkeypatch.setattr(cache, "compile_listeners", [lambda _: compilations.append(1)])
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setenv("HEDGESIM_CACHE", str(tmp_path / "cache"))
 
