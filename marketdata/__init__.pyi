@@ -26,6 +26,8 @@ from .conventions.symbols import Symbol as Symbol
 from .conventions.tenors import Tenor as Tenor
 from .errors import InputError as InputError
 from .market import Market as Market
+from .pricing.american.prices import american_greeks as american_greeks
+from .pricing.american.prices import american_price as american_price
 from .pricing.bachelier import bachelier as bachelier
 from .pricing.black import VOL_POINT as VOL_POINT
 from .pricing.black import Greeks as Greeks

@@ -43,6 +43,10 @@ class Stamp(IntEnum):
     LOCAL = 2  # a wall-clock time in the calendar's timezone
 
 
+# After the calendar in `implied_on`, where a chain's quotes were converted.
+AMERICAN, PARTLY_AMERICAN = "; American", "; partly American"
+
+
 @attrs.frozen
 class Source:
     """Where ticks came from."""

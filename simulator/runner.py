@@ -23,6 +23,7 @@ from simulator.replay.hedge_tables import hedge_sections, hedge_tables
 from simulator.replay.leg_events import event_sections, with_leg_events
 from simulator.replay.notices import trading_notices
 from simulator.replay.replay import Replay
+from simulator.replay.settlement import american_assumptions
 from simulator.replay.trades import trade_table, trade_totals
 from simulator.results.joining import joined
 from simulator.results.results import Results
@@ -143,6 +144,7 @@ def _results(
             *replay.stream.assumptions(),
             *currencies.assumptions(),
             *replay.orders.plugins.assumptions(),
+            *american_assumptions(replay),
             *(funds.assumptions() if funds else ()),
         ],
         tables=tables,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from marketdata.chains.quotes import MOST_SPOT_RANGE, QUOTED_TWICE, Quotes
+from marketdata.chains.quotes import MOST_SPOT_RANGE, QUOTED_TWICE, Quotes, underlying_of
 from marketdata.chains.smoothing import Vols
 
 _MOST_REPEATS = 0.02  # of the rows
@@ -33,6 +33,28 @@ def beside_vendors(
     gap = np.minimum((both["vol"] - both["iv"]).abs(), (calendar_vol - both["iv"]).abs())
     outside = ~both["iv"].between(both["bid"], both["ask"])
     return both.assign(far=outside & (gap > np.maximum(_FAR * both["iv"], 0.02)))
+
+
+def early_exercise(rows: Quotes, expiries: pd.DataFrame) -> Iterator[str]:
+    """A European option may be worth less than its payoff, and an American one never is."""
+    call = np.flatnonzero(rows.same_strike())
+    call = call[expiries["unstated"].to_numpy()[rows.expiry[call]]]
+    expiry, strike = rows.expiry[call], rows.strike[call]
+    forward, discount = (expiries[name].to_numpy()[expiry] for name in ("forward", "discount"))
+    own, other = call + (strike > forward), call + (strike <= forward)
+    mid, spot = rows.mid, underlying_of(expiries)[expiry]
+    european = mid[other] + discount * np.abs(forward - strike)
+    gap = rows.sign[own] * (spot - strike) - european
+    telling = (rows.bid[own] > 0) & (gap > np.maximum(1e-3 * spot, (rows.ask - rows.bid)[own] / 4))
+    votes = pd.Series((mid[own] - european > gap / 2)[telling])
+    votes = votes.groupby(expiries["symbol"].array[expiry[telling]], observed=True)
+    if names := [name for name, own in votes if len(own) >= 5 and own.mean() > 0.7]:
+        yield (
+            f"The quotes of {', '.join(map(str, names[:5]))}{', ...' * (len(names) > 5)} show "
+            "early exercise: deep in the money they stay at their payoff. Read as European, their "
+            f'vols and forwards are biased. Set exercise = "american" under '
+            f"[market.symbols.{names[0]}], or import with --exercise american."
+        )
 
 
 def _poor(fits: pd.DataFrame) -> pd.Series:

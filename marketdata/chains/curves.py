@@ -19,7 +19,7 @@ def rates_at(expiries: pd.DataFrame, ticks: Ticks | None, calendar: Calendar) ->
     rates = np.full(len(expiries), np.nan)
     if ticks is None or not (ticks.kind == Kind.RATE).any():
         return rates
-    days, zone = _days(expiries, calendar)
+    days, zone = days_of(expiries, calendar)
     closes, ends = days.table["close"], expiries["ends"].to_numpy()
     for shared in (True, False):
         for rows, now, tenors, values in _known(expiries, ticks, Kind.RATE, shared, days, zone):
@@ -38,15 +38,22 @@ def futures_at(expiries: pd.DataFrame, ticks: Ticks | None, calendar: Calendar) 
     prices = np.full(len(expiries), np.nan)
     if ticks is None or not (ticks.kind == Kind.FUTURE).any():
         return prices
-    days, zone = _days(expiries, calendar)
+    days, zone = days_of(expiries, calendar)
     last_days = expiries["expiry"].to_numpy("M8[D]").astype(np.int64)
     for rows, _, tenors, values in _known(expiries, ticks, Kind.FUTURE, False, days, zone):
         prices[rows] = np.r_[values, np.nan][np.searchsorted(tenors // UNITS, last_days[rows])]
     return prices
 
 
-def _days(expiries: pd.DataFrame, calendar: Calendar) -> tuple[Days, str]:
+def days_of(expiries: pd.DataFrame, calendar: Calendar) -> tuple[Days, str]:
     return calendar.days(*(as_date(each).year for each in expiries["date"].agg(["min", "max"])))
+
+
+def instants_of(ticks: Ticks, days: Days, zone: str) -> Array:
+    day = np.searchsorted(days.table["date"], ticks.time // DAY).clip(0, len(days.table) - 1)
+    early = ticks.time < days.table["date"][0] * DAY
+    time = np.where(ticks.stamp == Stamp.LOCAL, localize(ticks.time, zone), ticks.time)
+    return np.where((ticks.stamp == Stamp.DATE) & ~early, days.table["close"][day], time)
 
 
 def _known(
@@ -54,10 +61,7 @@ def _known(
 ) -> Iterator[tuple[Array, int, Array, Array]]:
     """For each snapshot: its rows, its instant, and the latest value at each tenor, in order."""
     ticks = ticks.take(ticks.kind == kind)
-    day = np.searchsorted(days.table["date"], ticks.time // DAY).clip(0, len(days.table) - 1)
-    early = ticks.time < days.table["date"][0] * DAY
-    time = np.where(ticks.stamp == Stamp.LOCAL, localize(ticks.time, zone), ticks.time)
-    time = np.where((ticks.stamp == Stamp.DATE) & ~early, days.table["close"][day], time)
+    time = instants_of(ticks, days, zone)
     table = pd.DataFrame({"time": time, "tenor": ticks.tenor, "value": ticks.value})
     for symbol, own in expiries.groupby("symbol", observed=True):
         name = "" if shared else symbol

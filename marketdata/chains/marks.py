@@ -1,6 +1,6 @@
 """Turn an option chain into ticks: spot, forwards by expiry, and smoothed vols by strike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import attrs
@@ -16,11 +16,11 @@ from marketdata.chains.smile_checks import erratic
 from marketdata.chains.smoothing import Vols, smooth
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import Calendar, describe_hours
-from marketdata.conventions.symbols import by_ticker
+from marketdata.conventions.symbols import Exercise, Symbol, by_ticker
 from marketdata.errors import InputError
 from marketdata.pricing.implied_vol import implied_deviation
 from marketdata.threads import in_threads
-from marketdata.ticks import MAX_RATE, Ticks
+from marketdata.ticks import AMERICAN, MAX_RATE, PARTLY_AMERICAN, Ticks
 
 _FITS = ("spline", "svi")
 _KINDS = ("close", "fixing", "rate", "forward", "vol", "future")
@@ -50,14 +50,16 @@ def chain_ticks(
     rate: float | None = None,
     fit: Literal["spline", "svi"] = "spline",
     calendar: Calendar = Calendar(),  # noqa: B008 (it is frozen)
+    exercise: Exercise | None = None,
 ) -> ChainTicks:
     """Fit a smile to each symbol, time and expiry of a chain.
 
     `quotes` has `time`, `symbol`, `expiry`, `strike`, `sign` (1 for a call, -1 for a put), `bid`
     and `ask` (equal where there is one price), and may have `spot`, `future`, `settle`, `volume`
-    and `iv`. The vols give back the prices in a run that has the same `calendar` and `rate`.
+    and `iv`. The vols give back the prices in a run that has the same `calendar`, `rate` and
+    `exercise`.
     """
-    fitted = fit_chain(quotes, rate, fit, calendar, None)
+    fitted = fit_chain(quotes, rate, fit, calendar, None, {"": Symbol(exercise=exercise)})
     doubts = (doubt[0].upper() + doubt[1:] for doubt in fitted.doubts.values())
     return attrs.evolve(fitted, notices=(*fitted.notices, *doubts))
 
@@ -68,8 +70,12 @@ def fit_chain(
     fit: Literal["spline", "svi"],
     calendar: Calendar,
     beside: Ticks | None,
+    symbols: Mapping[str, Symbol],
 ) -> ChainTicks:
-    """As `chain_ticks`, on the rates and futures among the ticks `beside` the chain."""
+    """As `chain_ticks`, on the rates, futures and dividends among the ticks `beside` the chain.
+
+    `symbols` has what is declared of each, where "" stands for all.
+    """
     if fit not in _FITS:
         raise InputError.unknown("fit", str(fit), _FITS)
     if rate is not None and not abs(rate) <= MAX_RATE:
@@ -78,7 +84,12 @@ def fit_chain(
     expiries["curve"] = rates_at(expiries, beside, calendar)
     expiries["listed"] = futures_at(expiries, beside, calendar)
     expiries["discount"] = np.exp(-expiries["curve"].fillna(rate or 0.0) * expiries["years"])
+    _add_styles(expiries, symbols)
+    foreseen, on_exercise = None, list[str]()
+    if expiries["american"].any():
+        foreseen, on_exercise = _convert(rows, expiries, beside, calendar, rate is not None)
     _add_forwards(rows, expiries)
+    on_exercise += checks.early_exercise(rows, expiries)
     _drop_unpriceable(rows, expiries)
     both_sides = attrs.evolve(rows)
     vols = _vols(rows, expiries)
@@ -98,11 +109,42 @@ def fit_chain(
         *_fit_notices(fits, fit, rows.dropped),
         *checks.remarks(fits, compared),
         *_assumptions(expiries, fitted, rate, calendar),
+        *on_exercise,
     )
     ticks = _ticks(rows, vols, expiries, rate)
+    if foreseen is not None and len(foreseen):
+        ticks = pd.concat([ticks, foreseen]).sort_values("time", kind="stable", ignore_index=True)
+        ticks = ticks.astype(dict.fromkeys(("kind", "tenor"), "category"))
+    style = expiries["american"]
+    label = str(calendar) + (AMERICAN if style.all() else PARTLY_AMERICAN * bool(style.any()))
     marked = (ticks["kind"] == "forward").to_numpy(np.int8)
-    ticks["implied_on"] = pd.Categorical.from_codes(marked, ["", str(calendar)])
+    ticks["implied_on"] = pd.Categorical.from_codes(marked, ["", label])
     return ChainTicks(ticks, fits, rows.dropped, notices, doubts)
+
+
+def _add_styles(expiries: pd.DataFrame, symbols: Mapping[str, Symbol]) -> None:
+    names, usual = expiries["symbol"].cat, symbols.get("", Symbol())
+    own = [symbols.get(name, usual) for name in names.categories]
+    futures = [by_ticker(name).is_future for name in names.categories]
+    expiries["american"] = np.array([each.is_american for each in own])[names.codes]
+    expiries["unstated"] = np.array([not each.exercise for each in own])[names.codes]
+    expiries["is_future"] = (np.array([each.is_future for each in own]) | futures)[names.codes]
+
+
+def _convert(
+    rows: Quotes, expiries: pd.DataFrame, beside: Ticks | None, calendar: Calendar, has_rate: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """Make American quotes European. Returns the dividends that it foresaw, and its notices."""
+    from marketdata.chains import american, dividends
+
+    def with_forwards(quotes: Quotes) -> pd.DataFrame:
+        _add_forwards(quotes, table := expiries.copy())
+        return table
+
+    known = dividends.dividends_at(expiries, beside, calendar)
+    american.to_european(rows, expiries, known, with_forwards)
+    notices = american.conversion_notices(with_forwards(rows), known, has_rate)
+    return dividends.announcements(known, expiries), list(notices)
 
 
 def _add_forwards(rows: Quotes, expiries: pd.DataFrame) -> None:
@@ -302,7 +344,11 @@ def _assumptions(
             "futures, each a `future` tick. Where the file does not name the contract, it is "
             "taken to end with its option."
         )
-    yield f"Options are treated as European. Forwards come from put-call parity; {discounting}."
+    style = "Options are treated as European"
+    if (american := expiries["american"]).any():
+        style = "Quotes are" if american.all() else "The quotes of American symbols are"
+        style += " converted from American to European prices before the fit"
+    yield f"{style}. Forwards come from put-call parity; {discounting}."
     if count := (~fitted["parity"]).sum():
         yield (
             f"Smiles with no call and put bid at one strike: {count:,}. Their forwards come from "

@@ -99,6 +99,12 @@ def arrange(table: pd.DataFrame, calendar: Calendar) -> tuple[Quotes, pd.DataFra
     return quotes, expiries, pd.DataFrame(vols)
 
 
+def underlying_of(expiries: pd.DataFrame) -> Array:
+    """What exercise delivers: each expiry's future, or else spot."""
+    on_spot = expiries["future"].isna() & ~expiries["is_future"]
+    return expiries["spot"].where(on_spot).fillna(expiries["forward"]).to_numpy()
+
+
 def _numbers(table: pd.DataFrame, name: str) -> Array:
     if name not in table:
         return np.full(len(table), np.nan)

@@ -12,6 +12,7 @@ from marketdata.errors import InputError
 
 SymbolType = Literal["stock", "index", "future", "vol-index", "fx", "coin"]
 Exercise = Literal["european", "american"]
+Delivery = Literal["shares", "cash"]
 Model = Literal["black", "bachelier"]
 
 _KNOWN: dict[str, tuple[SymbolType, str]] = {
@@ -55,19 +56,21 @@ class Symbol:
 
     `settlement` is "PM", "AM" or a time of day such as "10:00". `spot_days` are the trading days
     from a trade to its spot date, by which a currency pair's tenors are counted; 0 counts from the
-    trade.
+    trade. `delivery` is what its American options deliver, where "shares" may be futures.
     """
 
     type: SymbolType | None = None
     currency: str | None = None
     exercise: Exercise | None = None
+    delivery: Delivery | None = None
     calendar: str | None = None
     settlement: str | None = None
     model: Model | None = None
     spot_days: int | None = None
 
     def __attrs_post_init__(self) -> None:
-        for key, choices in (("type", SymbolType), ("exercise", Exercise), ("model", Model)):
+        known = {"type": SymbolType, "exercise": Exercise, "delivery": Delivery, "model": Model}
+        for key, choices in known.items():
             if getattr(self, key) not in (None, *get_args(choices)):
                 raise InputError.unknown(key, str(getattr(self, key)), get_args(choices))
         check_currency(self.currency)
@@ -85,6 +88,17 @@ class Symbol:
     def is_future(self) -> bool:
         """Whether its options are on futures."""
         return self.type in ("future", "vol-index")
+
+    @property
+    def is_american(self) -> bool:
+        """Whether its options are priced with early exercise, which Bachelier's model lacks."""
+        return self.exercise == "american" and self.model != "bachelier"
+
+    @property
+    def delivers(self) -> Delivery:
+        return self.delivery or (
+            "cash" if self.type in ("index", "vol-index", "coin") else "shares"
+        )
 
 
 def symbol_table(table: Mapping[str, Any] | None) -> dict[str, Symbol] | None:
@@ -163,8 +177,9 @@ def describe_symbol(symbol: Symbol) -> str:
     }[symbol.type]
     model = "Black-76" if symbol.is_future else "Black-Scholes"
     when = {None: "the close", "PM": "the close", "AM": "the open"}.get(symbol.settlement)
+    style = "American" if symbol.is_american else "European"
     text = (
-        f"{kind}, in {symbol.currency or 'an unnamed currency'}. Options are European, priced by "
+        f"{kind}, in {symbol.currency or 'an unnamed currency'}. Options are {style}, priced by "
         f"{'Bachelier' if symbol.model == 'bachelier' else model}, and settle at "
         f"{when or symbol.settlement}."
     )

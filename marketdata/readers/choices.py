@@ -7,6 +7,7 @@ from typing import Literal, get_args
 import attrs
 
 from marketdata.conventions.calendars import FIRST_YEAR, LAST_YEAR, Calendar
+from marketdata.conventions.symbols import Symbol
 from marketdata.errors import InputError
 from marketdata.readers.columns import Units, ValueUnit
 from marketdata.readers.dates import DateOrder
@@ -43,6 +44,7 @@ class Choices:
     rate: float | None = None
     fit: Literal["spline", "svi"] = "spline"
     calendar: Calendar = Calendar()
+    symbols: Mapping[str, Symbol] = attrs.Factory(dict)  # as declared; "" stands for all
 
     def __attrs_post_init__(self) -> None:
         for date in (self.date, self.expiry):

@@ -206,11 +206,14 @@ class Gathered:
         self._quotes, choices = [], self.choices
         sources = tuple(each.table.source for each in readings)
         name = sources[0].name + f" and {len(sources) - 1} more" * (len(sources) > 1)
-        beside = joining.of_kind(self.parts, Kind.RATE, Kind.FUTURE) if self.parts else None
+        kinds = Kind.RATE, Kind.FUTURE, Kind.DIVIDEND, Kind.SPLIT
+        beside = joining.of_kind(self.parts, *kinds) if self.parts else None
         try:
             quotes, stale = on_open_days(_joined(frames), choices.calendar, self.notices.append)
             del frames
-            fitted = fit_chain(quotes, choices.rate, choices.fit, choices.calendar, beside)
+            fitted = fit_chain(
+                quotes, choices.rate, choices.fit, choices.calendar, beside, choices.symbols
+            )
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         for check, doubt in fitted.doubts.items():

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from marketdata.conventions.calendars import Calendar
+from marketdata.conventions.symbols import Exercise, Symbol
 from marketdata.duplicates import StrikeTable, settle_duplicates
 from marketdata.errors import InputError
 from marketdata.readers import import_report
@@ -85,6 +86,7 @@ def import_files(
     rate: float | None = None,
     fit: Literal["spline", "svi"] = "spline",
     calendar: Calendar | str = "weekdays",
+    exercise: Exercise | None = None,
 ) -> Imported:
     """Read files, folders or DataFrames of any recognised layout, and write the ticks to `out`.
 
@@ -93,8 +95,8 @@ def import_files(
     symbol, or picks one of several. `columns` maps a header, or a position such as `"#3"`, to a
     header that is understood: `{"Px": "close", "V1": "vol 1M ATM", "Junk": "ignore"}`. `values`
     does so for cells: `{"Art:Kauf": "call"}`. `accept` names the checks to overrule.
-    `save_profile` keeps these options in a file, for `profile` to use again. `rate`, `fit` and
-    `calendar` serve to imply vols from option chains.
+    `save_profile` keeps these options in a file, for `profile` to use again. `rate`, `fit`,
+    `calendar` and `exercise` serve to imply vols from option chains.
     """
     choices = Choices(
         symbol=symbol,
@@ -117,6 +119,7 @@ def import_files(
         rate=rate,
         fit=fit,
         calendar=Calendar(calendar) if isinstance(calendar, str) else calendar,
+        symbols={"": Symbol(exercise=exercise)},
     )
     sources = listed(files)
     if out is not None:

@@ -1,11 +1,12 @@
 """Read ticks from files and DataFrames, in the tick format or in any layout that is recognised."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from marketdata.conventions.calendars import Calendar
+from marketdata.conventions.symbols import Symbol, symbol_table
 from marketdata.errors import InputError
 from marketdata.readers.choices import Choices
 from marketdata.readers.columns import ValueUnit
@@ -22,15 +23,23 @@ def read_ticks(
     rate_unit: ValueUnit | None = None,
     rate: float | None = None,
     calendar: Calendar | None = None,
+    symbols: Mapping[str, Symbol] | None = None,
 ) -> Ticks:
     """Read, check and merge files, folders or DataFrames.
 
     In the tick format vols and rates are decimals: values that look like percent are refused
     unless a unit is given. Other layouts are read as `import_files` reads them, and what it
-    assumed is among the notices. `rate` and `calendar` serve to imply vols from option chains.
+    assumed is among the notices. `rate`, `calendar` and the `symbols` of a `Market` serve to
+    imply vols from option chains.
     """
     calendar = calendar or Calendar()
-    choices = Choices(vol_unit=vol_unit, rate_unit=rate_unit, rate=rate, calendar=calendar)
+    choices = Choices(
+        vol_unit=vol_unit,
+        rate_unit=rate_unit,
+        rate=rate,
+        calendar=calendar,
+        symbols=symbol_table(symbols) or {},
+    )
     gathered = Gathered(choices)
     gathered.read(listed(sources))
     ticks = joined(gathered)

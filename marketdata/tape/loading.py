@@ -207,5 +207,6 @@ def _read(market: Market) -> tuple[list[Ticks], list[RowGroup]]:
         rate_unit=market.rate_unit,
         rate=market.rate,
         calendar=attrs.evolve(market.trading_calendar(), weights=None),
+        symbols=market.symbols,
     )
     return [ticks], groups

@@ -13,7 +13,7 @@ from marketdata.market import Market
 from marketdata.surface.records import NO_SKEW, Origin
 from marketdata.tape.assembly import Assembler
 from marketdata.tape.symbols import contradictions
-from marketdata.ticks import Ticks
+from marketdata.ticks import AMERICAN, PARTLY_AMERICAN, Kind, Ticks
 
 _SHOWN = 5  # symbols named for each kind of notice
 _FINDINGS = {
@@ -77,13 +77,38 @@ def other_calendars(market: Market, parts: Sequence[Ticks]) -> Iterator[str]:
     """A vol gives back a chain's price only with the time to expiry that it was implied with."""
     own = str(market.trading_calendar())
     sources = {source.implied_on: source for each in parts for source in each.sources}
-    for calendar, source in sources.items():
+    for label, source in sources.items():
+        calendar = label.replace(AMERICAN, "").replace(PARTLY_AMERICAN, "")
+        calendar = " and ".join(dict.fromkeys(calendar.split(" and ")))
         if calendar not in ("", own):
             yield (
                 f"{source.name}: its vols were implied on the calendar and clock {calendar!r}, but "
                 f"this run has {own!r}, so its prices differ from the quotes. Give the run and the "
                 "import the same --calendar and --clock."
             )
+    yield from _other_exercise(market, parts)
+
+
+def _other_exercise(market: Market, parts: Sequence[Ticks]) -> Iterator[str]:
+    """Nor does it under another style of exercise."""
+    wrong: dict[bool, set[str]] = {}
+    for ticks in (each for each in parts if any(source.implied_on for source in each.sources)):
+        own = ticks.kind == Kind.FORWARD
+        for symbol, source in set(zip(ticks.symbol[own], ticks.source[own], strict=True)):
+            name, labels = ticks.symbols[symbol], ticks.sources[source].implied_on.split(" and ")
+            american = (market.symbols or {}).get(name, Symbol()).is_american
+            european = labels[0] and not any("American" in each for each in labels)
+            if european if american else all(each.endswith(AMERICAN) for each in labels):
+                wrong.setdefault(american, set()).add(name)
+    for american, names in wrong.items():
+        shown = ", ".join(sorted(names)[:5]) + ", ..." * (len(names) > 5)
+        yield (
+            f"{shown}: the chain was imported as European, so early exercise is now counted twice "
+            "and prices are above the quotes. Import it with --exercise american."
+            if american
+            else f"{shown}: the chain was imported as American, but its options are traded as "
+            f'European. Set exercise = "american" under [market.symbols.{min(names)}].'
+        )
 
 
 def assumptions(market: Market, assembler: Assembler) -> Iterator[str]:

@@ -128,8 +128,8 @@ def contradictions(
             "its prices are one series. If that joins several contracts, each roll counts as a "
             "move of price: give `future` ticks by contract instead."
         )
-    if symbol.exercise == "american":
-        yield "its options are American, but are priced as European and never exercised early."
+    if symbol.exercise == "american" and not symbol.is_american:
+        yield "its options are American, but in Bachelier's model they are priced as European."
     if symbol.calendar not in (None, market.calendar):
         yield (
             f"it trades on the calendar {symbol.calendar}, but a run has one calendar, and this "

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from marketdata.compiled.structs import Array
 from marketdata.market import Market
-from simulator.bench import baselines, features, markets
+from simulator.bench import american, baselines, features, markets
 from simulator.demo import HEDGERS
 from simulator.lenses.catalogue import DEFAULT_LENSES
 from simulator.runner import run
@@ -195,6 +195,12 @@ def _command(name: str, target: float, *options: str, cold: bool = False) -> Con
     return Contender(name, build, "import", target, same_work=False, rounds=0 if cold else 5)
 
 
+def _both_styles(suffix: str, build: Callable[..., Work]) -> list[Contender]:
+    european = Contender(f"European{suffix}", lambda x: build(x.size, "european"), same_work=False)
+    own = Contender(f"American{suffix}", lambda x: build(x.size, "american"), european.name, 20.0)
+    return [european, attrs.evolve(own, same_work=False)]
+
+
 def _change(name: str, build: Callable[..., Work], target: float, **keys: Any) -> Contender:
     return Contender(name, partial(build, **keys), "plain", target, same_work=False, rounds=10)
 
@@ -281,6 +287,31 @@ WORKLOADS = {
             Contender("hedgesim", _daily, "QuantLib", 0.1, rounds=50),
         ],
         events=252,
+    ),
+    "american-price": Workload(
+        "One-year American puts priced one by one from Python, beside QuantLib's fast scheme.",
+        10_000,
+        [
+            Contender("QuantLib", lambda x: american.quantlib_prices(x.size)),
+            Contender("hedgesim", lambda x: american.prices(x.size), "QuantLib", 0.2, False),
+        ],
+        default=False,
+    ),
+    "american-ticks": Workload(
+        "A short put hedged at every tick, with the greeks lens in a ledger of every event.",
+        2_000_000,
+        _both_styles("", american.on_ticks),
+        default=False,
+    ),
+    "american-daily": Workload(
+        "A rolling short 3M put on daily closes, each with a new vol; then with cash dividends.",
+        20,
+        [
+            *_both_styles("", american.on_closes),
+            *_both_styles(", dividends", partial(american.on_closes, dividends=True)),
+        ],
+        events=252,
+        default=False,
     ),
     "monte-carlo": Workload(
         "A short call hedged daily on paths of 63 steps, drawing included, with no lens. Each "

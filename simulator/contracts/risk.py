@@ -129,7 +129,7 @@ class Risk(NamedTuple):
 
     def leg_delta(self, leg: LegRisk, vol: float) -> float:
         """A leg's delta, times its quantity, at `vol`. Shares and swaps keep their own."""
-        if leg.sign == 0.0:
+        if leg.sign == 0.0 or has_own_delta(self, leg):
             return leg.quantity * own_delta(self, leg, float(vol))
         return leg.quantity * _option_delta(
             leg.sign, self.spot, leg.strike, leg.time, float(vol), leg.rate, leg.yield_
@@ -163,9 +163,14 @@ RISK_COLUMNS = Risk._fields[: Risk._fields.index("hedge_cost")]  # those that ch
 
 
 class RepricedLeg(LegRisk):
-    """A leg that is no vanilla, and whose delta depends on the vol that it is priced at."""
+    """A leg that is no European option, and whose delta depends on the vol that it is priced at."""
 
     delta_at: Callable[[float], float]
+
+
+def has_own_delta(risk: Risk, leg: LegRisk) -> bool:
+    """Whether its instrument reprices it, as an American option's does."""
+    return isinstance(leg, RepricedLeg)
 
 
 def own_delta(risk: Risk, leg: LegRisk, vol: float) -> float:

@@ -9,6 +9,7 @@ from marketdata.surface.records import DIVIDEND
 from simulator.engine import hooks
 from simulator.engine.currency import convert
 from simulator.engine.positions import (
+    AMERICAN,
     ON_FORWARD,
     PAYS_CASH,
     PER_SHARE,
@@ -44,7 +45,7 @@ def mark_book(engine: Engine, book: Book) -> bool:
                 engine.slots[slot], engine.block.slot = position, slot
                 hooks.mark(leg.mark, engine, leg, marks)
                 _add_leg(engine, leg, marks, trade.units if slot == trade.first_slot else 0.0)
-                if count and len(engine.lenses):
+                if count and len(engine.lenses) and not leg.capabilities & AMERICAN:
                     _split_carry(engine, leg, marks)
                 slot += 1
         trade.end_slot = slot

@@ -13,6 +13,7 @@ VEGA_NOTIONAL = 16  # a unit is a vega of one a point
 DELTA_ONE = 32  # it needs no vol, and trades as shares do: netted, and at the hedge's cost
 NORMAL = 64  # an option in Bachelier's model, whose vol is in units of the price
 PAYS_CASH = 128  # it fills `paid` in its marks
+AMERICAN = 4096  # a vanilla with early exercise, which fills its marks' last columns itself
 
 
 class Sizing(IntEnum):
@@ -70,6 +71,7 @@ class PositionRecord(Record):
     exit: int
     ended_by: int  # the `Event` that made it expire early, or 0
     paid: float  # to one unit so far, in the shares of the trade
+    delivered: float  # the shares that it adds to each hedge as it ends
     next_expired: int
     expiry_day: int
     expiry_time: int

@@ -19,7 +19,7 @@ from numba.extending import (
 )
 
 from marketdata.compiled.jit import inline, kernel
-from simulator.contracts.risk import Risk, Source, own_delta
+from simulator.contracts.risk import Risk, Source, has_own_delta, own_delta
 from simulator.engine import hooks
 from simulator.engine.series import read_series, record_series, series_key
 from simulator.engine.state import ROW_NAMES, WIDTH, ContractView, Engine, Rows
@@ -137,6 +137,13 @@ def _compiled_own_delta(risk: Any, leg: Any, vol: float) -> Any:
     return slot_delta(_engine_at(int(risk._engine)), leg.slot, int(risk._row), vol)
 
 
+def _compiled_has_own_delta(risk: Any, leg: Any) -> Any:
+    engine = _engine_at(int(risk._engine))
+    if not engine.setup.has_delta_at or leg.slot >= engine.block.legs:
+        return False
+    return engine.specs[engine.legs[engine.slots[leg.slot]].spec].delta_at != 0
+
+
 def _compiled_hedge_cost(self: Any) -> Any:
     return _engine_at(int(self._engine)).setup.hedge_cost
 
@@ -206,6 +213,7 @@ overload_attribute(RiskType, "legs")(_typer_for(_compiled_legs))
 for _flag in ("is_close", "is_trade", "is_mark"):
     overload_attribute(RiskType, _flag)(_typer_for(vars(Risk)[_flag].fget))
 overload_attribute(RiskType, "hedge_cost")(_typer_for(_compiled_hedge_cost))
+overload(has_own_delta)(_typer_for(_compiled_has_own_delta))
 overload(own_delta)(_typer_for(_compiled_own_delta))
 overload_method(RiskType, "leg_delta")(_typer_for(Risk.leg_delta))
 overload_method(RiskType, "delta_at")(_typer_for(Risk.delta_at))

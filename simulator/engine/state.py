@@ -156,6 +156,8 @@ class Marks(Record):
     atm: Column
     skew: Column
     curvature: Column
+    escrow: Column  # of an `AMERICAN` leg: the value of the cash dividends before its expiry
+    net_yield: Column  # and its yield without them
     # Since the row before, for the lenses; the engine fills these.
     move: Column  # of spot, less any drop by a dividend that the forward already held
     financing: Column  # theta's interest part

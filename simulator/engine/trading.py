@@ -2,7 +2,7 @@
 
 import math
 
-from marketdata.compiled.jit import routine
+from marketdata.compiled.jit import inline, routine
 from marketdata.conventions.expiries import AT_CLOSE, AT_OPEN
 from marketdata.surface.contracts import is_priced_today
 from marketdata.surface.interpolation import has_fresh_vols, is_quoted, surface_at
@@ -34,8 +34,11 @@ def settle(engine: Engine, symbol: int) -> None:
                 book.late_settlements += chunk.day[book.step] > leg.expiry_day
                 leg.stand_in = not (leg.ended_by or _has_own_price(chunk, book.step, leg))
                 opening = todays_open(chunk, book.step)
-                if leg.settles == AT_OPEN and not leg.contract and not math.isnan(opening):
+                on_open = leg.settles == AT_OPEN and not (leg.contract or leg.ended_by)
+                if on_open and not math.isnan(opening):
                     leg.closing_spot = opening
+                if leg.delivered:
+                    _deliver(engine, leg)
                 expired += 1
             live += leg.exit == Exit.OPEN
         held_out = is_due(chunk, book.step, trade.exits_from, order.fills_on)
@@ -47,6 +50,14 @@ def settle(engine: Engine, symbol: int) -> None:
         elif expired:
             count_units(engine, trade)
         index = trade.next
+
+
+@inline
+def _deliver(engine: Engine, leg: PositionRecord) -> None:
+    """Delivered shares join each hedge at no cost, and the hedger trades on from there."""
+    count = len(engine.hedgers)
+    for index in range(leg.book * count, (leg.book + 1) * count):
+        engine.accounts[index].hedge += leg.delivered
 
 
 @routine

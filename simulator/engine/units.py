@@ -38,5 +38,6 @@ def _is_same_option(leg: PositionRecord, other: PositionRecord) -> bool:
     return (
         leg.strike == other.strike
         and leg.sign == other.sign
+        and leg.capabilities == other.capabilities
         and leg.expiry_time == other.expiry_time
     )

@@ -3,6 +3,7 @@
 import attrs
 
 from simulator.instruments import swaps
+from simulator.instruments.american import as_american
 from simulator.instruments.instrument import Instrument
 from simulator.instruments.listed import as_listed
 from simulator.instruments.normal_options import as_normal
@@ -13,8 +14,10 @@ from simulator.instruments.underlying import UNDERLYING
 
 def _with_variants(option: Instrument) -> Instrument:
     listed = as_listed(option)
-    listed = attrs.evolve(listed, normal=as_normal(listed))
-    return attrs.evolve(option, listed=listed, normal=as_normal(option))
+    listed = attrs.evolve(listed, normal=as_normal(listed), american=as_american(listed))
+    return attrs.evolve(
+        option, listed=listed, normal=as_normal(option), american=as_american(option)
+    )
 
 
 INSTRUMENTS: dict[str, Instrument] = {

@@ -39,11 +39,13 @@ class Instrument:
 
     listed: "Instrument | None" = None  # what stands in for it in a `listed` order
     normal: "Instrument | None" = None  # and on a symbol with Bachelier's model
+    american: "Instrument | None" = None  # and with early exercise
     shock_note: str = ""  # what `reprice` assumes, for the stress ladder
 
-    def variant(self, listed: bool, normal: bool) -> "Instrument | None":
+    def variant(self, listed: bool, normal: bool, american: bool = False) -> "Instrument | None":
         """None where it has no price in Bachelier's model."""
         own = self.listed if listed and self.listed else self
+        own = own.american if american and own.american else own
         return own.normal if normal and not own.capabilities & DELTA_ONE else own
 
     @functools.cache  # noqa: B019  # instruments last as long as the process

@@ -79,12 +79,24 @@ def _nearest_strike(chunk: Chunk, smile: Smile, wanted: float, quantity: float) 
 
 @hook
 def listed_spread(engine: Engine, leg: PositionRecord, marks: Marks, traded: float) -> float:
-    """What buying `traded` units costs beyond their mark, or NaN where no spread was ever quoted.
+    """What buying `traded` units costs beyond their mark, or NaN if no spread was ever quoted."""
+    quoted = quoted_vol(engine, leg, traded)
+    if math.isnan(quoted):
+        return spread_paid(engine, leg, traded, math.nan)
+    rt, qt = marks.rate[0] * marks.years[0], marks.yield_[0] * marks.years[0]
+    fill = black(
+        leg.sign, engine.rows.spot[0], leg.strike, marks.x[0], marks.tau[0], quoted, rt, qt
+    )
+    if leg.capabilities & NORMAL:
+        price, discount = engine.rows.spot[0], marks.discount[0]
+        fill = bachelier(sign_of(engine, leg), price, leg.strike, marks.tau[0], quoted, discount)
+    return spread_paid(engine, leg, traded, fill.value - marks.value[0])
 
-    Where the quote has vanished, the leg pays the spread at which it was opened.
-    """
-    chunk, surface = engine.chunk, surface_at(engine.chunk, engine.block.step)
-    state, quoted = _state(engine.states, leg.state), math.nan
+
+@routine
+def quoted_vol(engine: Engine, leg: PositionRecord, traded: float) -> float:
+    """The ask for a purchase and the bid for a sale; NaN where the chain has none."""
+    chunk, surface, quoted = engine.chunk, surface_at(engine.chunk, engine.block.step), math.nan
     for index in range(surface.first_smile, surface.end_smile):
         smile = chunk.smiles[index]
         if smile.expiry_time != leg.expiry_time:
@@ -93,15 +105,14 @@ def listed_spread(engine: Engine, leg: PositionRecord, marks: Marks, traded: flo
             knot = chunk.knots[i]
             if abs(knot.strike / smile.split - leg.strike) <= 1e-9 * abs(leg.strike):
                 quoted = knot.ask if traded > 0.0 else knot.bid
-    if math.isnan(quoted):
+    return 1e-8 if quoted < 1e-8 else quoted  # with no bid, a sale gets the option's floor
+
+
+@routine
+def spread_paid(engine: Engine, leg: PositionRecord, traded: float, gap: float) -> float:
+    """`gap` is the quote less the mark. Without one, the leg pays the spread of its opening."""
+    state = _state(engine.states, leg.state)
+    if math.isnan(gap):
         return abs(traded) * state.spread / leg.split if state.spread else math.nan
-    quoted = max(quoted, 1e-8)  # with no bid, a sale gets the option's floor
-    rt, qt = marks.rate[0] * marks.years[0], marks.yield_[0] * marks.years[0]
-    fill = black(
-        leg.sign, engine.rows.spot[0], leg.strike, marks.x[0], marks.tau[0], quoted, rt, qt
-    )
-    if leg.capabilities & NORMAL:
-        price, discount = engine.rows.spot[0], marks.discount[0]
-        fill = bachelier(sign_of(engine, leg), price, leg.strike, marks.tau[0], quoted, discount)
-    state.spread = state.spread or abs(fill.value - marks.value[0])
-    return traded * (fill.value - marks.value[0])
+    state.spread = state.spread or abs(gap)
+    return traded * gap

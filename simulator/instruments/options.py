@@ -151,6 +151,7 @@ def _is_straddle(leg: PositionRecord, other: PositionRecord) -> bool:
     """Whether they are the call and the put of one straddle."""
     return (
         leg.trade == other.trade
+        and leg.mark == other.mark
         and leg.sign == -other.sign
         and leg.strike == other.strike
         and leg.expiry_time == other.expiry_time

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import attrs
 
 from marketdata.conventions.strikes import StrikeKind, parse_option_strike
+from marketdata.conventions.symbols import Delivery, Exercise, Symbol
 from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
 from marketdata.errors import InputError
 from marketdata.validation import validate_choices
@@ -77,7 +78,8 @@ class Leg:
     """One instrument of an order. `quantity` is relative to the order's size; negative is short.
 
     `strike` is written as in the tick file. `tenor` overrides the order's. `price` is what one unit
-    trades at; its distance from the mid is booked as a cost.
+    trades at; its distance from the mid is booked as a cost. `exercise` and `delivery` override
+    those of the symbol.
 
     A swap is struck at its fair level, or at the vol given as `strike`, and settles at no more than
     `cap` times that. A corridor runs from `low` to `high`, in percent of spot at the trade. Forward
@@ -94,6 +96,8 @@ class Leg:
     tenor: str | datetime.date | None = None
     price: float | None = None
     settle: Literal["PM", "AM"] = attrs.field(default="PM", kw_only=True)
+    exercise: Exercise | None = attrs.field(default=None, kw_only=True)
+    delivery: Delivery | None = attrs.field(default=None, kw_only=True)
     cap: float = attrs.field(default=2.5, kw_only=True)
     low: str | None = attrs.field(default=None, kw_only=True)
     high: str | None = attrs.field(default=None, kw_only=True)
@@ -114,6 +118,10 @@ class Leg:
             raise InputError("a leg's quantity must be a finite number.")
         if self.price is not None and not math.isfinite(self.price):
             raise InputError("a leg's price must be a finite number.")
+        if self.exercise or self.delivery:
+            Symbol(exercise=self.exercise, delivery=self.delivery)  # checks them
+        if (self.exercise == "american" or self.delivery) and self.type not in ("call", "put"):
+            raise InputError(f"only a call or a put can be American, not a {self.type}.")
         self._check_own_terms()
 
     @property

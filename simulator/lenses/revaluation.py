@@ -15,6 +15,7 @@ from marketdata.ticks import Kind
 from simulator.engine import hooks
 from simulator.engine.blocks import todays_open
 from simulator.engine.positions import (
+    AMERICAN,
     DELTA_ONE,
     NORMAL,
     ON_FORWARD,
@@ -126,6 +127,8 @@ def _step_of(engine: Engine, leg: PositionRecord, marks: Marks, i: int) -> tuple
 @routine
 def _stock(engine: Engine, leg: PositionRecord, marks: Marks, row: int, quoted: bool) -> Stock:
     chunk, spot, years = engine.chunk, engine.rows.spot[row], marks.years[row]
+    if leg.capabilities & AMERICAN:
+        return Stock(spot - marks.escrow[row], marks.net_yield[row], marks.escrow[row])
     held = chunk.snapshots[chunk.snapshot[engine.block.step + row]]
     if quoted or not (leg.capabilities & ON_FORWARD and held.ex_day and years > 0.0):
         return Stock(spot, marks.yield_[row], 0.0)

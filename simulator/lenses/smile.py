@@ -15,7 +15,7 @@ from marketdata.surface.interpolation import surface_at, vol_at
 from marketdata.surface.records import VOLS
 from marketdata.surface.smile import FLOOR
 from simulator.engine.marking import atm_slope
-from simulator.engine.positions import VANILLA, PositionRecord, Trade
+from simulator.engine.positions import AMERICAN, VANILLA, PositionRecord, Trade
 from simulator.engine.state import Column, Engine, Marks, padded
 from simulator.lenses.basis import book_basis
 from simulator.lenses.non_options import book_non_option
@@ -170,6 +170,11 @@ def _predict(engine: Engine, leg: PositionRecord, marks: Marks, work: SmileWork)
         ).value
         repriced = (marks.tau[j] > 0.0) & (vol != marks.vol[j])
         work.predicted[j] = choose(repriced, value, marks.value[j])
+    if leg.capabilities & AMERICAN:  # Black's formula lacks its early exercise
+        for j in range(1, count + 1):
+            change = work.predicted_vol[j] - marks.vol[j]
+            slope = marks.vega[j] + 0.5 * marks.volga[j] * change
+            work.predicted[j] = marks.value[j] + slope * change
 
 
 @routine

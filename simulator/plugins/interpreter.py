@@ -185,10 +185,11 @@ def _risk_of(
 
 
 def _with_own_deltas(engine: Engine, legs: list[LegRisk], row: int) -> list[LegRisk]:
-    repriced = [RepricedLeg(*leg) for leg in legs]
-    for slot, leg in enumerate(repriced):
-        leg.delta_at = functools.partial(slot_delta, engine, slot, row)
-    return [*repriced]
+    for slot, position in enumerate(engine.slots[: engine.block.legs]):
+        if engine.specs["delta_at"][engine.legs["spec"][position]]:
+            legs[slot] = leg = RepricedLeg(*legs[slot])
+            leg.delta_at = functools.partial(slot_delta, engine, slot, row)
+    return legs
 
 
 def _renew(holder: list[Risk]) -> None:

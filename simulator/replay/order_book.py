@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from marketdata.compiled.structs import Array
 from marketdata.conventions.strikes import parse_strike
+from marketdata.conventions.symbols import Delivery, Symbol
 from marketdata.conventions.tenors import NO_TENOR, parse_tenor
 from marketdata.errors import InputError
 from marketdata.surface.records import CLOSE, SPOT
@@ -26,20 +28,38 @@ def _no_capital(symbols: Array) -> Array:
     raise InputError("a size in nav needs capital: add [capital] with `initial` to the scenario.")
 
 
+class _Style(NamedTuple):
+    """What a symbol says of its options."""
+
+    normal: bool  # they are priced in Bachelier's model
+    american: bool
+    delivery: Delivery
+
+    def apply(self, leg: Leg) -> Leg:
+        usual = self.american and not leg.exercise and instrument_named(leg.type).american
+        if usual or leg.exercise == "american":
+            return attrs.evolve(leg, exercise="american", delivery=leg.delivery or self.delivery)
+        if leg.delivery == "shares":
+            raise InputError('European options settle in cash. Set exercise = "american" too.')
+        return leg
+
+
 class OrderBook:
     """Writes orders into an engine, each at the end of its symbol's queue."""
 
     plugins: PluginLegs  # the replay gives it
 
-    def __init__(self, engine: Engine, is_normal: Sequence[bool]) -> None:
-        """`is_normal` says of each symbol whether it has Bachelier's model."""
-        self.engine, self._is_normal = engine, np.array(is_normal, bool)
+    def __init__(self, engine: Engine, symbols: Sequence[Symbol]) -> None:
+        self.engine, self._is_normal = engine, np.array([x.model == "bachelier" for x in symbols])
+        styles = [_Style(x.model == "bachelier", x.is_american, x.delivers) for x in symbols]
+        self._styles = list(dict.fromkeys(styles))
+        self._style = np.array([self._styles.index(each) for each in styles])
         self.entered: list[Order | None] = []  # by number; None for a close
         self.owners: dict[int, str] = {}  # each order's strategy, where there are several
         self.reasons: dict[tuple[int, int], list[tuple[int, str]]] = {}  # by symbol and target
         self.on_nav: dict[int, float] = {}  # the multiples of the orders that are sized on it
         self.nav_in: Callable[[Array], Array] = _no_capital  # the currency of each symbol
-        self._specs: dict[tuple[Sequence[Leg], object, bool, bool], tuple[int, int]] = {}
+        self._specs: dict[tuple[Sequence[Leg], object, bool, int], tuple[int, int]] = {}
         self._specs_used = self._terms_used = 0
 
     def open(self, symbol: int, order: Order, now: int) -> int:
@@ -60,6 +80,9 @@ class OrderBook:
         words = orders.view(np.int64).reshape(len(symbols), -1)  # far quicker than by field
         words[1:] = words[0]
         orders["symbol"], orders["amount"], orders["next"] = symbols, amounts, NONE
+        for style in set(self._style[symbols].tolist()) if len(self._styles) > 1 else ():
+            own = self._style[symbols] == style
+            orders["first_spec"][own], orders["end_spec"][own] = self._specs_of(order, style)
         orders["due"], orders["fills_on"] = now, _FILLS_ON[order.at]
         last = books["last_order"][symbols]
         idle = last == NONE
@@ -73,14 +96,12 @@ class OrderBook:
 
     def draft(self, symbol: int, order: Order) -> int:
         """Write an order's rules into the next record, without entering it."""
-        key = order.legs, order.tenor, order.listed, bool(self._is_normal[symbol])
-        if key not in self._specs:
-            self._specs[key] = self._write_specs(order, key[-1])
+        specs = self._specs_of(order, int(self._style[symbol]))
         sizing, amount = order.size.rule
         if sizing == "nav":
             sizing, amount = "notional", amount * self.nav_in(np.array([symbol]))[0]
         record = self._next_record()
-        record["first_spec"], record["end_spec"] = self._specs[key]
+        record["first_spec"], record["end_spec"] = specs
         record["sizing"], record["amount"] = Sizing[sizing.upper()], amount
         record["monthly"], record["repeat"] = order.expiries == "monthly", order.repeat
         record["hold"] = NO_TENOR if order.hold is None else parse_tenor(order.hold)
@@ -158,13 +179,23 @@ class OrderBook:
             engine.orders[book["last_order"]]["next"] = index
         book["last_order"] = index
 
-    def _write_specs(self, order: Order, normal: bool) -> tuple[int, int]:
-        first = self._specs_used
+    def _specs_of(self, order: Order, style: int) -> tuple[int, int]:
+        key = order.legs, order.tenor, order.listed, style
+        if key not in self._specs:
+            self._specs[key] = self._write_specs(order, self._styles[style])
+        return self._specs[key]
+
+    def _write_specs(self, order: Order, style: _Style) -> tuple[int, int]:
+        first, normal = self._specs_used, style.normal
         self._specs_used += len(order.legs)
         self.engine.specs = grown(self.engine.specs, self._specs_used)
-        for spec, leg in zip(self.engine.specs[first:], order.legs, strict=False):
-            if not (instrument := instrument_named(leg.type).variant(order.listed, normal)):
-                raise InputError(f"a {leg.type} has no price in Bachelier's model.")
+        for spec, leg in zip(self.engine.specs[first:], map(style.apply, order.legs), strict=False):
+            american = leg.exercise == "american"
+            if not (
+                instrument := instrument_named(leg.type).variant(order.listed, normal, american)
+            ):
+                name = f"an American {leg.type}" if american else f"a {leg.type}"
+                raise InputError(f"{name} has no price in Bachelier's model.")
             spec["listed"] = order.listed and bool(instrument_named(leg.type).listed)
             spec["normal"] = normal
             spec["instrument"] = place_of(leg.type)

@@ -97,10 +97,11 @@ class Replay:
         )
         self.series.declare(self.bindings)
         self.futures = FuturesBooks(engine, self.symbols, homes, self.bindings)
-        self.orders = OrderBook(engine, [each.model == "bachelier" for each in kinds])
+        self.orders = OrderBook(engine, kinds)
         hedging = list(itertools.chain(*self.bindings))
         self.orders.plugins = PluginLegs(engine, self.symbols, len(tape), hedging)
         self.dividends: list[tuple[int, int, float]] = []  # see `_early_exercise`
+        self.surprises: list[tuple[int, int, float]] = []  # those that were not announced
         self._follows_splits = np.array([x.execution.follow_splits for x in scenario.hedgers])
         self.notices = {b.notice: None for pair in self.bindings for b in pair if b.notice}
         self.notices |= dict.fromkeys(terms_notices(scenario))
@@ -322,6 +323,8 @@ class Replay:
             snapshot, time = chunk.snapshots[chunk.snapshot[step]], int(chunk.timestamp[step])
             if snapshot["dividend"] > snapshot["special"]:
                 self.dividends.append((symbol, time, chunk.spot[step - 1] * shares[symbol]))
+                known = chunk.snapshots["ex_day"][chunk.snapshot[step - 1]]
+                self.surprises += self.dividends[-1:] * (not 0 < known <= chunk.day[step])
             if snapshot["special"]:
                 self._schedule(time, Turn.SPECIAL_DIVIDEND, (int(symbol), snapshot["special"]))
                 self.orders.plugins.special_dividends.append((int(symbol), time))

@@ -10,7 +10,7 @@ from marketdata.conventions.calendars import DAY, as_date
 from marketdata.conventions.expiries import AT_CLOSE, AT_OPEN, expiry_day
 from marketdata.conventions.fx import usual_spot_days
 from marketdata.conventions.tenors import UNITS, Unit
-from simulator.engine.positions import NORMAL, VANILLA, Exit
+from simulator.engine.positions import AMERICAN, NORMAL, VANILLA, Exit
 from simulator.formatting import listed
 
 if TYPE_CHECKING:
@@ -54,6 +54,7 @@ def settlement_notices(replay: "Replay") -> Iterator[str]:
     yield from _dates(legs, replay)
     yield from _stand_ins(legs)
     yield from _early_exercise(legs, replay.dividends)
+    yield from _missed_dividends(legs, replay.surprises)
     if (normal := legs.all["capabilities"] & NORMAL != 0).any():
         yield (
             f"{listed([legs.names[i] for i in np.unique(legs.symbol[normal])])}: only the greeks "
@@ -132,25 +133,52 @@ def _stand_ins(legs: _Legs) -> Iterator[str]:
     )
 
 
+def _held_over(legs: _Legs, among: Array, dividends: list[tuple[int, int, float]]) -> Array:
+    """Which are calls that were in the money on the eve of one of these ex-dates."""
+    found, cases = legs.all, np.zeros(len(among), bool)
+    strike = (found["strike"] * found["split"] + found["cuts"]) * found["first_shares"]
+    calls = np.flatnonzero(among & (found["sign"] > 0))
+    ends = np.where(found["exit"] == Exit.OPEN, np.iinfo(np.int64).max, found["closing_time"])
+    for symbol, time, price in dividends if len(calls) else ():
+        held = calls[(legs.symbol[calls] == symbol) & (legs.opened[calls] < time)]
+        held = held[ends[held] >= time]
+        cases[held] |= price > strike[held]
+    return cases
+
+
+def _missed_dividends(legs: _Legs, surprises: list[tuple[int, int, float]]) -> Iterator[str]:
+    yield from legs.say(
+        _held_over(legs, legs.all["capabilities"] & AMERICAN != 0, surprises),
+        "American calls in the money that were not exercised before a dividend, because the files "
+        "give it only on its ex-date",
+        "Announce it earlier, with a `dividend` tick that has the ex-date as its tenor.",
+    )
+
+
+def american_assumptions(replay: "Replay") -> Iterator[str]:
+    legs = replay.engine.legs[: replay.engine.status.legs]
+    if (legs["capabilities"] & AMERICAN).any():
+        yield (
+            "American options: spot less its announced dividends is lognormal, at the vol of the "
+            "option's strike. Each is exercised or assigned in full at the first close at which "
+            "that is best for its holder. Delivered shares join the hedge."
+        )
+
+
 def _early_exercise(legs: _Legs, dividends: list[tuple[int, int, float]]) -> Iterator[str]:
     """`dividends` has each one's symbol, instant, and price before it in the first shares."""
     found = legs.all
     may_be_american = legs.where(type=[None, "stock", "future"], exercise=[None])
-    may_be_american &= found["capabilities"] & VANILLA != 0
+    may_be_american &= found["capabilities"] & (VANILLA | AMERICAN) == VANILLA
     if not may_be_american.any():
         return
     strike = found["strike"] * found["split"] + found["cuts"]
     cases = found["price"] < found["sign"] * (found["opening_spot"] - strike) - 1e-4 * strike
-    calls = np.flatnonzero(may_be_american & (found["sign"] > 0))
-    ends = np.where(found["exit"] == Exit.OPEN, np.iinfo(np.int64).max, found["closing_time"])
-    for symbol, time, price in dividends:
-        held = calls[(legs.symbol[calls] == symbol) & (legs.opened[calls] < time)]
-        held = held[ends[held] >= time]
-        cases[held] |= price > strike[held] * found["first_shares"][held]
+    cases |= _held_over(legs, may_be_american, dividends)
     yield from legs.say(
         cases & may_be_american,
         "Options that might be exercised early if they are American, as most on stocks are (calls "
         "in the money before a dividend, or options priced below their payoff)",
-        'They are priced as European. If they are, set exercise = "european" under '
-        "[market.symbols.NAME].",
+        'They are priced as European. Set exercise = "american" under [market.symbols.NAME], '
+        'or exercise = "european" if they are that.',
     )

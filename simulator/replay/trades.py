@@ -8,7 +8,7 @@ import pandas as pd
 from marketdata.compiled.structs import Array
 from marketdata.pricing.black import VOL_POINT
 from simulator.contracts.events import Event
-from simulator.engine.positions import PER_SHARE, Exit
+from simulator.engine.positions import AMERICAN, PER_SHARE, Exit
 from simulator.engine.state import Engine
 from simulator.instruments.catalogue import instrument_names
 from simulator.instruments.orders import Order
@@ -69,6 +69,8 @@ def trade_table(
     if trades["elapsed"].any():  # which only the premium lens counts
         table = table.assign(**premium_figures(legs, trades))
         table["scaling_factor"] *= rate
+    if (american := legs["capabilities"] & AMERICAN != 0).any():
+        table["exercise"] = np.where(american, "american", "european")
     if (futures := legs["contract"] != 0).any():
         expiries = days["date"][np.searchsorted(days["close"], legs["contract"])]
         table["future"] = pd.Series(expiries.astype("M8[D]").astype("M8[ns]")).where(futures)

@@ -10,6 +10,7 @@ from marketdata.errors import InputError
 from marketdata.surface.records import Chunk
 from simulator.engine import state
 from simulator.engine.positions import (
+    AMERICAN,
     PER_SHARE,
     VANILLA,
     Exit,
@@ -202,7 +203,8 @@ def instrument_of(engine: Engine, position: int) -> Instrument:
     """Of the leg at this place in `engine.legs`."""
     spec = engine.specs[engine.legs["spec"][position]]
     named = instrument_named(instrument_names()[spec["instrument"]])
-    return named.variant(spec["listed"], spec["normal"]) or named
+    american = bool(spec["capabilities"] & AMERICAN)
+    return named.variant(spec["listed"], spec["normal"], american) or named
 
 
 def open_legs(engine: Engine, symbol: int) -> list[int]:

@@ -76,6 +76,7 @@ LEG = {
     "strike": ["ATM", "97%", "102%F", "25DC", "40DP", price(101)],
     "quantity": [1, -1, -2],
     "tenor": [None, None, "3W"],
+    "style": Together({}, {"exercise": "american", "delivery": ["shares", "cash"]}),
 }
 STRATEGIES = {  # a rolling structure also gets the keys of ROLLING
     # Shares have no gamma to be sized by.
@@ -199,6 +200,7 @@ MARKET = {
     "short_end": ["delta", "flat"],
     "rate": [None, 0.04, -0.005],
     "yield": [None, 0.02],
+    "symbols": [None, None, {"X": {"exercise": "american"}}],
 }
 MODEL = {
     "days": 45,

@@ -69,6 +69,9 @@ def import_(
         float | None, _option(_CHAINS, "DECIMAL", "For put-call parity, where no file gives rates.")
     ] = None,
     fit: Annotated[str, _option(_CHAINS, "FORM", "spline or svi.")] = "spline",
+    exercise: Annotated[
+        str | None, _option(_CHAINS, "STYLE", "american, to take early exercise out of quotes.")
+    ] = None,
     profile: Annotated[
         Path | None, _option(_PROFILES, "FILE", "Take options from a saved profile.")
     ] = None,
@@ -96,6 +99,7 @@ def import_(
         strike_unit=strike_unit,
         rate=rate,
         fit=fit,
+        exercise=exercise,
         columns=_pairs("--column", column or [], "HEADER=MEANING, as Px=close"),
         values=_pairs("--value", value or [], "CELL=MEANING, as Kauf=call"),
         skip_bad_rows=skip_bad_rows,

@@ -56,6 +56,7 @@ def _write_spreads(engine: Engine, leg: PositionRecord, marks: Marks, i: int, qu
     marks.value[0], marks.x[0], marks.tau[0] = marks.value[i], marks.x[i], marks.tau[i]
     marks.rate[0], marks.yield_[0] = marks.rate[i], marks.yield_[i]
     marks.years[0], marks.discount[0] = marks.years[i], marks.discount[i]
+    marks.escrow[0], marks.net_yield[0] = marks.escrow[i], marks.net_yield[i]
     spot, rows.spot[0] = rows.spot[0], rows.spot[i]
     engine.block.step += i
     quote.buy = hooks.spread(address, engine, leg, marks, 1.0)

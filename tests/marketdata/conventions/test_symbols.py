@@ -55,7 +55,6 @@ def test_futures_beside_a_stock_are_left_out_and_said():
         ("VIX", None, "the index cannot be traded"),
         ("ES=F", None, "each roll counts as a move of price"),
         ("NG", None, "also the root of a future"),
-        ("X", {"X": {"exercise": "american"}}, "priced as European"),
     ],
 )
 def test_what_the_run_cannot_do_for_a_symbol_is_said(name, symbols, words):
