@@ -159,8 +159,8 @@ def american_assumptions(replay: "Replay") -> Iterator[str]:
     legs = replay.engine.legs[: replay.engine.status.legs]
     if (legs["capabilities"] & AMERICAN).any():
         yield (
-            "American options: spot less its announced dividends is lognormal, at the vol of the "
-            "option's strike. Each is exercised or assigned in full at the first close at which "
+            "Some legs are American: spot less its announced dividends is lognormal, at the vol of "
+            "the leg's strike. Each is exercised or assigned in full at the first close at which "
             "that is best for its holder. Delivered shares join the hedge."
         )
 
