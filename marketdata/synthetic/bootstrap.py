@@ -24,7 +24,7 @@ from marketdata.synthetic.smiles import tenor_years
 if TYPE_CHECKING:
     from marketdata import History
 
-_STRIKES = ("ATM", "10DP", "25DP", "25DC", "10DC")
+_STRIKES = ("10DP", "25DP", "ATM", "25DC", "10DC")
 
 
 @attrs.frozen(kw_only=True)
@@ -54,6 +54,7 @@ class Bootstrap(Model):
             vols = np.column_stack([history.vols(*quote) for quote in quotes])
         else:
             quotes, vols = FLAT, np.full((len(bars), 1), self.implied)
+        atm = 0 if quotes is FLAT else _STRIKES.index("ATM")
         marked = np.isfinite(vols).all(axis=1)
         days = np.flatnonzero(marked[:-1] & marked[1:])  # each is the close before a return
         if len(days) < 2 * self.block:
@@ -68,16 +69,16 @@ class Bootstrap(Model):
         if left_out := len(returns) - len(days):
             notices.append(f"Days with no vol marks, left out of the bootstrap: {left_out:,}.")
         # Per unit of vol, because rescaled days do not keep the mean of their plain returns.
-        scaled = (returns / vols[:-1, 0])[days]
+        scaled = (returns / vols[:-1, atm])[days]
         means = np.zeros(self.days) if self.drift is None else grid.growth
         block, offset = np.divmod(np.arange(self.days), self.block)
 
         def draw(draws: Draws) -> Paths:
             firsts = (draws.uniforms(0, block[-1] + 1) * len(days)).astype(np.int64)
             drawn = days[(firsts[:, block] + offset) % len(days)]  # circular: no day is favoured
-            levels, marks = _levels(vols[:, 0], drawn), vols[np.c_[drawn[:, 0], drawn + 1]]
-            marks *= (levels / marks[:, :, 0])[:, :, None]
-            moves = returns[drawn] * (levels[:, :-1] / vols[drawn, 0])
+            levels, marks = _levels(vols[:, atm], drawn), vols[np.c_[drawn[:, 0], drawn + 1]]
+            marks *= (levels / marks[:, :, atm])[:, :, None]
+            moves = returns[drawn] * (levels[:, :-1] / vols[drawn, atm])
             if self.drift is not None:
                 moves -= levels[:, :-1] * (scaled.mean() + levels[:, :-1] * scaled.var() / 2)
             spots = walk(self.spot, means, np.ones(self.days), moves)

@@ -43,7 +43,9 @@ class Draws:
 
     def by_step(self, stream: int, size: int) -> Array:
         """`normals` with a column a path, for a model that moves many paths in SIMD lanes."""
-        return np.ascontiguousarray(self.normals(stream, size)[:, :size].T)
+        out = np.empty((size + size % 2, self.count))
+        _fill_by_step(self.seed, stream, self.first, np.empty(self.count, np.uint64), out)
+        return out[:size]
 
     def walk(self, stream: int, spot: float, means: Array, scales: Array) -> Array:
         """`walk` on a stream's normals, a few paths at a time, so that they stay in the cache."""
@@ -79,19 +81,58 @@ def _fill_uniforms(seed: int, stream: int, first: int, out: Array) -> None:
             row[i] = _uniform(key, i)
 
 
+@inline
+def _normal_pair(key: Any, pair: int) -> tuple[float, float]:
+    """Box-Muller. The angle is drawn at a quarter of its size and doubled twice."""
+    radius = math.sqrt(-2.0 * log(_uniform(key, 2 * pair)))
+    angle = (_uniform(key, 2 * pair + 1) - 0.5) * (math.pi / 2)
+    sine = angle * polynomial(angle * angle, _SINE)
+    cosine = polynomial(angle * angle, _COSINE)
+    sine, cosine = 2.0 * sine * cosine, cosine * cosine - sine * sine
+    return radius * (cosine * cosine - sine * sine), radius * (2.0 * sine * cosine)
+
+
 @kernel
 def _fill_normals(seed: int, stream: int, first: int, out: Array) -> None:
-    """Box-Muller. The angle is drawn at a quarter of its size and doubled twice."""
     for path in range(len(out)):
         key, row = _key(seed, stream, first + path), out[path]
         for i in range(len(row) // 2):
-            radius = math.sqrt(-2.0 * log(_uniform(key, 2 * i)))
-            angle = (_uniform(key, 2 * i + 1) - 0.5) * (math.pi / 2)
-            sine = angle * polynomial(angle * angle, _SINE)
-            cosine = polynomial(angle * angle, _COSINE)
-            sine, cosine = 2.0 * sine * cosine, cosine * cosine - sine * sine
-            row[2 * i] = radius * (cosine * cosine - sine * sine)
-            row[2 * i + 1] = radius * (2.0 * sine * cosine)
+            row[2 * i], row[2 * i + 1] = _normal_pair(key, i)
+
+
+@kernel
+def _fill_by_step(seed: int, stream: int, first: int, keys: Array, out: Array) -> None:
+    for path in range(len(keys)):
+        keys[path] = _key(seed, stream, first + path)
+    for i in range(len(out) // 2):
+        even, odd = out[2 * i], out[2 * i + 1]
+        for path in range(len(keys)):
+            even[path], odd[path] = _normal_pair(keys[path], i)
+
+
+def walk_by_step(spot: float, means: Array, moves: Array) -> Array:
+    """By path, symbol and instant, from log returns that have a column a path and lack `means`."""
+    prices = np.empty((moves.shape[1], len(means) + 1))
+    _walk_by_step(float(spot), means, moves, prices)
+    return prices[:, None]
+
+
+@kernel
+def _walk_by_step(spot: float, means: Array, moves: Array, prices: Array) -> None:
+    for path in range(len(prices)):
+        level = prices[path, 0] = 0.0
+        for i in range(len(means)):
+            level += means[i] + moves[i, path]
+            prices[path, i + 1] = level
+    _grow(spot, prices)
+
+
+@inline
+def _grow(spot: float, logs: Array) -> None:
+    for path in range(len(logs)):
+        row = logs[path]
+        for i in range(len(row)):
+            row[i] = spot * exp(row[i])
 
 
 def walk(spot: float, means: Array, scales: Array, shocks: Array) -> Array:
@@ -108,10 +149,7 @@ def _walk(spot: float, means: Array, scales: Array, shocks: Array, prices: Array
         for i in range(len(means)):
             level += means[i] + scales[i] * shocks[path, i]
             prices[path, i + 1] = level
-    for path in range(len(prices)):
-        row = prices[path]
-        for i in range(len(row)):
-            row[i] = spot * exp(row[i])
+    _grow(spot, prices)
 
 
 @kernel

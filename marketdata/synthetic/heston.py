@@ -12,7 +12,7 @@ from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
 from marketdata.compiled.vectormath import choose
 from marketdata.synthetic import smiles
-from marketdata.synthetic.draws import Draws, walk
+from marketdata.synthetic.draws import Draws, walk_by_step
 from marketdata.synthetic.model import Grid, Model, Paths, Sampler, as_tuple, between
 
 _LEVELS = 3.0 * np.linspace(0, 1, 33) ** 2  # the instantaneous vols whose smiles are worked out
@@ -52,8 +52,10 @@ class Heston(Model):
             moves, variances = draws.by_step(0, steps), np.empty((steps + 1, draws.count))
             variances[0] = self.vol**2
             _evolve(dynamics, grid.years, draws.by_step(1, steps), variances, moves)
-            spots = walk(self.spot, grid.growth, np.ones(steps), moves.T)
-            return Paths(spots[:, None], table, smiles.ROWS_A_VOL * np.sqrt(variances)[:, None])
+            spots = walk_by_step(self.spot, grid.growth, moves)
+            rows = np.sqrt(variances, out=variances)
+            rows *= smiles.ROWS_A_VOL
+            return Paths(spots, table, rows[:, None])
 
         return Sampler((self.symbol,), smiles.quotes_at(self.tenors), draw)
 

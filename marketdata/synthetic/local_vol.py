@@ -15,7 +15,7 @@ from scipy.interpolate import CubicSpline
 from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
 from marketdata.synthetic import smiles
-from marketdata.synthetic.draws import Draws, walk
+from marketdata.synthetic.draws import Draws, walk_by_step
 from marketdata.synthetic.model import Grid, Model, Paths, Sampler, as_tuple, between
 
 _RANGE = math.log(5.0)  # local vol stays within this factor of `vol`
@@ -63,8 +63,8 @@ class LocalVol(Model):
             moves, rows = draws.by_step(0, steps), np.empty((steps + 1, draws.count))
             rows[0] = _REACH * _ROWS
             _evolve(x, drift, grid.years, rows, moves)
-            spots = walk(self.spot, grid.growth, np.ones(steps), moves.T)
-            return Paths(spots[:, None], table, rows[:, None])
+            spots = walk_by_step(self.spot, grid.growth, moves)
+            return Paths(spots, table, rows[:, None])
 
         return Sampler((self.symbol,), smiles.quotes_at(self.tenors), draw)
 

@@ -20,7 +20,7 @@ MAX_DAYS = MAX_YEARS * TRADING_DAYS
 MAX_SEED = 2**63 - 1
 MAX_VOL = 3.0
 
-Quotes: TypeAlias = tuple[tuple[str, str], ...]  # each a tenor and a strike
+Quotes: TypeAlias = tuple[tuple[str, str], ...]  # by tenor, and then by rising strike
 FLAT: Quotes = (("1M", "ATM"),)
 
 

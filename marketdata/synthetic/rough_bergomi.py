@@ -13,16 +13,17 @@ import numpy as np
 from scipy.linalg import toeplitz
 from scipy.special import ndtri
 
-from marketdata.compiled.jit import inline, kernel
+from marketdata.compiled.jit import inline, kernel, routine
 from marketdata.compiled.structs import Array
 from marketdata.compiled.vectormath import choose, exp, scaled_tail
 from marketdata.conventions.calendars import TRADING_DAYS
 from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.synthetic import smiles
-from marketdata.synthetic.draws import Draws, walk
+from marketdata.synthetic.draws import Draws, walk_by_step
 from marketdata.synthetic.model import MAX_VOL, Grid, Model, Paths, Sampler, as_tuple, between
 from marketdata.synthetic.smiles import ROWS_A_VOL
 
+_TILE = 128  # paths whose factors stay in the nearest cache
 _TABLE_PATHS = 1 << 14
 _TABLE_STEPS = 252  # at most, in a tenor
 
@@ -46,9 +47,11 @@ class _Scheme(NamedTuple):
     other: Array
     kept: Array  # by step and factor
     added: Array
+    earlier: Array  # the loadings of ln v on the factors as they were before the step
     loadings: Array  # of ln forward variance, by node and factor
     means: Array  # and its mean, by instant and node
     weights: Array  # of forward variance, by tenor and node
+    variance: float  # at the start
     correlation: float
 
 
@@ -77,14 +80,11 @@ class RoughBergomi(Model):
 
         def draw(draws: Draws) -> Paths:
             moves, shocks, others = (draws.by_step(stream, steps) for stream in range(3))
-            rows = np.zeros((steps + 1, len(times), draws.count))
-            factors = np.zeros((scheme.kept.shape[1], draws.count))
-            forward = np.full((len(nodes), draws.count), float(self.vol) ** 2)
+            rows = np.empty((steps + 1, len(times), draws.count))
             rows[0] = ROWS_A_VOL * self.vol
+            factors, forward = (np.empty((count, _TILE)) for count in scheme.loadings.shape[::-1])
             _evolve(scheme, shocks, others, factors, forward, rows, moves)
-            return Paths(
-                walk(self.spot, grid.growth, np.ones(steps), moves.T)[:, None], table, rows
-            )
+            return Paths(walk_by_step(self.spot, grid.growth, moves), table, rows)
 
         return Sampler((self.symbol,), smiles.quotes_at(self.tenors), draw)
 
@@ -110,17 +110,13 @@ def _scheme(model: _Dynamics, vol: float, years: Array, nodes: Array, weights: A
         *model.latest(years),
         kept=np.exp(-decay),
         added=-np.expm1(-decay) / decay * np.sqrt(years)[:, None],
+        earlier=sizes * np.exp(-decay),
         loadings=sizes * np.exp(-rates * nodes[:, None]),
         means=2 * math.log(vol) - eta**2 / 2 * variance,
         weights=weights,
+        variance=float(vol) ** 2,
         correlation=model.correlation,
     )
-
-
-@inline
-def _add(total: Array, weight: float, part: Array) -> None:
-    for path in range(len(total)):
-        total[path] += weight * part[path]
 
 
 @kernel
@@ -134,36 +130,64 @@ def _evolve(
     moves: Array,
 ) -> None:
     """`moves` go in as normals, and out as log returns. The last index is the path."""
-    rho, now, paths = scheme.correlation, forward[0], moves.shape[1]
-    for i in range(len(moves)):
-        shock, other, move, root = shocks[i], others[i], moves[i], scheme.root[i]
-        own_size, other_size = scheme.own[i], scheme.other[i]
-        for path in range(paths):
-            deviation = min(math.sqrt(now[path]), MAX_VOL) * root
-            normal = rho * shock[path] + math.sqrt(1 - rho * rho) * move[path]
-            move[path] = deviation * (normal - deviation / 2)
-            now[path] = own_size * shock[path] + other_size * other[path]
-        for j in range(len(factors)):
-            factor, kept, added = factors[j], scheme.kept[i, j], scheme.added[i, j]
-            _add(now, kept * scheme.loadings[0, j], factor)
-            for path in range(paths):
-                factor[path] = kept * factor[path] + added * shock[path]
-        for node in range(len(forward)):
-            level, mean = forward[node], scheme.means[i, node]
-            if node:
-                for path in range(paths):
-                    level[path] = 0.0
-                for j in range(len(factors)):
-                    _add(level, scheme.loadings[node, j], factors[j])
-            for path in range(paths):
-                level[path] = exp(level[path] + mean)
-        for tenor in range(len(scheme.weights)):
-            row = rows[i + 1, tenor]
-            for node in range(len(forward)):
-                if scheme.weights[tenor, node]:
-                    _add(row, scheme.weights[tenor, node], forward[node])
-            for path in range(paths):
-                row[path] = ROWS_A_VOL * math.sqrt(row[path])
+    rho, now = scheme.correlation, forward[0]
+    for first in range(0, moves.shape[1], _TILE):
+        end = min(first + _TILE, moves.shape[1])
+        for path in range(_TILE):
+            now[path] = scheme.variance
+            for j in range(len(factors)):
+                factors[j, path] = 0.0
+        for i in range(len(moves)):
+            shock, other, move = shocks[i, first:end], others[i, first:end], moves[i, first:end]
+            root, own_size, other_size = scheme.root[i], scheme.own[i], scheme.other[i]
+            for path in range(len(move)):
+                deviation = min(math.sqrt(now[path]), MAX_VOL) * root
+                normal = rho * shock[path] + math.sqrt(1 - rho * rho) * move[path]
+                move[path] = deviation * (normal - deviation / 2)
+                now[path] = own_size * shock[path] + other_size * other[path]
+            _roll_curve(scheme, i, shock, factors, forward)
+            for tenor in range(len(scheme.weights)):
+                row = rows[i + 1, tenor, first:end]
+                _fill(row, 0.0)
+                _add_weighted(row, scheme.weights[tenor], forward)
+                for path in range(len(row)):
+                    row[path] = ROWS_A_VOL * math.sqrt(row[path])
+
+
+@inline
+def _roll_curve(scheme: _Scheme, step: int, shock: Array, factors: Array, forward: Array) -> None:
+    """The first node comes with the step's own part of its log, and the others with nothing."""
+    _add_weighted(forward[0, : len(shock)], scheme.earlier[step], factors)
+    for j in range(len(factors)):
+        factor, kept, added = factors[j], scheme.kept[step, j], scheme.added[step, j]
+        for path in range(len(shock)):
+            factor[path] = kept * factor[path] + added * shock[path]
+    for node in range(len(forward)):
+        level, mean = forward[node, : len(shock)], scheme.means[step, node]
+        if node:
+            _fill(level, 0.0)
+            _add_weighted(level, scheme.loadings[node], factors)
+        for path in range(len(level)):
+            level[path] = exp(level[path] + mean)
+
+
+@inline
+def _fill(row: Array, value: float) -> None:
+    for path in range(len(row)):
+        row[path] = value
+
+
+@routine
+def _add_weighted(total: Array, weights: Array, parts: Array) -> None:
+    """Four rows of `parts` at a time, which spares loading and storing the total."""
+    last = len(weights) - 1
+    for j in range(0, len(weights), 4):
+        k, m, n = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        a, b, c, d = weights[j], weights[k] * (k > j), weights[m] * (m > k), weights[n] * (n > m)
+        if abs(a) + abs(b) + abs(c) + abs(d) > 1e-9:
+            w, x, y, z = parts[j], parts[k], parts[m], parts[n]
+            for path in range(len(total)):
+                total[path] += (a * w[path] + b * x[path]) + (c * y[path] + d * z[path])
 
 
 @functools.lru_cache(maxsize=64)

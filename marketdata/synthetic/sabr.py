@@ -11,7 +11,7 @@ from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
 from marketdata.compiled.vectormath import choose, exp, log
 from marketdata.synthetic import smiles
-from marketdata.synthetic.draws import Draws, walk
+from marketdata.synthetic.draws import Draws, walk_by_step
 from marketdata.synthetic.model import MAX_VOL, Grid, Model, Paths, Sampler, as_tuple, between
 from marketdata.synthetic.smiles import LOWEST_VOL, ROWS_A_VOL
 
@@ -45,8 +45,9 @@ class Sabr(Model):
             moves, vols = draws.by_step(0, steps), np.empty((steps + 1, draws.count))
             vols[0] = self.vol
             _evolve(dynamics, grid.years, draws.by_step(1, steps), vols, moves)
-            spots = walk(self.spot, grid.growth, np.ones(steps), moves.T)
-            return Paths(spots[:, None], table, ROWS_A_VOL * vols[:, None])
+            spots = walk_by_step(self.spot, grid.growth, moves)
+            vols *= ROWS_A_VOL
+            return Paths(spots, table, vols[:, None])
 
         notices = []
         if max(times) > (reach := 0.5 / self.vol_of_vol**2):

@@ -10,7 +10,7 @@ from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
 from marketdata.compiled.vectormath import expm1
 from marketdata.errors import InputError
-from marketdata.synthetic.draws import Draws, walk
+from marketdata.synthetic.draws import Draws, walk_by_step
 from marketdata.synthetic.model import MAX_VOL, Grid, Model, Paths, Sampler, between
 from marketdata.synthetic.smiles import ROW_VOLS, ROWS_A_VOL
 
@@ -74,13 +74,12 @@ class Sepp(Model):
 
         def draw(draws: Draws) -> Paths:
             moves, levels = draws.by_step(0, steps), np.empty((steps + 1, draws.count))
-            levels[0], shocks = (
-                self.implied,
-                draws.by_step(1, steps) if self.noise else moves.copy(),
-            )
+            shocks = draws.by_step(1, steps) if self.noise else np.zeros(moves.shape)
+            levels[0] = self.implied
             _evolve(dynamics, grid.years, grid.growth, shocks, levels, moves)
-            spots = walk(self.spot, np.zeros(steps), np.ones(steps), moves.T)
-            return Paths(spots[:, None], table, ROWS_A_VOL * levels[:, None])
+            spots = walk_by_step(self.spot, np.zeros(steps), moves)
+            levels *= ROWS_A_VOL
+            return Paths(spots, table, levels[:, None])
 
         quotes = tuple((tenor, strike) for tenor in _TENORS for strike in _STRIKES)
         return Sampler((self.symbol,), quotes, draw)

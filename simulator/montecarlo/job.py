@@ -127,7 +127,8 @@ class PathJob:
     @np.errstate(over="ignore", invalid="ignore")
     def _batch(self, first: int, count: int) -> Totals:
         if self.batched:
-            days, present, left = self.batcher().replay(self.simulation.draw(first, count))
+            drawn = self.simulation.draw(first, count)  # while another thread builds its batcher
+            days, present, left = self.batcher().replay(drawn)
         else:
             days = np.zeros((count, len(self.pilot.columns.day_columns)))
             present, left = np.zeros((count, len(self._cash))), list(range(count))

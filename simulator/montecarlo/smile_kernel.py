@@ -30,7 +30,7 @@ class Target(Record):
     smile: int
     step: int
     row: int  # where its path 0 is in `rows`, divided by the number of paths
-    column: int  # of its tenor's first quote in the table
+    tenor: int  # its place among the model's
 
 
 class Placing(Record):
@@ -49,18 +49,19 @@ class Fit(Record):
     skew: Lanes
     reach: Lanes  # of a parabola
     in_order: Lanes
+    row: Lanes
 
 
 class PathSmiles(Bundle):
-    """With no `order`, vols never move, and the smiles only follow spot."""
+    """With no `placings`, vols never move, and the smiles only follow spot."""
 
     marked: Ints  # the steps that have vol marks
     months: Floats  # the clock a month after each, if anything reads the vol there
     targets: Annotated[Array, Target]
     placings: Annotated[Array, Placing]
-    order: Ints  # of a tenor's quotes, by their usual x
     fit: Fit
-    table: Matrix
+    table: Matrix  # a row for each state and tenor, and a column for each strike
+    tenors: Ints  # only their number
     rows: Matrix  # a column for each path
 
 
@@ -78,7 +79,7 @@ def write_path(chunk: Chunk, plan: PathSmiles, path: int) -> None:
         smiles[np.uint64(target.smile)].spot = spots[np.uint64(target.step)]
     for group in range(len(plan.placings)):
         targets = plan.targets[group * GROUP : (group + 1) * GROUP]
-        if len(plan.order) == MAX_KNOTS:
+        if plan.table.shape[1] == MAX_KNOTS:
             _look_up(plan, targets, path, MAX_KNOTS)
             _place(plan.fit, plan.placings[group], MAX_KNOTS)
             _fit_splines(plan.fit)
@@ -97,15 +98,16 @@ def write_path(chunk: Chunk, plan: PathSmiles, path: int) -> None:
 
 @inline
 def _look_up(plan: PathSmiles, targets: Array, path: int, count: int) -> None:
-    table, rows, order, vols = plan.table, plan.rows, plan.order, plan.fit.vol
-    last = len(table) - 1
+    table, rows, fit, tenors = plan.table, plan.rows, plan.fit, plan.tenors[0]
+    last = len(table) // tenors - 1
+    for i in range(len(targets)):  # in a loop of their own, these reads wait for memory together
+        fit.row[i] = min(max(rows[np.uint64(targets[i].row), np.uint64(path)], 0.0), last)
     for i in range(len(targets)):
-        row = min(max(rows[np.uint64(targets[i].row), np.uint64(path)], 0.0), last)
-        low, first = int(row), targets[i].column
-        below, above = table[np.uint64(low)], table[np.uint64(min(low + 1, last))]
+        low = min(int(fit.row[i]), last - 1)
+        at, share = low * tenors + targets[i].tenor, fit.row[i] - low
+        below, above = table[np.uint64(at)], table[np.uint64(at + tenors)]
         for k in range(count):
-            column = np.uint64(first + order[k])
-            vols[k * GROUP + i] = below[column] + (row - low) * (above[column] - below[column])
+            fit.vol[k * GROUP + i] = below[k] + share * (above[k] - below[k])
 
 
 @inline
@@ -160,11 +162,11 @@ def _store(chunk: Chunk, fit: Fit, targets: Array, count: int) -> None:
     is_closed = count < MAX_KNOTS or chunk.conventions.form == Form.SPLINE
     for i in range(len(targets)):
         smile = smiles[np.uint64(targets[i].smile)]
-        first, low, high = smile.first_knot, fit.x[i], fit.x[2 * middle + i]
+        first, low, high = np.uint64(smile.first_knot), fit.x[i], fit.x[2 * middle + i]
         is_drawn = is_closed and fit.in_order[i] != 0.0
         if count == MAX_KNOTS or not is_drawn:
             for k in range(count):
-                knot, j = knots[np.uint64(first + k)], k * GROUP + i
+                knot, j = knots[first + np.uint64(k)], k * GROUP + i
                 knot.x, knot.vol, knot.curvature = fit.x[j], fit.vol[j], fit.curvature[j]
         else:
             low, high = min(low, -fit.reach[i]), max(high, fit.reach[i])

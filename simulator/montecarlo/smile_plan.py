@@ -69,13 +69,13 @@ class SmilePlan:
         self._plan(np.ones(len(self._smiles), bool))
 
     def for_paths(self, paths: Paths) -> PathSmiles:
-        if paths.rows is not None:
-            self._kernel.table = paths.vols
-            self._kernel.rows = paths.rows.reshape(-1, len(paths.spots))
-        elif self._simulation.sampler.moving:  # each path and instant has a row of its own
-            self._kernel.table = np.ascontiguousarray(paths.vols).reshape(-1, paths.vols.shape[3])
-            rows = np.arange(float(len(self._kernel.table))).reshape(len(paths.spots), -1)
-            self._kernel.rows = np.ascontiguousarray(rows.T)
+        if self._simulation.sampler.moving:
+            rows, count = paths.rows, len(paths.spots)
+            if rows is None:  # each path and instant has a row of its own
+                rows = np.arange(float(paths.spots.size)).reshape(count, -1).T
+            self._kernel.rows = np.ascontiguousarray(rows).reshape(-1, count)
+            strikes = _strikes(self._simulation.sampler.quotes)
+            self._kernel.table = np.ascontiguousarray(paths.vols).reshape(-1, strikes)
         return self._kernel
 
     def _add_months(self) -> None:
@@ -124,22 +124,19 @@ class SmilePlan:
         codes = np.array([parse_tenor(tenor) for tenor, _ in quotes[::count]])
         tenors = (chunk.smiles["tenor"][smiles, None] == codes).argmax(axis=1)
         groups = 1 if first.rows is None else first.rows.shape[1]
-        targets["row"], targets["column"] = instants * groups + tenors % groups, tenors * count
+        targets["row"], targets["tenor"] = instants * groups + tenors % groups, tenors
+        self._kernel.tenors = np.array([len(codes)])
 
         kinds, numbers = np.array([parse_strike(strike) for _, strike in quotes[:count]]).T
-
-        def strike_of(knots: Array) -> Array:
-            kind, number = (chunk.knots[name][knots, None] for name in ("strike_kind", "strike"))
-            return ((kind == kinds) & (number == numbers)).argmax(axis=-1)
-
-        self._kernel.order = order = strike_of(chunk.smiles["first_knot"][0] + np.arange(count))
         knots = chunk.smiles["first_knot"][smiles, None] + np.arange(count)
-        knots = np.take_along_axis(knots, strike_of(knots).argsort(axis=1)[:, order], axis=1).T
+        kind, number = (chunk.knots[name][knots, None] for name in ("strike_kind", "strike"))
+        quote = ((kind == kinds) & (number == numbers)).argmax(axis=2)
+        knots = np.take_along_axis(knots, quote.argsort(axis=1), axis=1).T
         x, vol = chunk.knots["x"][knots], chunk.knots["vol"][knots]
         # A delta lies at x = deviation (deviation / 2 - d1), and so does a delta-neutral ATM.
-        moves = (kinds[order, None] != StrikeKind.OF_FORWARD) & (x != 0.0)
+        moves = (kinds[:, None] != StrikeKind.OF_FORWARD) & (x != 0.0)
         b = moves * (chunk.smiles["expiry_clock"][smiles] - chunk.clock[targets["step"]]) / 2
-        quoted = first.quoted(len(quotes))[0, 0, instants, targets["column"] + order[0]]
+        quoted = first.quoted(len(quotes))[0, 0, instants, tenors * count]
         parts = {"fixed": x * ~moves, "a": moves * (x / vol - b * vol), "b": b}
         placings = self._kernel.placings = Placing.table(-(-len(targets) // GROUP))
         for name, values in (parts | {"scale": vol[:1] / quoted}).items():

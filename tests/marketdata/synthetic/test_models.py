@@ -180,7 +180,7 @@ def test_a_bootstrap_draws_runs_of_days_each_equally_often(past):
 def test_a_bootstrap_keeps_each_return_with_its_vol_and_joins_blocks_without_a_jump(past):
     ticks, vols = past
     paths = Simulation(market("bootstrap", files=ticks, days=12, block=3)).draw(0, 200)
-    atm = paths.vols[:, 0, :, 0]
+    atm = paths.vols[:, 0, :, 2]
     # A return in units of its opening vol is that of one day of history.
     standardised = np.diff(np.log(paths.spots[:, 0])) / atm[:, :-1]
     gaps = np.abs(standardised[:, :, None] - np.arange(1, 41) * 1e-4 / vols[:-1])
