@@ -1,11 +1,12 @@
 """What the hedgers share that regress options' hedging errors on their Greeks."""
 
+import calendar
+import datetime
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from hedgers.forecasts import Floats
 from hedgers.warm_up import warm_up_notice
@@ -13,13 +14,14 @@ from marketdata import History, Tenor, black_76
 from simulator import Hedger, Risk, state
 
 STRIKES = ("10DP", "25DP", "ATM", "25DC", "10DC")
+_SIGNS = np.array([1.0, -1.0])[:, None, None]
 Coefficients = tuple[float, ...]
 
 
 class Options(NamedTuple):
-    """Calls or puts, with spot scaled to 1. NaN where there is no vol."""
+    """By side (calls, puts), option and day, with spot scaled to 1. NaN where there is no vol."""
 
-    sign: float
+    sign: Floats
     moneyness: Floats  # ln(K/F)
     time: Floats
     value: Floats
@@ -40,7 +42,8 @@ class OptionRegression(Hedger):
     refit_every: str = "1M"
 
     _coefficients: Floats = state(np.zeros((2, 3)))  # of calls, then of puts
-    _days: dict[pd.Timestamp, Floats] = state({})  # see `_daily_products`
+    # The dates and their `_daily_products`: a list keeps them out of the compiled record.
+    _days: list[Any] = state([np.zeros(0, "M8[D]"), np.zeros((0, 2, 3, 4))])
     _closes: int = state(0)  # at the last refit
     _fitted: bool = state(False)
     _early: int = state(0)  # closes with an open book and too few days
@@ -58,20 +61,23 @@ class OptionRegression(Hedger):
             self._coefficients[:], self._fitted = (self.calls, self.puts), True
 
     def refit(self, history: History) -> None:
-        if self.calls is not None:
+        closes = len(history)
+        if self.calls is not None or not closes:
             return
-        fresh = history.tail(min(len(history) - self._closes + 1, 31 * self.months))
-        self._closes = len(history)
-        dates, products = _daily_products(fresh, self.tenors, self.regressors)
-        self._days |= {
-            date: day for date, day in zip(dates[1:], products, strict=True) if day.any()
-        }
-        since = dates[-1] - pd.DateOffset(months=self.months)
-        self._days = {date: day for date, day in self._days.items() if date > since}
+        fresh = history.tail(min(closes - self._closes + 1, 31 * self.months))
+        self._closes, dates = closes, fresh.dates
+        products = _daily_products(fresh, self.tenors, self.regressors)
+        since = _months_before(dates[-1].item(), self.months)
+        known = products.any(axis=(1, 2, 3)) & (dates[1:] > since)
+        first = self._days[0].searchsorted(since, "right")
+        self._days = [
+            np.concatenate([old[first:], new[known]])
+            for old, new in zip(self._days, (dates[1:], products), strict=True)
+        ]
         self._coefficients[:] = 0.0
-        self._fitted = len(self._days) >= self.min_days
+        self._fitted = len(self._days[0]) >= self.min_days
         if self._fitted:
-            for side, sums in enumerate(np.sum(list(self._days.values()), axis=0)):
+            for side, sums in enumerate(self._days[1].sum(axis=0)):
                 self._coefficients[side] = np.linalg.lstsq(sums[:, :3], sums[:, 3])[0]
 
     def observe(self, risk: Risk) -> None:
@@ -87,46 +93,42 @@ class OptionRegression(Hedger):
         raise NotImplementedError
 
 
+def _months_before(date: datetime.date, months: int) -> np.datetime64:
+    year, month = divmod(12 * date.year + date.month - 1 - months, 12)
+    day = min(date.day, calendar.monthrange(year, month + 1)[1])
+    return np.datetime64(datetime.date(year, month + 1, day))
+
+
 def _daily_products(
     history: History, tenors: tuple[str, ...], regressors: Callable[[Options], Floats]
-) -> tuple[pd.DatetimeIndex, Floats]:
-    """The dates and, for each day after the first and each side, the normal equations [X'X X'y]."""
-    closes, on_futures = history.closes, history.on_futures
-    growth = closes.to_numpy()[1:] / closes.to_numpy()[:-1]
-    new, old = [], []
-    for tenor in tenors:
-        for strike in STRIKES:
-            struck = history.options(tenor, strike)
-            new.append(_terms(struck))
-            spots, strikes = new[-1][:2]
-            # Yesterday's option in today's shares, which a split may have changed.
-            moneyness = np.nan_to_num(np.r_[1.0, (strikes / spots)[:-1] / growth], nan=1.0)
-            expiries = np.roll(struck["expiry"].to_numpy(), 1)
-            strikes = np.nan_to_num(np.roll(strikes, 1)) if on_futures else moneyness * spots
-            old.append(_terms(history.options(expiries, strikes)))
-    before, after = np.stack(new, axis=1)[..., :-1], np.stack(old, axis=1)[..., 1:]
-    products = np.zeros((len(growth), 2, 3, 4))
+) -> Floats:
+    """For each day after the first and each side, the normal equations [X'X X'y]."""
+    growth, on_futures = history.growth, history.on_futures
+    new = history.samples([each for each in tenors for _ in STRIKES], STRIKES * len(tenors))
+    before = new[:, :-1]
+    expiries, strikes = new["expiry"].copy(), new["spot"].copy()
+    expiries[:, 1:] = before["expiry"]
+    if on_futures:
+        strikes[:, 1:] = before["strike"]
+    else:  # yesterday's option in today's shares, which a split may have changed
+        strikes[:, 1:] *= before["strike"] / before["spot"] / growth
+    strikes = np.where(np.isnan(strikes), new["spot"], strikes)
+    after = history.samples(expiries.astype("M8[D]"), strikes)[:, 1:]
     if on_futures:  # each option moves with its own contract
-        growth = after[0] / before[0]
-    for side, sign in enumerate((1.0, -1.0)):
-        with np.errstate(invalid="ignore", divide="ignore"):  # it may have no strike or no time
-            held, later = _per_share(sign, before), _per_share(sign, after)
-            terms, move = regressors(held), growth - 1
-        error = later.value * growth - held.value - held.delta * move
-        rows = np.concatenate([terms * move[..., None], error[..., None]], axis=-1)
-        rows[np.isnan(error)] = 0.0  # no fresh marks on one of the two days
-        products[:, side] = np.einsum("odi,odj->dij", rows[..., :3], rows)
-    return closes.index, products
+        growth = after["spot"] / before["spot"]
+    with np.errstate(invalid="ignore", divide="ignore"):  # it may have no strike or no time
+        held, later = _per_share(before), _per_share(after)
+        terms, move = regressors(held), growth - 1
+    error = later.value * growth - held.value - held.delta * move
+    rows = np.concatenate([terms * move[..., None], error[..., None]], axis=-1)
+    rows[np.isnan(error)] = 0.0  # no fresh marks on one of the two days
+    rows = rows.transpose(2, 0, 1, 3)  # by day, side and option
+    return rows[..., :3].swapaxes(2, 3) @ rows
 
 
-def _terms(options: pd.DataFrame) -> Floats:
-    names = ("spot", "strike", "time", "vol", "forward", "discount")
-    return np.array([options[name].to_numpy() for name in names])
-
-
-def _per_share(sign: float, terms: Floats) -> Options:
-    spot, strike, time, vol, forward, discount = terms
+def _per_share(options: Floats) -> Options:
+    spot, strike, time, forward = (options[name] for name in ("spot", "strike", "time", "forward"))
     growth = forward / spot
-    each = black_76(sign, growth, strike / spot, time, vol, discount)
-    greeks = np.array([each.value, each.delta * growth, each.vega, each.vanna * growth])
-    return Options(sign, np.log(strike / forward), time, *greeks)
+    each = black_76(_SIGNS, growth, strike / spot, time, options["vol"], options["discount"])
+    greeks = each.value, each.delta * growth, each.vega, each.vanna * growth
+    return Options(_SIGNS, np.log(strike / forward), time, *greeks)

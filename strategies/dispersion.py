@@ -76,6 +76,10 @@ class Dispersion(Basket):
                 'weights are "ticks", "equal" or a table such as { A = 0.6, B = 0.4 }.'
             )
 
+    @property
+    def same_on_flat_vols(self) -> bool:
+        return self.margin is None
+
     def named_members(self) -> Sequence[str]:
         return self.members or (list(self.weights) if isinstance(self.weights, dict) else ())
 

@@ -16,6 +16,8 @@ from strategies.signals import Signal
 from strategies.tables import from_keys
 
 _SIGNALS = ("signal", "exit_signal")
+_HANDLERS = ("order", "wakes_for", "on_start", "on_expiry", "on_timer", "on_close", "on_tick")
+_MISSED = "Some entries were put off or missed, as vol marks were stale."
 
 
 def check_period(key: str, text: str) -> None:
@@ -132,7 +134,7 @@ class Rolling(Strategy):
 
     def wakes_for(self, handler: str) -> bool:
         if handler == "on_close" and type(self).on_close is Rolling.on_close:
-            return self._watches
+            return self._watches and not self._is_compiled
         return super().wakes_for(handler)
 
     def on_start(self, context: Context) -> None:
@@ -142,6 +144,16 @@ class Rolling(Strategy):
                 self._run.signals[key] = signal.read_from(file, context) if file else signal
         if not self._watches:
             self.on_timer(context, "")
+        elif self._is_compiled:
+            limits = {"stop_loss": self.stop_loss, "take_profit": self.take_profit}
+            self._run.last_order = context.open_when(
+                attrs.evolve(self.order(context.symbols[0]), **limits),  # type: ignore[arg-type]
+                signal=self._run.signals.get("signal"),
+                exit_signal=self._run.signals.get("exit_signal"),
+                every=self.every,
+                times=self.slices if self.roll == "never" else None,
+                reenter=self.reenter,
+            )
 
     def on_timer(self, context: Context, name: str) -> None:
         self._enter(context)
@@ -164,10 +176,18 @@ class Rolling(Strategy):
             if context.vol(tenor=self.tenor) > 0:
                 self._enter(context)
             else:
-                context.notify("Some entries were put off or missed, as vol marks were stale.")
+                context.notify(_MISSED)
 
     def on_end(self, context: Context) -> None:
         run = self._run
+        if self._watches and self._is_compiled and run.last_order is not None:
+            tally = context.tally(run.last_order)
+            run.entries, run.stopped, run.taken = tally.entries, tally.stopped, tally.taken
+            run.measured = dict(tally.measured)
+            for notice in [run.signals[key].last_value_notice for key in tally.run_out]:
+                context.notify(notice)
+            if tally.missed:
+                context.notify(_MISSED)
         for signal in (run.signals[key] for key, known in run.measured.items() if not known):
             if signal.series:
                 raise InputError(f"the signal {signal.name} has no value by the end of the run.")
@@ -183,8 +203,17 @@ class Rolling(Strategy):
 
     @property
     def _watches(self) -> bool:
-        """Whether it reads prices. If not, one run of it serves a whole batch of paths."""
         return bool(self.stop_loss or self.take_profit or self.signal or self.exit_signal)
+
+    @property
+    def _is_compiled(self) -> bool:
+        """Whether the engine can do the work of `on_close`, which a subclass may have changed."""
+        signals = (getattr(self, key) for key in _SIGNALS)
+        return (
+            all(getattr(type(self), name) is getattr(Rolling, name) for name in _HANDLERS)
+            and all(each is None or type(each) is Signal for each in signals)
+            and not self.size.nav
+        )
 
     @property
     def _has_entries_left(self) -> bool:

@@ -89,6 +89,11 @@ class Signal:
     def is_defined(self) -> bool:
         return self.series is not None or self.name in MEASURES
 
+    @property
+    def last_value_notice(self) -> str:
+        last = self._values.index[-1].date()
+        return f"The signal {self.name} ends on {last}, and keeps its last value."
+
     def value(self, context: Context, symbol: str | None = None, tenor: str = "1M") -> float:
         """The measure now; NaN until there is enough history."""
         if self.series is not None:
@@ -122,6 +127,6 @@ class Signal:
         known = int(times.searchsorted(context.time if times.tz else today, "right"))
         if known and not times.tz and times[known - 1] == today:
             known -= today not in context.history(symbol).tail(1).closes.index
-        if known == len(times) and (last := times[-1].date()) < context.date:
-            context.notify(f"The signal {self.name} ends on {last}, and keeps its last value.")
+        if known == len(times) and times[-1].date() < context.date:
+            context.notify(self.last_value_notice)
         return float(self._values.iloc[known - 1]) if known else math.nan

@@ -2,7 +2,7 @@
 
 import copy
 import datetime
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ class History:
         self.symbol = symbol
         self._chunks, self._position, self._until = list(past.chunks), position, until
         self._since = -(2**63)
+        self._found: dict[int, list[tuple[Chunk, Array]]] = {}
 
     def __len__(self) -> int:
         return sum(len(steps) for _, steps in self._steps(CLOSE))
@@ -49,8 +50,9 @@ class History:
         """The last `count` closes, which cost no more to read however long the past is."""
         times = self._column(lambda chunk, steps: chunk.timestamp[steps])
         recent = copy.copy(self)
+        recent._found = {}  # noqa: SLF001  # a copy of self
         if count < len(times):
-            recent._since = int(times[-max(count, 0) - 1])  # noqa: SLF001  # a copy of self
+            recent._since = int(times[-max(count, 0) - 1])  # noqa: SLF001
         return recent
 
     @property
@@ -141,37 +143,81 @@ class History:
 
         `tenor` may be an array of dates and `strike` an array of prices, one for each close.
         """
-        samples = Sample.table(len(self))
-        if isinstance(tenor, str | datetime.date):
-            samples["tenor"] = parse_tenor(tenor)
-        else:
-            samples["tenor"] = np.asarray(tenor, "M8[D]").astype(np.int64) * UNITS + Unit.DATE
-        if isinstance(strike, str | int | float):
-            samples["strike_kind"], samples["strike"] = parse_option_strike(strike)
-        else:
-            samples["strike_kind"], samples["strike"] = StrikeKind.ABSOLUTE, strike
-        done = 0
-        for chunk, steps in self._steps(CLOSE):
-            part = samples[done : done + len(steps)]
-            part["step"] = steps
-            sample(chunk, part)
-            done += len(steps)
+        (samples,) = self.samples([tenor], [strike])
         names = ("strike", "time", "forward", "discount", "vol", "slope", "curvature")
         columns = {name: samples[name] for name in names}
         columns["expiry"] = samples["expiry"].astype("M8[D]")
         columns["spot"] = samples["spot"]
         return pd.DataFrame(columns, index=self._dates())
 
-    def _steps(self, flags: int) -> Iterator[tuple[Chunk, Array]]:
-        for chunk in self._chunks:
-            first, end = chunk.bounds[self._position : self._position + 2]
-            span = (self._since, self._until)
-            first, end = first + np.searchsorted(chunk.timestamp[first:end], span, side="right")
-            yield chunk, first + np.flatnonzero(chunk.flags[first:end] & flags)
+    def samples(
+        self,
+        tenors: Sequence[str | datetime.date | Array] | Array,
+        strikes: Sequence[str | float | Array] | Array,
+    ) -> Array:
+        """`options` for many pairs of a tenor and a strike, without pandas: NumPy records, with a
+        row for each pair and a column for each close. `expiry` is in days since 1970.
+        """
+        parts, done = list[Array](), 0
+        for chunk, steps in self._steps(CLOSE):
+            if not len(steps) and (parts or chunk is not self._chunks[-1]):
+                continue
+            part, own = (
+                np.zeros((len(tenors), len(steps)), Sample.dtype),
+                slice(done, done + len(steps)),
+            )
+            part["step"] = steps
+            _ask(part, tenors, strikes, own)
+            sample(chunk, part.reshape(-1))
+            parts.append(part)
+            done += len(steps)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    @property
+    def dates(self) -> Array:
+        """Of the closes, as NumPy's."""
+        dates = self._column(lambda chunk, steps: chunk.days.table["date"][chunk.day[steps]])
+        return dates.astype("M8[D]")
+
+    @property
+    def growth(self) -> Array:
+        """Each close over the one before, with splits undone. It has one element fewer."""
+        flags = self._column(lambda chunk, steps: chunk.flags[steps], _KEPT)
+        splits = self._column(lambda x, steps: x.snapshots["split"][x.snapshot[steps]], _KEPT)
+        shares = np.cumprod(np.where(flags & SPLIT, splits, 1.0))
+        closes = (self._column(lambda x, steps: x.spot[steps], _KEPT) * shares)[flags & CLOSE != 0]
+        return closes[1:] / closes[:-1]
+
+    def _steps(self, flags: int) -> list[tuple[Chunk, Array]]:
+        if flags not in self._found:
+            self._found[flags] = [(each, self._steps_in(each, flags)) for each in self._chunks]
+        return self._found[flags]
+
+    def _steps_in(self, chunk: Chunk, flags: int) -> Array:
+        first, end = chunk.bounds[self._position : self._position + 2].tolist()
+        span = (self._since, self._until)
+        low, high = chunk.timestamp[first:end].searchsorted(span, side="right").tolist()
+        return first + low + (chunk.flags[first + low : first + high] & flags != 0).nonzero()[0]
 
     def _column(self, read: Callable[[Chunk, Array], Any], flags: int = CLOSE) -> Array:
         return np.concatenate([read(chunk, steps) for chunk, steps in self._steps(flags)])
 
     def _dates(self) -> pd.DatetimeIndex:
-        dates = self._column(lambda chunk, steps: chunk.days.table["date"][chunk.day[steps]])
-        return pd.DatetimeIndex(dates.astype("M8[D]"), name="date")
+        return pd.DatetimeIndex(self.dates, name="date")
+
+
+def _ask(samples: Array, tenors: Any, strikes: Any, closes: slice) -> None:
+    """Fill in the questions. A tenor or a strike that is an array has one for every close."""
+    if isinstance(tenors, np.ndarray) or not isinstance(tenors[0], str | datetime.date):
+        dates = np.asarray(tenors, "M8[D]").reshape(len(samples), -1)
+        dates = dates[:, closes] if dates.shape[1] != 1 else dates
+        samples["tenor"] = dates.astype(np.int64) * UNITS + Unit.DATE
+    else:
+        samples["tenor"].T[:] = [parse_tenor(each) for each in tenors]
+    if isinstance(strikes, np.ndarray) or not isinstance(strikes[0], str | int | float):
+        prices = np.asarray(strikes).reshape(len(samples), -1)
+        samples["strike_kind"] = StrikeKind.ABSOLUTE
+        samples["strike"] = prices[:, closes] if prices.shape[1] != 1 else prices
+    else:
+        rules = [parse_option_strike(each) for each in strikes]
+        samples["strike_kind"].T[:], samples["strike"].T[:] = zip(*rules, strict=True)

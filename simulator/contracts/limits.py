@@ -1,7 +1,7 @@
 """The gain or loss at which a trade is closed early."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -26,7 +26,15 @@ class Limit:
     def amount(self, legs: Sequence["Position"]) -> float:
         if self.premium is None:
             return self.money or 0.0
-        options = [leg for leg in legs if leg.type.endswith(("call", "put"))]
-        if not options:
-            raise InputError("this trade has no option premium: give its limit in money.")
-        return self.premium * abs(sum(leg.quantity * leg.price for leg in options))
+        return self.premium * abs(sum(leg.quantity * leg.price for leg in options_among(legs)))
+
+
+def is_option(kind: str) -> bool:
+    return kind.endswith(("call", "put"))
+
+
+def options_among(legs: Sequence[Any]) -> list[Any]:
+    """The legs whose prices make up the premium."""
+    if not (options := [leg for leg in legs if is_option(leg.type)]):
+        raise InputError("this trade has no option premium: give its limit in money.")
+    return options

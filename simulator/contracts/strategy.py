@@ -18,6 +18,14 @@ class Strategy:
 
     __slots__ = ()
 
+    @property
+    def same_on_flat_vols(self) -> bool:
+        """Set it true if prices set only the size of its orders, and not what it trades or when.
+
+        On flat vols, Monte Carlo then compares two paths' orders, and reuses them if they agree.
+        """
+        return False
+
     def symbols(self, available: Sequence[str]) -> Sequence[str]:
         """The symbols to replay: by default the `symbol` attribute, or the files' only one."""
         if symbol := getattr(self, "symbol", None):

@@ -65,5 +65,13 @@ def add_legs(address: int, engine: Engine, own: Own, row: int) -> int:
 
 
 @signature
+def watch(address: int, engine: Engine, own: Own, symbol: int, stop: int) -> int:
+    """The first step before `stop` at which a limit or a signal may change the book, or `stop`.
+
+    With `stop` NONE it acts at the book's step, and says whether `settle` has a trade to end.
+    """
+
+
+@signature
 def advance(address: int, engine: Engine, until: int, finish: bool) -> int:
     """The event loop itself, for a kernel that must not compile it a second time."""

@@ -29,12 +29,14 @@ def advance(engine: Engine, until: int, finish: bool) -> int:
 
 @routine
 def advance_symbol(engine: Engine, symbol: int, until: int, finish: bool) -> Outcome:
-    chunk, book = engine.chunk, engine.books[symbol]
+    chunk, book, setup = engine.chunk, engine.books[symbol], engine.setup
     last = _last_step(chunk, book.step, chunk.bounds[symbol + 1], until)
     while book.step < last or (not book.finished and (finish or chunk.timestamp[last] < until)):
         if not has_room_for_events(engine, book.legs):
             return Outcome.FULL
         if not book.finished:
+            if setup.watch and hooks.watch(setup.watch, engine, setup.watcher, symbol, NONE):
+                settle(engine, symbol)
             outcome = fill_orders(engine, symbol)
             if outcome != Outcome.DONE:
                 return outcome
@@ -132,6 +134,8 @@ def _next_stop(engine: Engine, symbol: int, last: int) -> int:
         order = engine.orders[index]
         stop = _first_due(chunk, book.step, stop, order.due, order.fills_on)
         index = order.next
+    if engine.setup.watch:
+        stop = hooks.watch(engine.setup.watch, engine, engine.setup.watcher, symbol, stop)
     return stop
 
 

@@ -10,6 +10,7 @@ from simulator.engine import hooks
 from simulator.engine.currency import convert
 from simulator.engine.positions import (
     AMERICAN,
+    DELTA_ONE,
     ON_FORWARD,
     PAYS_CASH,
     PER_SHARE,
@@ -118,11 +119,21 @@ def _add_leg(engine: Engine, leg: PositionRecord, marks: Marks, units: float) ->
     if block.financed:
         for i in range(moves):
             flows.option_carry[i + 1] -= quantity * marks.value[i] * rows.interest[i + 1]
+    if block.financed and earns_dividends(engine, leg):
+        for i in range(1, block.rows + 1):
+            leg.dividends += quantity * rows.dividends[i]
     if leg.capabilities & PAYS_CASH:
         for i in range(1, block.rows + 1):
             flows.option_pnl[i] += quantity * marks.paid[i]
             leg.paid += marks.paid[i] * (leg.split if leg.capabilities & PER_SHARE else 1.0)
             leg.reported_pnl += quantity * marks.paid[i] * rows.fx[i] if block.converted else 0.0
+
+
+@inline
+def earns_dividends(engine: Engine, leg: PositionRecord) -> bool:
+    """A future's yield only offsets its financing."""
+    is_future = leg.contract != 0 or engine.books[engine.block.home].is_future != 0
+    return leg.capabilities & DELTA_ONE != 0 and not is_future
 
 
 @routine

@@ -31,6 +31,14 @@ class Exit(IntEnum):
     CLOSED = 2
 
 
+class Reason(IntEnum):
+    """Why the engine itself closed a trade early."""
+
+    STOP_LOSS = 1
+    TAKE_PROFIT = 2
+    SIGNAL = 3
+
+
 class LegSpec(Record):
     """What an order says of one leg."""
 
@@ -45,6 +53,7 @@ class LegSpec(Record):
     terms: int  # where its instrument's own terms begin in the engine's pool
     state_size: int  # in words
     listed: int
+    is_option: int  # its price counts in the trade's premium
     normal: int  # it is priced in Bachelier's model
     sign: float  # of a vanilla: 1 for a call, -1 for a put
     strike_kind: int
@@ -72,6 +81,7 @@ class PositionRecord(Record):
     ended_by: int  # the `Event` that made it expire early, or 0
     paid: float  # to one unit so far, in the shares of the trade
     delivered: float  # the shares that it adds to each hedge as it ends
+    dividends: float  # earned by all its shares so far
     next_expired: int
     expiry_day: int
     expiry_time: int
@@ -136,6 +146,7 @@ class Trade(Record):
     spot: float
     units: float
     exits_from: int  # what is left is closed at the first step from here with the order's flags
+    reason: int  # or 0
     exit_clock: float  # at that day's close
     first_slot: int  # of its live legs in the block's marks
     end_slot: int
@@ -164,6 +175,10 @@ class OrderRecord(Record):
     hold: int  # a tenor
     close_before: int
     repeat: int
+    stop_loss: float  # 0 for none; in money, or in multiples of the premium
+    take_profit: float
+    stop_by_premium: int
+    take_by_premium: int
     target: int  # an earlier order, or NONE for all
     cancelled: int
     without_vols: int  # it fills on a symbol that has none

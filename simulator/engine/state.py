@@ -215,6 +215,7 @@ class Book(Record):
     step: int
     finished: int  # the trades and hedges of `step` are done
     changed: int
+    watched: int  # the last instant at which its limits and signals were looked at
     spot: float
     costs: float  # of option trades at `step`
     shares: float  # of the underlying, bought as legs at `step`
@@ -290,6 +291,8 @@ class Setup(Record):
     reprices: int  # a lens calls each instrument's `reprice`
     has_delta_at: int  # whether any instrument ordered so far has that kernel
     has_events: int  # and whether any has `next_event`
+    watch: int  # the address of that hook, where an order has a limit or a signal
+    watcher: int  # and of what it works on
     hedge_cost: float  # of the value traded
     fixed_cost: float
     impact: float  # of the value traded, per square root of a unit

@@ -19,6 +19,7 @@ from simulator.engine import hooks
 from simulator.engine.loop import advance
 from simulator.engine.state import NEVER, Engine
 from simulator.instruments.catalogue import INSTRUMENTS
+from simulator.instruments.orders import Size
 from simulator.montecarlo.kernel import Batch, replay_paths
 from simulator.montecarlo.smile_kernel import write_path, write_smiles
 from simulator.montecarlo.smile_plan import SmilePlan, can_write_smiles, own_copy
@@ -26,7 +27,10 @@ from simulator.plugins.jit.reads import fields_read
 from simulator.replay.replay import Replay
 from simulator.scenarios.scenario import Scenario
 
-_CHANGING = ("books", "orders", "accounts", "queues", "trades", "legs", "states")
+_CHANGING = ("books", "orders", "accounts", "queues")
+_POOLS = ("trades", "legs", "states")
+_MOST_TRADES = 20_000  # beyond the first path's; a path that needs more is played alone
+_MOST_OPEN = 256  # legs, likewise
 _LINE = 64  # bytes
 
 
@@ -36,10 +40,27 @@ def whole_tape(simulation: Simulation, ticks: Ticks, **conventions: Any) -> Tape
     return attrs.evolve(tape, chunk_ticks=len(ticks))
 
 
-def why_not_batched(pilot: Replay) -> str | None:
+def have_same_orders(one: Replay, other: Replay) -> bool:
+    """Whether two finished runs entered the same orders, none of which had to wait."""
+
+    def terms(replay: Replay) -> list[Any]:
+        return [each and attrs.evolve(each, size=Size(units=1)) for each in replay.orders.entered]
+
+    own, its = (each.engine.orders[: len(each.orders.entered)] for each in (one, other))
+    return bool(
+        terms(one) == terms(other)
+        and all((own[name] == its[name]).all() for name in ("symbol", "due", "sizing", "target"))
+        and np.allclose(own["amount"], its["amount"], rtol=1e-12, atol=0.0)
+        and not own["waits"].any()
+    )
+
+
+def why_not_batched(pilot: Replay, same_orders: bool) -> str | None:
     """What a finished run needed Python for, that depends on the path."""
-    if pilot.reads_market or pilot.series.is_read:
-        return "the strategy, an overlay, a proxy or a hedger reads the market from Python"
+    if pilot.series.is_read or (pilot.hedges and pilot.hedges.reads_market):
+        return "an overlay, a proxy or a hedger reads another price or a signal"
+    if (pilot.reads_market and not same_orders) or (pilot.funds and pilot.funds.is_read):
+        return "the strategy reads the market from Python"
     for each in (each for pair in pilot.bindings for each in pair):
         if each.refit_every is not None or each.plugin.hindsight:
             return f"{each.label} reads each path's history"
@@ -89,18 +110,19 @@ class Batcher:
         engine.setup.by_day = 0
         self._in_python = [x for pair in self._replay.bindings for x in pair if not x.compiled]
         self._enter_orders(pilot)
-        for name in ("marks", "slots", "views"):  # as large as the pilot needed
-            if len(grown := getattr(pilot.engine, name)) > len(getattr(engine, name)):
-                setattr(engine, name, _aligned(grown.nbytes).view(grown.dtype))
-        for name in ("trades", "legs", "states"):
-            table = getattr(pilot.engine, name)
-            setattr(engine, name, np.zeros(pilot.engine.status[name], table.dtype))
+        self._make_room(pilot)
+        if pilot.watches.timings:
+            self._replay.watches.take_over(pilot.watches, marked_once)
         engine.trade_totals = np.zeros_like(pilot.engine.trade_totals)
         state = self._gather_state()
         prepare(engine)
         self._batch = Batch(
             state=state,
             fresh=state.copy(),
+            pools=np.ravel(
+                [(address(each) - address(state), each.itemsize) for each in self._pools()]
+            )
+            // state.itemsize,
             spots=np.zeros((0, 0)),
             bounds=np.zeros(0, np.int64),
             discounts=discounts,
@@ -168,21 +190,54 @@ class Batcher:
 
     def _enter_orders(self, pilot: Replay) -> None:
         """All at once: an order waits until it is due."""
-        book = self._replay.orders
+        book, watches = self._replay.orders, self._replay.watches
         for order, record in zip(pilot.orders.entered, pilot.engine.orders, strict=False):
             if order is None:
                 at = "close" if record["fills_on"] == CLOSE else "tick"
                 book.close(record["symbol"], record["target"], record["due"], at)
+                watches.end(record["symbol"], record["target"], record["due"])
+            elif timing := pilot.watches.timings.get(len(book.entered)):
+                watches.add(book.hold(record["symbol"], order, record["due"]), timing)
             else:
                 number = book.open(record["symbol"], order, record["due"])
                 self._engine.orders[number]["amount"] = record["amount"]  # `open_each` scales it
         self._engine.orders = self._engine.orders[: len(book.entered)]
+        if pilot.watches.is_on:
+            watches.start()
+
+    def _make_room(self, pilot: Replay) -> None:
+        """As much as the pilot needed. A watched order may trade again at any close."""
+        engine, played, timings = self._engine, pilot.engine, pilot.watches.timings
+        closes, slots = int(self._simulation.grid.closes.sum()), len(played.marks)
+        extra = np.zeros(len(_POOLS), np.int64)
+        for number, order in enumerate(engine.orders if pilot.watches.is_on else ()):
+            specs = engine.specs[order["first_spec"] : order["end_spec"]]
+            limited = order["stop_loss"] or order["take_profit"]
+            if number in timings or (limited and order["repeat"]):
+                extra += closes * np.array([1, len(specs), specs["state_size"].sum()])
+                slots += len(specs) * (closes if number in timings and timings[number].every else 1)
+        extra = extra * _MOST_TRADES // max(extra[0], _MOST_TRADES)
+        for name, more in zip(_POOLS, extra, strict=True):
+            setattr(engine, name, np.zeros(played.status[name] + more, getattr(played, name).dtype))
+        slots = min(slots, len(played.marks) + _MOST_OPEN)
+        for name in ("marks", "slots", "views") if slots > len(engine.marks) else ():
+            kind = getattr(engine, name).dtype
+            setattr(engine, name, _aligned(slots * kind.itemsize).view(kind))
+
+    def _pools(self) -> list[Array]:
+        return [getattr(self._engine, name) for name in _POOLS]
 
     def _gather_state(self) -> Array:
         """Move all that a run changes into one piece of memory, which one copy then resets."""
         engine, bindings = self._engine, self._replay.bindings
         tables = [np.atleast_1d(getattr(engine, name)) for name in ("status", *_CHANGING)]
         tables += [binding.records for pair in bindings for binding in pair if binding.compiled]
+        watched = []
+        if self._replay.watches.timings:
+            kernel = self._replay.watches.kernel
+            watched = [(kernel, "plans"), (kernel.gauges, "table")]
+        last = [*watched, *((engine, name) for name in _POOLS)]
+        tables += [getattr(*each) for each in last]
         memory = _aligned(sum(map(_padded_size, tables)))
         moved = _moved_into(memory, tables)
         engine.status = next(moved)[0]
@@ -193,6 +248,8 @@ class Batcher:
             for role, binding in zip(("model", "rule"), pair, strict=True):
                 if binding.compiled:
                     accounts[role] += address(next(moved)) - address(binding.records)
+        for owner, name in last:
+            setattr(owner, name, next(moved))
         return memory.view(np.int64)
 
 

@@ -18,7 +18,13 @@ from marketdata.tape.loading import Tape
 from simulator.engine.state import Engine
 from simulator.errors import PluginError
 from simulator.montecarlo.array_hedgers import ArrayBatcher, on_arrays, why_one_by_one
-from simulator.montecarlo.batches import Batcher, may_notice_marks, whole_tape, why_not_batched
+from simulator.montecarlo.batches import (
+    Batcher,
+    have_same_orders,
+    may_notice_marks,
+    whole_tape,
+    why_not_batched,
+)
 from simulator.montecarlo.smile_plan import can_write_smiles
 from simulator.plugins.binding import SERIES, Series
 from simulator.replay.columns import LedgerColumns, account_of
@@ -58,7 +64,8 @@ class PathJob:
         # Paths on flat vols are far quicker if they share one mark, where that changes nothing.
         self.marked_once = self.simulation.flat
         days = self._play_pilot()
-        self.why_not_batched, self._first_deltas = why_not_batched(self.pilot), dict[int, Array]()
+        self.why_not_batched = why_not_batched(self.pilot, self._has_same_orders())
+        self._first_deltas: dict[int, Array] = {}
         self.batched = not self.why_not_batched
         if self.marked_once and (not self.batched or may_notice_marks(self.pilot)):
             sharing, self.marked_once = self.pilot, False
@@ -104,10 +111,11 @@ class PathJob:
 
     def notices(self) -> list[str]:
         """What the first path gave notice of."""
-        which = "On path 0: " if self.pilot.reads_market else ""
+        varies = self.pilot.reads_at_end or self.pilot.reads_market or self.pilot.watches.is_on
+        which = "On path 0: " if varies else ""
         found = [*self.pilot.stream.notices(), *(which + each for each in self.pilot.notices)]
         found += (f"On path 0: {each}" for each in hedger_notices(self.pilot))
-        if not (self.pilot.engine.status.trades or self.pilot.reads_market):
+        if not (self.pilot.engine.status.trades or varies):
             found.append("The strategy made no trade.")
         elif self.pilot.engine.books["legs"].any():
             found.append("Positions still open at the end of a path count at their mid.")
@@ -154,6 +162,12 @@ class PathJob:
         """Gives the totals of its day columns."""
         self.pilot = self.start(0)
         return self._totals_of(self.pilot, 0)[0]
+
+    def _has_same_orders(self) -> bool:
+        if not (self.simulation.flat and self.scenario.strategy.same_on_flat_vols):
+            return False
+        self._totals_of(second := self.start(1), 1)
+        return have_same_orders(self.pilot, second)
 
     def _tape(self, path: int) -> Tape:
         simulation = self.simulation

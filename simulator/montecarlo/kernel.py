@@ -13,6 +13,7 @@ class Batch(Bundle):
 
     state: Ints  # the memory of every table that a run changes
     fresh: Ints  # and what it holds at the start of a path
+    pools: Ints  # where the trades, legs and their states begin there, and the words of each
     spots: Matrix  # a row for each path and symbol, or none
     bounds: Ints  # the first step of each path and symbol, or none
     discounts: Floats  # at each instant of a path, or none
@@ -32,7 +33,7 @@ def replay_paths(
     """
     chunk, symbols = engine.chunk, len(engine.books)
     for path in range(first, end):
-        _copy(batch.state, batch.fresh)
+        _reset(engine, batch)
         if len(batch.bounds):
             _copy(chunk.bounds, batch.bounds[path * symbols :])
         for symbol in range(symbols):
@@ -52,6 +53,16 @@ def replay_paths(
         if len(batch.discounts):
             _discount(engine, batch, batch.present[path])
     return end
+
+
+@inline
+def _reset(engine: Engine, batch: Batch) -> None:
+    """Of each pool, only as much as the last path used."""
+    status, pools = engine.status, batch.pools
+    for pool, used in enumerate((status.trades, status.legs, status.states)):
+        start = pools[2 * pool]
+        _copy(batch.state[start : start + used * pools[2 * pool + 1]], batch.fresh[start:])
+    _copy(batch.state[: pools[0]], batch.fresh)
 
 
 @inline

@@ -158,4 +158,4 @@ def _reads_only_its_expiries(pilot: Replay) -> bool:
     engine = pilot.engine
     legs = engine.legs[: engine.status.legs]
     plain = (legs["capabilities"] & (VANILLA | DELTA_ONE) != 0).all()
-    return bool(plain and pilot.hedges is None and not pilot.planners)
+    return bool(plain and pilot.hedges is None and not (pilot.planners or pilot.watches.timings))

@@ -27,6 +27,7 @@ from marketdata.surface.sampling import Sample, sample
 from marketdata.tape.history import History
 from marketdata.ticks import Kind
 from simulator.contracts.risk import Source
+from simulator.contracts.timing import Condition, Tally, Timing
 from simulator.engine.positions import PER_SHARE
 from simulator.engine.resolving import quote_order
 from simulator.engine.state import NONE
@@ -136,6 +137,34 @@ class Context:
         numbers = self._replay.orders.open_each(symbols, order, amounts, self._replay.now)
         return self._watched(order, numbers)
 
+    def open_when(
+        self,
+        order: Order,
+        *,
+        signal: Condition | None = None,
+        exit_signal: Condition | None = None,
+        every: str | None = None,
+        times: int | None = None,
+        reenter: Literal["roll", "at-once"] = "roll",
+    ) -> int:
+        """Have the engine enter an order at each close at which it holds no trade of it, or once
+        `every` period, up to so many `times`. The other keys are those of a rolling structure.
+        """
+        if not isinstance(order, Order) or order.repeat or order.at != "close" or order.size.nav:
+            raise InputError("open_when takes an Order with no repeat, at or size in nav.")
+        timing = Timing(
+            signal=signal, exit_signal=exit_signal, every=every, times=times, reenter=reenter
+        )
+        number = self._replay.orders.hold(self._position(order.symbol), order, self._replay.now)
+        self._replay.watches.add(number, timing)
+        return number
+
+    def tally(self, order: int) -> Tally:
+        """How often an order from `open_when` was entered, and reached each limit."""
+        self._symbol_of(order)
+        self._replay.reads_market = True
+        return self._replay.watches.tally(order)
+
     def close(
         self, order: int | None = None, *, at: Literal["close", "tick"] = "close", reason: str = ""
     ) -> None:
@@ -149,8 +178,10 @@ class Context:
         if order is None:
             for symbol in range(len(self.symbols)):
                 replay.orders.close(symbol, NONE, replay.now, at, str(reason))
+                replay.watches.end(symbol, NONE, replay.now)
         else:
             replay.orders.close(self._symbol_of(order), order, replay.now, at, str(reason))
+            replay.watches.end(self._symbol_of(order), order, replay.now)
 
     def cancel(self, order: int) -> None:
         """Withdraw an order that is still waiting, and stop it repeating. What it opened stays."""
@@ -158,7 +189,7 @@ class Context:
         self._symbol_of(order)
         # The engine does not keep when it was withdrawn, which matters if it might have filled.
         may_fill = replay.engine.orders[order]["repeat"] or replay.orders.is_waiting(order)
-        replay.reads_market = replay.reads_market or bool(may_fill)
+        replay.reads_market = replay.reads_market or bool(may_fill) or order in replay.orders.held
         replay.engine.orders[order]["cancelled"] = 1
 
     def set_timer(self, when: str | datetime.date | datetime.datetime, name: str = "") -> None:
@@ -270,7 +301,7 @@ class Context:
         return quotes
 
     def pnl(self, order: int) -> float:
-        """What an order's open trade has made at mid, less its costs. Hedges are not counted."""
+        """What an order's open trade has made at mid and in dividends, less costs. No hedge."""
         engine, total = self._replay.engine, 0.0
         self._replay.reads_market = True
         index = engine.books[self._symbol_of(order)]["first_trade"]
@@ -280,7 +311,8 @@ class Context:
                 for leg in range(trade["first_leg"], trade["end_leg"]):
                     held, kept = position_of(self._replay, leg), engine.legs[leg]
                     paid = kept["paid"] / (kept["split"] if kept["capabilities"] & PER_SHARE else 1)
-                    total += held.quantity * (held.value + paid - held.price) - kept["costs"]
+                    gain = held.quantity * (held.value + paid - held.price)
+                    total += gain + kept["dividends"] - kept["costs"]
             index = trade["next"]
         return float(total)
 
@@ -317,8 +349,8 @@ class Context:
         return scales
 
     def _watched(self, order: Order, numbers: range) -> range:
-        for number in numbers if order.stop_loss or order.take_profit else ():
-            self._replay.limits.watch(number)
+        if order.stop_loss or order.take_profit:
+            self._replay.watches.start()
         return numbers
 
     def _today(self) -> int:

@@ -43,6 +43,10 @@ class MemberContext(Context):
         self._own(range(number, number + 1))
         return number
 
+    def open_when(self, order: Order, **timing: Any) -> int:
+        number = super().open_when(order, **timing)
+        return self._own(range(number, number + 1))[0]
+
     def open_each(self, order: Order, factors: ArrayLike) -> range:
         scales = np.zeros(len(self._replay.symbols))
         scales[self.books] = self._factors(factors)

@@ -13,6 +13,7 @@ from marketdata.conventions.symbols import Delivery, Symbol
 from marketdata.conventions.tenors import NO_TENOR, parse_tenor
 from marketdata.errors import InputError
 from marketdata.surface.records import CLOSE, SPOT
+from simulator.contracts.limits import is_option, options_among
 from simulator.engine.positions import Exit, Sizing
 from simulator.engine.state import NONE, Engine
 from simulator.instruments.catalogue import instrument_named, place_of
@@ -21,6 +22,7 @@ from simulator.replay.plugin_legs import PluginLegs
 from simulator.replay.workspace import grown
 
 _FILLS_ON = {"close": CLOSE, "tick": SPOT}
+_LIMITS = {"stop_loss": "stop_by_premium", "take_profit": "take_by_premium"}
 _KERNELS = ("resolve", "mark", "spread", "next_event", "delta_at")  # that the loop calls
 
 
@@ -57,6 +59,7 @@ class OrderBook:
         self.entered: list[Order | None] = []  # by number; None for a close
         self.owners: dict[int, str] = {}  # each order's strategy, where there are several
         self.reasons: dict[tuple[int, int], list[tuple[int, str]]] = {}  # by symbol and target
+        self.held: set[int] = set()  # the orders that follow a plan
         self.on_nav: dict[int, float] = {}  # the multiples of the orders that are sized on it
         self.nav_in: Callable[[Array], Array] = _no_capital  # the currency of each symbol
         self._specs: dict[tuple[Sequence[Leg], object, bool, int], tuple[int, int]] = {}
@@ -108,7 +111,22 @@ class OrderBook:
         record["close_before"] = parse_tenor(order.close_before) if order.close_before else NO_TENOR
         record["without_vols"] = not order.needs_vols
         record["multiplier"] = order.multiplier or 0.0
+        for key, by_premium in _LIMITS.items():
+            limit = getattr(order, key)
+            record[key] = (limit.premium or limit.money) if limit else 0.0
+            record[by_premium] = bool(limit and limit.premium)
+            if record[by_premium]:
+                options_among(order.legs)
         return len(self.entered)
+
+    def hold(self, symbol: int, order: Order, now: int) -> int:
+        """Enter an order without queueing it: the engine's watcher does that."""
+        index = self.draft(symbol, order)
+        record = self.engine.orders[index]
+        record["symbol"], record["due"], record["fills_on"] = symbol, now, CLOSE
+        self.entered.append(order)
+        self.held.add(index)
+        return index
 
     def close(self, symbol: int, target: int, now: int, at: str, reason: str = "") -> None:
         if reason:
@@ -117,11 +135,6 @@ class OrderBook:
         record["first_spec"] = record["end_spec"] = record["repeat"] = 0
         record["target"] = target
         self._enter(symbol, None, now, at)
-
-    def repeat(self, number: int, now: int) -> None:
-        """Queue again an order whose trade is about to be closed."""
-        self.engine.orders["due"][number] = now
-        self._queue(int(self.engine.orders["symbol"][number]), number)
 
     def legs_of(self, number: int) -> list[int]:
         """The places in `engine.legs` of an order's open legs."""
@@ -144,7 +157,7 @@ class OrderBook:
     def may_fill(self, number: int) -> bool:
         """Whether it waits, or will repeat."""
         record = self.engine.orders[number]
-        repeats = record["repeat"] and self.legs_of(number)
+        repeats = number in self.held or (record["repeat"] and self.legs_of(number))
         return not record["cancelled"] and bool(repeats or self.is_waiting(number))
 
     def is_live(self, number: int) -> bool:
@@ -197,7 +210,7 @@ class OrderBook:
                 name = f"an American {leg.type}" if american else f"a {leg.type}"
                 raise InputError(f"{name} has no price in Bachelier's model.")
             spec["listed"] = order.listed and bool(instrument_named(leg.type).listed)
-            spec["normal"] = normal
+            spec["normal"], spec["is_option"] = normal, is_option(leg.type)
             spec["instrument"] = place_of(leg.type)
             spec["capabilities"], spec["sign"] = instrument.capabilities, instrument.sign
             for name in _KERNELS:

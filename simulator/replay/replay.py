@@ -31,7 +31,6 @@ from simulator.replay.columns import LedgerColumns
 from simulator.replay.compiling import compile_side_by_side
 from simulator.replay.context import Context, position_of
 from simulator.replay.currency import Currencies
-from simulator.replay.exits import Limits
 from simulator.replay.funds import Funds
 from simulator.replay.futures import FuturesBooks, spare_books
 from simulator.replay.hedgers import bind_hedgers, plugin_failure, terms_notices
@@ -42,6 +41,7 @@ from simulator.replay.order_book import OrderBook
 from simulator.replay.plugin_legs import PluginLegs
 from simulator.replay.prices import Follower, check_name, stream_of
 from simulator.replay.turns import ANY_TICK, Turn
+from simulator.replay.watches import Watches
 from simulator.scenarios.portfolio import Portfolio, symbols_of
 from simulator.scenarios.scenario import Scenario
 
@@ -107,11 +107,11 @@ class Replay:
         self.notices |= dict.fromkeys(terms_notices(scenario))
         self.now = -NEVER
         self.reads_market = False  # whether Python's part in the run may depend on prices
-        self.firing_timers = False
+        self.reads_at_end = self.firing_timers = False
         self.started = False
         self._events = scenario.output.ledger == "event"
         proxy = weakref.proxy(self)  # no cycle: chunks are large
-        self.context, self.limits = Context(proxy), Limits(proxy)
+        self.context, self.watches = Context(proxy), Watches(proxy)
         self.planners: list[Callable[[Chunk], None]] = []  # may `call_at` instants of each chunk
         if isinstance(self.strategy, Portfolio):
             self.strategy = members = Members(proxy, self.strategy.strategies)
@@ -125,7 +125,7 @@ class Replay:
         if self.series.is_read or (self.hedges and self.hedges.reads_market):
             self.reads_market = True
         self._followers: dict[str, Follower] = {}
-        self._past = Past()
+        self.past = Past()
         self._queue, self._sequence = SortedList(), itertools.count()
         self._end = -NEVER  # the last close of the calendar that the chunk covers
         self._later_timers: list[tuple[int, str]] = []
@@ -141,10 +141,10 @@ class Replay:
 
     @functools.cached_property
     def panel(self) -> Panel:
-        return Panel(self._past, self.symbols)
+        return Panel(self.past, self.symbols)
 
     def history(self, symbol: int) -> History:
-        return History(self._past, symbol, self.symbols[symbol], self.now)
+        return History(self.past, symbol, self.symbols[symbol], self.now)
 
     def call_at(self, time: int, turn: Turn, call: Callable[[], None]) -> None:
         """`turn` is `EARLY`, `LATE` or `FINISHED`."""
@@ -176,11 +176,13 @@ class Replay:
     def play(self) -> Iterator[Chunk]:
         """Run chunk by chunk. At each yield the engine's output tables are complete."""
         for chunk in self.stream.chunks:
-            self._past.add(chunk)
+            self.past.add(chunk)
             self.play_chunk(chunk)
             yield self.futures.as_held(chunk)
         if self.started:
+            reads_market = self.reads_market  # what it reads now decides no order
             self._call("on_end")
+            self.reads_at_end, self.reads_market = self.reads_market, reads_market
         if self.hedges:
             known = set(self.stream.notices())
             self.notices |= {each: None for each in self.hedges.notices() if each not in known}
@@ -188,7 +190,7 @@ class Replay:
     def play_chunk(self, chunk: Chunk) -> None:
         workspace.load_chunk(self.engine, chunk, self.columns, self._events)
         self.futures.begin()
-        feeds = (self.series, self.hedges) if self.hedges else (self.series,)
+        feeds = [each for each in (self.series, self.hedges, self.watches) if each]
         for feed in feeds:
             feed.load(chunk)
         self._play(chunk)

@@ -303,3 +303,21 @@ def test_a_hedger_in_plain_python_starts_each_path_of_a_batch_afresh():
     result = monte_carlo(scenario, paths=30, workers=1)
     alone = [result.replay(path).daily["pnl"].sum() for path in range(30)]
     np.testing.assert_allclose(result.pnl.iloc[:, 0], alone, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("keys", "batched"),
+    [
+        ({}, True),
+        ({"instrument": "strangle", "weighting": "gamma", "size": {"notional": 100}}, True),
+        ({"instrument": "variance-swap"}, True),
+        ({"size": {"units": 1}}, False),  # the members' vega then follows the index's level
+        ({"margin": -0.3, "window": 5}, False),
+    ],
+)
+def test_dispersion_is_batched_where_its_orders_do_not_depend_on_the_path(keys, batched):
+    model = {"name": "basket", "days": 12, "members": ["A", "B"], "vol": [0.2, 0.4]}
+    scenario = Scenario(Market(model=model), {"name": "dispersion", "tenor": "1W"} | keys, ["sepp"])
+    assert PathJob(scenario, 4).batched == batched
+    result = monte_carlo(scenario, paths=4, workers=1)
+    assert result.pnl.iloc[3, 0] == pytest.approx(result.replay(3).daily["pnl"].sum(), rel=1e-9)
