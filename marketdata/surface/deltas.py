@@ -10,6 +10,7 @@ from marketdata.surface.interpolation import Carry, carry_to, forward_at, strike
 from marketdata.surface.records import BACHELIER, Chunk
 
 _ONE_YEAR = 1.02  # with room for a leap day and a long weekend
+_SECANTS = 20  # steps after which a search only bisects, which cannot stall
 
 
 @routine
@@ -29,9 +30,21 @@ def normal_quantile(p: float) -> float:
 @routine
 def delta_to_x(sign: float, delta: float, deviation: float, quoting: int, carry: Carry) -> float:
     """ln(K/F) of the call (`sign` 1) or put whose delta has this size. NaN where none has."""
+    delta, quantile = _forward_delta(delta, quoting, carry)
+    return _x_of(sign, delta, quantile, deviation, quoting)
+
+
+@routine
+def _forward_delta(delta: float, quoting: int, carry: Carry) -> tuple[float, float]:
+    """And its normal quantile."""
     if quoting & (SPOT_DELTA if carry.years < _ONE_YEAR else LONG_SPOT_DELTA):
         delta *= math.exp(carry.yield_ * carry.years)
-    d = normal_quantile(min(delta, 1.0 - 1e-9)) - sign * deviation  # sign * d2
+    return delta, normal_quantile(min(delta, 1.0 - 1e-9))
+
+
+@routine
+def _x_of(sign: float, delta: float, quantile: float, deviation: float, quoting: int) -> float:
+    d = quantile - sign * deviation  # sign * d2
     if quoting & PREMIUM_ADJUSTED:
         d = _adjust_for_premium(d, sign * deviation, delta)
     elif delta >= 1.0:
@@ -89,12 +102,17 @@ def resolve_strike(
     carry, is_normal = carry_to(chunk, snapshot, expiry), snapshot.traits & BACHELIER
 
     # The vol depends on the strike, so walk out from the forward to the nearest x that its own vol
-    # implies, then bisect. A parabola's far wings can hold other roots.
+    # implies, then close in on it. A parabola's far wings can hold other roots.
     near = far = 0.0
     stride = 0.5 * strike_vol(chunk, step, forward, expiry, clock).vol * root_time
     direction, bracketed = 0.0, False
-    for _ in range(120):
+    delta, quantile = _forward_delta(number or 0.5, snapshot.quoting, carry)
+    x = gap = secant = math.nan
+    for tries in range(120):
+        before, gap_before = x, gap
         x = 0.5 * (near + far) if bracketed else far
+        if bracketed and tries < _SECANTS and (secant - near) * (secant - far) < 0.0:
+            x = secant
         strike = forward + x if is_normal else forward * math.exp(x)
         vol = strike_vol(chunk, step, strike, expiry, clock).vol
         if is_normal:
@@ -102,7 +120,8 @@ def resolve_strike(
         elif kind == StrikeKind.DELTA_NEUTRAL:
             gap = neutral_x(vol * root_time, snapshot.quoting) - x
         else:
-            gap = delta_to_x(sign, number, vol * root_time, snapshot.quoting, carry) - x
+            gap = _x_of(sign, delta, quantile, vol * root_time, snapshot.quoting) - x
+        secant = x - gap * (x - before) / (gap - gap_before)
         direction = direction or math.copysign(1.0, gap)
         if abs(gap) < 1e-14 or (bracketed and abs(far - near) < 1e-15 * max(abs(x), 1.0)):
             return strike
