@@ -126,9 +126,9 @@ def _daily_products(
     return rows[..., :3].swapaxes(2, 3) @ rows
 
 
-def _per_share(options: Floats) -> Options:
+def _per_share(options: Any) -> Options:
     spot, strike, time, forward = (options[name] for name in ("spot", "strike", "time", "forward"))
     growth = forward / spot
     each = black_76(_SIGNS, growth, strike / spot, time, options["vol"], options["discount"])
-    greeks = each.value, each.delta * growth, each.vega, each.vanna * growth
+    greeks: Any = each.value, each.delta * growth, each.vega, each.vanna * growth
     return Options(_SIGNS, np.log(strike / forward), time, *greeks)

@@ -111,9 +111,9 @@ class OrderBook:
         record["close_before"] = parse_tenor(order.close_before) if order.close_before else NO_TENOR
         record["without_vols"] = not order.needs_vols
         record["multiplier"] = order.multiplier or 0.0
-        for key, by_premium in _LIMITS.items():
-            limit = getattr(order, key)
-            record[key] = (limit.premium or limit.money) if limit else 0.0
+        for name, by_premium in _LIMITS.items():
+            limit = getattr(order, name)
+            record[name] = (limit.premium or limit.money) if limit else 0.0
             record[by_premium] = bool(limit and limit.premium)
             if record[by_premium]:
                 options_among(order.legs)

@@ -68,6 +68,7 @@ ROLLING = {
         {"stop_loss": {"money": money(0.3)}, "reenter": ["roll", "at-once"]},
         {"take_profit": {"money": money(0.2)}},
         {"signal": {"name": "vol-premium", "above": -0.02, "window": 5}},
+        {"exit_signal": {"name": ["iv-rank", "iv-percentile"], "below": 0.25, "window": 6}},
         {"signal": {"name": "skew-premium", "below": 3.0, "window": 5}},
     ),
 }

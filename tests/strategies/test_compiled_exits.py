@@ -29,6 +29,7 @@ CASES = {
     "staggered": LIMITS | {"slices": 3, "every": "2B", "close_before": "1B"},
     "once": {"roll": "never", "signal": Signal(name="vol-premium", above=0, window=4)},
     "swap": {"legs": [Leg("variance-swap")], "stop_loss": Limit(money=1), "size": {"units": 1}},
+    "barrier": LIMITS | {"legs": [{"type": "barrier-put", "barrier": "96%", "quantity": -3}]},
     "forecast": {"signal": Signal(name="vol-premium", below=0.01, forecast=0.2), "every": "3B"},
     "skew": {"signal": Signal(name="skew-premium", above=0.05, window=5), "tenor": "3B"},
     "ranks": {
