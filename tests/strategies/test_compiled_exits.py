@@ -53,7 +53,9 @@ def tape():
     return Market(ticks, start="2024-01-10", yield_=0.08).load()
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(x, marks=[pytest.mark.slow] * (x == "barrier")) for x in CASES]
+)
 def test_on_history_in_any_size_of_chunk(tape, case):
     costs, small = Costs(option_vol_points=0.3, hedge_bps=2), attrs.evolve(tape, chunk_ticks=40)
     compiled, python = both(case)
