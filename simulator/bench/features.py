@@ -36,7 +36,7 @@ class ArrayDelta(ArrayHedger):
         return total
 
 
-def _on_paths(model: Any, strategy: Any, hedger: Any, paths: int) -> Callable[[], float]:
+def on_paths(model: Any, strategy: Any, hedger: Any, paths: int) -> Callable[[], float]:
     output = Output(ledger="totals", lenses=())
     scenario = Scenario(Market(model=model), strategy, [hedger], output=output)
     return lambda: float(monte_carlo(scenario, paths=paths, workers=1).pnl.to_numpy().std())
@@ -44,7 +44,7 @@ def _on_paths(model: Any, strategy: Any, hedger: Any, paths: int) -> Callable[[]
 
 def straddle_paths(setting: "Setting", compile: bool = True, **keys: Any) -> Callable[[], float]:
     hedger = {"name": setting.hedger, "compile": compile}
-    return _on_paths(_MODEL, {"name": "short-straddle", **keys}, hedger, setting.size)
+    return on_paths(_MODEL, {"name": "short-straddle", **keys}, hedger, setting.size)
 
 
 def dispersion_paths(setting: "Setting") -> Callable[[], float]:
@@ -52,13 +52,13 @@ def dispersion_paths(setting: "Setting") -> Callable[[], float]:
     members = [f"S{each}" for each in range(_MEMBERS)]
     model = _MODEL | {"name": "basket", "members": members}
     paths = max(setting.size // (_MEMBERS + 1), 2)
-    return _on_paths(model, "dispersion", {"name": setting.hedger, "compile": True}, paths)
+    return on_paths(model, "dispersion", {"name": setting.hedger, "compile": True}, paths)
 
 
 def array_paths(setting: "Setting") -> Callable[[], float]:
     legs, tenor = [{"type": "call", "quantity": -1}], f"{markets.STEPS}B"
     strategy = {"name": "structure", "tenor": tenor, "roll": "never", "legs": legs}
-    return _on_paths(_MODEL, strategy, ArrayDelta(), setting.size)
+    return on_paths(_MODEL, strategy, ArrayDelta(), setting.size)
 
 
 def on_history(setting: "Setting", hedger: str = "", **keys: Any) -> Callable[[], float]:

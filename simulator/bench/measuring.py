@@ -141,7 +141,7 @@ def regressions(table: pd.DataFrame, slower: float) -> list[str]:
     ):
         if checksum == "DIFFERS":
             found.append(f"{workload}, {contender}: the P&L has changed.")
-        elif time > slower and contender not in _OTHERS:
+        elif time > slower and contender.partition(",")[0] not in _OTHERS:
             found.append(f"{workload}, {contender}: it takes {time:.3g} times as long as before.")
     return found
 

@@ -55,16 +55,31 @@ def nautilus(ticks: int) -> Callable[[], Timed]:
     return ready
 
 
-def pfhedge(paths: int) -> Callable[[], Timed]:
+def pfhedge(paths: int, model: str = "gbm") -> Callable[[], Timed]:
     """The Monte Carlo workload in float64 on one thread, with pfhedge's own random numbers."""
     import torch
-    from pfhedge.instruments import BrownianStock, EuropeanOption
+    from pfhedge import instruments
     from pfhedge.nn import BlackScholes, Hedger
 
     torch.set_num_threads(1)
-    option = EuropeanOption(BrownianStock(0.2, dt=1 / 252, dtype=torch.float64), maturity=63 / 252)
-    model = BlackScholes(option)
-    hedger = Hedger(model, model.inputs())
+
+    def local(_: Any, spot: Any) -> Any:
+        return 0.2 * (1 - 2 * spot.log()).square().clamp(0.2, 5.0)
+
+    stock, keys = {
+        "gbm": (instruments.BrownianStock, {"sigma": 0.2}),
+        "heston": (instruments.HestonStock, {"kappa": 2.0, "sigma": 0.4}),
+        "merton": (
+            instruments.MertonJumpStock,
+            {"sigma": 0.15, "jump_per_year": 1.0, "jump_mean": -0.1, "jump_std": 0.05},
+        ),
+        "rough-bergomi": (instruments.RoughBergomiStock, {}),
+        "local-vol": (instruments.LocalVolatilityStock, {"sigma_fn": local}),
+    }[model]
+    underlier = stock(**keys, dt=1 / 252, dtype=torch.float64)
+    option = instruments.EuropeanOption(underlier, maturity=63 / 252)
+    delta = BlackScholes(option)
+    hedger = Hedger(delta, delta.inputs())
 
     def simulate() -> float:
         torch.manual_seed(7)
@@ -75,7 +90,9 @@ def pfhedge(paths: int) -> Callable[[], Timed]:
 
 
 def main(name: str, size: str) -> None:
-    ready, times, checksum = {"nautilus": nautilus, "pfhedge": pfhedge}[name](int(size)), [], None
+    peers: dict[str, Any] = {"nautilus": nautilus, "pfhedge": pfhedge}
+    peer, *model = name.split(":")
+    ready, times, checksum = peers[peer](int(size), *model), [], None
     for _ in range(4):
         work = ready()
         start = time.perf_counter()

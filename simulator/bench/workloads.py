@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from marketdata.compiled.structs import Array
 from marketdata.market import Market
-from simulator.bench import american, baselines, features, markets
+from simulator.bench import american, baselines, features, markets, models
 from simulator.demo import HEDGERS
 from simulator.lenses.catalogue import DEFAULT_LENSES
 from simulator.runner import run
@@ -333,6 +333,20 @@ WORKLOADS = {
         "The same on 25 times the paths, where setting up no longer counts.",
         500_000,
         [Contender("one", _monte_carlo), Contender("two", _TWO_THREADS, "one", 1 / 1.7)],
+        events=markets.STEPS,
+    ),
+    "models": Workload(
+        "A 3M straddle hedged daily on paths of 63 steps, with no lens, on gbm and then on each "
+        "model with a smile. pfhedge hedges a call on its own paths, and marks no smile.",
+        20_000,
+        [
+            Contender("plain", models.straddle_on, rounds=20),
+            *(_change(each, models.straddle_on, 6.0, model=each) for each in models.MODELS),
+            *(
+                Contender(f"pfhedge, {x}", f"pfhedge:{x}", x, None, False)
+                for x in models.IN_PFHEDGE
+            ),
+        ],
         events=markets.STEPS,
     ),
     "strategies": Workload(
