@@ -1,0 +1,1 @@
+"""Formulas for products on several assets."""
