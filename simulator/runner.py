@@ -145,6 +145,7 @@ def _results(
             *currencies.assumptions(),
             *replay.orders.plugins.assumptions(),
             *american_assumptions(replay),
+            *(replay.groups.assumptions() if replay.groups else ()),
             *(funds.assumptions() if funds else ()),
         ],
         tables=tables,

@@ -115,6 +115,10 @@ class Rolling(Strategy):
     def structure(self) -> Sequence[Leg]:
         raise NotImplementedError
 
+    def symbols(self, available: Sequence[str]) -> Sequence[str]:
+        group = self.order("").legs[0].group
+        return [group] if group else super().symbols(available)
+
     def order(self, symbol: str) -> Order:
         rolls = self.roll != "never"
         repeat = rolls and self.every is None and not self._watches

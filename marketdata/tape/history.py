@@ -56,6 +56,11 @@ class History:
         return recent
 
     @property
+    def times(self) -> pd.Series:
+        """The instant of each close, in nanoseconds since 1970."""
+        return pd.Series(self._column(lambda chunk, steps: chunk.timestamp[steps]), self._dates())
+
+    @property
     def clock(self) -> pd.Series:
         """The run's clock at each close, in years, as `Risk.time` has it."""
         return pd.Series(self._column(lambda chunk, steps: chunk.clock[steps]), self._dates())

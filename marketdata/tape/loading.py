@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from marketdata.conventions.calendars import DAY, Days, as_date, date_number, day_of
+from marketdata.conventions.groups import Group, is_group_name
 from marketdata.conventions.symbols import Symbol
 from marketdata.errors import InputError
 from marketdata.market import Market
@@ -19,6 +20,7 @@ from marketdata.tape.alignment import place
 from marketdata.tape.assembly import Assembler
 from marketdata.tape.conventions import conventions_of
 from marketdata.tape.futures import futures_apart
+from marketdata.tape.groups import GroupSteps, with_groups
 from marketdata.tape.history import History, Past
 from marketdata.tape.symbols import SymbolTable, for_coins, refuse_lognormal_vols, signals_of
 from marketdata.tape.tick_source import RowGroup, TickSource, row_groups
@@ -71,7 +73,24 @@ class Tape:
 
     def symbol(self, name: str) -> Symbol:
         """What a symbol is taken to be."""
+        if groups := self.groups([name]):
+            return Symbol(type="index", currency=groups[0].currency)
         return self._table[name]
+
+    def groups(self, symbols: Sequence[str]) -> list[Group]:
+        """Those of `symbols` that are groups."""
+        return [
+            Group.named(name, self.symbols, self._table.__getitem__, self.market.currency)
+            for name in symbols
+            if is_group_name(str(name)) and name not in (*self.symbols, *self.signals)
+        ]
+
+    def with_members(self, symbols: Sequence[str]) -> tuple[str, ...]:
+        """As a stream has them: the groups, the other symbols, and what else the groups need."""
+        if not (groups := self.groups(symbols)):
+            return tuple(symbols)
+        members = (name for each in groups for name in each.symbols)
+        return tuple(dict.fromkeys([*(each.name for each in groups), *symbols, *members]))
 
     def stream(self, symbols: Sequence[str], as_futures: Sequence[str] = ()) -> ChunkStream:
         """The steps of `symbols`, built chunk by chunk as they are read unless prepared.
@@ -79,9 +98,13 @@ class Tape:
         A signal may be among them, and has its value as spot. After them comes one more symbol for
         each of `as_futures`, which has that symbol's `future` ticks alone.
         """
-        symbols, aliases = tuple(symbols), {name: f"{name} futures" for name in as_futures}
+        symbols, aliases = self.with_members(symbols), {x: f"{x} futures" for x in as_futures}
         if symbols in self._kept and not aliases:
             return self._kept[symbols]
+        if groups := self.groups(symbols):
+            plain = self.stream(symbols[len(groups) :], as_futures)
+            steps = [GroupSteps(each, symbols[len(groups) :]) for each in groups]
+            return attrs.evolve(plain, chunks=(with_groups(steps, each) for each in plain.chunks))
         for symbol in {*symbols, *aliases} - {*self.symbols, *self.signals}:
             raise InputError.unknown("symbol", symbol, (*self.symbols, *self.signals))
         kinds = {name: self._table[name] for name in symbols}
@@ -100,7 +123,7 @@ class Tape:
     def prepare(self, symbols: Sequence[str] | None = None) -> "Tape":
         """Fit every surface of `symbols` (default all) now and keep them, for repeated runs."""
         # All chunks stay in memory, so small ones would save none, and each costs some Python.
-        if (chosen := tuple(symbols or self.symbols)) not in self._kept:
+        if (chosen := self.with_members(symbols or self.symbols)) not in self._kept:
             stream = attrs.evolve(self, chunk_ticks=4 * self.chunk_ticks).stream(chosen)
             self._kept[chosen] = attrs.evolve(stream, chunks=list(stream.chunks))
         return self

@@ -25,7 +25,7 @@ COIN_CLOSE = "08:00"  # UTC: when Deribit's options expire
 class SymbolTable:
     declared: Mapping[str, Symbol]
     with_futures: frozenset[str] = frozenset()
-    simulated: Symbol | None = None  # serves every symbol of a simulated market
+    simulated: Symbol | None = None  # serves every other symbol of a simulated market
 
     @classmethod
     def of(cls, market: Market, names: Sequence[str], parts: Sequence[Ticks]) -> "SymbolTable":
@@ -38,7 +38,7 @@ class SymbolTable:
         return cls(declared, frozenset(symbols_with(Kind.FUTURE, parts)))
 
     def __getitem__(self, name: str) -> Symbol:
-        if self.simulated is not None:
+        if self.simulated is not None and name not in self.declared:
             return self.simulated
         return resolve_symbol(name, self.declared.get(name), name in self.with_futures)
 

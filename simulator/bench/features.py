@@ -14,6 +14,7 @@ from simulator.contracts.arrays import ArrayHedger, ArrayRisk
 from simulator.montecarlo.distribution import monte_carlo
 from simulator.runner import run
 from simulator.scenarios.scenario import Output, Scenario
+from simulator.scenarios.scenario_file import load_scenario
 
 if TYPE_CHECKING:
     from simulator.bench.workloads import Setting
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 STOP = {"stop_loss": {"premium": 0.5}, "take_profit": {"premium": 0.5}}
 SIGNAL = {"signal": {"name": "vol-premium", "above": 0.0, "window": 10}}
 _MEMBERS = 9
+_NAMES = ("A", "B", "C", "D", "E")
 _MODEL = {"name": "gbm", "vol": markets.VOL, "days": markets.STEPS, "seed": markets.SEED}
 
 
@@ -65,3 +67,22 @@ def on_history(setting: "Setting", hedger: str = "", **keys: Any) -> Callable[[]
     tape = Market(markets.daily_ticks(markets.daily(setting.size))).load().prepare()
     scenario = Scenario(tape, {"name": "short-straddle", **keys}, [hedger or setting.hedger])
     return lambda: float(run(scenario).daily["pnl"].sum())
+
+
+def _on_five_names(setting: "Setting", strategy: Any) -> Callable[[], float]:
+    model = {"name": "basket", "members": _NAMES, "days": 252 * setting.size, "seed": markets.SEED}
+    hedgers = [{"name": setting.hedger}]
+    scenario = load_scenario({"market": {"model": model}, "strategy": strategy, "hedgers": hedgers})
+    tape = scenario.market.load().prepare(_NAMES)  # type: ignore[union-attr]
+    scenario = attrs.evolve(scenario, market=tape)
+    return lambda: float(run(scenario).daily["pnl"].sum())
+
+
+def five_straddles(setting: "Setting") -> Callable[[], float]:
+    straddles = [{"name": "short-straddle", "symbol": each, "tenor": "1Y"} for each in _NAMES]
+    return _on_five_names(setting, straddles)
+
+
+def worst_of(setting: "Setting", correlation: float | str) -> Callable[[], float]:
+    legs = [{"type": "worst-of-put", "symbols": _NAMES, "correlation": correlation}]
+    return _on_five_names(setting, {"name": "structure", "tenor": "1Y", "legs": legs})

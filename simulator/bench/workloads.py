@@ -382,6 +382,17 @@ WORKLOADS = {
         ],
         events=252,
     ),
+    "worst-of": Workload(
+        "20 years of a rolling 1Y put on the worst of five names, with one hedger and all lenses, "
+        "beside a rolling straddle on each of them.",
+        20,
+        [
+            Contender("plain", features.five_straddles, rounds=20),
+            _change("worst-of", features.worst_of, 20.0, correlation=0.4),
+            _change("realised correlation", features.worst_of, 20.0, correlation="realised"),
+        ],
+        events=252,
+    ),
     "startup": Workload(
         "The whole process of `hedgesim run` on 20 daily years, beside importing numba and pandas.",
         20,

@@ -60,6 +60,11 @@ def account(address: int, engine: Engine, own: Own, first: int, end: int) -> boo
 
 
 @signature
+def share(address: int, engine: Engine, own: Own) -> None:
+    """Pass risk between a group's book and its members', once the block's legs are marked."""
+
+
+@signature
 def add_legs(address: int, engine: Engine, own: Own, row: int) -> int:
     """Put an overlay's holdings after the book's legs in `engine.views`. Returns the new count."""
 

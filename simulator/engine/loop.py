@@ -42,7 +42,8 @@ def advance_symbol(engine: Engine, symbol: int, until: int, finish: bool) -> Out
                 return outcome
         stop = min(_next_stop(engine, symbol, last), last)
         while True:
-            if not _run_block(engine, symbol, min(stop - book.step, engine.setup.max_rows)):
+            most = 1 if book.is_group else engine.setup.max_rows
+            if not _run_block(engine, symbol, min(stop - book.step, most)):
                 return Outcome.PLUGIN_FAILED
             if book.step == stop or not has_room_for_events(engine, book.legs):
                 break
@@ -65,10 +66,12 @@ def _run_block(engine: Engine, symbol: int, count: int) -> bool:
         if count == engine.setup.max_rows:
             prefetch_steps(engine.chunk, book.step + count, count)
         alone = mark_book(engine, book)
+        if book.share:
+            hooks.share(book.share, engine, book.sharing)
         if held.contract and engine.block.legs:
             book.unpriced += count_unpriced(engine, held.contract)
         post_book(engine, book, engine.trade_flows if alone else engine.book_flows, first, end)
-        for hedger in range(len(engine.hedgers)):
+        for hedger in range(0 if book.is_group else len(engine.hedgers)):
             config, engine.status.hedger = engine.hedgers[hedger], hedger
             if config.account:
                 if not hooks.account(config.account, engine, config.own, first, end):

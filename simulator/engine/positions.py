@@ -14,6 +14,7 @@ DELTA_ONE = 32  # it needs no vol, and trades as shares do: netted, and at the h
 NORMAL = 64  # an option in Bachelier's model, whose vol is in units of the price
 PAYS_CASH = 128  # it fills `paid` in its marks
 AMERICAN = 4096  # a vanilla with early exercise, which fills its marks' last columns itself
+ON_GROUP = 1024  # it is on several assets, and its Greeks go to their books
 
 
 class Sizing(IntEnum):

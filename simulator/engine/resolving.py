@@ -19,7 +19,14 @@ from simulator.engine import hooks
 from simulator.engine.blocks import load_block
 from simulator.engine.contracts import choose_contract
 from simulator.engine.leg_events import has_room_for_events
-from simulator.engine.positions import VEGA_NOTIONAL, OrderRecord, PositionRecord, Sizing, Trade
+from simulator.engine.positions import (
+    ON_GROUP,
+    VEGA_NOTIONAL,
+    OrderRecord,
+    PositionRecord,
+    Sizing,
+    Trade,
+)
 from simulator.engine.state import NEVER, NONE, Engine, Outcome, is_due
 
 MAX_LEVERAGE = 1e12  # a leg's notional over the size asked for: beyond it, it was sized by noise
@@ -70,7 +77,8 @@ def resolve_trade(engine: Engine, symbol: int, number: int) -> Outcome:
             return Outcome.NO_FUTURE
         hooks.resolve(spec.resolve, engine, leg, spec)
         if math.isnan(leg.strike):
-            return Outcome.NOT_LISTED if spec.listed else Outcome.NO_STRIKE
+            waits = spec.listed or spec.capabilities & ON_GROUP  # for a quote, or a correlation
+            return Outcome.NOT_LISTED if waits else Outcome.NO_STRIKE
         if on_futures and spec.listed and not choose_contract(engine, leg):
             return Outcome.NO_FUTURE
         leg.opening_spot, leg.first_shares = engine.rows.spot[0], book.shares_now

@@ -19,6 +19,7 @@ from numba.extending import (
 )
 
 from marketdata.compiled.jit import inline, kernel
+from marketdata.compiled.pointers import bundle_reader
 from simulator.contracts.risk import Risk, Source, has_own_delta, own_delta
 from simulator.engine import hooks
 from simulator.engine.series import read_series, record_series, series_key
@@ -115,12 +116,7 @@ def column_of(_: Any, __: Any, ___: Any) -> Any:
     return types.float64(RISK, types.int64), generate
 
 
-@intrinsic
-def _engine_at(_: Any, __: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], context.get_value_type(Engine.numba_type))
-
-    return Engine.numba_type(types.int64), generate
+_engine_at = bundle_reader(Engine)
 
 
 @inline

@@ -235,6 +235,9 @@ class Book(Record):
     next_contract: int  # the spare book of the symbol's next future, or 0
     unplaced: int  # it has new legs on futures
     unpriced: int  # closes at which a future that it held had no price
+    is_group: int  # of several symbols: it goes a step at a time, and its members hold its hedges
+    share: int  # the kernel by which a group gives its risk, or a member takes it; or 0
+    sharing: int  # and the address of what that works on
 
 
 class HedgerConfig(Record):

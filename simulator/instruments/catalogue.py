@@ -9,6 +9,7 @@ from simulator.instruments.listed import as_listed
 from simulator.instruments.normal_options import as_normal
 from simulator.instruments.options import CALL, PUT
 from simulator.instruments.plugin.kernels import PLUGIN
+from simulator.instruments.several.products import ON_GROUPS
 from simulator.instruments.underlying import UNDERLYING
 
 
@@ -29,6 +30,7 @@ INSTRUMENTS: dict[str, Instrument] = {
     "gamma-swap": swaps.GAMMA_SWAP,
     "corridor-swap": swaps.CORRIDOR_SWAP,
     "vol-swap": swaps.VOL_SWAP,
+    **ON_GROUPS,
 }
 _plugins: list[str] = []  # the names of those that have been ordered
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import attrs
 
+from marketdata.conventions.groups import group_name
 from marketdata.conventions.strikes import StrikeKind, parse_option_strike
 from marketdata.conventions.symbols import Delivery, Exercise, Symbol
 from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
@@ -16,6 +17,7 @@ from marketdata.validation import validate_choices
 from simulator.contracts.instrument import Instrument
 from simulator.contracts.limits import Limit
 from simulator.instruments.catalogue import INSTRUMENTS, instrument_named
+from simulator.instruments.several.terms import KEYS as GROUP_KEYS
 
 MAX_LEGS = 1000  # in one order
 
@@ -72,6 +74,17 @@ def _taking_terms(cls: Any) -> Any:
     return cls
 
 
+def _nested(value: Any) -> Any:
+    """Lists and arrays as tuples, so that a leg can be hashed."""
+    value = value.to_numpy() if hasattr(value, "to_numpy") else value
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(_nested, value)) if isinstance(value, list | tuple) else value
+
+
+def _names(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else _nested(value)
+
+
 @_taking_terms
 @attrs.frozen
 class Leg:
@@ -85,6 +98,10 @@ class Leg:
     `cap` times that. A corridor runs from `low` to `high`, in percent of spot at the trade. Forward
     variance accrues from the tenor `start`. `vol_of_vol` sets a vol swap's convexity.
     The underlying pays `fee` a year on its value, long or short.
+
+    A product on several assets names them in `symbols`, and pays in `currency`. Its `correlation`
+    is a number, a matrix, the name of a signal or of an index, or "realised", the default. One that
+    is measured looks over `correlation_days`, and has `correlation_premium` added.
 
     Any other `type` is an `Instrument`: an installed name, "file.py:Class" or the class. Its own
     keys are written beside these, and are kept in `terms`.
@@ -106,6 +123,14 @@ class Leg:
     fee: float | None = attrs.field(default=None, kw_only=True)
     terms: dict[str, Any] | None = attrs.field(default=None, kw_only=True, hash=False)
     instrument: Instrument | None = attrs.field(default=None, init=False, eq=False, repr=False)
+    symbols: tuple[str, ...] | None = attrs.field(default=None, kw_only=True, converter=_names)
+    weights: tuple[float, ...] | None = attrs.field(default=None, kw_only=True, converter=_nested)
+    currency: str | None = attrs.field(default=None, kw_only=True)
+    correlation: float | str | tuple[tuple[float, ...], ...] | None = attrs.field(
+        default=None, kw_only=True, converter=_nested
+    )
+    correlation_days: int | None = attrs.field(default=None, kw_only=True)
+    correlation_premium: float | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         validate_choices(self)
@@ -123,6 +148,11 @@ class Leg:
         if (self.exercise == "american" or self.delivery) and self.type not in ("call", "put"):
             raise InputError(f"only a call or a put can be American, not a {self.type}.")
         self._check_own_terms()
+
+    @property
+    def group(self) -> str | None:
+        """The name under which its `symbols` trade as one, such as "A+B"."""
+        return group_name(self.symbols, self.currency) if self.symbols else None
 
     @property
     def corridor(self) -> tuple[float, float]:
@@ -156,6 +186,10 @@ class Leg:
         if self.instrument is not None:
             return
         own = INSTRUMENTS[self.type]
+        for key in (*GROUP_KEYS, "weights"):
+            if key not in own.keys and getattr(self, key) is not None:
+                which = "a basket" if key == "weights" else "a product on several assets"
+                raise InputError(f"{key} can be given only for {which}, not for a {self.type}.")
         for name, other in INSTRUMENTS.items():
             if any(key not in own.keys and getattr(self, key) is not None for key in other.keys):
                 raise InputError(f"{' and '.join(other.keys)} can be given only for a {name}.")
@@ -184,6 +218,7 @@ class Order:
     `close_before` closes the trade a period before its first expiry. `listed` trades only the
     strikes and expiries of a chain, at its bid and ask. `multiplier` rounds to whole contracts.
     `stop_loss` and `take_profit` close the trade at the first close at which it has reached them.
+    Legs on several assets are traded on their `group`, whatever `symbol` is.
     """
 
     symbol: str
@@ -207,6 +242,12 @@ class Order:
             raise InputError(f"an order needs from 1 to {MAX_LEGS:,} legs.")
         if not all(isinstance(leg, Leg) for leg in self.legs):
             raise InputError('an order\'s legs are a list such as [Leg("call"), Leg("put")].')
+        if len({leg.group for leg in self.legs}) > 1:
+            raise InputError(
+                "the legs of one order must all have the same `symbols`, in the same order, and "
+                "the same `currency`. Put the others in a [[strategy]] of their own."
+            )
+        object.__setattr__(self, "symbol", self.legs[0].group or self.symbol)
         if not isinstance(self.size, Size):
             raise InputError(f"an order's size is a Size, such as Size(units={self.size!r:.20}).")
         if not all(isinstance(each, Limit | None) for each in (self.stop_loss, self.take_profit)):

@@ -19,6 +19,7 @@ from simulator.engine.positions import (
     DELTA_ONE,
     NORMAL,
     ON_FORWARD,
+    ON_GROUP,
     TOTAL_RETURN,
     VANILLA,
     PositionRecord,
@@ -144,7 +145,7 @@ def _causes(engine: Engine, leg: PositionRecord, marks: Marks, step: Step) -> in
     i, at, moved = step.row, engine.block.step + step.row, SPOT | TIME
     if not _is_option(leg):  # it may read more of the market than its vol and rate
         changed = engine.chunk.snapshot[at] != engine.chunk.snapshot[at + 1]
-        return moved | VOL | RATES if changed else moved
+        return moved | VOL | RATES if changed or leg.capabilities & ON_GROUP else moved
     if marks.vol[i + 1] != marks.vol[i]:
         moved |= VOL
     if marks.rate[i + 1] != marks.rate[i] or step.announced:

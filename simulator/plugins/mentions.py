@@ -13,8 +13,8 @@ _CONTRACTS = (Hedger, Rule, Overlay, *HedgingPlugin.__mro__)
 _SOURCES = {each.value for each in Source}
 
 
-def mentions(plugin: HedgingPlugin) -> tuple[list[Source], list[str]]:
-    """The methods of `Risk` that take a name and that its code names, and every text in reach."""
+def in_reach(plugin: HedgingPlugin) -> tuple[set[str], dict[str, None]]:
+    """The names and the texts in its code, and in the functions that this calls."""
     cls = type(plugin)
     members = (x for base in cls.__mro__ if base not in _CONTRACTS for x in vars(base).values())
     waiting, seen, names, texts = [*members], set[int](), set[str](), dict[str, None]()
@@ -26,6 +26,12 @@ def mentions(plugin: HedgingPlugin) -> tuple[list[Source], list[str]]:
             seen.add(id(item))
             names.update(item.co_names if isinstance(item, CodeType) else ())
             waiting += _parts(item)
+    return names, texts
+
+
+def mentions(plugin: HedgingPlugin) -> tuple[list[Source], list[str]]:
+    """The methods of `Risk` that take a name and that its code names, and every text in reach."""
+    names, texts = in_reach(plugin)
     if not names & _SOURCES:
         return [], []
     for name in sorted(names):

@@ -391,7 +391,7 @@ class Context:
 
     def _position(self, symbol: str | None) -> int:
         if symbol is None:
-            if len(self.symbols) > 1:
+            if len(self.symbols) > 1 and len(self._replay.chosen) > 1:  # a group comes first
                 raise InputError("name the symbol: this strategy has several.")
             return self._positions[self.symbols[0]]
         if symbol not in self._positions:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import as_date
+from marketdata.conventions.groups import SUBUNITS
 from marketdata.conventions.symbols import currencies_of
 from marketdata.errors import InputError
 from marketdata.tape.loading import Tape
@@ -20,8 +21,6 @@ from simulator.replay.ledger import DayTable
 
 if TYPE_CHECKING:
     from simulator import Results
-
-_SUBUNITS = {"GBp": ("GBP", 0.01), "GBX": ("GBP", 0.01), "ZAc": ("ZAR", 0.01)}
 
 
 @attrs.frozen
@@ -150,9 +149,7 @@ def _day_numbers(tape: Tape, dates: pd.Series | pd.Index) -> Array:
 
 def _rate(tape: Tape, source: str, target: str) -> Rate | None:
     count = len(tape.days.table)
-    (source, per_source), (target, per_target) = (
-        _SUBUNITS.get(x, (x, 1)) for x in (source, target)
-    )
+    (source, per_source), (target, per_target) = (SUBUNITS.get(x, (x, 1)) for x in (source, target))
     scale = Rate(np.full(count, per_source / per_target), np.zeros(count, np.int64))
     if source == target:
         return scale

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -20,6 +20,9 @@ from simulator.instruments.catalogue import instrument_named, place_of
 from simulator.instruments.orders import Leg, Order
 from simulator.replay.plugin_legs import PluginLegs
 from simulator.replay.workspace import grown
+
+if TYPE_CHECKING:
+    from simulator.replay.groups import GroupBooks
 
 _FILLS_ON = {"close": CLOSE, "tick": SPOT}
 _LIMITS = {"stop_loss": "stop_by_premium", "take_profit": "take_by_premium"}
@@ -63,6 +66,7 @@ class OrderBook:
         self.on_nav: dict[int, float] = {}  # the multiples of the orders that are sized on it
         self.nav_in: Callable[[Array], Array] = _no_capital  # the currency of each symbol
         self._specs: dict[tuple[Sequence[Leg], object, bool, int], tuple[int, int]] = {}
+        self.groups: GroupBooks | None = None
         self._specs_used = self._terms_used = 0
 
     def open(self, symbol: int, order: Order, now: int) -> int:
@@ -76,6 +80,8 @@ class OrderBook:
         """`open` on each of some distinct symbols, with its own amount of the order's size."""
         if len(set(self._is_normal[symbols])) > 1:
             raise InputError("one order cannot serve symbols in Black's model and in Bachelier's.")
+        if self.groups:
+            self.groups.check(symbols, order)
         engine, first = self.engine, self.draft(symbols[0], order)
         numbers = np.arange(first, first + len(symbols))
         engine.orders = grown(engine.orders, first + len(symbols))
@@ -99,6 +105,8 @@ class OrderBook:
 
     def draft(self, symbol: int, order: Order) -> int:
         """Write an order's rules into the next record, without entering it."""
+        if self.groups:
+            self.groups.check([symbol], order)
         specs = self._specs_of(order, int(self._style[symbol]))
         sizing, amount = order.size.rule
         if sizing == "nav":
@@ -221,12 +229,15 @@ class OrderBook:
                 spec["reprice"] = instrument.address("reprice")
             self.engine.setup.has_delta_at |= bool(instrument.delta_at)
             self.engine.setup.has_events |= bool(instrument.next_event)
-            if instrument.terms:
+            if instrument.terms and not leg.group:
                 spec["terms"] = self._pool(instrument.terms(leg))
             spec["state_size"] = instrument.state.dtype.itemsize // self.engine.states.itemsize
             if leg.instrument is not None:
                 terms, spec["state_size"] = self.plugins.bind(leg)
                 spec["terms"] = self._pool(terms)
+            if self.groups and leg.group:
+                on_group, spec["state_size"] = self.groups.bind(leg)
+                spec["terms"] = self._pool(on_group)
             spec["strike_kind"], spec["strike"] = parse_strike(leg.strike)
             spec["tenor"] = parse_tenor(leg.tenor or order.tenor, leg.settle == "AM")
             spec["quantity"], spec["prefers_morning"] = leg.quantity, leg.settle == "AM"

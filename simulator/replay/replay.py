@@ -33,6 +33,7 @@ from simulator.replay.context import Context, position_of
 from simulator.replay.currency import Currencies
 from simulator.replay.funds import Funds
 from simulator.replay.futures import FuturesBooks, spare_books
+from simulator.replay.groups import GroupBooks
 from simulator.replay.hedgers import bind_hedgers, plugin_failure, terms_notices
 from simulator.replay.hedges import OtherHedges, extras_of, in_small_chunks
 from simulator.replay.inputs import NamedSeries
@@ -72,12 +73,14 @@ class Replay:
         compile_side_by_side()
         tape = in_small_chunks(tape, scenario.hedgers)
         self.tape, self.strategy = tape, copy.deepcopy(scenario.strategy)
-        self.symbols = symbols_of(self.strategy, tape.symbols)
+        self.chosen = symbols_of(self.strategy, tape.symbols)
+        self.symbols, groups = tape.with_members(self.chosen), tape.groups(self.chosen)
         self.stream = stream_of(tape, self.symbols, as_futures)
         self.columns = LedgerColumns(
             scenario.output.lenses,
             tuple(each.label for each in scenario.hedgers),
             extras or extras_of(scenario.hedgers),
+            has_groups=bool(groups),
         )
         lag = max(each.execution.ticks_of_lag for each in scenario.hedgers)
         kinds = [tape.symbol(name) for name in self.symbols]
@@ -120,9 +123,10 @@ class Replay:
         if self.funds:
             self.orders.nav_in = self.funds.notional
             self.planners.append(self.funds.plan)
+        self.groups = self.orders.groups = GroupBooks(proxy, scenario, groups) if groups else None
         is_plain = all(each.is_plain for each in scenario.hedgers)
         self.hedges = None if is_plain else OtherHedges(proxy, scenario, Replay)
-        if self.series.is_read or (self.hedges and self.hedges.reads_market):
+        if self.series.is_read or groups or (self.hedges and self.hedges.reads_market):
             self.reads_market = True
         self._followers: dict[str, Follower] = {}
         self.past = Past()
@@ -183,6 +187,7 @@ class Replay:
             reads_market = self.reads_market  # what it reads now decides no order
             self._call("on_end")
             self.reads_at_end, self.reads_market = self.reads_market, reads_market
+            self.notices |= dict.fromkeys(self.groups.notices() if self.groups else ())
         if self.hedges:
             known = set(self.stream.notices())
             self.notices |= {each: None for each in self.hedges.notices() if each not in known}
@@ -190,6 +195,8 @@ class Replay:
     def play_chunk(self, chunk: Chunk) -> None:
         workspace.load_chunk(self.engine, chunk, self.columns, self._events)
         self.futures.begin()
+        if self.groups:
+            self.groups.load(chunk)
         feeds = [each for each in (self.series, self.hedges, self.watches) if each]
         for feed in feeds:
             feed.load(chunk)

@@ -8,7 +8,7 @@ import pandas as pd
 from marketdata.compiled.structs import Array
 from marketdata.pricing.black import VOL_POINT
 from simulator.contracts.events import Event
-from simulator.engine.positions import AMERICAN, PER_SHARE, Exit
+from simulator.engine.positions import AMERICAN, ON_GROUP, PER_SHARE, Exit
 from simulator.engine.state import Engine
 from simulator.instruments.catalogue import instrument_names
 from simulator.instruments.orders import Order
@@ -66,6 +66,8 @@ def trade_table(
             "costs": legs["reported_costs"],
         }
     )
+    if (on_group := legs["capabilities"] & ON_GROUP != 0).any():  # which has no one spot
+        table.loc[on_group, ["exit_spot", "delta", "gamma"]] = np.nan
     if trades["elapsed"].any():  # which only the premium lens counts
         table = table.assign(**premium_figures(legs, trades))
         table["scaling_factor"] *= rate

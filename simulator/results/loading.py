@@ -118,7 +118,8 @@ def _results(stored: _Folder) -> Results:
         stored.table(f"{n}.parquet") for n in ("days", "trades", "trade_totals")
     )
     extras = tuple(extras_of(days, 0))
-    columns = LedgerColumns(tuple(manifest["lenses"]), tuple(manifest["hedgers"]), extras)
+    lenses, hedgers = tuple(manifest["lenses"]), tuple(manifest["hedgers"])
+    columns = LedgerColumns(lenses, hedgers, extras, has_groups="cross_gamma" in days)
     for lens in columns.lenses:  # older runs counted the basis as rates or carry
         for table in (days, totals):
             if f"{lens}_basis" not in table:

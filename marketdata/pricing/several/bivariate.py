@@ -1,24 +1,15 @@
-"""The normal distribution in one and in two dimensions."""
+"""The normal distribution in two dimensions."""
 
 import math
 
 import numpy as np
 
 from marketdata.compiled.jit import inline, kernel
+from marketdata.pricing.lognormal import cdf
 
 _NODES, _WEIGHTS = (tuple(each) for each in np.polynomial.legendre.leggauss(20))
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _FAR = 12.0  # standard deviations, beyond which nothing is left in a double
-
-
-@inline
-def normal_cdf(x: float) -> float:
-    return 0.5 * math.erfc(-x / math.sqrt(2.0))
-
-
-@inline
-def normal_pdf(x: float) -> float:
-    return math.exp(-0.5 * x * x) / _ROOT_TWO_PI
 
 
 @kernel
@@ -26,14 +17,14 @@ def bivariate_cdf(a: float, b: float, rho: float) -> float:
     """P(X < a, Y < b), by the method of Drezner and Wesolowsky as Genz (2004) refined it."""
     a, b = min(max(a, -_FAR), _FAR), min(max(b, -_FAR), _FAR)
     if rho >= 0.925:
-        return normal_cdf(min(a, b)) - _short_of_one(a, b, rho)
+        return cdf(min(a, b)) - _short_of_one(a, b, rho)
     if rho <= -0.925:
-        return max(normal_cdf(a) - normal_cdf(-b), 0.0) + _short_of_one(a, -b, -rho)
+        return max(cdf(a) - cdf(-b), 0.0) + _short_of_one(a, -b, -rho)
     angle, total = math.asin(rho), 0.0
     for i in range(len(_NODES)):
         sine = math.sin(angle * (_NODES[i] + 1) / 2)
         total += _WEIGHTS[i] * math.exp((sine * a * b - (a * a + b * b) / 2) / (1 - sine * sine))
-    return normal_cdf(a) * normal_cdf(b) + total * angle / (4 * math.pi)
+    return cdf(a) * cdf(b) + total * angle / (4 * math.pi)
 
 
 @inline
@@ -45,7 +36,7 @@ def _short_of_one(a: float, b: float, rho: float) -> float:
     c, d, root = (4 - product) / 8, (12 - product) / 16, math.sqrt(span)
     series = 1 - c * (gap - span) * (1 - d * gap / 5) / 3 + c * d * span * span / 5
     total = root * math.exp(-(gap / span + product) / 2) * series
-    tail = math.exp(-product / 2) * _ROOT_TWO_PI * normal_cdf(-math.sqrt(gap) / root)
+    tail = math.exp(-product / 2) * _ROOT_TWO_PI * cdf(-math.sqrt(gap) / root)
     total -= tail * math.sqrt(gap) * (1 - c * gap * (1 - d * gap / 5) / 3)
     for i in range(len(_NODES)):
         x = (root * (_NODES[i] + 1) / 2) ** 2

@@ -12,7 +12,7 @@ from marketdata.compiled.vectormath import choose, exp, scaled_tail
 from marketdata.pricing.several.lognormals import Lognormals, diffuse
 
 POINTS = 4096
-SMOOTH_POINTS = 512  # for the Greeks, in which each member's own move is integrated exactly
+SMOOTH_POINTS = 1024  # for the Greeks, in which each member's own move is integrated exactly
 _SHRINK = 1 - 1e-6  # of the correlations, so that a singular matrix has a factor too
 _PEAK = 1 / math.sqrt(2 * math.pi)
 
@@ -121,7 +121,7 @@ def _rank(market: Lognormals, points: Points, side: float) -> None:
 def _differentiate(
     market: Lognormals, points: Points, i: int, side: float, sign: float, strike: float
 ) -> None:
-    """Given the others, member i is lognormal, and pays between the strike and the least of them."""
+    """Given the others, member i is lognormal. It pays only while it is less than all of them."""
     least, second, leader, runner = points.work[0], points.work[1], points.work[2], points.work[3]
     delta, at_strike, at_other = points.work[4], points.work[5], points.work[6]
     scale, expected, pays_above = market.deviations[i], points.expected[i], sign == side

@@ -4,7 +4,8 @@ import math
 
 from marketdata.compiled.jit import inline, kernel
 from marketdata.pricing.black import Greeks, discounted_black
-from marketdata.pricing.several.bivariate import bivariate_cdf, normal_cdf, normal_pdf
+from marketdata.pricing.lognormal import cdf, density
+from marketdata.pricing.several.bivariate import bivariate_cdf
 from marketdata.pricing.several.lognormals import (
     LEAST_DEVIATION,
     Lognormals,
@@ -17,7 +18,7 @@ WORST, BEST = 1.0, -1.0  # the `side` of an option on the least or the greatest 
 
 @inline
 def black_on(sign: float, forward: float, strike: float, variance: float) -> Greeks:
-    """Undiscounted, with a time of 1: so vega is by the deviation, and -theta / variance by that."""
+    """Undiscounted, and with a time of 1, so that vega is by the deviation."""
     deviation = max(math.sqrt(max(variance, 0.0)), LEAST_DEVIATION)
     return discounted_black(sign, forward, strike, 1.0, math.log(strike / forward), 1.0, deviation)
 
@@ -35,8 +36,8 @@ def stulz(market: Lognormals, side: float, sign: float, strike: float) -> float:
         rho = sign * side * ((other - own) * (other + own) / apart - apart) / (2 * own)
         rest = math.sqrt(max(1 - rho * rho, 1e-16))
         market.delta[i] = sign * forward * bivariate_cdf(pays, leads, rho)
-        at_strike = normal_pdf(pays) / own * normal_cdf((leads - rho * pays) / rest)
-        at_other = normal_pdf(leads) / apart * normal_cdf((pays - rho * leads) / rest)
+        at_strike = density(pays) / own * cdf((leads - rho * pays) / rest)
+        at_other = density(leads) / apart * cdf((pays - rho * leads) / rest)
         market.gamma[i, i] = forward * at_strike
         cross, value = sign * side * forward * at_other, value + market.delta[i]
     for i in range(2):
@@ -56,7 +57,11 @@ def kirk(market: Lognormals, sign: float, hurdle: float) -> float:
     With no hurdle it is Margrabe's (1978) exact formula.
     """
     first, second = market.forwards[0], market.forwards[1]
-    own, shared, other = covariance(market, 0, 0), covariance(market, 0, 1), covariance(market, 1, 1)
+    own, shared, other = (
+        covariance(market, 0, 0),
+        covariance(market, 0, 1),
+        covariance(market, 1, 1),
+    )
     strike = max(second + hurdle, 1e-9 * second)  # below that it is sure to be exercised
     share = second / strike if strike == second + hurdle else 0.0
     variance = max(own - 2 * share * shared + share * share * other, LEAST_DEVIATION**2)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
+from marketdata.conventions.groups import hedged_in
 from marketdata.errors import InputError
 from simulator.lenses.catalogue import LENSES
 from simulator.replay.columns import Columns
@@ -25,7 +26,10 @@ class Lives(NamedTuple):
 
 
 def lives_of(tables: "RunTables") -> Lives:
-    days, legs = tables.days, tables.trades
+    return _lives(tables.days, tables.trades)
+
+
+def _lives(days: pd.DataFrame, legs: pd.DataFrame) -> Lives:
     ends = _instants(legs["exit_time"].fillna(days["time"].max()))
     trades = legs.assign(start=_instants(legs["time"]), end=ends).groupby("trade")
     trades = trades.agg({"symbol": "first", "start": "min", "end": "max"})
@@ -55,7 +59,9 @@ def trade_columns(tables: "RunTables") -> Columns:
     vega when opened.
     """
     days, totals, legs = tables.days, tables.trade_totals, tables.trades
-    ledger_columns, lives, count = tables.columns, lives_of(tables), len(totals)
+    if tables.columns.has_groups:
+        days, legs = _pooled(tables)
+    ledger_columns, lives, count = tables.columns, _lives(days, legs), len(totals)
     vega = np.bincount(legs["trade"], legs["vega"].abs(), count)
     weight = np.maximum(vega, 1e-12 * vega.max(initial=0.0) or 1.0)[lives.trade]
 
@@ -85,6 +91,19 @@ def trade_columns(tables: "RunTables") -> Columns:
         unclaimed |= any(columns[name][-1] for name in (pnl, carry, costs, *extras))
     columns["trade"] = np.r_[np.arange(count), NO_TRADE]
     return {name: values[: count + unclaimed] for name, values in columns.items()}
+
+
+def _pooled(tables: "RunTables") -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The days and the legs, with each group and the members that hedge it as one symbol."""
+    names = list(tables.days["symbol"].cat.categories)
+    pools = {name: name for name in names}
+    for group in names:
+        joined = {pools[each] for each in hedged_in(group, names)}
+        pools = {name: pools[group] if pool in joined else pool for name, pool in pools.items()}
+    rows = tables.days.groupby(["date", tables.days["symbol"].astype(str).map(pools)])
+    days = rows[list(tables.columns.additive)].sum().assign(time=rows["time"].max()).reset_index()
+    legs = tables.trades.assign(symbol=tables.trades["symbol"].map(pools))
+    return days.astype({"symbol": "category"}), legs
 
 
 def scaling_factors(tables: "RunTables") -> Array:

@@ -1,0 +1,1 @@
+"""Products on several assets. Each is traded on a group, and hedged in its members."""
