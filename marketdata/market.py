@@ -109,8 +109,11 @@ class Market:
 
     def _check_simulated(self) -> None:
         symbols = list((self.symbols or {}).values())
-        if len(symbols) > 1:
-            raise InputError("a simulated market takes one symbol's table, which serves all.")
+        if len({attrs.evolve(each, currency=None) for each in symbols}) > 1:
+            raise InputError(
+                "a simulated market takes one symbol's table, which serves all. Several tables "
+                "may differ only in their currency."
+            )
         if any(each.model == "bachelier" for each in symbols):
             raise InputError("a simulated market has lognormal vols: it cannot be Bachelier's.")
         if any(each.is_future for each in symbols) and (self.yield_ or 0) != (self.rate or 0):

@@ -32,7 +32,11 @@ class SymbolTable:
         declared = market.symbols or {}
         if market.model is not None:
             found = (resolve_symbol(*each, has_futures=False) for each in declared.items())
-            return cls(declared, simulated=next(found, Symbol()))
+            usual = next(found, Symbol())
+            return cls(
+                declared,
+                simulated=attrs.evolve(usual, currency=None) if next(found, None) else usual,
+            )
         for name in declared.keys() - set(names):
             raise InputError(f"market.symbols: {InputError.unknown('symbol', name, names)}")
         return cls(declared, frozenset(symbols_with(Kind.FUTURE, parts)))

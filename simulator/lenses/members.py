@@ -32,12 +32,13 @@ class Terms(Record):
 
 _TERMS = len(Terms.names)
 _terms = viewer(Terms)
-_NO_OPTION = {
+_NO_OPTION: dict[str, tuple[str, ...]] = {
     "hedge": ("delta",),
     "carry": ("drift", "dividends", "interest"),
     "-not_applicable": ("delta", "drift", "dividends", "interest", *COMPONENTS),
 }
-_ROUTES = {  # for each lens, the terms that each column gains, or with a minus loses
+# For each lens, the terms that each column gains, or with a minus loses.
+_ROUTES: dict[str, dict[str, tuple[str, ...]]] = {
     "greeks": {
         "delta": ("delta",),
         "gamma": ("gamma",),

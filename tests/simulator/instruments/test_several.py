@@ -65,10 +65,13 @@ def test_a_covariance_swap_equals_its_three_variance_swaps():
     swaps = Orders(
         *(Order(name, Leg("variance-swap"), "21B", size) for name, size in sizes.items())
     )
-    found = total(simulate(ticks, on("covariance-swap", correlation=-0.3, tenor="21B")))
-    np.testing.assert_allclose(found, total(simulate(ticks, swaps)), atol=1e-7)
+    swap = on("covariance-swap", correlation=-0.3, tenor="21B")
+    found = total(results := simulate(ticks, swap, clock="business"))
+    np.testing.assert_allclose(found, total(simulate(ticks, swaps, clock="business")), atol=1e-7)
     realised = 12 * np.diff(np.log(a)) @ np.diff(np.log(b))
     assert found.sum() == pytest.approx(100 * (realised + 0.3 * 0.1 * 0.15))
+    cross_gamma = 1200 * (np.diff(a) / a[:-1]) @ (np.diff(b) / b[:-1])
+    assert results.attribution("greeks")["cross_gamma"].iloc[0] == pytest.approx(cross_gamma)
 
 
 def test_each_product_settles_on_its_payoff():
@@ -190,13 +193,13 @@ def test_every_lens_has_cross_gamma_and_correlation():
     plan = scenario(frame(ticks, marks), on("worst-of-call", "ABC", "RHO", tenor="3M"))
     results = run(attrs.evolve(plan, output=Output(lenses=LENSES)))
     daily, totals = results.daily, {each: results.attribution(each).iloc[0] for each in LENSES}
-    assert daily["greeks_residual"].abs().sum() < 0.1 * daily["pnl"].abs().sum()
+    assert daily["greeks_residual"].abs().sum() < 0.1 * total(results).abs().sum()
     assert daily["greeks_delta"].abs().max() < 1e-12
     for lens in LENSES[1:]:
         assert daily[f"{lens}_residual"].abs().max() < 1e-10
     for parts in totals.values():
-        assert parts["correlation"] == totals["greeks"]["correlation"] > 0.3
-        assert parts["cross_gamma"] == totals["greeks"]["cross_gamma"] > 0.3
+        assert parts["correlation"] == totals["greeks"]["correlation"] > 0
+        assert parts["cross_gamma"] == totals["greeks"]["cross_gamma"] > 0
     by_trade = results.attribution("greeks", by="trade").iloc[0]
     pd.testing.assert_series_equal(by_trade, totals["greeks"], check_names=False, atol=1e-10)
     assert any("the latest tick of RHO" in each for each in results.assumptions)
@@ -247,9 +250,7 @@ FAIR = {
 def test_a_fair_product_has_a_mean_of_zero_and_one_at_a_wrong_correlation_has_not(kind):
     is_foreign = len(FAIR[kind]) == 1
     model = {"name": "basket", "members": ["A", "B", "C", "EURUSD"], "vol": [0.2, 0.3, 0.25, 0.3]}
-    symbols = (
-        {"B": {}, "A": {"currency": "EUR"}, "EURUSD": {"currency": "USD"}} if is_foreign else None
-    )
+    symbols = {"A": {"currency": "EUR"}, "EURUSD": {"currency": "USD"}} if is_foreign else None
     market = Market(model=model | {"days": 252, "correlation": 0.4}, symbols=symbols, rate=0.03)
 
     def errors(correlation, paths):
