@@ -216,6 +216,34 @@ MODEL = {
 BASKET = {"kind": Together({"name": "basket", "members": ("A", "B", "C"), "implied": 0.29})}
 MODELS = {"dispersion": BASKET, "dynamic-gamma": BASKET | {"days": 180}}  # by strategy
 MODELS["pair"] = BASKET
+LEG_ON_SEVERAL = {
+    "kind": Together(
+        {
+            "type": ["worst-of-put", "worst-of-call", "best-of-call", "best-of-put", "basket-put"],
+            "symbols": [("C", "A"), ("A", "B", "C")],
+            "strike": ["ATM", "97%"],
+        },
+        {"type": "basket-call", "symbols": ("A", "B", "C"), "weights": (1, 2, 3)},
+        {"type": "outperformance-call", "symbols": ("B", "C"), "strike": ["ATM", "102%"]},
+        {"type": ["correlation-swap", "covariance-swap"], "symbols": ("A", "C")},
+    ),
+    "source": Together(
+        {"correlation": [0.5, -0.2, "INDEX"]},
+        {"correlation_days": 8, "correlation_premium": [None, 0.05]},
+    ),
+}
+SEVERAL = ROLLING | {
+    "name": "structure",
+    "size": [{"notional": [money(100), money(-250)]}, {"units": money(50)}],
+    "legs": (LEG_ON_SEVERAL,),
+}
+
+
+def is_on_several(seed):
+    """One in eight, of the seeds after each strategy has had its first."""
+    return seed >= len(installed("strategy")) and random.Random(str(seed)).random() < 1 / 8
+
+
 OUTPUT = {"lenses": [None, None, (), ("greeks",)]}
 DIVIDENDS = [None, "plain", "announced"]
 SPLITS = [None, None, 2.0, 0.25]  # new shares for one old
@@ -265,7 +293,10 @@ class Draw:
             }
 
         strategy = plugin("strategy", STRATEGIES, seed)
-        self.model = pick(MODEL | MODELS.get(strategy["name"], {}), rng) | {"seed": seed}
+        models = MODELS.get(strategy["name"], {})
+        if is_on_several(seed):
+            strategy, models = pick(SEVERAL, rng), BASKET
+        self.model = pick(MODEL | models, rng) | {"seed": seed}
         self.table = {
             "market": pick(MARKET, rng),
             "strategy": strategy,
@@ -282,7 +313,7 @@ class Draw:
         self.dividend_day, self.split_day = (WARM_UP + rng.randrange(3, 25) for _ in range(2))
         self.cut = rng.uniform(0.3, 0.9)  # for an invariant to use, as a share of the run
         second = self.table["hedgers"][1]
-        if seed % 3 == 0:
+        if seed % 3 == 0 and not is_on_several(seed):
             second["overlay"] = plugin("overlay", OVERLAYS, seed // 3)
         if rng.random() < 0.25:
             second["costs"] = {"hedge_bps": 1.0}
