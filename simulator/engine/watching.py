@@ -146,6 +146,8 @@ def _next_limit(engine: Engine, watcher: Watcher, trade: Trade, symbol: int, sto
     first = book.step + 1
     while first < stop and not flags[first] & CLOSE:
         first += 1
+    if book.is_group:  # whose legs are marked a step at a time
+        return min(first, stop)
     # Far off, or on futures, it is quicker to stop at each close than to mark twice.
     if first >= stop - 1 or first > book.step + engine.setup.max_rows // 2 or book.contract:
         return min(first, stop)

@@ -57,6 +57,8 @@ def have_same_orders(one: Replay, other: Replay) -> bool:
 
 def why_not_batched(pilot: Replay, same_orders: bool) -> str | None:
     """What a finished run needed Python for, that depends on the path."""
+    if pilot.groups:
+        return "a product is on several assets"
     if pilot.series.is_read or (pilot.hedges and pilot.hedges.reads_market):
         return "an overlay, a proxy or a hedger reads another price or a signal"
     if (pilot.reads_market and not same_orders) or (pilot.funds and pilot.funds.is_read):

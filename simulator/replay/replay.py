@@ -126,7 +126,7 @@ class Replay:
         self.groups = self.orders.groups = GroupBooks(proxy, scenario, groups) if groups else None
         is_plain = all(each.is_plain for each in scenario.hedgers)
         self.hedges = None if is_plain else OtherHedges(proxy, scenario, Replay)
-        if self.series.is_read or groups or (self.hedges and self.hedges.reads_market):
+        if self.series.is_read or (self.hedges and self.hedges.reads_market):
             self.reads_market = True
         self._followers: dict[str, Follower] = {}
         self.past = Past()

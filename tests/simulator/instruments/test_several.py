@@ -19,7 +19,7 @@ from helpers import (
 )
 
 from marketdata import InputError, Market
-from simulator import Leg, Order, Output, Size, monte_carlo, run
+from simulator import Leg, Limit, Order, Output, Size, monte_carlo, run
 
 LENSES = ("greeks", "premium", "smile", "revaluation")
 FOREIGN = {"A": {"currency": "EUR"}}
@@ -164,6 +164,15 @@ def test_a_product_settles_late_when_a_member_has_no_close():
     results = simulate(apart(), on("worst-of-put", tenor="5B"))
     assert str(results.trades["exit_time"][0].date()) == weekdays(7)[-1]
     assert any("settled late" in each for each in results.notices)
+
+
+def test_a_stop_closes_the_trade_at_the_first_close_beyond_it():
+    order = attrs.evolve(on("worst-of-call", size=-100), repeat=False)
+    made = total(simulate(apart(seed=1), order)).cumsum()
+    limit = Limit(money=-made.min() / 2)
+    trade = simulate(apart(seed=1), attrs.evolve(order, stop_loss=limit)).trades.iloc[0]
+    assert trade["exit_reason"] == "stop-loss"
+    assert trade["pnl"] == pytest.approx(made[made <= -limit.money].iloc[0])
 
 
 def test_no_bit_depends_on_the_size_of_a_chunk():
