@@ -12,6 +12,24 @@ WEAKEST = 0.1  # the singular value below which a combination of contracts is da
 _NOTICED = 0.05  # the share of the target that damping must leave unhedged to be reported
 
 
+def _eigen(matrix: Floats) -> tuple[Floats, Floats]:
+    """A symmetric matrix's eigenvalues, and its eigenvectors as columns. It may be overwritten."""
+    if len(matrix) > 2:
+        squares, vectors = np.linalg.eigh(matrix)
+        return squares, vectors.copy()
+    # The usual sizes need at most one rotation, which is far quicker than a call of LAPACK.
+    values = np.full(len(matrix), matrix[0, 0])
+    matrix[0, 0] = 1.0
+    if len(matrix) == 2:
+        first, cross, second = values[0], matrix[0, 1], matrix[1, 1]
+        angle = 0.5 * math.atan2(2 * cross, first - second)
+        cos, sin = math.cos(angle), math.sin(angle)
+        values[0] = first * cos * cos + 2 * cross * cos * sin + second * sin * sin
+        values[1] = first + second - values[0]
+        matrix[0, 0], matrix[0, 1], matrix[1, 0], matrix[1, 1] = cos, -sin, sin, cos
+    return values, matrix
+
+
 def bounded_solution(table: Floats, weights: Floats, held: Floats, most: float) -> int:
     """Replace `held` with the x that minimises |A x + b|^2 + sum(weights (x - held)^2).
 
@@ -29,7 +47,7 @@ def bounded_solution(table: Floats, weights: Floats, held: Floats, most: float) 
             right[j] -= table[row, j] * table[row, count]
             for k in range(count):
                 normal[j, k] += table[row, j] * table[row, k]
-    squares, vectors = np.linalg.eigh(normal)
+    squares, vectors = _eigen(normal)
     for j in range(count):
         for k in range(count):
             along[k] += vectors[j, k] * right[j]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 import attrs
 
 from hedgers.overlays.least_squares import Floats
+from marketdata import InputError
 from simulator import Contract, ContractRisk, Overlay, Risk
 
 
@@ -29,10 +30,14 @@ class Tail(Overlay):
             raise ValueError("notional must be zero or more, and leverage positive.")
 
     def hedge(self, risk: Risk, contracts: Sequence[ContractRisk], quantities: Floats) -> None:
+        if not self.notional:
+            for leg in risk.legs:
+                if leg.vega and not leg.sign:  # a swap's units are not the underlying's
+                    raise InputError("the book has a swap or an exotic: give `tail` a `notional`.")
         notional = self.notional or risk.units * abs(risk.spot)
         for j, each in enumerate(contracts):
-            if not each.sign:
-                raise ValueError("a tail hedge spends its budget on premium: give it puts or calls")
+            if each.time and not each.sign:
+                raise InputError("`tail` spends its budget on premium: give it puts or calls.")
             if not each.quantity and each.value + each.cost > 0.0 and risk.spot:
                 spend = self.budget * notional * each.time_to_roll / len(contracts)
                 most = self.leverage * notional / abs(risk.spot)

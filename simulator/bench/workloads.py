@@ -262,7 +262,7 @@ WORKLOADS = {
     "overlays": Workload(
         "The straddle hedged at every tick, with all lenses, totals only. Each overlay offsets "
         "gamma and vega at each close with the same two calls, and has its own delta hedge.",
-        2_000_000,
+        1_000_000,
         [
             Contender("one", partial(_overlays, count=1)),
             Contender("ten", partial(_overlays, count=10), "one", 2.0),

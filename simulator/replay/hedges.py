@@ -194,6 +194,8 @@ class OtherHedges:
 
     def notices(self) -> Iterator[str]:
         kernel, count = self.kernel, len(self.hedgers)
+        fills = np.concatenate([each[0] for each in self.fills])
+        with_trades = np.unique(fills["hedger"][fills["holding"] != records.PROXY])
         for position, hedging in enumerate(self.hedgers):
             label, execution, proxies = (
                 hedging.label,
@@ -205,6 +207,8 @@ class OtherHedges:
                     f"The overlay of {label} could not trade at {waits:,} closes, since one of its "
                     "contracts had no fresh price."
                 )
+            if hedging.overlay and position not in with_trades:
+                yield f"The overlay of {label} never traded. Check its contracts and its settings."
             if waits := proxies["waits"].sum():
                 yield (
                     f"{label} could not trade at {waits:,} closes, since "

@@ -171,7 +171,7 @@ OVERLAYS = {
         "rebalance": [None, "every-tick"],
         "costs": [None, {"option_vol_points": 0.1}],
     },
-    "tail": {"instruments": ({"type": "put", "strike": "95%", "tenor": "1M", "roll": "1W"},)},
+    "tail": {"notional": money(100), "instruments": (CALL | {"type": "put", "strike": "95%"},)},
     "carr-wu": {"options": 3, "tenor": "1W", "strikes": ("95%", "100%", "105%")},
 }
 COSTS = {
@@ -313,7 +313,8 @@ class Draw:
         self.dividend_day, self.split_day = (WARM_UP + rng.randrange(3, 25) for _ in range(2))
         self.cut = rng.uniform(0.3, 0.9)  # for an invariant to use, as a share of the run
         second = self.table["hedgers"][1]
-        if seed % 3 == 0 and not is_on_several(seed):
+        on_two_futures = strategy["name"] == "vol-futures-roll"
+        if seed % 3 == 0 and not (is_on_several(seed) or on_two_futures):
             second["overlay"] = plugin("overlay", OVERLAYS, seed // 3)
         if rng.random() < 0.25:
             second["costs"] = {"hedge_bps": 1.0}

@@ -84,3 +84,11 @@ def random_ticks(
                 rows.append(tick(date, "rate", rate, symbol=symbol))
                 rows.append(tick(date, "yield", yield_, symbol=symbol))
     return frame(rows)
+
+
+def with_split(ticks, day, ratio):
+    """The ticks of one symbol, with `ratio` new shares for each from the first price of `day`."""
+    later = (ticks["time"] >= day) & ticks["kind"].isin(["close", "fixing"])
+    first = ticks[later].iloc[0]
+    ticks = ticks.assign(value=ticks["value"].mask(later, ticks["value"] / ratio))
+    return frame(ticks, tick(first["time"], "split", ratio, symbol=first["symbol"]))

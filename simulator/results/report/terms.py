@@ -293,15 +293,30 @@ def _costs(costs: Settings, currency: str | None, paid_on_legs: bool = False) ->
 def _model(table: Settings) -> str:
     text = _WORDS.get(table["name"]) or _docstring("hedger", table["name"])
     text = text or f"Uses the custom model {_short_name(table)}."
-    if settings := _settings("hedger", table, _HEDGING_KEYS):
+    overlay = table.get("overlay")
+    has_overlay = isinstance(overlay, Mapping) and "name" in overlay
+    if has_overlay and table["name"] == "none":
+        text = "Does not hedge delta."
+    own_costs = isinstance(table.get("costs"), Mapping)
+    if settings := _settings("hedger", table, _HEDGING_KEYS + ("costs",) * own_costs):
         text += f" Settings: {settings}."
     if is_hindsight(table["label"]):
         text += " It sees the future, so it is only a benchmark."
-    if isinstance(overlay := table.get("overlay"), Mapping) and "name" in overlay:
-        greeks = overlay.get("greeks")
-        what = f" {listed(greeks)}" if isinstance(greeks, list | tuple) else ""
-        text += f" Also hedges{what} with other contracts ({_short_name(overlay)} overlay)."
+    if has_overlay:
+        text += f" {_overlay(table['overlay'])}"
+    if own_costs:
+        text += f" Its own costs: {_value(table['costs']).strip('()')}."
     return text
+
+
+def _overlay(table: Settings) -> str:
+    greeks, contracts = table.get("greeks"), table.get("instruments")
+    what = f" {listed(greeks)}" if isinstance(greeks, list | tuple) else ""
+    using = "other contracts"
+    if isinstance(contracts, list | tuple) and all(isinstance(x, Mapping) for x in contracts):
+        kinds = (f"{each.get('tenor', '')} {each.get('type')}s".strip() for each in contracts)
+        using = listed(list(dict.fromkeys(kinds)))
+    return f"Also hedges{what} with {using} ({_short_name(table)} overlay)."
 
 
 def _timing(table: Settings) -> str:

@@ -5,6 +5,7 @@ import pytest
 from helpers import daily, random_ticks, simulate, straddle
 
 from hedgers import Neutral
+from marketdata import InputError
 from simulator import Contract, Costs, Hedging, Leg, Order, Size, monte_carlo
 
 GREEKS = ["gamma", "vega", "vanna", "volga"]
@@ -77,6 +78,16 @@ def test_the_tail_hedge_spends_its_budget_costs_included():
     results = simulate(daily([100] * 15), shares, [hedger], costs=Costs(option_vol_points=0.5))
     bought = results.overlay_trades.query("quantity > 0").eval("quantity * price + costs")
     assert bought.tolist() == pytest.approx([0.02 * 5000 * 14 / 365] * 2)
+
+
+def test_the_tail_hedge_does_not_guess_the_notional_of_a_swap():
+    with pytest.raises(InputError, match="give `tail` a `notional`"):
+        simulate(daily([100]), Order("X", Leg("variance-swap")), [Hedging("none", overlay="tail")])
+
+
+def test_an_overlay_that_never_trades_gets_a_notice():
+    results, _ = hedged(straddle(), "vega", Contract("call"), share=0)
+    assert any("never traded. Check its contracts" in each for each in results.notices)
 
 
 def test_on_heston_paths_a_vega_overlay_removes_most_of_what_a_delta_hedge_leaves():

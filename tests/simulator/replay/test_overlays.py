@@ -4,8 +4,9 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import daily, frame, random_ticks, scenario, simulate, straddle, tick, weekdays
+from helpers import close, daily, frame, random_ticks, scenario, simulate, straddle, tick, weekdays
 from helpers.plain_replay import plain_replay
+from helpers.ticks import with_split
 
 from marketdata import InputError
 from simulator import (
@@ -40,7 +41,8 @@ class Hold(Overlay):
     instruments: tuple[Contract, ...]
 
     def hedge(self, risk, contracts, quantities):
-        quantities[:] = self.units
+        if contracts[0].is_new:
+            quantities[:] = self.units
 
 
 def holding(*pairs, model="sticky-strike"):
@@ -50,10 +52,7 @@ def holding(*pairs, model="sticky-strike"):
 def busy_ticks():
     """With rates, a dividend and a split."""
     ticks, days = random_ticks(45, fixings=1, rates=True), weekdays(45)
-    later = (ticks["time"] >= days[30]) & ticks["kind"].isin(["close", "fixing"])
-    ticks.loc[later, "value"] /= 2
-    first = ticks["time"][later].iloc[0]
-    return frame(ticks, tick(days[9], "dividend", 0.8), tick(first, "split", 2))
+    return frame(with_split(ticks, days[30], 2), tick(days[9], "dividend", 0.8))
 
 
 @pytest.mark.parametrize("model", ["sticky-strike", "implied-delta", "expected-vol"])
@@ -64,6 +63,34 @@ def test_an_overlay_that_buys_back_the_book_leaves_no_pnl(model):
     ledger = simulate(busy_ticks(), order, [holding(*back, model=model)]).ledger
     assert ledger["option_value"].abs().max() > 1
     assert ledger[["pnl", "hedge"]].abs().max(axis=None) < 1e-11
+
+
+def in_euros():
+    rates = [close(day, 1.1 + i / 100, symbol="EURUSD") for i, day in enumerate(weekdays(45))]
+    return frame(busy_ticks(), rates), {"currency": "USD", "symbols": {"X": {"currency": "EUR"}}}
+
+
+def on_futures():
+    prices = daily(100 + 3 * np.sin(np.arange(45)))
+    closes = prices[prices["kind"] == "close"]
+    futures = [
+        closes[closes["time"] <= expiry]
+        .assign(kind="future", tenor=expiry)
+        .eval(f"value = value + {i}")
+        for i, expiry in enumerate(["2024-02-05", "2024-03-05", "2024-05-06"])
+    ]
+    return frame(prices[prices["kind"] == "vol"], *futures), {"rate": 0.05}
+
+
+@pytest.mark.parametrize("market", [in_euros, on_futures])
+def test_a_book_is_bought_back_at_its_own_costs_in_any_market(market):
+    ticks, keys = market()
+    back = holding((1.0, Contract("call")), (1.0, Contract("put")))
+    terms = {"costs": Costs(option_vol_points=0.2)} | keys
+    results = simulate(ticks, straddle(repeat=True), ["none", back], **terms)
+    plain, found = (results.ledger[i::2] for i in (0, 1))
+    np.testing.assert_allclose(found["pnl"], -2 * plain["costs"], rtol=0, atol=1e-11)
+    assert results.overlay_trades["costs"].sum() == pytest.approx(plain["costs"].sum())
 
 
 @pytest.mark.parametrize(("model", "compile"), [("sticky-strike", True), ("implied-delta", False)])

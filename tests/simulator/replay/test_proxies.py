@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from helpers import Orders, daily, frame, random_ticks, scenario, simulate, straddle, tick, weekdays
 from helpers.plain_replay import plain_replay
+from helpers.ticks import with_split
 
 from marketdata import InputError
 from simulator import Costs, Size, run, today
@@ -105,3 +106,18 @@ def test_a_hedge_in_futures_rolls_and_shows_the_basis():
 def test_an_unknown_proxy_is_refused():
     with pytest.raises(InputError, match="symbol to hedge in"):
         simulate(daily([100, 101]), straddle(), [via(proxy="SPX")])
+
+
+def test_a_copy_of_the_symbol_is_a_perfect_proxy_through_splits_dividends_and_a_lag():
+    ticks, days = random_ticks(30, fixings=1, rates=True), weekdays(30)
+    ticks = frame(ticks, tick(days[6], "dividend", 0.8))
+    twin = with_split(ticks.assign(symbol="P"), days[12], 4)
+    hedgers = [
+        {"name": "sticky-strike", "label": str(i), "rebalance": "every-tick", "execution": keys}
+        for i, keys in enumerate([{"lag": 1}, {"lag": 1, "proxy": "P"}])
+    ]
+    ticks = frame(with_split(ticks, days[17], 2), twin)
+    ledger = simulate(ticks, straddle("2M"), hedgers, costs=Costs(hedge_bps=BPS)).ledger
+    own, other = (ledger[["pnl", "costs", "hedge"]][i::2] for i in (0, 1))
+    np.testing.assert_allclose(other, own, rtol=0, atol=1e-12)
+    assert ledger["greeks_proxy"].abs().max() < 1e-12
