@@ -90,6 +90,7 @@ def test_an_overlay_that_never_trades_gets_a_notice():
     assert any("never traded. Check its contracts" in each for each in results.notices)
 
 
+@pytest.mark.slow
 def test_on_heston_paths_a_vega_overlay_removes_most_of_what_a_delta_hedge_leaves():
     overlay = {"name": "neutral", "instruments": [{"type": "call", "tenor": "63B"}]}
     found = monte_carlo(

@@ -71,6 +71,7 @@ def test_a_strategy_reads_a_series_and_another_symbol_as_of_now():
     np.testing.assert_array_equal(seen, [(math.nan, 50), (1.5, 51), (-1, 51), (-1, 53)])
 
 
+@pytest.mark.slow
 def test_a_function_is_a_hedger_and_is_checked_as_one():
     def backwards(risk):
         return -risk.delta

@@ -55,7 +55,10 @@ def busy_ticks():
     return frame(with_split(ticks, days[30], 2), tick(days[9], "dividend", 0.8))
 
 
-@pytest.mark.parametrize("model", ["sticky-strike", "implied-delta", "expected-vol"])
+@pytest.mark.parametrize(
+    "model",
+    ["sticky-strike", "implied-delta", pytest.param("expected-vol", marks=pytest.mark.slow)],
+)
 def test_an_overlay_that_buys_back_the_book_leaves_no_pnl(model):
     legs = [Leg("call", "ATM", -1), Leg("put", "95%", -2), Leg("variance-swap", quantity=-3)]
     back = [(-leg.quantity, Contract(leg.type, leg.strike, "1M", roll="2W")) for leg in legs]
@@ -220,12 +223,14 @@ def test_a_simulated_path_equals_its_replay_when_discounted_too():
         np.testing.assert_allclose(table.loc[1], expected)
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_an_overlays_keys():
     points = sweep(simulated(), {"hedgers.vega.overlay.share": [0, 1]}, workers=1)["points"]
     expected = run(simulated()).table["pnl"].tolist()
     assert sorted(points["pnl"]) == pytest.approx(sorted([expected[0], *expected]))
 
 
+@pytest.mark.slow
 def test_check_notes_an_overlay_of_the_wrong_sign():
     @attrs.frozen
     class Doubles(Overlay):
