@@ -18,7 +18,7 @@ class Contract:
 
     `roll` is "expiry", "never", or a period such as "1M". A future is the first that expires with
     `tenor` or later, and may be on another `symbol`. `multiplier` rounds to whole contracts.
-    `costs` has keys of `[costs]`, for this contract alone. The other keys are those of an `Order`.
+    `costs` has keys of `[costs]`, for this contract alone. The rest are a `Leg`'s or an `Order`'s.
     """
 
     type: str
@@ -26,6 +26,7 @@ class Contract:
     tenor: str | datetime.date = "1M"
     roll: str = attrs.field(default="expiry", kw_only=True)
     symbol: str | None = attrs.field(default=None, kw_only=True)
+    start: str | None = attrs.field(default=None, kw_only=True)
     expiries: Literal["any", "monthly"] = attrs.field(default="any", kw_only=True)
     close_before: str | None = attrs.field(default=None, kw_only=True)
     listed: bool = attrs.field(default=False, kw_only=True)
@@ -59,7 +60,7 @@ class Contract:
         """For one unit."""
         return Order(
             symbol,
-            Leg("underlying" if self.is_future else self.type, self.strike),
+            Leg("underlying" if self.is_future else self.type, self.strike, start=self.start),
             self.tenor,
             hold=None if self.roll in ("expiry", "never") else self.roll,
             repeat=self.roll != "never",

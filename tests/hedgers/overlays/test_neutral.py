@@ -30,6 +30,12 @@ def test_four_contracts_offset_four_greeks():
     assert np.abs([[getattr(risk, name) for name in GREEKS] for risk, _ in seen]).max() < 1e-9
 
 
+def test_forward_variance_offsets_vega_and_leaves_gamma():
+    results, seen = hedged(straddle(), "vega", Contract("forward-variance", tenor="3M", start="1M"))
+    assert [risk.vega for risk, _ in seen] == pytest.approx([0] * 4, abs=1e-9)
+    np.testing.assert_allclose([risk.gamma for risk, _ in seen], results.book["gamma"])
+
+
 def test_a_share_is_offset_and_a_band_trades_less():
     ticks, order, call = random_ticks(15), straddle("2M"), Contract("call", "ATM", "3M")
     results, seen = hedged(order, "vega", call, ticks=ticks, share=0.25)
