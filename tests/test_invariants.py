@@ -65,6 +65,8 @@ def a_cut_tape_keeps_its_prefix(draw, base):
         ledger[(ledger["time"] <= cut) & ~ledger["hedger"].str.contains("hindsight")]
         for ledger in (run(attrs.evolve(plan, market=market)).ledger, base.ledger)
     )
+    if "leg_event" in expected and "leg_event" not in found:  # the first one comes after the cut
+        assert not expected.pop("leg_event").any()
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 

@@ -235,9 +235,14 @@ def _split_carry(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         marks.move[j] = rows.move[j] + unfelt
         theta = interest_theta(value, delta, stock, marks.rate[i], marks.net_yield[i])
         marks.financing[j] = theta * (marks.years[i] - marks.years[j])
-        rate, yield_ = marks.rate[j] - marks.rate[i], marks.net_yield[j] - marks.net_yield[i]
-        per_year = (stock * delta - value) * rate - stock * delta * yield_
-        marks.repricing[j] = delta * unfelt + marks.years[j] * per_year
+        marks.repricing[j] = delta * unfelt
+        rate, yield_, years = marks.rate[i], marks.net_yield[i], marks.years[j]
+        moved = rate != marks.rate[j] or yield_ != marks.net_yield[j]
+        if moved and marks.tau[j] > 0.0 and not _state(engine.states, leg.state).called:
+            # Black's rho would count the whole time to expiry, which it may not live.
+            stock, tau, vol = rows.spot[j] - marks.escrow[j], marks.tau[j], marks.vol[j]
+            unmoved = Option(leg.sign, stock, leg.strike, tau, vol, rate * years, yield_ * years)
+            marks.repricing[j] += marks.value[j] - _priced(engine, leg, marks, j, unmoved).value
 
 
 @routine

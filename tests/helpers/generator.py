@@ -307,6 +307,8 @@ class Draw:
             "costs": pick(COSTS, rng),
             "output": pick(OUTPUT, rng),
         }
+        if "symbols" in self.table["market"] and "members" in self.model:
+            self.table["market"]["symbols"] = {"A": {"exercise": "american"}}
         if "index" in installed("strategy")[strategy["name"]]:
             strategy["index"] = "INDEX"
         self.dividend, self.split = pick(DIVIDENDS, rng), pick(SPLITS, rng)
