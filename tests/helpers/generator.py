@@ -314,6 +314,8 @@ class Draw:
         self.dividend, self.split = pick(DIVIDENDS, rng), pick(SPLITS, rng)
         self.dividend_day, self.split_day = (WARM_UP + rng.randrange(3, 25) for _ in range(2))
         self.cut = rng.uniform(0.3, 0.9)  # for an invariant to use, as a share of the run
+        if self.model["name"] == "basket":  # it has no symbol X
+            self.table["market"].pop("symbols", None)
         second = self.table["hedgers"][1]
         on_two_futures = strategy["name"] == "vol-futures-roll"
         if seed % 3 == 0 and not (is_on_several(seed) or on_two_futures):
