@@ -8,10 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import attrs
-import numpy as np
 import pandas as pd
 
-from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.tape.loading import Tape
 from simulator.contracts.sections import Section, as_sections
@@ -85,10 +83,9 @@ def _results(
     engine, columns, symbols = replay.engine, replay.columns, replay.symbols
     span, events = tape.last_day - tape.start_day + 1, []
     days = ledger.DayTable(columns, symbols, tape.start_day, min(span * len(symbols), len(tape)))
-    additive = [columns.day_columns.index(name) for name in columns.additive]
     for chunk in replay.play():
-        _check_finite(engine.days[:, additive])
         days.add(chunk, engine.days)
+        _check_finite(days.largest)
         if len(engine.events):
             piece = ledger.EventPiece(chunk, engine.events)
             if folder is None:
@@ -177,8 +174,8 @@ def _members_sections(scenario: Scenario, tape: Tape) -> Iterator[Section]:
                 yield attrs.evolve(each, name=f"{label} {each.name}", title=title)
 
 
-def _check_finite(money: Array) -> None:
-    if not np.abs(money).max(initial=0.0) < MAX_MONEY:
+def _check_finite(largest: float) -> None:
+    if not largest < MAX_MONEY:
         raise InputError(
             f"the P&L is not a finite number under {MAX_MONEY:g}. Check the size of the trades, "
             "and the units of the prices, vols and rates."

@@ -25,7 +25,10 @@ def black_76(
     >>> round(float(black_76(1, 19.0, 19.0, 0.75, 0.28, math.exp(-0.075)).value), 4)
     1.7011
     """
-    terms = np.array(np.broadcast_arrays(sign, forward, strike, time, vol, discount), float)
+    given = sign, forward, strike, time, vol, discount
+    terms = np.empty((len(given), *np.broadcast(*given).shape))
+    for row, each in enumerate(given):
+        terms[row] = each
     found = np.empty((len(Greeks._fields), *terms.shape[1:]))
     _price(terms.reshape(len(terms), -1), found.reshape(len(found), -1))
     return Greeks(*found)

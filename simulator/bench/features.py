@@ -49,12 +49,13 @@ def straddle_paths(setting: "Setting", compile: bool = True, **keys: Any) -> Cal
     return on_paths(_MODEL, {"name": "short-straddle", **keys}, hedger, setting.size)
 
 
-def dispersion_paths(setting: "Setting") -> Callable[[], float]:
+def dispersion_paths(setting: "Setting", **keys: Any) -> Callable[[], float]:
     """As many steps in all as `straddle_paths` has."""
     members = [f"S{each}" for each in range(_MEMBERS)]
     model = _MODEL | {"name": "basket", "members": members}
     paths = max(setting.size // (_MEMBERS + 1), 2)
-    return on_paths(model, "dispersion", {"name": setting.hedger, "compile": True}, paths)
+    hedger = {"name": setting.hedger, "compile": True}
+    return on_paths(model, {"name": "dispersion", **keys}, hedger, paths)
 
 
 def array_paths(setting: "Setting") -> Callable[[], float]:

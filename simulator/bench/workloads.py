@@ -205,6 +205,7 @@ def _change(name: str, build: Callable[..., Work], target: float, **keys: Any) -
     return Contender(name, partial(build, **keys), "plain", target, same_work=False, rounds=10)
 
 
+_TIMED = partial(features.dispersion_paths, margin=0.0, window=10)
 _IN_PYTHON = partial(features.straddle_paths, compile=False)
 _BARE = Contender("bare loop", _bare_loop)
 _SKEWED = partial(_on_ticks, skew=-0.3)
@@ -351,13 +352,14 @@ WORKLOADS = {
     ),
     "strategies": Workload(
         "A rolling 1M straddle on paths of 63 steps, with no lens, and what each change to it "
-        "costs. Dispersion has ten symbols, and is timed for each.",
+        "costs. Dispersion has ten symbols, and each one's steps count. Timed, it has a margin.",
         20_000,
         [
             Contender("plain", features.straddle_paths),
             _change("stop-loss", features.straddle_paths, 3.0, **features.STOP),
             _change("signal", features.straddle_paths, 3.0, **features.SIGNAL),
             _change("dispersion", features.dispersion_paths, 4.0),
+            Contender("timed dispersion", _TIMED, "plain", 4.0, False, share=0.01, rounds=2),
             Contender("hedger in Python", _IN_PYTHON, "plain", rounds=3, most_ns=1500),
         ],
         events=markets.STEPS,

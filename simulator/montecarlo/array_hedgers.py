@@ -17,6 +17,7 @@ from marketdata.errors import InputError
 from marketdata.synthetic.model import Paths
 from simulator.contracts.arrays import ArrayHedger, ArrayRisk, as_deltas
 from simulator.engine import plugin_hooks
+from simulator.engine.positions import AMERICAN
 from simulator.engine.risk_view import row_of
 from simulator.engine.state import Engine
 from simulator.errors import PluginError
@@ -118,7 +119,7 @@ class ArrayBatcher:
 
     def _field(self, hedging: Hedging, symbol: int, step: int, hedge: Array, name: str) -> Array:
         if name == "hedge":
-            if not _holds_its_delta(hedging):
+            if not _holds_its_delta(self._job, hedging):
                 raise InputError("it reads risk.hedge under this rule, so it must on path 0 too")
             return hedge
         if name not in self._fields:  # the first path did not ask for it
@@ -160,15 +161,16 @@ def why_one_by_one(job: "PathJob", first_days: Array) -> str | None:
     """What keeps the array hedgers from taking paths in a batch. `first_days` are the pilot's."""
     for position, hedging in on_arrays(job.scenario).items():
         reads_hedge = ("hedge", None) in job.pilot.bindings[position][0].reads
-        if reads_hedge and not _holds_its_delta(hedging):
-            return f"{hedging.label} reads risk.hedge, which its rule or its execution changes"
+        if reads_hedge and not _holds_its_delta(job, hedging):
+            return f"{hedging.label} reads risk.hedge, which a rule, execution or exercise changes"
     days, _, left = job.batcher().replay(job.simulation.draw(0, _TRIAL_PATHS))
     money = np.isin(job.pilot.columns.day_columns, job.pilot.columns.additive)
     gap, size = np.abs([days[0] - first_days, first_days])[:, money].max(axis=1)
     return DIFFERS if 0 not in left and gap > _SINGLE * size else None
 
 
-def _holds_its_delta(hedging: Hedging) -> bool:
+def _holds_its_delta(job: "PathJob", hedging: Hedging) -> bool:
     rule, execution = hedging.rebalance, hedging.execution
     changed = execution.lag or execution.lot or execution.limit
+    changed = changed or (job.pilot.engine.specs["capabilities"] & AMERICAN).any()  # by delivery
     return not (changed or defines(rule, "due") or defines(rule, "target"))

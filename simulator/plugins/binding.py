@@ -294,8 +294,8 @@ class Binding:
 
 def _check_declarations(plugin: HedgingPlugin) -> None:
     cls = type(plugin)
-    for name in dir(cls):
-        if isinstance(getattr(cls, name, None), _UNBUILT_FIELD):
+    for name, member in (each for base in cls.__mro__[:-1] for each in vars(base).items()):
+        if type(member) is _UNBUILT_FIELD and getattr(cls, name) is member:
             raise InputError(
                 f"{cls.__name__}.{name} uses state(), which needs @attrs.define on the class. "
                 "In any other class, state is an ordinary attribute."

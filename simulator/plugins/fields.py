@@ -43,14 +43,13 @@ def record_of(plugin: Plugin, fractional: Collection[str] = ()) -> np.dtype[Any]
 
     A whole number stays one, unless it is named in `fractional` or Python might make it a fraction.
     """
-    cls, hints = type(plugin), dict[str, Any]()
-    for base in reversed(cls.__mro__):
-        hints |= _annotations(base)
+    cls: type = type(plugin)
+    hints = _hints(cls)
     floats = {*fractional, *prices_of(plugin)}
     fields: dict[str, Any] = {}
-    for name in dir(plugin):
+    for name in [each for each in dir(plugin) if each[:2] != "__"]:
         shared = getattr(cls, name, None)
-        if name.startswith("__") or isinstance(shared, _COMPUTED) or name == "cached":
+        if isinstance(shared, _COMPUTED) or name == "cached":
             continue
         if isinstance(value := getattr(plugin, name, None), enum.Enum):
             continue
@@ -67,6 +66,11 @@ def record_of(plugin: Plugin, fractional: Collection[str] = ()) -> np.dtype[Any]
             fields[name] = np.int64 if whole or abs(int(value)) > 2**53 else np.float64
     ordered = sorted(fields.items(), key=lambda field: np.dtype(field[1]).itemsize > _SMALL)
     return np.dtype(ordered, align=True)
+
+
+@functools.lru_cache(256)
+def _hints(cls: type) -> dict[str, Any]:
+    return {name: x for base in reversed(cls.__mro__) for name, x in _annotations(base).items()}
 
 
 def _annotations(cls: type) -> dict[str, Any]:
@@ -100,10 +104,13 @@ def assignable(plugin: Plugin, name: str) -> bool:
 
 
 def same(one: Any, other: Any) -> bool:
+    if one is other or (type(one) is float and type(other) is float and one == other):
+        return True
     if isinstance(one, np.ndarray | float) and isinstance(other, np.ndarray | float):
-        return np.shape(one) == np.shape(other) and bool(
-            np.all((one == other) | ((one != one) & (other != other)))
+        one, other = np.asarray(one), np.asarray(other)
+        return one.shape == other.shape and bool(
+            (one == other).all() or ((one == other) | ((one != one) & (other != other))).all()
         )
     if isinstance(one, tuple) and isinstance(other, tuple):
         return len(one) == len(other) and all(map(same, one, other))
-    return one is other or (type(one) is type(other) and bool(one == other))
+    return type(one) is type(other) and bool(one == other)

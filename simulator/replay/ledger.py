@@ -54,6 +54,8 @@ class DayTable:
         self._keys: list[Columns] = []
         self.closes = self.unclosed = 0  # how many dates have a close of some symbol, and not
         self.last_day = start_day - 1
+        self._money = np.isin(ledger_columns.day_columns, ledger_columns.additive)
+        self.largest = 0.0  # of the amounts so far; NaN if one is
 
     def add(self, chunk: Chunk, days: Array) -> None:
         """`days` is the engine's table for `chunk`. Chunks hold whole days, so each sorts alone."""
@@ -64,13 +66,19 @@ class DayTable:
         self._keys.append(keys)
         if self._rows + len(rows) > self._values.shape[1]:
             self._values = np.pad(self._values, ((0, 0), (0, self._rows + len(rows))))
+        added = self._values[:, self._rows : self._rows + len(rows)]
         for first in range(0, len(rows), _TILE):
-            tile = days.take(rows[order[first : first + _TILE]], axis=0).T
-            self._values[:, self._rows : self._rows + tile.shape[1]] = tile
-            self._rows += tile.shape[1]
+            tile = slice(first, first + _TILE)
+            added[:, tile] = days.take(rows[order[tile]], axis=0).T
+        self.largest = np.maximum(self.largest, _largest(added, self._money))
+        self._rows += len(rows)
         dates, closed = (_distinct(keys["day"][each]) for each in (slice(None), keys["close"]))
         self.closes, self.unclosed = self.closes + closed, self.unclosed + dates - closed
         self.last_day = int(keys["day"].max(initial=self.last_day))
+
+    def __getitem__(self, name: str) -> Array:
+        """One of the engine's columns, without the cost of `frame`."""
+        return self._values[self._columns.day_columns.index(name), : self._rows]
 
     def _describe(self, chunk: Chunk, steps: Array) -> Columns:
         """`steps` are the last of each day."""
@@ -103,6 +111,11 @@ class DayTable:
         table |= dict(zip(self._columns.day_columns, self._values[:, : self._rows], strict=True))
         del table["step"]
         return pd.DataFrame(table, copy=False)
+
+
+def _largest(columns: Array, chosen: Array) -> float:
+    ends = columns.max(axis=1, initial=0.0), -columns.min(axis=1, initial=0.0)
+    return np.maximum(*ends)[chosen].max()
 
 
 def _distinct(rising: Array) -> int:

@@ -93,7 +93,7 @@ def _hedged_away(replay: Replay, days: DayTable) -> Iterator[str]:
     legs, hedgers = replay.engine.legs[: replay.engine.status.legs], replay.columns.hedgers
     if not len(legs) or not (legs["capabilities"] & DELTA_ONE).all():
         return
-    if all(days.frame[f"{i}.hedge_pnl"].any() for i in range(len(hedgers))):
+    if all(days[f"{i}.hedge_pnl"].any() for i in range(len(hedgers))):
         yield (
             "The book holds only shares or futures, so a delta hedge cancels it. "
             "To see its own P&L, add the hedger `none`."
@@ -106,7 +106,7 @@ def _unexplained(replay: Replay, days: DayTable) -> Iterator[str]:
     if "greeks" not in columns.lenses or "revaluation" in columns.lenses:
         return
     greeks = LedgerColumns(("greeks",), columns.hedgers)
-    account = account_of(greeks, days.frame, 0)
+    account = account_of(greeks, {name: days[name] for name in columns.additive}, 0)
     left, pnl = (np.abs(account[name]).sum() for name in ("greeks_residual", "pnl"))
     if left > _UNEXPLAINED * pnl > 0:
         yield (

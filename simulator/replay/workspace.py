@@ -29,6 +29,11 @@ from simulator.replay.columns import LedgerColumns
 WORK_COLUMNS = max(len(lens.work.names) for lens in LENSES.values())
 
 
+# glibc hands freed memory back to the system, and a short run then spends a third of its time on
+# fresh pages. It keeps twice the largest block that it has seen freed (`man mallopt`).
+np.empty(30 << 20, np.uint8)
+
+
 def _columns(count: int) -> Array:
     """`count` zeroed columns of a block, aligned to a cache line."""
     memory = np.zeros(count * WIDTH + 8)

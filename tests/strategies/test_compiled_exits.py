@@ -30,6 +30,7 @@ CASES = {
     "once": {"roll": "never", "signal": Signal(name="vol-premium", above=0, window=4)},
     "swap": {"legs": [Leg("variance-swap")], "stop_loss": Limit(money=1), "size": {"units": 1}},
     "barrier": LIMITS | {"legs": [{"type": "barrier-put", "barrier": "96%", "quantity": -3}]},
+    "american": LIMITS | {"legs": [Leg("put", "104%", -1, exercise="american")]},
     "forecast": {"signal": Signal(name="vol-premium", below=0.01, forecast=0.2), "every": "3B"},
     "skew": {"signal": Signal(name="skew-premium", above=0.05, window=5), "tenor": "3B"},
     "ranks": {
@@ -38,6 +39,7 @@ CASES = {
     },
     "series": LIMITS | {"exit_signal": SCORE < 0},
 }
+SLOW = ("barrier", "american")  # to compile
 
 
 def both(case):
@@ -54,7 +56,8 @@ def tape():
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(x, marks=[pytest.mark.slow] * (x == "barrier")) for x in CASES]
+    "case",
+    [pytest.param(x, marks=[pytest.mark.slow] * (x in SLOW)) for x in CASES],
 )
 def test_on_history_in_any_size_of_chunk(tape, case):
     costs, small = Costs(option_vol_points=0.3, hedge_bps=2), attrs.evolve(tape, chunk_ticks=40)

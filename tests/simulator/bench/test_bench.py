@@ -24,6 +24,14 @@ def test_contenders_with_the_same_work_get_the_same_pnl(tmp_path, name):
     assert all(agree(first, other) for other in others)
 
 
+@pytest.mark.parametrize(("name", "size"), [("strategies", 20), ("history", 1)])
+def test_each_change_to_the_plain_run_changes_its_pnl(tmp_path, name, size):
+    plain, *others = WORKLOADS[name].contenders
+    setting = Setting(size, tmp_path)
+    expected = plain.build(setting)()
+    assert all(agree(each.build(setting)(), expected) == each.same_work for each in others)
+
+
 def test_the_monte_carlo_yardstick_is_a_fair_game():
     pnl = numpy_paths(20_000)
     assert abs(pnl.mean()) < 4 * 0.4367 / len(pnl) ** 0.5
