@@ -131,7 +131,7 @@ class Watches:
         asked = {key: plan[key] for key in _SIGNALS if plan[key] != NONE}
         asked = {key: index for key, index in asked.items() if table["last_asked"][index]}
         return Tally(
-            *(int(plan[name]) for name in ("entries", "stopped", "taken", "missed")),
+            **{name: int(plan[name]) for name in ("entries", "stopped", "taken", "missed")},
             measured={key: bool(table["measured"][index]) for key, index in asked.items()},
             run_out=[
                 k for k, i in asked.items() if table["last_asked"][i] > self._run_out.get(i, NEVER)
