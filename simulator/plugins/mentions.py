@@ -11,14 +11,12 @@ from simulator.contracts.risk import Source
 
 _CONTRACTS = (Hedger, Rule, Overlay, *HedgingPlugin.__mro__)
 _SOURCES = {each.value for each in Source}
-_silent: set[type] = set()
+_silent: set[type] = set()  # classes that name none
 
 
 def in_reach(plugin: HedgingPlugin) -> tuple[set[str], dict[str, None]]:
     """The names and the texts in its code, and in the functions that this calls."""
     cls = type(plugin)
-    if cls in _silent:
-        return [], []
     members = (x for base in cls.__mro__ if base not in _CONTRACTS for x in vars(base).values())
     waiting, seen, names, texts = [*members], set[int](), set[str](), dict[str, None]()
     while waiting:
@@ -34,6 +32,8 @@ def in_reach(plugin: HedgingPlugin) -> tuple[set[str], dict[str, None]]:
 
 def mentions(plugin: HedgingPlugin) -> tuple[list[Source], list[str]]:
     """The methods of `Risk` that take a name and that its code names, and every text in reach."""
+    if (cls := type(plugin)) in _silent:
+        return [], []
     names, texts = in_reach(plugin)
     if not names & _SOURCES:
         if vars(cls).get("cached"):  # its code is taken not to change
