@@ -3,8 +3,10 @@ from .expected_vol import ExpectedVol as ExpectedVol
 from .implied_delta import ImpliedDelta as ImpliedDelta
 from .leland import Leland as Leland
 from .local_vol import LocalVol as LocalVol
+from .merton import Merton as Merton
 from .min_variance import MinVariance as MinVariance
 from .overlays.carr_wu import CarrWu as CarrWu
+from .overlays.jelly_roll import JellyRoll as JellyRoll
 from .overlays.neutral import Neutral as Neutral
 from .overlays.tail import Tail as Tail
 from .rebalancing.band import Band as Band

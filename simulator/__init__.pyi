@@ -11,6 +11,7 @@ from .contracts.hedging import state as state
 from .contracts.instrument import Fixings as Fixings
 from .contracts.instrument import Instrument as Instrument
 from .contracts.instrument import level as level
+from .contracts.instrument import quoted as quoted
 from .contracts.limits import Limit as Limit
 from .contracts.market_view import MarketView as MarketView
 from .contracts.risk import ContractRisk as ContractRisk

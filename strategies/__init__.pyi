@@ -3,6 +3,7 @@ from .butterfly import Butterfly as Butterfly
 from .calendar import Calendar as Calendar
 from .call_overwrite import CallOverwrite as CallOverwrite
 from .call_spread import CallSpread as CallSpread
+from .capital_structure import CapitalStructure as CapitalStructure
 from .collar import Collar as Collar
 from .dispersion import Dispersion as Dispersion
 from .dynamic_gamma import DynamicGamma as DynamicGamma

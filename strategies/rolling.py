@@ -177,7 +177,7 @@ class Rolling(Strategy):
         if leaves or not (due and self._has_entries_left):
             return
         if not self.signal or self._holds(context, "signal"):
-            if context.vol(tenor=self.tenor) > 0:
+            if context.vol(tenor=self.tenor) > 0 or not self.order("").needs_vols:
                 self._enter(context)
             else:
                 context.notify(_MISSED)

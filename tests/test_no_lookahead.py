@@ -41,6 +41,7 @@ SETTINGS = {
     "blotter": [{"file": "fills.csv"}],
     "vol-futures-roll": [{"symbol": "VIX"}],
     "future-vs-variance": [{"symbol": "X"}],
+    "capital-structure": [{"window": 20, "fit_days": 5}],
     "pair": [{"enter_at": 1, "window": 20}],
     "swap": [{}, {"type": "vol-swap"}],
     "dispersion": [{"index": "INDEX"}, {"index": "INDEX", "tenor": "1W", "margin": -0.5}],

@@ -2,7 +2,7 @@
 
 import math
 
-from marketdata.compiled.jit import inline, routine
+from marketdata.compiled.jit import inline, kernel, routine
 from marketdata.compiled.vectormath import choose, exp, log, scaled_tail
 
 TINY = 1e-12  # a deviation at which every claim is worth its payoff
@@ -28,6 +28,14 @@ def d2_of(forward: float, strike: float, deviation: float) -> float:
 def vanilla_value(sign: float, forward: float, strike: float, deviation: float) -> float:
     d2 = d2_of(forward, strike, deviation)
     return sign * (forward * cdf(sign * (d2 + deviation)) - strike * cdf(sign * d2))
+
+
+@kernel
+def shifted_value(sign: float, forward: float, strike: float, deviation: float) -> float:
+    """`vanilla_value` where a part already fixed has cut the strike, perhaps to below zero."""
+    if strike <= 0.0 or forward <= 0.0:
+        return max(sign * (forward - strike), 0.0)
+    return vanilla_value(sign, forward, strike, deviation)
 
 
 @routine

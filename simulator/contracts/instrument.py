@@ -11,11 +11,20 @@ if TYPE_CHECKING:
     from simulator.contracts.market_view import MarketView
 
 LEVEL = "hedgesim.level"
+QUOTED = "hedgesim.quoted"
 
 
 def level(default: Any = attrs.NOTHING) -> Any:
     """Declare a term that is written as a strike is, such as "80%". Once traded, it is a price."""
     return attrs.field(default=default, metadata={LEVEL: True})
+
+
+def quoted(default: float | str | None, *, optional: bool = False) -> Any:
+    """Declare a term that is a number or the name of a signal, in which "{symbol}" is the leg's.
+
+    Once traded, it is the latest value; NaN for None. A trade needs a value unless `optional`.
+    """
+    return attrs.field(default=default, metadata={QUOTED: optional})
 
 
 class Fixings(NamedTuple):
@@ -40,12 +49,22 @@ class Instrument:
     cached: ClassVar[bool] = False
     """Keep the compiled code on disk. Safe if it calls nothing outside its file and hedgesim."""
 
+    reads_vols: ClassVar[bool] = True
+    """If false it trades without vol marks, and the lenses book its moves with those of rates."""
+
     def payoff(self, market: "MarketView") -> float:
         """What it pays as it ends: at expiry, or at an event that ends it."""
         raise NotImplementedError
 
     def value(self, market: "MarketView") -> float:
         """The value now of all that it has yet to pay. It is also asked in bumped markets."""
+        raise NotImplementedError
+
+    def fair_strike(self, market: "MarketView") -> float:
+        """For a strike that is no price of the underlying: what "ATM" and "100%" stand for.
+
+        It is asked before `on_trade`. With 0 the order waits.
+        """
         raise NotImplementedError
 
     def on_trade(self, market: "MarketView") -> None:
@@ -75,6 +94,17 @@ class Instrument:
 
     def theta(self, market: "MarketView") -> float:
         """Per year of the run's clock, interest included."""
+        raise NotImplementedError
+
+    def credit_delta(self, market: "MarketView") -> float:
+        """For one that reads no vols: see `LegRisk`. It is 0 unless given, and so is the next."""
+        raise NotImplementedError
+
+    def dividend_delta(self, market: "MarketView") -> float:
+        raise NotImplementedError
+
+    def cost(self, market: "MarketView") -> float:
+        """Of trading one unit, in place of the scenario's cost of options."""
         raise NotImplementedError
 
     def fixings(self) -> Fixings:

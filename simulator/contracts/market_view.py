@@ -7,11 +7,13 @@ from marketdata.compiled.jit import inline, kernel, routine
 from marketdata.compiled.vectormath import exp, log
 from marketdata.compiled.views import view
 from marketdata.conventions.calendars import TRADING_DAYS, YEAR, add_tenor
+from marketdata.conventions.closures import unexpected_closures
 from marketdata.conventions.tenors import UNITS
 from marketdata.pricing.lognormal import digital_value, vanilla_value
 from marketdata.surface.interpolation import carry_to, vol_at
 from marketdata.surface.records import Chunk
 from marketdata.surface.smile import VolPoint
+from marketdata.surface.strip import strip_variance
 
 LOWEST_VOL = 1e-4  # after a shift
 
@@ -38,7 +40,10 @@ class MarketView(ctypes.Structure):
     fixings_left: int
     closes_left: int
     days_a_year: float  # the calendar's trading days
+    dividends: float  # since the trade: the regular ones, and what the yield has earned
+    added_back: float  # since the trade, to realised variance: all cash dividends, but an index's
     # The rest is the engine's.
+    quoted_step: int  # at which its signals are read
     chunk: Chunk
     in_run: int  # otherwise it has no chunk
     step: int
@@ -71,7 +76,7 @@ class MarketView(ctypes.Structure):
             raise TypeError(f"a MarketView has no field {unknown.pop()!r}")
         prices = dict.fromkeys(("spot", "high", "low", "unbumped_spot"), spot)
         usual = {"is_close": 1, "closes_left": round(TRADING_DAYS * time), "flat_vol": vol}
-        usual["days_a_year"] = TRADING_DAYS
+        usual |= {"days_a_year": TRADING_DAYS, "clock_ratio": 1.0}
         super().__init__(**{"strike": strike, "time": time, **prices, **usual, **fields})
 
     def vol(self, strike: float, time: float = math.inf) -> float:
@@ -97,6 +102,18 @@ class MarketView(ctypes.Structure):
     def digital(self, sign: float, strike: float) -> float:
         """The value on the smile of 1 paid if spot ends above (`sign` 1) or below (-1) a strike."""
         return digital_on_smile(self, float(sign), float(strike))
+
+    def variance(self, time: float = math.inf) -> float:
+        """The square of a variance swap's vol: to the leg's expiry, or to any other `time`."""
+        return swap_variance(self, float(time))
+
+    def years(self) -> float:
+        """The time to expiry on ACT/365."""
+        return self.time * self.clock_ratio
+
+    def scheduled_years(self) -> float:
+        """The closes that are expected up to expiry, in years, as a swap's terms count them."""
+        return expected_closes(self) / self.days_a_year
 
     def fixing_time(self, later: int = 0) -> float:
         """The time to the next fixing, or to the one that is so many `later`."""
@@ -133,6 +150,26 @@ def smile_at(market: MarketView, strike: float, time: float) -> VolPoint:
     vol, slope, curvature = vol_at(chunk, chunk.snapshots[market.smiles], x, clock)
     vol = max(vol + market.shift + market.tilt * slope, LOWEST_VOL)
     return VolPoint(vol, slope + market.tilt * curvature, curvature)
+
+
+@kernel
+def swap_variance(market: MarketView, time: float) -> float:
+    if market.flat_vol or not market.in_run:
+        return market.flat_vol**2
+    chunk, clock = market.chunk, market.expiry_clock
+    clock += time - market.time if time < math.inf else 0.0
+    variance = strip_variance(
+        chunk, chunk.snapshots[market.smiles], clock, -math.inf, math.inf, 0.0
+    )
+    return max(math.sqrt(variance) + market.shift, LOWEST_VOL) ** 2
+
+
+@kernel
+def expected_closes(market: MarketView) -> int:
+    if not market.in_run:
+        return market.closes_left
+    days, today = market.chunk.days, int(market.chunk.day[market.step])
+    return market.closes_left + unexpected_closures(days, today, today, market.expiry_day)
 
 
 @inline

@@ -12,6 +12,7 @@ from marketdata.pricing.black import black_scholes
 from marketdata.surface.records import CLOSE, VOLS
 
 TRADED = 128  # beside the tape's flags: the book changed at this step
+OWN = "{symbol}"  # in a signal's name, it stands for each symbol's
 
 
 class LegRisk(NamedTuple):
@@ -32,6 +33,8 @@ class LegRisk(NamedTuple):
     delta: float
     gamma: float
     vega: float
+    credit_delta: float = 0.0  # per 1.00 of a credit spread
+    dividend_delta: float = 0.0  # per 1 of the present value of the dividends that it is on
 
 
 class ContractRisk(NamedTuple):

@@ -11,6 +11,7 @@ from simulator.engine.currency import convert
 from simulator.engine.positions import (
     AMERICAN,
     DELTA_ONE,
+    ON_CURVES,
     ON_FORWARD,
     PAYS_CASH,
     PER_SHARE,
@@ -149,6 +150,8 @@ def _split_carry(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         rho = marks.years[i] * (stock - marks.value[i])
         # A known dividend's yield grows as expiry nears: at the step's end, that nets to nothing.
         marks.repricing[i + 1] = rho * rate - marks.years[i + 1] * stock * yield_
+    if leg.capabilities & ON_CURVES:
+        _book_curves(engine, marks)
     for run in range(1, block.market_runs):
         chunk, j = engine.chunk, engine.market_runs[run]
         if not chunk.flags[block.step + j] & DIVIDEND:
@@ -168,6 +171,17 @@ def _split_carry(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
             marks.repricing[j] = (
                 marks.delta[i] * (marks.move[j] - rows.move[j] - accrued) - discounting
             )
+
+
+@inline
+def _book_curves(engine: Engine, marks: Marks) -> None:
+    """With no vols, whatever spot and time did not make is due to rates, dividends or spreads."""
+    engine.block.remarked = 1
+    for i in range(engine.block.rows):
+        move, decay = marks.move[i + 1], marks.theta[i] * (marks.tau[i] - marks.tau[i + 1])
+        known = (marks.delta[i] + 0.5 * marks.gamma[i] * move) * move + decay
+        made = marks.value[i + 1] + marks.paid[i + 1] - marks.value[i]
+        marks.repricing[i + 1] = made - known - marks.financing[i + 1]
 
 
 @inline

@@ -30,6 +30,7 @@ from simulator.engine.positions import (
 from simulator.engine.state import NEVER, NONE, Engine, Outcome, is_due
 
 MAX_LEVERAGE = 1e12  # a leg's notional over the size asked for: beyond it, it was sized by noise
+NO_QUOTE = -math.inf  # as a new leg's strike, it makes the order wait
 
 
 @inline
@@ -76,6 +77,8 @@ def resolve_trade(engine: Engine, symbol: int, number: int) -> Outcome:
         if on_futures and not (choose_contract(engine, leg) or spec.listed):
             return Outcome.NO_FUTURE
         hooks.resolve(spec.resolve, engine, leg, spec)
+        if leg.strike == NO_QUOTE:
+            return Outcome.NOT_LISTED
         if math.isnan(leg.strike):
             waits = spec.listed or spec.capabilities & ON_GROUP  # for a quote, or a correlation
             return Outcome.NOT_LISTED if waits else Outcome.NO_STRIKE

@@ -22,6 +22,7 @@ from marketdata.compiled.jit import inline, kernel
 from marketdata.compiled.pointers import bundle_reader
 from simulator.contracts.risk import Risk, Source, has_own_delta, own_delta
 from simulator.engine import hooks
+from simulator.engine.positions import ON_CURVES
 from simulator.engine.series import read_series, record_series, series_key
 from simulator.engine.state import ROW_NAMES, WIDTH, ContractView, Engine, Rows
 
@@ -37,6 +38,9 @@ def gather_legs(engine: Engine, row: int) -> int:
         view.rate, view.yield_ = marks.rate[row] * clock_ratio, marks.yield_[row] * clock_ratio
         view.value, view.delta = marks.value[row], marks.delta[row]
         view.gamma, view.vega = marks.gamma[row], marks.vega[row]
+        on_curves = leg.capabilities & ON_CURVES
+        view.credit_delta = marks.credit_delta[row] if on_curves else 0.0
+        view.dividend_delta = marks.dividend_delta[row] if on_curves else 0.0
         view.slot = slot
     if engine.block.add_legs:
         own = engine.hedgers[engine.status.hedger].own

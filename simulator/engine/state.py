@@ -158,6 +158,8 @@ class Marks(Record):
     curvature: Column
     escrow: Column  # of an `AMERICAN` leg: the value of the cash dividends before its expiry
     net_yield: Column  # and its yield without them
+    credit_delta: Column
+    dividend_delta: Column
     # Since the row before, for the lenses; the engine fills these.
     move: Column  # of spot, less any drop by a dividend that the forward already held
     financing: Column  # theta's interest part

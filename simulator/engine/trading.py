@@ -12,7 +12,7 @@ from simulator.engine.blocks import load_block, todays_open
 from simulator.engine.contracts import load_contract, spot_of
 from simulator.engine.currency import rate_now
 from simulator.engine.marking import keep_mark
-from simulator.engine.positions import DELTA_ONE, Exit, PositionRecord
+from simulator.engine.positions import DELTA_ONE, ON_CURVES, Exit, PositionRecord
 from simulator.engine.resolving import resolve_trade
 from simulator.engine.state import NONE, Book, Engine, Marks, Outcome, is_due
 from simulator.engine.units import count_units, net_units
@@ -228,7 +228,7 @@ def _open_trade(engine: Engine, symbol: int, number: int) -> Outcome:
             book.unplaced = 1
             load_contract(engine, leg.contract, math.nan)
         status.states += engine.specs[leg.spec].state_size
-        if not leg.capabilities & DELTA_ONE:
+        if not leg.capabilities & (DELTA_ONE | ON_CURVES):
             book.unquoted += not is_quoted(chunk, surface_at(chunk, book.step), leg.expiry_clock)
         agreed = engine.specs[leg.spec].price
         if not math.isnan(agreed):

@@ -265,4 +265,7 @@ class Order:
 
     @property
     def needs_vols(self) -> bool:
-        return any(instrument_named(leg.type).needs_vols for leg in self.legs)
+        return any(
+            leg.instrument.reads_vols if leg.instrument else instrument_named(leg.type).needs_vols
+            for leg in self.legs
+        )

@@ -17,8 +17,6 @@ from marketdata.surface.records import Chunk, Snapshot
 from simulator.engine.positions import PositionRecord
 from simulator.instruments.swap_terms import Payoff, SwapTerms
 
-# Typical vol of vol by maturity in years: Bennett and Gil, Volatility Trading, figure 35.
-_MATURITIES, _VOLS_OF_VOL = (0.25, 0.5, 1.0, 2.0), (0.85, 0.70, 0.55, 0.40)
 _NODES, _WEIGHTS = (tuple(each) for each in np.polynomial.legendre.leggauss(8))
 _SUMMED = 23  # a corridor with this many days left, or fewer, is summed day by day
 
@@ -59,15 +57,6 @@ class Left(NamedTuple):
     days: float  # trading days
     time: float  # years on the run's clock
     now: float  # on that clock
-
-
-@routine
-def typical_vol_of_vol(years: float) -> float:
-    years, i = min(max(years, _MATURITIES[0]), _MATURITIES[-1]), 1
-    while _MATURITIES[i] < years:
-        i += 1
-    weight = (years - _MATURITIES[i - 1]) / (_MATURITIES[i] - _MATURITIES[i - 1])
-    return _VOLS_OF_VOL[i - 1] + weight * (_VOLS_OF_VOL[i] - _VOLS_OF_VOL[i - 1])
 
 
 @routine

@@ -16,6 +16,7 @@ from marketdata.conventions.closures import unexpected_closures
 from marketdata.conventions.expiries import AT_OPEN
 from marketdata.conventions.strikes import StrikeKind
 from marketdata.conventions.tenors import NO_TENOR, UNITS, Unit
+from marketdata.pricing.vol_of_vol import typical_vol_of_vol
 from marketdata.surface.contracts import underlying_of
 from marketdata.surface.interpolation import carry_to, surface_at, vol_at
 from marketdata.surface.records import CLOSE, DIVIDEND, INDEX, Chunk
@@ -32,7 +33,6 @@ from simulator.instruments.swap_payoffs import (
     expected_vol,
     payoff,
     time_inside,
-    typical_vol_of_vol,
     weight,
 )
 from simulator.instruments.swap_terms import Payoff, SwapTerms, swap_terms

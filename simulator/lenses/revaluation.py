@@ -20,6 +20,7 @@ from simulator.engine.positions import (
     NORMAL,
     ON_FORWARD,
     ON_GROUP,
+    PAYS_CASH,
     TOTAL_RETURN,
     VANILLA,
     PositionRecord,
@@ -145,6 +146,7 @@ def _causes(engine: Engine, leg: PositionRecord, marks: Marks, step: Step) -> in
     i, at, moved = step.row, engine.block.step + step.row, SPOT | TIME
     if not _is_option(leg):  # it may read more of the market than its vol and rate
         changed = engine.chunk.snapshot[at] != engine.chunk.snapshot[at + 1]
+        moved |= RATES if leg.capabilities & PAYS_CASH else 0  # a plugin's signals count as rates
         return moved | VOL | RATES if changed or leg.capabilities & ON_GROUP else moved
     if marks.vol[i + 1] != marks.vol[i]:
         moved |= VOL

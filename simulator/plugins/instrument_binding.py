@@ -3,7 +3,7 @@
 import copy
 import ctypes
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,15 +18,16 @@ from marketdata.surface.records import CLOSE, SPOT
 from simulator.contracts.events import Event
 from simulator.contracts.instrument import Instrument
 from simulator.contracts.market_view import MarketView
+from simulator.contracts.risk import OWN
 from simulator.engine.state import Engine
 from simulator.errors import PluginError
 from simulator.instruments.catalogue import short_name
 from simulator.instruments.orders import Leg
 from simulator.instruments.plugin import records
-from simulator.instruments.plugin.records import Level, Method, PluginTerms
+from simulator.instruments.plugin.records import Level, Method, PluginTerms, Signal
 from simulator.plugins.binding import SERIES, NotCompiled, Series
 from simulator.plugins.fields import declared_fields, defines, record_of, small_part
-from simulator.plugins.instruments import levels_of
+from simulator.plugins.instruments import levels_of, quoted_of
 from simulator.plugins.jit import python_api
 from simulator.plugins.jit.compiler import compile_plugin
 from simulator.plugins.jit.safety import CompileError
@@ -36,11 +37,14 @@ _BUMP = 1e-5
 _FAULTS = {
     Method.NO_LEVEL: "no positive price fits one of its levels",
     Method.NO_FIXING: "its first fixing must come after the trade and before the expiry",
+    Method.NO_SIGNAL: "the market has no `signal` tick so far for {}",
+    Method.NO_STRIKE: 'its strike is "ATM", a share of that such as "120%", or a positive number',
 }
 _METHODS = {each.name.lower(): each for each in Method if each not in _FAULTS}
 _SIGNATURES: dict[str, Any] = dict.fromkeys(_METHODS, records.ask_number)
 _SIGNATURES |= {"on_trade": records.tell, "observe": records.ask_event}
 _CHANGE_STATE = (Method.ON_TRADE, Method.OBSERVE)
+_TRADING = (Method.ON_TRADE, Method.FAIR_STRIKE)
 
 
 @hook
@@ -67,6 +71,11 @@ class BoundInstrument:
         self._levels = levels_of(plugin)
         for name in self._levels:
             object.__setattr__(plugin, name, math.nan)
+        quoted = quoted_of(plugin)
+        self._signals = {name: each for name, each in quoted.items() if isinstance(each[0], str)}
+        for name, (given, _) in quoted.items():
+            is_number = given is not None and name not in self._signals
+            object.__setattr__(plugin, name, float(given) if is_number else math.nan)
         methods = tuple(each for each in _METHODS if defines(plugin, each))
         self._record, self._hooks = record_of(plugin), dict.fromkeys(methods, 0)
         self._restores, self.why_not_compiled = False, ""
@@ -85,13 +94,17 @@ class BoundInstrument:
         self._others = [each for each in own if each not in self._fields]
         self.words = -(-self._record.itemsize // 8)
 
-    def terms(self) -> bytes:
-        """For the engine's pool."""
+    def terms(self, row_of: Callable[[str], int]) -> bytes:
+        """For the engine's pool. `row_of` finds a signal in the engine's `series`."""
         plugin, places = self.plugin, dict(self._record.fields or {})
         levels = [
             (*parse_option_strike(level), places[name][1] // 8)
             for name, level in self._levels.items()
             if level is not None
+        ]
+        signals = [
+            (row_of(signal), places[name][1] // 8, optional)
+            for name, (signal, optional) in self._signals.items()
         ]
         first, every = (parse_tenor(each) if each else NO_TENOR for each in plugin.fixings())
         terms = PluginTerms(
@@ -104,13 +117,15 @@ class BoundInstrument:
             every=every,
             bump=getattr(plugin, "bump", _BUMP),
             levels=len(levels),
+            signals=len(signals),
         )
         addresses = np.array([self._hooks.get(each.name.lower(), 0) for each in Method], np.int64)
         record = np.zeros(1, self._record)
         for name in self._fields:
             record[name] = getattr(plugin, name)
         own = record.tobytes().ljust(8 * self.words, b"\0")
-        return bytes(terms) + addresses.tobytes() + own + np.array(levels, Level.dtype).tobytes()
+        own += np.array(levels, Level.dtype).tobytes() + np.array(signals, Signal.dtype).tobytes()
+        return bytes(terms) + addresses.tobytes() + own
 
     def __call__(self, address: int) -> float:
         """Make the call that the view at `address` describes."""
@@ -118,7 +133,8 @@ class BoundInstrument:
         method = Method(market.method)
         try:
             if method in _FAULTS:
-                raise ValueError(_FAULTS[method])
+                needed = (repr(name) for name, optional in self._signals.values() if not optional)
+                raise ValueError(_FAULTS[method].format(" or ".join(needed)))
             return self._call(method, market)
         except Exception as error:
             if market.lenient:
@@ -162,8 +178,10 @@ class BoundInstrument:
         chunk = self._engine.chunk
         symbol = self._symbols[int(np.searchsorted(chunk.bounds, market.step, "right")) - 1]
         time = pd.Timestamp(chunk.timestamp[market.step], tz="UTC").isoformat()
-        if isinstance(error, ValueError) and (method == Method.ON_TRADE or method in _FAULTS):
-            why = str(error).rstrip(".")
+        why = str(error).rstrip(".").replace(OWN, symbol)
+        if isinstance(error, ValueError) and method in (*_TRADING, *_FAULTS):
             return InputError(f"the {self.name} on {symbol} cannot be traded at {time}: {why}.")
+        if isinstance(error, InputError):
+            return InputError(f"the {self.name} on {symbol} at {time}: {why}.")
         called = f"{type(self.plugin).__name__}.{method.name.lower()}"
         return PluginError(f"{called} raised {error!r} for {symbol} at {time}.")

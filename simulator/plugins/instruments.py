@@ -8,7 +8,7 @@ from typing import Any
 from marketdata.conventions.strikes import parse_option_strike
 from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
 from marketdata.errors import InputError
-from simulator.contracts.instrument import LEVEL, Instrument
+from simulator.contracts.instrument import LEVEL, QUOTED, Instrument
 from simulator.errors import within
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.plugins.fields import declared_fields, defines
@@ -53,6 +53,12 @@ def levels_of(plugin: Instrument) -> dict[str, Any]:
     """The terms that are written as strikes, by name. One that is left out is None."""
     fields = declared_fields(plugin)
     return {each.name: getattr(plugin, each.name) for each in fields if each.metadata.get(LEVEL)}
+
+
+def quoted_of(plugin: Instrument) -> dict[str, tuple[Any, bool]]:
+    """The terms that may name a signal: what each is given, and whether it is optional."""
+    fields = (each for each in declared_fields(plugin) if QUOTED in each.metadata)
+    return {each.name: (getattr(plugin, each.name), each.metadata[QUOTED]) for each in fields}
 
 
 def _check_terms(plugin: Instrument) -> None:

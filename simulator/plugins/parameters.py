@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import attrs
 
 from marketdata.errors import InputError
-from simulator.contracts.instrument import LEVEL
+from simulator.contracts.instrument import LEVEL, QUOTED
 from simulator.errors import SettingError, within
 from simulator.plugins.conversion import strict_converter
 
@@ -68,7 +68,7 @@ def _fields(cls: Any) -> list[Any]:
 def _hint(cls: Any, argument: inspect.Parameter) -> Any:
     """A field's own type where it has one, since a converter changes its argument's."""
     for field in _fields(cls):
-        if field.alias == argument.name and field.metadata.get(LEVEL):
+        if field.alias == argument.name and field.metadata.keys() & {LEVEL, QUOTED}:
             return float | str | None
         if field.alias == argument.name and not isinstance(field.type, str | None):
             return field.type

@@ -94,6 +94,11 @@ class Context:
         return self._replay.symbols
 
     @property
+    def signals(self) -> tuple[str, ...]:
+        """The names that `signal` can read."""
+        return self._replay.tape.signals
+
+    @property
     def time(self) -> pd.Timestamp:
         return pd.Timestamp(self._replay.now, tz="UTC")
 

@@ -10,9 +10,9 @@ from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from marketdata.surface.records import Chunk
 from marketdata.tape.loading import Tape
-from simulator.contracts.risk import Source
+from simulator.contracts.risk import OWN, Source
 from simulator.engine.series import series_key
-from simulator.engine.state import Engine
+from simulator.engine.state import NONE, Engine
 from simulator.plugins.binding import Binding
 from simulator.plugins.mentions import mentions
 from simulator.replay.prices import Window, check_name, names_for, price_window
@@ -21,11 +21,18 @@ MAX_RECORDS = 1000  # names in one run
 _MAX_NAME = 80
 
 
-class NamedSeries:
-    """Keeps the engine's `series`: a row for each name, filled as of each step of the chunk."""
+def _is_own(source: Source, name: str) -> bool:
+    return source is Source.SIGNAL and OWN in str(name)
 
-    def __init__(self, engine: Engine, tape: Tape) -> None:
-        self._engine, self._tape = engine, tape
+
+class NamedSeries:
+    """Keeps the engine's `series`: a row for each name, filled as of each step of the chunk.
+
+    A signal's name with "{symbol}" in it is each symbol's own, and NaN for one that has none.
+    """
+
+    def __init__(self, engine: Engine, tape: Tape, symbols: Sequence[str]) -> None:
+        self._engine, self._tape, self._symbols = engine, tape, symbols
         self._rows: dict[tuple[Source, str, int], int] = {}
         self._windows: dict[str, Window] = {}
         self._recorded: list[pd.DataFrame] = []
@@ -33,7 +40,7 @@ class NamedSeries:
 
     @property
     def is_read(self) -> bool:
-        return bool(self._windows)
+        return any(source is not Source.RECORD for source, _, _ in self._rows)
 
     def declare(self, bindings: Sequence[Sequence[Binding]]) -> None:
         """Make a row for whatever compiled plugins may ask for."""
@@ -42,6 +49,7 @@ class NamedSeries:
                 sources, texts = mentions(binding.plugin)
                 for source in sources:
                     known = texts if source is Source.RECORD else names_for(self._tape, source)
+                    known = [*known, *(x for x in texts if _is_own(source, x))]
                     for name in (x for x in texts if x in known and 0 < len(x) <= _MAX_NAME):
                         self.row_of(source, name, hedger)
 
@@ -52,11 +60,18 @@ class NamedSeries:
             engine, row = self._engine, len(self._rows)
             self._rows[key] = row
             engine.series_keys = np.r_[engine.series_keys, series_key(source, name) + key[2]]
-            if source is not Source.RECORD and name not in self._windows:
-                self._windows[name] = price_window(self._tape.stream([name]))
+            for each in () if source is Source.RECORD else self._names(source, name):
+                if each and each not in self._windows:
+                    self._windows[each] = price_window(self._tape.stream([each]))
             if self._loaded:
                 engine.series = np.vstack([engine.series, self._values(source, name)])
         return row
+
+    def signal_row(self, name: str) -> int:
+        """For an instrument; NONE for a name of each symbol's own that none of them has."""
+        return (
+            self.row_of(Source.SIGNAL, name, 0) if any(self._names(Source.SIGNAL, name)) else NONE
+        )
 
     def load(self, chunk: Chunk) -> None:
         self._loaded = True
@@ -89,7 +104,16 @@ class NamedSeries:
             }
             yield name, pd.DataFrame({"date": dates, **labels, "value": own["value"].to_numpy()})
 
+    def _names(self, source: Source, name: str) -> list[str]:
+        """The one name, or that of each symbol; empty where it has no such signal."""
+        if not _is_own(source, name):
+            return [name]
+        names = (name.replace(OWN, each) for each in self._symbols)
+        return [each if each in self._tape.signals else "" for each in names]
+
     def _check(self, source: Source, name: str) -> None:
+        if _is_own(source, name):
+            return
         if source is not Source.RECORD:
             check_name(self._tape, source, name)
         elif not (isinstance(name, str) and 0 < len(name) <= _MAX_NAME):
@@ -101,6 +125,13 @@ class NamedSeries:
         chunk = self._engine.chunk
         if source is Source.RECORD:
             return np.full(len(chunk.timestamp), math.nan)
+        if _is_own(source, name):
+            values = np.full(len(chunk.timestamp), math.nan)
+            for symbol, each in enumerate(self._names(source, name)):
+                steps = slice(*chunk.bounds[symbol : symbol + 2])
+                if each:
+                    values[steps] = self._windows[each].at(chunk.timestamp)["spot"][steps]
+            return values
         prices = self._windows[name].at(chunk.timestamp)
         if source is not Source.VOL:
             return prices["spot"]

@@ -14,7 +14,7 @@ from marketdata.conventions.tenors import NO_TENOR, parse_tenor
 from marketdata.errors import InputError
 from marketdata.surface.records import CLOSE, SPOT
 from simulator.contracts.limits import is_option, options_among
-from simulator.engine.positions import Exit, Sizing
+from simulator.engine.positions import ON_CURVES, Exit, Sizing
 from simulator.engine.state import NONE, Engine
 from simulator.instruments.catalogue import instrument_named, place_of
 from simulator.instruments.orders import Leg, Order
@@ -235,6 +235,7 @@ class OrderBook:
             if leg.instrument is not None:
                 terms, spec["state_size"] = self.plugins.bind(leg)
                 spec["terms"] = self._pool(terms)
+                spec["capabilities"] |= 0 if leg.instrument.reads_vols else ON_CURVES
             if self.groups and leg.group:
                 on_group, spec["state_size"] = self.groups.bind(leg)
                 spec["terms"] = self._pool(on_group)

@@ -14,14 +14,21 @@ from simulator.instruments.plugin.records import VIEW_WORDS, Progress, state_wor
 from simulator.plugins.binding import Binding
 from simulator.plugins.instrument_binding import BoundInstrument
 from simulator.plugins.jit.reads import fields_read
+from simulator.replay.inputs import NamedSeries
 
 _BLIND = VIEW_WORDS + Progress.blind.offset // 8  # type: ignore[attr-defined]
 
 
 class PluginLegs:
     def __init__(
-        self, engine: Engine, symbols: Sequence[str], ticks: int, hedging: Sequence[Binding]
+        self,
+        engine: Engine,
+        symbols: Sequence[str],
+        ticks: int,
+        hedging: Sequence[Binding],
+        series: NamedSeries,
     ) -> None:
+        self._series = series
         self._engine, self._symbols, self._ticks, self._hedging = engine, symbols, ticks, hedging
         self.bound: list[BoundInstrument] = []
         self.special_dividends: list[tuple[int, int]] = []  # the symbol and instant of each
@@ -34,7 +41,7 @@ class PluginLegs:
         )
         if any("legs" in fields_read(each) for each in methods):  # which have a vega at every row
             self._engine.setup.detail = max(self._engine.setup.detail, Detail.SMILE)
-        return bound.terms(), state_words(bound.words)
+        return bound.terms(self._series.signal_row), state_words(bound.words)
 
     def assumptions(self) -> list[str]:
         return list(dict.fromkeys(f"{x.name}: {x.plugin.marking()}" for x in self.bound))

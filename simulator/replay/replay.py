@@ -94,7 +94,7 @@ class Replay:
         engine.books["is_future"][:count] = is_future
         engine.rows.days_a_year[:] = tape.market.trading_calendar().days_a_year
         engine.names = workspace.code_points(self.symbols)[homes]
-        future, self.series = functools.cache(tape.history), NamedSeries(engine, tape)
+        future, self.series = functools.cache(tape.history), NamedSeries(engine, tape, self.symbols)
         self.bindings = bind_hedgers(
             engine, scenario, len(tape), lambda book: future(self.symbols[homes[book]]), self.series
         )
@@ -102,7 +102,7 @@ class Replay:
         self.futures = FuturesBooks(engine, self.symbols, homes, self.bindings)
         self.orders = OrderBook(engine, kinds)
         hedging = list(itertools.chain(*self.bindings))
-        self.orders.plugins = PluginLegs(engine, self.symbols, len(tape), hedging)
+        self.orders.plugins = PluginLegs(engine, self.symbols, len(tape), hedging, self.series)
         self.dividends: list[tuple[int, int, float]] = []  # see `_early_exercise`
         self.surprises: list[tuple[int, int, float]] = []  # those that were not announced
         self._follows_splits = np.array([x.execution.follow_splits for x in scenario.hedgers])

@@ -111,6 +111,14 @@ STRATEGIES = {  # a rolling structure also gets the keys of ROLLING
         "fee": [None, 0.01],
     },
     "future-vs-variance": {"symbol": "X", "size": {"vega": money(1)}, "tenor": ["1W", "1M"]},
+    "capital-structure": {
+        "size": {"notional": money(100)},
+        "window": 10,
+        "fit_days": 3,
+        "enter_at": 0.2,
+        "hold": ["1W", "6M"],
+        "half_spread": [None, 0.02],
+    },
     "pair": {
         "kind": Together(
             {"size": {"notional": money(100)}, "borrow": [None, 0.02]},
@@ -173,6 +181,7 @@ OVERLAYS = {
     },
     "tail": {"notional": money(100), "instruments": (CALL | {"type": "put", "strike": "95%"},)},
     "carr-wu": {"options": 3, "tenor": "1W", "strikes": ("95%", "100%", "105%")},
+    "jelly-roll": {"tenor": "2W"},
 }
 COSTS = {
     "hedge_bps": [None, 2.0],
@@ -332,9 +341,9 @@ class Draw:
     @property
     def counts_shares(self):
         """Whether a setting is written in shares or in their price, so that a split changes it."""
-        return "file" in self.table["strategy"] or resolved(self.table, 2, 1) != resolved(
-            self.table, 1, 1
-        )
+        if {"file", "fit_days"} & self.table["strategy"].keys():  # a blotter, or debt a share
+            return True
+        return resolved(self.table, 2, 1) != resolved(self.table, 1, 1)
 
     def simulated(self):
         """The scenario on its model, which has no corporate actions and no bars."""
@@ -347,7 +356,9 @@ class Draw:
     def scenario(self, *, level=1, size=1, split="as drawn"):
         """The scenario on ticks. It writes any file that it needs into the current folder."""
         ticks = self.ticks(level, self.split if split == "as drawn" else split)
-        ticks = pd.concat([self.related, ticks]) if len(self.related) else ticks
+        if len(related := self.related.copy()):
+            related.loc[related["symbol"] == "X debt", "value"] *= level
+            ticks = pd.concat([related, ticks])
         return self._load(resolved(self.table, level, size), {"files": [ticks]}, level, size)
 
     def ticks(self, level, split):

@@ -267,6 +267,6 @@ def add_legs(engine: Engine, hedges: Hedges, row: int) -> int:
             view.time, view.vol, view.slope = quote.time, quote.vol, quote.slope
             view.rate, view.yield_, view.value = quote.rate, quote.yield_, quote.value
             view.delta, view.gamma, view.vega = quote.delta, quote.gamma, quote.vega
-            view.slot = count
+            view.slot, view.credit_delta, view.dividend_delta = count, 0.0, 0.0
             count += 1
     return count

@@ -4,6 +4,7 @@ import math
 
 from marketdata.compiled.jit import hook, inline, routine
 from marketdata.conventions.calendars import add_tenor
+from marketdata.conventions.strikes import StrikeKind
 from marketdata.conventions.tenors import NO_TENOR
 from marketdata.surface.contracts import contract_price
 from marketdata.surface.deltas import resolve_strike
@@ -11,7 +12,8 @@ from marketdata.surface.interpolation import vol_at
 from marketdata.surface.records import CLOSE, Chunk
 from simulator.contracts.market_view import fixing_day, smile_at
 from simulator.engine.leg_events import end_leg, note_event
-from simulator.engine.positions import PAYS_CASH, LegSpec, PositionRecord
+from simulator.engine.positions import ON_CURVES, PAYS_CASH, LegSpec, PositionRecord
+from simulator.engine.resolving import NO_QUOTE
 from simulator.engine.state import NONE, Detail, Engine, Marks, Pricing
 from simulator.instruments.expiry import fill_time_left, settle_as_asked
 from simulator.instruments.instrument import Instrument
@@ -40,6 +42,7 @@ from simulator.instruments.plugin.records import (
     held_of,
     level_at,
     price_at,
+    read_signals,
 )
 
 
@@ -50,7 +53,8 @@ def resolve_plugin(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
     if not settle_as_asked(engine, leg, spec):
         return
     expiry, clock = leg.expiry_time, leg.expiry_clock
-    strike = resolve_strike(chunk, step, spec.strike_kind, spec.strike, expiry, clock)
+    kind = StrikeKind.ATM.value if has(held, Method.FAIR_STRIKE) else spec.strike_kind
+    strike = resolve_strike(chunk, step, kind, spec.strike, expiry, clock)
     if not strike > 0.0:
         return
     leg.strike = strike
@@ -67,8 +71,26 @@ def resolve_plugin(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
             ask(engine, leg, held, Method.NO_LEVEL)
     if not has_fixings:
         ask(engine, leg, held, Method.NO_FIXING)
-    if has(held, Method.ON_TRADE):
+    if not read_signals(engine, leg, held):
+        ask(engine, leg, held, Method.NO_SIGNAL)
+    if has(held, Method.FAIR_STRIKE):
+        leg.strike = held.market.strike = _own_strike(engine, leg, held, spec)
+    if has(held, Method.ON_TRADE) and leg.strike > 0.0:
         ask(engine, leg, held, Method.ON_TRADE)
+
+
+@inline
+def _own_strike(engine: Engine, leg: PositionRecord, held: Held, spec: LegSpec) -> float:
+    kind, fair = spec.strike_kind, ask(engine, leg, held, Method.FAIR_STRIKE)
+    if fair <= 0.0:
+        return NO_QUOTE
+    if kind == StrikeKind.ATM:
+        return fair
+    if kind == StrikeKind.OF_SPOT or kind == StrikeKind.OF_FORWARD:
+        return spec.strike * fair
+    if kind == StrikeKind.ABSOLUTE and spec.strike > 0.0:
+        return spec.strike
+    return ask(engine, leg, held, Method.NO_STRIKE)
 
 
 @routine
@@ -154,6 +176,8 @@ def mark_plugin(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         marks.value[i], marks.paid[i] = bumping.worth(engine, leg, held, event >= ENDS), paid
         marks.delta[i] = marks.gamma[i] = marks.theta[i] = 0.0
         marks.vega[i] = marks.vanna[i] = marks.volga[i] = 0.0
+        if leg.capabilities & ON_CURVES:
+            marks.credit_delta[i] = marks.dividend_delta[i] = 0.0
         if event >= ENDS:
             end_leg(engine, leg, event, marks.value[i] + paid)
             continue
@@ -165,10 +189,13 @@ def mark_plugin(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
 
 @routine
 def _fill_market(leg: PositionRecord, held: Held, marks: Marks, i: int, new: bool) -> None:
-    """The lenses take a leg's vol to be that of its strike."""
+    """The lenses take a leg's vol to be that of its strike, or the ATM one if that is no price."""
     market, chunk = held.market, held.market.chunk
-    if new and market.time > 0.0:
-        leg.vol, marks.slope[i], _ = smile_at(market, leg.strike, math.inf)
+    strike = math.exp(market.log_forward) if has(held, Method.FAIR_STRIKE) else leg.strike
+    if leg.capabilities & ON_CURVES:
+        marks.slope[i] = marks.atm[i] = marks.skew[i] = marks.curvature[i] = 0.0
+    elif new and market.time > 0.0:
+        leg.vol, marks.slope[i], _ = smile_at(market, strike, math.inf)
         smile = vol_at(chunk, chunk.snapshots[market.smiles], 0.0, leg.expiry_clock)
         marks.atm[i], marks.skew[i], marks.curvature[i] = smile
     else:
@@ -180,8 +207,8 @@ def _fill_market(leg: PositionRecord, held: Held, marks: Marks, i: int, new: boo
         )
         marks.slope[i] = 0.0
     marks.vol[i], marks.rate[i], marks.yield_[i] = leg.vol, leg.rate, leg.yield_
-    marks.marked_x[i] = math.log(leg.strike) - market.log_forward
-    marks.x[i] = math.log(leg.strike / market.spot) - (market.rate - market.yield_) * market.time
+    marks.marked_x[i] = math.log(strike) - market.log_forward
+    marks.x[i] = math.log(strike / market.spot) - (market.rate - market.yield_) * market.time
 
 
 @routine
@@ -189,6 +216,12 @@ def _fill_greeks(engine: Engine, leg: PositionRecord, held: Held, marks: Marks, 
     """Vega is read only by hedgers that ask for it, before vols move, and as a day ends."""
     chunk, step = engine.chunk, engine.block.step + i
     bumping.fill_spot_greeks(engine, leg, held, marks, i)
+    if leg.capabilities & ON_CURVES:
+        if has(held, Method.CREDIT_DELTA):
+            marks.credit_delta[i] = ask(engine, leg, held, Method.CREDIT_DELTA)
+        if has(held, Method.DIVIDEND_DELTA):
+            marks.dividend_delta[i] = ask(engine, leg, held, Method.DIVIDEND_DELTA) * leg.split
+        return
     is_read = engine.setup.detail >= Detail.SMILE
     if (
         is_read
@@ -212,6 +245,7 @@ def reprice_plugin(engine: Engine, leg: PositionRecord, marks: Marks, at: Pricin
     read_smiles(chunk, leg, market, first + (at.vol_row if marks.tau[at.vol_row] else at.row))
     market.shift = at.vol - marks.vol[at.vol_row]
     settles = move_to(chunk, leg, held, first + at.time_row, at.spot)
+    market.quoted_step = first + at.rate_row
     if at.spot_row > at.row:
         read_range(chunk, leg, held, first + at.spot_row)
     if at.time_row > at.row:
@@ -251,10 +285,17 @@ def plugin_delta_at(
     return bumping.delta_of(engine, leg, held)
 
 
+@hook
+def plugin_cost(engine: Engine, leg: PositionRecord, marks: Marks, traded: float) -> float:
+    held = held_of(engine, leg, LIVE)
+    return abs(traded) * ask(engine, leg, held, Method.COST) if has(held, Method.COST) else math.nan
+
+
 PLUGIN = Instrument(
     resolve=resolve_plugin,
     mark=mark_plugin,
     capabilities=PAYS_CASH,
+    spread=plugin_cost,
     next_event=next_plugin_event,
     reprice=reprice_plugin,
     delta_at=plugin_delta_at,

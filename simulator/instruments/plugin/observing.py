@@ -3,14 +3,15 @@
 import math
 
 from marketdata.compiled.jit import inline, routine
+from marketdata.compiled.vectormath import expm1
 from marketdata.conventions.calendars import YEAR
 from marketdata.conventions.expiries import AT_OPEN
 from marketdata.surface.interpolation import carry_to, surface_x
-from marketdata.surface.records import CLOSE, SPOT, Chunk
+from marketdata.surface.records import CLOSE, DIVIDEND, INDEX, SPOT, Chunk
 from simulator.contracts.events import Event
 from simulator.contracts.market_view import MarketView, fixing_day
 from simulator.engine.blocks import todays_open
-from simulator.engine.positions import PositionRecord
+from simulator.engine.positions import ON_CURVES, PositionRecord
 from simulator.engine.state import Engine, is_due
 from simulator.instruments.plugin.records import Held, Method, ask, has
 
@@ -37,6 +38,8 @@ def read_curves(chunk: Chunk, leg: PositionRecord, market: MarketView, step: int
 
 @routine
 def read_smiles(chunk: Chunk, leg: PositionRecord, market: MarketView, step: int) -> None:
+    if leg.capabilities & ON_CURVES:  # it may have none
+        return
     if chunk.timestamp[step] < leg.expiry_time:
         market.log_forward = math.log(leg.split) - surface_x(chunk, step, 1.0, leg.expiry_time)
     market.smiles = chunk.snapshots[chunk.snapshot[step]].marked
@@ -61,7 +64,8 @@ def move_to(chunk: Chunk, leg: PositionRecord, held: Held, step: int, spot: floa
     is_after = market.is_close or chunk.timestamp[step] > chunk.days.table[chunk.day[step]].close
     market.closes_left = max(leg.expiry_day - chunk.day[step] + (not is_after), 0)
     market.fixings, market.fixings_left = held.progress.fixings, held.progress.fixings_left
-    market.is_fixing = 0
+    market.is_fixing, market.quoted_step = 0, step
+    market.dividends, market.added_back = held.progress.dividends, held.progress.added_back
     return settles
 
 
@@ -92,11 +96,27 @@ def read_range(chunk: Chunk, leg: PositionRecord, held: Held, step: int) -> None
     progress.last_day = day
 
 
+@inline
+def _count_dividends(chunk: Chunk, leg: PositionRecord, held: Held) -> None:
+    """Those of the view's step."""
+    market, progress, step = held.market, held.progress, held.market.step
+    yield_ = chunk.snapshots[chunk.snapshot[step - 1]].yield_
+    if yield_ != 0.0:
+        years = (chunk.timestamp[step] - chunk.timestamp[step - 1]) * (1 / YEAR)
+        progress.dividends += market.spot * expm1(yield_ * years)
+    if chunk.flags[step] & DIVIDEND:
+        paid = chunk.snapshots[chunk.snapshot[step]]
+        progress.dividends += (paid.dividend - paid.special) * leg.split
+        progress.added_back += 0.0 if paid.traits & INDEX else paid.dividend * leg.split
+    market.dividends, market.added_back = progress.dividends, progress.added_back
+
+
 @routine
 def observe(engine: Engine, leg: PositionRecord, held: Held, settles: bool) -> tuple[int, float]:
     """The weightiest event at the view's step, and what is paid there to a leg that lives on."""
     market, progress, chunk = held.market, held.progress, engine.chunk
     event, paid = 0, 0.0
+    _count_dividends(chunk, leg, held)
     watched = settles or chunk.flags[market.step] & held.terms.watches != 0
     while event < ENDS:  # a close that follows a gap may stand for several fixings
         is_late = settles or chunk.day[market.step] >= progress.fixing_day

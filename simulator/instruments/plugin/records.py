@@ -1,6 +1,7 @@
 """A plugin's terms and state in the engine's pools, and how its methods are called.
 
-Its terms are a `PluginTerms`, each compiled method's address, its own record and its levels.
+Its terms are a `PluginTerms`, each compiled method's address, its own record, its levels
+and its signals.
 A leg's state is a `MarketView` and then three copies of the leg, each a `Progress` and the plugin's
 record with room for its checkpoint.
 """
@@ -17,7 +18,7 @@ from marketdata.compiled.views import address_in, view, view_reader
 from simulator.contracts.events import Event
 from simulator.contracts.market_view import MarketView
 from simulator.engine.positions import PositionRecord
-from simulator.engine.state import Engine
+from simulator.engine.state import NONE, Engine
 
 # mypy: disable-error-code="empty-body"
 
@@ -37,8 +38,14 @@ class Method(IntEnum):
     GAMMA = 6
     VEGA = 7
     THETA = 8
-    NO_LEVEL = 9
-    NO_FIXING = 10
+    FAIR_STRIKE = 9
+    CREDIT_DELTA = 10
+    DIVIDEND_DELTA = 11
+    COST = 12
+    NO_LEVEL = 13
+    NO_FIXING = 14
+    NO_SIGNAL = 15
+    NO_STRIKE = 16
 
 
 @view
@@ -52,12 +59,19 @@ class PluginTerms(ctypes.Structure):
     every: int
     bump: float  # of spot, as a share
     levels: int
+    signals: int
 
 
 class Level(Record):
     kind: int  # as of a strike
     number: float
     word: int  # where it lies in the plugin's record
+
+
+class Signal(Record):
+    row: int  # of the engine's `series`; NONE where no symbol has it
+    word: int  # where it lies in the plugin's record
+    optional: int
 
 
 @view
@@ -69,6 +83,8 @@ class Progress(ctypes.Structure):
     last_day: int  # on which it was observed
     blind: int  # days on which a continuous watch saw only the close
     row: int  # of the block, up to which the spare copy has observed for a hedger; or NONE
+    dividends: float  # these two as in `MarketView`
+    added_back: float
 
 
 class Price(Record):
@@ -89,6 +105,7 @@ _METHODS_AT, LEVEL_WORDS = ctypes.sizeof(PluginTerms) // 8, len(Level.names)
 RECORD_AT = _METHODS_AT + len(Method)
 _terms, _progress = view_reader(PluginTerms), view_reader(Progress)
 _market, level_at, price_at = view_reader(MarketView), viewer(Level), viewer(Price)
+_signal, _SIGNAL_WORDS = viewer(Signal), len(Signal.names)
 
 
 def state_words(record_words: int) -> int:
@@ -137,10 +154,27 @@ def has(held: Held, method: Method) -> bool:
 
 
 @routine
+def read_signals(engine: Engine, leg: PositionRecord, held: Held) -> bool:
+    """Write the latest values into the plugin's record. Returns whether it has all it needs."""
+    terms, has_all = held.terms, True
+    first = engine.specs[leg.spec].terms + RECORD_AT + terms.words + terms.levels * LEVEL_WORDS
+    for i in range(terms.signals):
+        signal = _signal(engine.terms, first + i * _SIGNAL_WORDS)
+        value = (
+            math.nan if signal.row == NONE else engine.series[signal.row, held.market.quoted_step]
+        )
+        price_at(engine.states, held.at + signal.word).value = value
+        has_all &= signal.optional != 0 or not math.isnan(value)
+    return has_all
+
+
+@routine
 def ask(engine: Engine, leg: PositionRecord, held: Held, method: Method) -> float:
     """Compiled code has no traceback, so a call that fails is made again in Python."""
     address = engine.terms[engine.specs[leg.spec].terms + _METHODS_AT + method.value]
     record = address_in(engine.states, held.at)
+    if held.terms.signals:
+        read_signals(engine, leg, held)
     if address:
         if method == Method.ON_TRADE:
             result, raised = 0.0, tell(address, record, held.market)[1]

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pytest
 from helpers import random_ticks
-from helpers.related import NEEDS_TICKS
+from helpers.related import NEEDS_TICKS, OWN_MARKETS
 
 from marketdata import Market
 from simulator import CheckError, Hedger, Rule, check, list_plugins
@@ -19,7 +19,7 @@ from strategies import ShortStraddle
 
 NEEDED = {"structure": {"legs": [{"type": "put", "strike": "95%"}]}}
 NEEDED["pair"] = {"window": 10}
-OWN_FILES = ("blotter", *NEEDS_TICKS)
+OWN_FILES = ("blotter", "jelly-roll", *NEEDS_TICKS, *OWN_MARKETS)
 BUILT_IN = [
     (each.name, NEEDED.get(each.name, {})) for each in list_plugins() if each.name not in OWN_FILES
 ]
