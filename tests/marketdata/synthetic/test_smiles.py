@@ -82,7 +82,7 @@ def test_heston_between_its_quotes_is_within_the_stated_error(curve, days):
         mark = history.options(f"{days}B", strike).iloc[0]
         value, vega = black(mark["strike"] / 100, mark["vol"], days)
         own = quantlib_option(mark["strike"] / 100, days, heston_engine(curve, 0.2))
-        assert abs(value - own) / vega < (0.4 if days > 5 else 1.0) * POINT
+        assert abs(value - own) / vega < (0.3 if days > 5 else 1.0) * POINT
 
 
 @pytest.mark.parametrize("beta", [0.5, 1.0])
@@ -176,3 +176,8 @@ def test_options_bought_later_are_fair_whether_vol_is_then_low_or_high(name, key
 def test_a_model_with_no_smile_at_its_opening_vol_is_refused():
     with pytest.raises(InputError, match="too extreme"):
         simulation("sabr", vol_of_vol=5, correlation=0.5)
+
+
+def test_rough_bergomis_smile_for_one_step_is_flat_at_its_spot_vol():
+    vols = simulation("rough-bergomi", tenors="1B", days=1).draw(0, 1).quoted(5)[0, 0, 0]
+    assert vols == pytest.approx(0.2, abs=0.02 * POINT)

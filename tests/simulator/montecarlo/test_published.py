@@ -98,3 +98,19 @@ def test_long_skew_breaks_even_at_beta_two():
         means.append(monte_carlo(scenario, paths=8000).table["mean"].item())
     assert means[1] < 0
     assert np.array(means) / -means[1] == pytest.approx([-2, -1, 0, 1], abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "premium", "share"),
+    [("sepp", 0.3725, -0.43), ("heston", 0.1516, 0), ("merton", 0.1676, 0)],
+)
+def test_a_hedged_put_breaks_even_only_where_the_smile_is_the_models_own(name, premium, share):
+    put = {"name": "structure", "tenor": "21B", "roll": "never", "size": {"units": 1}}
+    scenario = {
+        "market": {"model": {"name": name, "days": 21}},
+        "strategy": put | {"legs": [{"type": "put", "strike": "90%"}]},
+        "hedgers": ["sticky-strike"],
+        "output": {"lenses": []},
+    }
+    found = monte_carlo(scenario, paths=50_000, workers=1).table.iloc[0]
+    assert found["mean"] == pytest.approx(share * premium, abs=3 * found["mean_error"])
