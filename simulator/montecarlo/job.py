@@ -33,7 +33,6 @@ from simulator.replay.replay import Replay
 from simulator.scenarios.scenario import Scenario, by_strategy
 
 _BATCH_TICKS = 1 << 18  # at most: enough to make little of the Python around each batch
-_SMILE_TICKS = 3  # what a step counts for, when its smiles are written in place
 _PYTHON_PATHS = 64  # in a batch that goes path by path
 _RUN_TICKS = 2000  # starting a run from Python costs about as much as this many interpreted ticks
 _ROUNDING = 1e-12
@@ -79,9 +78,10 @@ class PathJob:
             if self.marked_once and not self.batched:
                 self.marked_once = False
                 self._play_pilot()
-        ticks = self.simulation.size
-        if not self.simulation.flat and can_write_smiles(self.simulation, self.pilot.engine.chunk):
-            ticks = _SMILE_TICKS * len(self.simulation.grid.times)
+        ticks, sampler = self.simulation.size, self.simulation.sampler
+        has_table = sampler.opens_alike and not self.simulation.flat
+        if has_table and can_write_smiles(self.simulation, self.pilot.engine.chunk):
+            ticks = len(self.simulation.grid.times)  # its vols never become ticks
         size = max(_BATCH_TICKS // ticks, 1)
         size = size if self.batched else min(size, _PYTHON_PATHS)
         batches = 1 << ((paths - 1) // size).bit_length()  # a power of two shares out evenly
