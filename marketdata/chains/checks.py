@@ -53,7 +53,8 @@ def early_exercise(rows: Quotes, expiries: pd.DataFrame) -> Iterator[str]:
             f"The quotes of {', '.join(map(str, names[:5]))}{', ...' * (len(names) > 5)} show "
             "early exercise: deep in the money they stay at their payoff. Read as European, their "
             f'vols and forwards are biased. Set exercise = "american" under '
-            f"[market.symbols.{names[0]}], or import with --exercise american."
+            f"[market.symbols.{names[0]}], or import with --exercise american. If they are "
+            "European, the rate may be too high."
         )
 
 

@@ -125,9 +125,11 @@ def fit_chain(
 def _add_styles(expiries: pd.DataFrame, symbols: Mapping[str, Symbol]) -> None:
     names, usual = expiries["symbol"].cat, symbols.get("", Symbol())
     own = [symbols.get(name, usual) for name in names.categories]
-    futures = [by_ticker(name).is_future for name in names.categories]
+    known = [by_ticker(name) for name in names.categories]
+    futures = [each.is_future for each in known]
+    in_cash = np.array([each.delivers == "cash" for each in known])  # those are European
     expiries["american"] = np.array([each.is_american for each in own])[names.codes]
-    expiries["unstated"] = np.array([not each.exercise for each in own])[names.codes]
+    expiries["unstated"] = (np.array([not each.exercise for each in own]) & ~in_cash)[names.codes]
     expiries["is_future"] = (np.array([each.is_future for each in own]) | futures)[names.codes]
 
 

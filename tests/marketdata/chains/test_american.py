@@ -85,3 +85,28 @@ def test_a_deep_call_on_jpm_is_assigned_on_the_eve_of_its_ex_date(data):
     order = Order("JPM", [Leg("call", "90%", -1)], "2026-07-17", listed=True)
     trade = simulate(market, order).trades.iloc[0]
     assert (trade["exit_reason"], str(trade["exit_time"].date())) == ("assignment", "2026-07-02")
+
+
+@pytest.mark.slow
+def test_the_calls_vol_prices_a_real_put_in_the_money_better_as_american(data):
+    quotes = pd.read_csv(data / "series/us-stock-chains-2026-other.csv.gz").query("symbol == 'LLY'")
+    quotes = quotes.rename(columns={"underlying_price": "spot"})
+    puts = quotes.query("option_type == 'P' and bid > 0 and 1.05 < strike / spot < 1.2")
+    puts = puts.assign(time=pd.to_datetime(puts["quote_date"]), tenor=puts["expiration"])
+
+    def bias(exercise, price):
+        ticks = import_files(quotes, rate=0.04, exercise=exercise, calendar="XNYS").ticks.to_frame()
+        ticks = ticks.astype({"tenor": str})
+        vols = ticks.query("kind == 'vol'").astype({"strike": str}).astype({"strike": float})
+        vols = vols[["time", "tenor", "strike", "value"]]
+        forwards = ticks.query("kind == 'forward'").set_index(["time", "tenor"])["value"]
+        misses = []
+        for put in puts.merge(vols).itertuples():
+            time = (pd.Timestamp(put.tenor) - put.time).days / 365
+            yield_ = 0.04 - np.log(forwards[put.time, put.tenor] / put.spot) / time
+            fitted = price(-1, put.spot, put.strike, time, put.value, 0.04, yield_)
+            misses.append(fitted - (put.bid + put.ask) / 2)
+        return abs(np.median(misses))
+
+    european = bias("european", lambda *terms: black_scholes(*terms).value)
+    assert bias("american", american_price) < 0.6 * european
