@@ -20,7 +20,7 @@ from marketdata.conventions.calendars import TRADING_DAYS
 from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.synthetic import smiles
 from marketdata.synthetic.draws import Draws, walk_by_step
-from marketdata.synthetic.model import MAX_VOL, Grid, Model, Paths, Sampler, as_tuple, between
+from marketdata.synthetic.model import Grid, Model, Paths, Sampler, as_tuple, between
 from marketdata.synthetic.smiles import ROWS_A_VOL
 
 _TILE = 128  # paths whose factors stay in the nearest cache
@@ -141,7 +141,7 @@ def _evolve(
             shock, other, move = shocks[i, first:end], others[i, first:end], moves[i, first:end]
             root, own_size, other_size = scheme.root[i], scheme.own[i], scheme.other[i]
             for path in range(len(move)):
-                deviation = min(math.sqrt(now[path]), MAX_VOL) * root
+                deviation = math.sqrt(now[path]) * root
                 normal = rho * shock[path] + math.sqrt(1 - rho * rho) * move[path]
                 move[path] = deviation * (normal - deviation / 2)
                 now[path] = own_size * shock[path] + other_size * other[path]

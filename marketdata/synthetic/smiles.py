@@ -58,8 +58,11 @@ def quoted_vols(calls: Calls, guess: Array, time: float, needed: int | None = No
         x = deviation * (deviation / 2 - d1)
         miss = calls(x) - black_calls(x, deviation)
         change = miss * np.sqrt(2 * np.pi) * np.exp(d1 * d1 / 2) / deviation
-        secant = step / (before - change)  # allows for the skew, while that goes well
-        gain = np.where((secant > 0.3) & (secant < 4) & (turn < 20), secant, 0.8)
+        if turn < 10:  # the secant allows for the skew
+            gain = step / (before - change)
+            gain = np.where((gain > 0.3) & (gain < 4), gain, 0.8)
+        else:  # a wild smile: shorten the step where it overshot, and lengthen it elsewhere
+            gain = np.where(change * before < 0, gain / 2, np.minimum(gain * 1.2, 4.0))
         step, before = np.clip(gain * change, -0.16, 0.16), change
         deviation = deviation * (1 + step)
         if not (np.abs(change) >= 1e-6).any():

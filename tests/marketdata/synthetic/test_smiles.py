@@ -181,3 +181,8 @@ def test_a_model_with_no_smile_at_its_opening_vol_is_refused():
 def test_rough_bergomis_smile_for_one_step_is_flat_at_its_spot_vol():
     vols = simulation("rough-bergomi", tenors="1B", days=1).draw(0, 1).quoted(5)[0, 0, 0]
     assert vols == pytest.approx(0.2, abs=0.02 * POINT)
+
+
+def test_a_steep_local_vol_has_a_smile_at_every_level():
+    paths = simulation("local-vol", skew=-0.68, convexity=0.5, tenors="252B").draw(0, 1)
+    assert 0.04 < paths.vols.min() < paths.vols.max() < 1.0  # the range of its local vol
