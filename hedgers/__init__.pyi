@@ -1,6 +1,7 @@
 from .bartlett import Bartlett as Bartlett
 from .expected_vol import ExpectedVol as ExpectedVol
 from .implied_delta import ImpliedDelta as ImpliedDelta
+from .learned import Learned as Learned
 from .leland import Leland as Leland
 from .local_vol import LocalVol as LocalVol
 from .merton import Merton as Merton

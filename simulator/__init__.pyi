@@ -52,8 +52,11 @@ from .studies.dispersion import dispersion_study as dispersion_study
 from .studies.fx_premium import fx_premium_study as fx_premium_study
 from .studies.hedging_error import hedging_error_study as hedging_error_study
 from .studies.inspection import inspect_market as inspect_market
+from .studies.league.study import league_study as league_study
 from .studies.skew import skew_study as skew_study
 from .studies.stress import stress as stress
 from .studies.term import term_study as term_study
 from .studies.today import today as today
 from .sweeps.sweep import sweep as sweep
+from .training.network import Network as Network
+from .training.trainer import train as train

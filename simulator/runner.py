@@ -27,6 +27,7 @@ from simulator.results.joining import joined
 from simulator.results.results import Results
 from simulator.results.run_tables import RunTables
 from simulator.results.storage import ResultsFolder
+from simulator.scenarios.hindsight import hindsight_notices, with_hindsight
 from simulator.scenarios.portfolio import Portfolio
 from simulator.scenarios.scenario import Scenario
 from simulator.scenarios.scenario_file import load_scenario, scenario_table
@@ -52,6 +53,7 @@ def run(
     with contextlib.nullcontext() if out is None else ResultsFolder(Path(out)) as folder:
         tape = scenario.market if isinstance(scenario.market, Tape) else scenario.market.load()
         log("tape loaded", ticks=len(tape), symbols=len(tape.symbols))
+        scenario = with_hindsight(scenario, tape)
         replay = Replay(scenario, tape)
         results, streamed = _results(scenario, [replay], folder, progress), True
         if replay.funds and replay.funds.is_read and len(scenario.hedgers) > 1:
@@ -136,6 +138,7 @@ def _results(
             *converted,
             *trading_notices(replay, days),
             *replay.notices,
+            *hindsight_notices(scenario, tape),
         ],
         assumptions=[
             *replay.stream.assumptions(),

@@ -5,6 +5,7 @@ share one namespace, `sh` blocks run line by line, a block with `title="x"` is w
 and `text` is output. A comment on the line before a block changes that:
 
     <!-- needs: data -->        run only with real data, which is then under data/
+    <!-- needs: torch -->       run only with PyTorch
     <!-- exit: 2 -->            each command must exit with this code
     <!-- not run: reason -->
 """
@@ -18,6 +19,7 @@ import shutil
 import subprocess
 import sys
 import types
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -78,7 +80,7 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
     module = types.ModuleType(f"page_{page.stem.replace('-', '_')}")
     monkeypatch.setitem(sys.modules, module.__name__, module)
     for block in pages.blocks(page.read_text(encoding="utf-8")):
-        if block.skipped:
+        if block.skipped or (block.mark == "needs: torch" and not find_spec("torch")):
             continue
         assert block.runnable, f"{page.name} line {block.line}: neither run nor marked"
         if block.mark != "needs: data":

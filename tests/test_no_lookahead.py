@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 from helpers import frame, random_ticks, scenario, tick
 from helpers.busy import COSTS, Busy, ragged_ticks, varied_hedgers
+from helpers.networks import random_network
 from helpers.related import with_related
 from helpers.ticks import instants
 
@@ -46,6 +47,7 @@ SETTINGS = {
     "swap": [{}, {"type": "vol-swap"}],
     "dispersion": [{"index": "INDEX"}, {"index": "INDEX", "tenor": "1W", "margin": -0.5}],
     "dynamic-gamma": [{"index": "INDEX", "min_months": 6}],
+    "learned": [{"file": "network.npz"}],
     "expected-vol": [{"forecast": each} for each in get_args(Forecast) if each != "realised"],
 }
 
@@ -111,7 +113,9 @@ def test_no_strategy_looks_ahead(strategy, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("hedger", tables("hedger"))
-def test_no_hedger_looks_ahead(hedger):
+def test_no_hedger_looks_ahead(hedger, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random_network()
     hedging = hedger | {"rebalance": "every-tick", "compile": False}
     assert_no_lookahead(plan_of("risk-reversal", hedging, single()))
 

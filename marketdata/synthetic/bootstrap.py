@@ -1,5 +1,6 @@
 """New paths from blocks of a user's own history."""
 
+import datetime
 from typing import TYPE_CHECKING
 
 import attrs
@@ -20,6 +21,7 @@ from marketdata.synthetic.model import (
     whole,
 )
 from marketdata.synthetic.smiles import tenor_years
+from marketdata.validation import optional_date
 
 if TYPE_CHECKING:
     from marketdata import History
@@ -33,12 +35,15 @@ class Bootstrap(Model):
 
     A path's first block is history as it was. Each later block's vols and returns are scaled so
     that ATM vol does not jump at the join. With `implied`, marks are flat and nothing is scaled.
+    `since` and `until` bound the closes that are used.
     """
 
     symbol: str = ""  # the files' only one
     block: int = attrs.field(default=21, validator=whole(1, MAX_DAYS))
     implied: float | None = attrs.field(default=None, validator=is_vol)
     tenors: tuple[str, ...] = attrs.field(default=("1M", "3M", "1Y"), converter=as_tuple)
+    since: datetime.date | None = attrs.field(default=None, converter=optional_date)
+    until: datetime.date | None = attrs.field(default=None, converter=optional_date)
 
     def __attrs_post_init__(self) -> None:
         if self.steps_per_day != 1:
@@ -47,11 +52,12 @@ class Bootstrap(Model):
 
     def sampler(self, grid: Grid) -> Sampler:
         history = self._history(grid)
-        bars = history.bars
+        used = self._used(history)
+        bars = history.bars[used]
         returns = np.log((bars["close"] + bars["dividend"]) / bars["close"].shift()).to_numpy()[1:]
         if self.implied is None:
             quotes = tuple((tenor, strike) for tenor in self.tenors for strike in _STRIKES)
-            vols = np.column_stack([history.vols(*quote) for quote in quotes])
+            vols = np.column_stack([history.vols(*quote) for quote in quotes])[used]
         else:
             quotes, vols = FLAT, np.full((len(bars), 1), self.implied)
         atm = 0 if quotes is FLAT else _STRIKES.index("ATM")
@@ -86,6 +92,17 @@ class Bootstrap(Model):
 
         flat = quotes is FLAT
         return Sampler((history.symbol,), quotes, draw, (), tuple(notices), not flat, flat)
+
+    def dates(self, grid: Grid) -> list[datetime.date]:
+        """Of the closes that it draws on."""
+        history = self._history(grid)
+        return list(history.bars.index[self._used(history)].date)
+
+    def _used(self, history: "History") -> Array:
+        dates = history.bars.index.date
+        return (dates >= (self.since or datetime.date.min)) & (
+            dates <= (self.until or datetime.date.max)
+        )
 
     def _history(self, grid: Grid) -> "History":
         if not grid.market.files:

@@ -2,17 +2,23 @@
 
 import functools
 import inspect
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from marketdata.errors import InputError
+
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a results folder here.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 Quick = Annotated[bool, typer.Option("--quick", help="Skip the intervals and the report.")]
 Details = Annotated[
     bool, typer.Option("--details", help="Print every table, such as the attribution.")
+]
+Parameters = Annotated[
+    list[str] | None, typer.Option(metavar="KEY=VALUE", help="A parameter; repeat it.")
 ]
 
 Command = Callable[..., None]
@@ -61,3 +67,18 @@ def _market_flag(name: str) -> inspect.Parameter:
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user set."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def parameters(settings: list[str] | None) -> dict[str, Any]:
+    return dict(map(_parameter, settings or ()))
+
+
+def _parameter(setting: str) -> tuple[str, Any]:
+    """The value is read as TOML, or else as text."""
+    key, equals, text = setting.partition("=")
+    if not equals:
+        raise InputError(f"write --set KEY=VALUE, not {setting[:40]!r}.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), text.strip()

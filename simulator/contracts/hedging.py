@@ -131,6 +131,8 @@ class Fitted(NamedTuple):
 
 def honest_label(label: str, *plugins: HedgingPlugin) -> str:
     """`label`, marked if any of `plugins` sees the future."""
-    if any(each.hindsight for each in plugins) and "hindsight" not in label.lower():
-        return f"{label} (hindsight)"
-    return label
+    return as_hindsight(label) if any(each.hindsight for each in plugins) else label
+
+
+def as_hindsight(label: str) -> str:
+    return label if "hindsight" in label.lower() else f"{label} (hindsight)"

@@ -84,7 +84,7 @@ def check_paths(paths: int, hedgers: int) -> None:
 
 
 def simulated(
-    scenario: Scenario | str | os.PathLike[str] | Mapping[str, Any], **keys: int | None
+    scenario: Scenario | str | os.PathLike[str] | Mapping[str, Any], **keys: Any
 ) -> Scenario:
     """A scenario on a simulated market, with these keys of its model replaced unless None."""
     if not isinstance(scenario, Scenario):

@@ -18,6 +18,7 @@ from marketdata.tape.loading import Tape
 from simulator.errors import PluginError, SettingError
 from simulator.plugins.fields import declared_fields, same
 from simulator.plugins.parameters import arguments_of, from_table, parameters_of
+from simulator.scenarios.hindsight import with_hindsight
 from simulator.scenarios.portfolio import Portfolio, listed_strategies, strategies_of
 from simulator.scenarios.scenario import Scenario
 from simulator.scenarios.scenario_file import (
@@ -123,7 +124,7 @@ def points_of(
 
 def _built(point: Point, table: Mapping[str, Any], folder: Path) -> Point:
     try:
-        scenario = build_scenario(table, folder)
+        scenario = with_hindsight(build_scenario(table, folder))
     except Exception as error:  # a plugin's constructor may raise anything
         if isinstance(error, SettingError) and error.keys[:1] == ("hedgers",):
             error = SettingError(error.cause, ("hedgers", point.hedger, *error.keys[2:]))

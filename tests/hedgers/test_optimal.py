@@ -4,33 +4,16 @@ import math
 
 import numpy as np
 import pytest
+from helpers.optima import OPTIMA, prices, short_call
 from helpers.simulated import call
 from scipy.optimize import minimize_scalar
 
 from hedgers.rebalancing.no_trade_region import Problem, can_solve, solve
 from simulator import monte_carlo, run
 
-VOL = 0.2 * math.sqrt(252 / 250)  # 20 steps of 1/250 of a year
-# Cost, aversion, and the price above Black-Scholes of a call struck at a spot of 1. They come from
-# another programme, on a grid four times as fine and with 201 holdings.
-OPTIMA = [
-    (1e-4, 1, 0.000113),
-    (1e-3, 1, 0.000492),
-    (1e-2, 1, 0.000595),
-    (1e-3, 100, 0.002566),
-    (1e-2, 100, 0.012191),
-]
-
 
 def hedging(rule="optimal", **keys):
     return {"name": "sticky-strike", "label": rule, "rebalance": {"name": rule} | keys}
-
-
-def price(pnl, aversion):
-    """The certainty equivalent of the loss, and its standard error."""
-    weights = np.exp(-aversion * pnl)
-    error = weights.std() / weights.mean() / math.sqrt(len(pnl))
-    return math.log(weights.mean()) / aversion, error / aversion
 
 
 @pytest.mark.parametrize(("cost", "aversion", "optimum"), OPTIMA)
@@ -41,11 +24,9 @@ def test_the_programme_finds_the_optimal_cost(cost, aversion, optimum):
 
 @pytest.mark.parametrize(("cost", "aversion", "optimum"), OPTIMA)
 def test_simulated_it_costs_what_the_optimum_does(cost, aversion, optimum):
-    rule = hedging(aversion=aversion, unwind=False)
-    scenario = call(20, strike=1, hedgers=[rule], spot=1, vol=VOL)
-    found = monte_carlo(scenario | {"costs": {"hedge_bps": cost * 1e4}}, paths=40_000, workers=1)
-    simulated, error = price(found.pnl["optimal"], aversion)
-    assert simulated == pytest.approx(optimum, abs=max(0.02 * optimum, 3 * error))
+    scenario = short_call(cost, hedging(aversion=aversion, unwind=False))
+    found = monte_carlo(scenario, paths=40_000, workers=1)
+    assert prices(found, aversion)["optimal"] == pytest.approx(optimum, rel=0.02)
     assert not found.notices
 
 
@@ -72,8 +53,8 @@ def test_it_beats_the_bands_on_other_books_with_rates(strategy):
     scenario = call(42, hedgers=[hedging(aversion=0.5), *rivals, *wrong])
     scenario["strategy"] = {"name": strategy, "tenor": "42B", "roll": "never", "size": {"units": 1}}
     scenario["market"] |= {"rate": 0.05, "yield": 0.08}
-    pnl = monte_carlo(scenario | {"costs": {"hedge_bps": 30}}, paths=6000, workers=1).pnl
-    assert pnl.apply(lambda each: price(each, 0.5)[0]).idxmin() == "optimal"
+    found = monte_carlo(scenario | {"costs": {"hedge_bps": 30}}, paths=6000, workers=1)
+    assert found.certainty["certainty_equivalent"].idxmax() == "optimal"
 
 
 def test_a_solution_that_is_allowed_is_finite():

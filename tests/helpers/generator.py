@@ -11,10 +11,12 @@ To add a feature, add its keys to a table:
 import datetime
 import functools
 import random
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from helpers.networks import random_network
 from helpers.related import with_related
 
 from marketdata import Market
@@ -144,10 +146,12 @@ HEDGERS = {
             {"forecast": ["close-to-close", *BAR_FORECASTS], "window": 5},
         ),
     },
+    "learned": {"file": "network.npz"},
     "min-variance": {"min_days": 10, "refit_every": ["1W", "1M"]},
     "regression-beta": {"min_days": 5, "window": 20},
     "sepp": {"lambda": [0.0, 1.5], "q": [0.0, 0.5]},
 }
+IN_MONEY = "swap|digital|-of-"  # a unit of these is not on one share
 RULES = {
     "band": {"width": [0.05, 0.2], "to": ["centre", "edge"]},
     "every-period": {"period": [3, "2B", "1W", "5h"], "on_trade": [True, False]},
@@ -416,4 +420,6 @@ class Draw:
             ]
             names = ["time", "symbol", "type", "strike", "expiry", "quantity"]
             pd.DataFrame(fills, columns=names).to_csv(file, index=False)
+        if any(each["name"] == "learned" for each in table["hedgers"]):
+            random_network(per_share=not re.search(IN_MONEY, str(table["strategy"])))
         return load_scenario(table)

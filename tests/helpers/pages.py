@@ -25,7 +25,7 @@ class Block(NamedTuple):
 
     @property
     def runnable(self):
-        known_mark = re.fullmatch(r"|needs: data|exit: [12]", self.mark)
+        known_mark = re.fullmatch(r"|needs: data|needs: torch|exit: [12]", self.mark)
         return bool(known_mark and (self.title or self.language in ("python", "sh")))
 
 

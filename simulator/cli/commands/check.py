@@ -1,18 +1,14 @@
-import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from marketdata.errors import InputError
 from simulator.cli import options, terminal
 
 
 def check(
     plugin: Annotated[str, typer.Argument(help="file.py:Class, or an installed name.")],
-    set: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="A parameter; repeat it.")
-    ] = None,
+    set: options.Parameters = None,
     data: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Ticks, in place of the made-up market.")
     ] = None,
@@ -24,7 +20,7 @@ def check(
     from simulator.checks import checks
     from simulator.checks.checkup import CheckError
 
-    parameters = dict(map(_parameter, set or ()))
+    parameters = options.parameters(set)
     with terminal.progress("Checking"):
         try:
             checkup = checks.check(plugin, parameters=parameters, market=data)
@@ -37,17 +33,6 @@ def check(
             terminal.say(line, indent=" " * 6)
     if checkup.failures:
         raise typer.Exit(1)
-
-
-def _parameter(setting: str) -> tuple[str, Any]:
-    """The value is read as TOML, or else as text."""
-    key, equals, text = setting.partition("=")
-    if not equals:
-        raise InputError(f"write --set KEY=VALUE, not {setting[:40]!r}.")
-    try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return key.strip(), text.strip()
 
 
 def register(app: typer.Typer) -> None:

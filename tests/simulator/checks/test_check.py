@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 import pytest
 from helpers import random_ticks
+from helpers.networks import random_network
 from helpers.related import NEEDS_TICKS, OWN_MARKETS
 
 from marketdata import Market
@@ -19,7 +20,7 @@ from strategies import ShortStraddle
 
 NEEDED = {"structure": {"legs": [{"type": "put", "strike": "95%"}]}}
 NEEDED["pair"] = {"window": 10}
-OWN_FILES = ("blotter", "jelly-roll", *NEEDS_TICKS, *OWN_MARKETS)
+OWN_FILES = ("blotter", "learned", "jelly-roll", *NEEDS_TICKS, *OWN_MARKETS)
 BUILT_IN = [
     (each.name, NEEDED.get(each.name, {})) for each in list_plugins() if each.name not in OWN_FILES
 ]
@@ -36,6 +37,10 @@ def test_every_built_in_passes(name, parameters):
     assert [key for key, status in statuses(checkup).items() if status != "pass"] == [
         "cost per event"
     ]
+
+
+def test_the_learned_hedger_passes_with_a_file(tmp_path):
+    assert not check("learned", parameters={"file": random_network(tmp_path / "n.npz")}).failures
 
 
 def test_the_blotter_passes_on_its_own_data(tmp_path):

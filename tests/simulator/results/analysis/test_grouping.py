@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import Orders, close, daily, fixing, frame, random_ticks, simulate, straddle
+from helpers.networks import random_network
 from helpers.related import NEEDS_TICKS
 
 import simulator
@@ -47,7 +48,8 @@ def test_every_lens_and_grouping_adds_up_to_pnl_under_every_hedger(
     Path("fills.csv").write_text(FILLS)
     kind = find_plugin("strategy", name)
     symbol = {"symbol": "X"} if "symbol" in attrs.fields_dict(kind) else {}
-    hedgers = [Hedging(each) for each in plugins("hedger")]
+    keys = {"learned": {"file": random_network()}}
+    hedgers = [Hedging({"name": each} | keys.get(each, {})) for each in plugins("hedger")]
     hedgers.append(Hedging("sticky-strike", execution=Execution(lag=4), label="late"))
     results = simulate(tape, kind(**symbol, **ARGUMENTS.get(name, {})), hedgers, costs=COSTS)
     ledger, pnl = results.ledger, results.table["pnl"]

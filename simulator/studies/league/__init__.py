@@ -1,0 +1,1 @@
+"""The league: any hedger among the built-ins, on a fixed suite."""
