@@ -155,6 +155,7 @@ def _results(
             *as_sections(replay.sections(results)),
             *_members_sections(scenario, tape),
             *event_sections(replay),
+            *(replay.groups.sections() if replay.groups else ()),
             *hedge_sections([hedge_tables(each) for each in replays]),
         ],
     )

@@ -63,7 +63,11 @@ def monte_carlo(
         scenario=scenario,
         notices=job.notices(),
         aversion=aversion or certainty.default_aversion(scenario.hedgers, totals[0, 0]),
-        assumptions=[*job.pilot.stream.assumptions(), *job.pilot.orders.plugins.assumptions()],
+        assumptions=[
+            *job.pilot.stream.assumptions(),
+            *job.pilot.orders.plugins.assumptions(),
+            *(job.pilot.groups.assumptions() if job.pilot.groups else ()),
+        ],
         totals=totals,
         components=job.components,
         means=moments.means,

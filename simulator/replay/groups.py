@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from marketdata.analytics.correlation_series import (
     REALISED,
@@ -21,6 +22,7 @@ from marketdata.errors import InputError
 from marketdata.pricing.several.extremes import Points
 from marketdata.pricing.several.lognormals import Lognormals
 from marketdata.surface.records import CLOSE, Chunk
+from simulator.contracts.sections import Chart, Section
 from simulator.engine import hooks
 from simulator.engine.state import NONE, Lens
 from simulator.formatting import listed
@@ -52,7 +54,7 @@ class _Series:
     premium: float
     limited: int = 0
     stale: int = 0
-    is_known: bool = False
+    closes: list[pd.Series] = attrs.Factory(list)  # its value at each, by date, for each chunk
 
 
 class GroupBooks:
@@ -122,7 +124,7 @@ class GroupBooks:
         replay = self._replay
         for series in self._series.values():
             name, (times, _, source) = replay.symbols[series.symbol], series.measured
-            if not series.is_known:
+            if not any(map(len, series.closes)):
                 raise InputError(
                     f"the correlation of {name} is {source}, which has no value at any close of "
                     "the run. Add earlier ticks, or give `correlation` as a number."
@@ -141,6 +143,18 @@ class GroupBooks:
                     f"Closes at which the correlation of {name} was over "
                     f"{replay.tape.market.stale_days} trading days old: {series.stale:,}."
                 )
+
+    def sections(self) -> Iterator[Section]:
+        columns = {}
+        for (symbol, name, days, premium), series in self._series.items():
+            label = f"{self.groups[symbol].name}: {name}" + (
+                f", {days} days" if days != DAYS else ""
+            )
+            columns[label + (f", {premium:+g}" if premium else "")] = pd.concat(series.closes)
+        if columns:
+            note = "At which the products on several assets were marked, at each close."
+            chart, table = Chart("line", "date", "correlation"), pd.DataFrame(columns)
+            yield Section("marked_correlation", "Correlation", note, table, chart, printed=False)
 
     def _new_book(self, symbol: int, group: Group) -> GroupBook:
         place, count = self._replay.symbols.index, len(group.members)
@@ -204,7 +218,8 @@ class GroupBooks:
         closes = (chunk.flags[span] & CLOSE != 0) & (chunk.day[span] >= tape.start_day)
         series.limited += int((np.abs(used - measured) > 0)[closes].sum())
         series.stale += int((chunk.day[span] - days > tape.market.stale_days)[closes].sum())
-        series.is_known |= bool(np.isfinite(used[closes]).any())
+        dates = tape.days.table["date"][chunk.day[span][closes]].astype("M8[D]").astype("M8[ns]")
+        series.closes.append(pd.Series(used[closes], pd.Index(dates, name="date")).dropna())
 
 
 def _refuse_others(scenario: Scenario, group: Group) -> None:

@@ -67,7 +67,11 @@ def today(
         _sections(book, options, overlays, orders),
         verdict=_verdict(overlays, orders),
         notices=[*dict.fromkeys(notices), *_old_prices(last, date)],
-        assumptions=[*_assumptions(scenario, last, held), *last.replay.stream.assumptions()],
+        assumptions=[
+            *_assumptions(scenario, last, held),
+            *last.replay.stream.assumptions(),
+            *(last.replay.groups.assumptions() if last.replay.groups else ()),
+        ],
         summary=as_json(
             {"date": date, "time": time.isoformat(), "book": book, "options": options}
             | ({"overlay_orders": overlays} if any(x.overlay for x in scenario.hedgers) else {})
