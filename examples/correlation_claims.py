@@ -17,14 +17,14 @@ STOCKS = [name for name in tape.symbols if name != "SPX" and len(name) < 6]
 FIVE, TWO = ["AAPL", "JNJ", "JPM", "KO", "XOM"], ["JPM", "XOM"]
 
 
-def buy(kind: str, symbols: list[str], **keys: Any) -> Results:
+def buy(kind: str, symbols: list[str], market: Any = tape, **keys: Any) -> Results:
     """100 of notional, rolled every three months and hedged at each close."""
     strategy = {"name": "structure", "tenor": "3M", "size": {"notional": 100}}
     if kind in ("call", "put"):
         strategy |= {"symbol": symbols[0], "legs": [{"type": kind, "strike": "100%"}]}
     else:
         strategy |= {"legs": [{"type": kind, "symbols": symbols, **keys}]}
-    return run(Scenario(tape, strategy, ["sticky-strike", "none"]), quick=True)
+    return run(Scenario(market, strategy, ["sticky-strike", "none"]), quick=True)
 
 
 def premium(results: Results) -> pd.Series:
@@ -72,6 +72,9 @@ both = pd.DataFrame({"ours": correlation(implied), "COR3M": cboe["cor3m"] / 100}
 print(f"Implied correlation on {len(both):,} days:", both.mean().round(3).to_dict())
 levels, changes = (each.corr().iloc[0, 1] for each in (both, both.diff()))
 print(f"Their levels correlate {levels:.2f}, and their daily changes {changes:.2f}")
+ticks = pd.read_csv(files[0]).query("symbol not in ['AMD', 'BBY', 'RRC']")
+fewer = buy("covariance-swap", TWO, Market([ticks, files[1]], **span), correlation="SPX")
+print(f"Without AMD, BBY and RRC: {correlation(fewer).mean():.3f}")
 swaps = implied.trades.query("status == 'expired'")
 struck, realised = swaps["strike"].mean(), swaps.eval("strike + exit_price").mean()
 print(f"{len(swaps)} swaps on 20 names: struck at {struck:.3f}, realised {realised:.3f}")

@@ -125,6 +125,8 @@ class Currencies:
             return
         trades, opened = engine.trades[: engine.status.trades], np.full(len(self.own), NEVER)
         np.minimum.at(opened, engine.orders["symbol"][trades["order"]], trades["timestamp"])
+        if (shared := engine.books["share"][: len(opened)] != 0).any():  # members hedge for a group
+            opened[shared] = opened[shared].min()
         days, dates = table.frame, tape.days.table["date"]
         codes, day = days["symbol"].cat.codes.to_numpy(), _day_numbers(tape, days["date"])
         traded, rows = days["time"].to_numpy("M8[ns]").view(np.int64) >= opened[codes], self.rows()

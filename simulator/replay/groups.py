@@ -34,6 +34,7 @@ from simulator.instruments.several.sharing import Memberships, give_risk, take_r
 from simulator.instruments.several.terms import group_terms
 from simulator.lenses.members import Routes, book_members, routes_for
 from simulator.plugins.mentions import in_reach
+from simulator.replay.workspace import open_legs
 from simulator.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -143,6 +144,17 @@ class GroupBooks:
                     f"Closes at which the correlation of {name} was over "
                     f"{replay.tape.market.stale_days} trading days old: {series.stale:,}."
                 )
+
+    def values(self) -> Iterator[tuple[Group, float, float]]:
+        """Each group with the value and the theta of its open legs."""
+        engine = self._replay.engine
+        for symbol, group in enumerate(self.groups):
+            value = theta = 0.0
+            for leg in engine.legs[open_legs(engine, symbol)]:
+                now = records.last_reading(engine.states[leg["state"] :], len(group.members))
+                value += leg["quantity"] * now["value"]
+                theta += leg["quantity"] * (now["theta"] + now["rate"] * now["value"])
+            yield group, float(value), float(theta)
 
     def sections(self) -> Iterator[Section]:
         columns = {}

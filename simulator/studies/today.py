@@ -87,7 +87,7 @@ def _play(
     replay = last.replay
     if not last.times:
         raise InputError(f"no close or fixing of {listed(replay.symbols)} falls in the date range.")
-    priced = [replay.symbols[each] for each in last.times]
+    priced = [replay.symbols[x] for x in last.times if not replay.engine.books["is_group"][x]]
     for name, units in held.items():
         if name not in priced and name.rpartition("@")[0] not in priced:
             raise InputError.unknown("symbol in `held`:", name, priced)
@@ -137,7 +137,8 @@ def _places(last: LastDecision) -> list[Place]:
     places = sorted(last.before.keys() | last.after.keys())
     held = set(filter(is_held, places))
     idle = {symbol: (symbol, contract) for symbol, contract in sorted(last.after)}
-    return sorted(held | {idle[each] for each in idle.keys() - {symbol for symbol, _ in held}})
+    held |= {idle[each] for each in idle.keys() - {symbol for symbol, _ in held}}
+    return sorted(each for each in held if not last.replay.engine.books["is_group"][each[0]])
 
 
 def hedge_orders(last: LastDecision) -> Iterator[Row]:
@@ -214,6 +215,16 @@ def _overlay_orders(last: LastDecision) -> Iterator[Row]:
 
 
 def _greeks(last: LastDecision) -> Iterator[Row]:
+    groups = last.replay.groups
+    for group, value, theta in groups.values() if groups else ():  # its other Greeks are by member
+        yield {
+            "symbol": group.name,
+            **({"currency": group.currency} if group.currency else {}),
+            "spot": None,
+            "value": value,
+            **dict.fromkeys(("delta", "gamma", "vega")),
+            "theta": theta / _days_of_decay(last.replay.tape),
+        }
     for place in (each for each in _places(last) if each in last.risks):
         risk, currency = (
             last.risks[place],
@@ -309,6 +320,7 @@ def _contract_in_words(row: Row) -> str:
 
 def _assumptions(scenario: Scenario, last: LastDecision, held: Mapping[str, float]) -> list[str]:
     given = {name for each in held for name in (each, each.rpartition("@")[0])}
+    hedged = last.replay.symbols[last.replay.engine.books["is_group"].sum() :]
     lines = [
         f"{each.label} trades with a lag, so its order is one that it decided earlier."
         for each in scenario.hedgers
@@ -318,7 +330,7 @@ def _assumptions(scenario: Scenario, last: LastDecision, held: Mapping[str, floa
         lines.append("What an overlay holds is the backtest's own.")
     if last.proxies_after:
         lines.append("The hedges held are the backtest's own.")
-    elif own := [each for each in last.replay.symbols if each not in given]:
+    elif own := [each for each in hedged if each not in given]:
         lines.append(
             f"The hedge held in {listed(own)} is the backtest's own. Give the real one with "
             f"--held {own[0]}=UNITS."

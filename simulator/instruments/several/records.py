@@ -154,6 +154,12 @@ def state_words(members: int) -> int:
     return _DEAL + 2 * step_words(members)
 
 
+def last_reading(state: Array, members: int) -> Array:
+    """`reading_of` for Python, from the words that begin at a leg's state."""
+    first = _DEAL + state[:_DEAL].view(Deal.dtype)["latest"][0] * step_words(members)
+    return state[first : first + _READING].view(Reading.dtype)[0]
+
+
 @inline
 def terms_of(engine: Engine, leg: PositionRecord) -> GroupTerms:
     return _terms(engine.terms, engine.specs[leg.spec].terms)

@@ -19,7 +19,7 @@ from helpers import (
 )
 
 from marketdata import InputError, Market
-from simulator import Leg, Limit, Order, Output, Size, monte_carlo, run
+from simulator import Leg, Limit, Order, Output, Size, monte_carlo, run, today
 
 LENSES = ("greeks", "premium", "smile", "revaluation")
 FOREIGN = {"A": {"currency": "EUR"}}
@@ -240,6 +240,14 @@ def test_correlation_is_implied_by_an_index_or_trails_what_was_realised():
     rho = a @ b / np.sqrt((a @ a) * (b @ b))
     assert trailing.trades["strike"][0] == pytest.approx((rho + 0.05) * 0.09, rel=1e-6)
     assert any("last 20 daily returns realised, plus 0.05" in each for each in trailing.assumptions)
+
+
+def test_today_gives_an_order_for_each_member_and_the_value_of_the_group():
+    plan = scenario(apart(), on("worst-of-put", tenor="3M"))
+    found, last = today(plan).summary, run(plan).ledger.drop_duplicates("symbol", keep="last")
+    last = last.set_index(last["symbol"].astype(str))
+    assert {x["symbol"]: x["target"] for x in found["orders"]} == dict(last["hedge"][["A", "B"]])
+    assert found["book"][0]["value"] == pytest.approx(last["option_value"]["A+B"])
 
 
 FAIR = {
