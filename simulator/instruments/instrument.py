@@ -1,6 +1,7 @@
 """What the engine must know of an instrument."""
 
 import functools
+import pkgutil
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from simulator.engine.positions import DELTA_ONE
 if TYPE_CHECKING:
     from simulator import Leg
 
-Kernel = Callable[..., Any]
+Kernel = Callable[..., Any] | str  # or "module:name", which is imported when it is first used
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -52,4 +53,5 @@ class Instrument:
     def address(self, name: str) -> int:
         """Of one of its kernels, which is compiled on first use; 0 where it has none."""
         kernel = getattr(self, name)
+        kernel = pkgutil.resolve_name(kernel) if isinstance(kernel, str) else kernel
         return address_of(kernel, getattr(hooks, name)) if kernel else 0

@@ -60,3 +60,4 @@ LENSES = {
     ),
 }
 DEFAULT_LENSES = ("greeks", "premium", "smile")
+GROUP_COMPONENTS = ("cross_gamma", "correlation")  # which every lens gains in a run with a group

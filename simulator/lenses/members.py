@@ -13,8 +13,7 @@ from marketdata.compiled.structs import Bundle, Floats, Matrix, Record, viewer
 from simulator.engine.positions import ON_GROUP, PositionRecord, Trade
 from simulator.engine.state import Engine, Marks
 from simulator.instruments.several.records import group_of, member_of, reading_of
-
-COMPONENTS = ("cross_gamma", "correlation")  # which every lens gains in a run that has a group
+from simulator.lenses.catalogue import GROUP_COMPONENTS
 
 
 class Terms(Record):
@@ -35,7 +34,7 @@ _terms = viewer(Terms)
 _NO_OPTION: dict[str, tuple[str, ...]] = {
     "hedge": ("delta",),
     "carry": ("drift", "dividends", "interest"),
-    "-not_applicable": ("delta", "drift", "dividends", "interest", *COMPONENTS),
+    "-not_applicable": ("delta", "drift", "dividends", "interest", *GROUP_COMPONENTS),
 }
 # For each lens, the terms that each column gains, or with a minus loses.
 _ROUTES: dict[str, dict[str, tuple[str, ...]]] = {
@@ -63,7 +62,7 @@ class Routes(Bundle):
 
 def routes_for(lenses: Sequence[str], flows: Sequence[str]) -> Routes:
     weights = np.zeros((len(flows), _TERMS))
-    for name in COMPONENTS:
+    for name in GROUP_COMPONENTS:
         weights[flows.index(name), Terms.names.index(name)] = 1.0
     for lens in lenses:
         for column, terms in _ROUTES[lens].items():

@@ -15,8 +15,7 @@ import pandas as pd
 from marketdata.compiled.structs import Array
 from simulator.engine import posting
 from simulator.engine.state import Flows
-from simulator.lenses.catalogue import LENSES
-from simulator.lenses.members import COMPONENTS
+from simulator.lenses.catalogue import GROUP_COMPONENTS, LENSES
 
 Columns = dict[str, Any]
 # The components that only some runs have: what overlays make beyond their delta, and what a proxy
@@ -36,7 +35,11 @@ class LedgerColumns:
     @functools.cached_property
     def flows(self) -> tuple[str, ...]:
         lenses = (f"{lens}_{name}" for lens in self.lenses for name in LENSES[lens].columns)
-        return (*Flows.names, *lenses, *(COMPONENTS if self.has_groups and self.lenses else ()))
+        return (
+            *Flows.names,
+            *lenses,
+            *(GROUP_COMPONENTS if self.has_groups and self.lenses else ()),
+        )
 
     @functools.cached_property
     def memos(self) -> tuple[str, ...]:
@@ -78,7 +81,7 @@ def account_of(ledger_columns: LedgerColumns, columns: Mapping[str, Any], positi
     for name in ledger_columns.lenses:
         lens = LENSES[name]
         parts = {each: columns[f"{name}_{each}"] for each in lens.columns if each not in lens.memos}
-        parts |= {each: columns[each] for each in COMPONENTS if each in columns}
+        parts |= {each: columns[each] for each in GROUP_COMPONENTS if each in columns}
         residual = columns["option_pnl"] - sum(parts.values())
         parts[lens.hedge] = parts[lens.hedge] + hedge_pnl
         if lens.nets_into:

@@ -27,11 +27,11 @@ from simulator.engine import hooks
 from simulator.engine.state import NONE, Lens
 from simulator.formatting import listed
 from simulator.instruments.orders import Leg, Order
-from simulator.instruments.several import records
+from simulator.instruments.several import payoffs, records
 from simulator.instruments.several.products import PRODUCTS
-from simulator.instruments.several.records import GroupBook, GroupTerms
+from simulator.instruments.several.records import GroupBook
 from simulator.instruments.several.sharing import Memberships, give_risk, take_risk
-from simulator.instruments.several.terms import group_terms
+from simulator.instruments.several.terms import GroupTerms, group_terms
 from simulator.lenses.members import Routes, book_members, routes_for
 from simulator.plugins.mentions import in_reach
 from simulator.replay.workspace import open_legs
@@ -87,8 +87,9 @@ class GroupBooks:
         symbol = self._replay.symbols.index(str(leg.group))
         product, group, book = PRODUCTS[leg.type], self.groups[symbol], self._books[symbol]
         terms = group_terms(product, leg)
-        terms.price = _address(product.price, records.price)
-        terms.read_vols = _address(product.read_vols, records.read_vols) if product.read_vols else 0
+        terms.price = _address(getattr(payoffs, product.price), records.price)
+        if product.read_vols:
+            terms.read_vols = _address(getattr(payoffs, product.read_vols), records.read_vols)
         if product.side and len(group.members) > 2:
             book.points = Points.of(len(group.members))
         if isinstance(leg.correlation, str | None):
@@ -121,8 +122,17 @@ class GroupBooks:
                 )
 
     def notices(self) -> Iterator[str]:
-        """Raises `InputError` where a correlation never had a value."""
+        """Raises `InputError` where a member never had a vol, or a correlation a value."""
         replay = self._replay
+        chunk, steps = replay.engine.chunk, replay.engine.books["step"]
+        marks = chunk.snapshots[chunk.snapshots["marked"][chunk.snapshot[steps]]]
+        for group, book in zip(self.groups, self._books, strict=True):
+            for symbol in book.links["symbol"]:
+                if marks["end_smile"][symbol] == marks["first_smile"][symbol]:
+                    raise InputError(
+                        f"{replay.symbols[symbol]} has no vol marks, so nothing can be priced on "
+                        f"{group.name}. Add its implied vols."
+                    )
         for series in self._series.values():
             name, (times, _, source) = replay.symbols[series.symbol], series.measured
             if not any(map(len, series.closes)):

@@ -33,7 +33,6 @@ from simulator.replay.context import Context, position_of
 from simulator.replay.currency import Currencies
 from simulator.replay.funds import Funds
 from simulator.replay.futures import FuturesBooks, spare_books
-from simulator.replay.groups import GroupBooks
 from simulator.replay.hedgers import bind_hedgers, plugin_failure, terms_notices
 from simulator.replay.hedges import OtherHedges, extras_of, in_small_chunks
 from simulator.replay.inputs import NamedSeries
@@ -123,7 +122,11 @@ class Replay:
         if self.funds:
             self.orders.nav_in = self.funds.notional
             self.planners.append(self.funds.plan)
-        self.groups = self.orders.groups = GroupBooks(proxy, scenario, groups) if groups else None
+        if groups:
+            from simulator.replay.groups import GroupBooks
+
+            self.orders.groups = GroupBooks(proxy, scenario, groups)
+        self.groups = self.orders.groups
         is_plain = all(each.is_plain for each in scenario.hedgers)
         self.hedges = None if is_plain else OtherHedges(proxy, scenario, Replay)
         if self.series.is_read or (self.hedges and self.hedges.reads_market):

@@ -13,8 +13,6 @@ from marketdata.pricing.several.lognormals import (
     diffuse,
 )
 
-WORST, BEST = 1.0, -1.0  # the `side` of an option on the least or the greatest of several prices
-
 
 @inline
 def black_on(sign: float, forward: float, strike: float, variance: float) -> Greeks:

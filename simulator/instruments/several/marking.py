@@ -22,8 +22,6 @@ from simulator.instruments.several.records import (
     VOL_POWERS,
     VOL_STEP,
     GroupBook,
-    GroupTerms,
-    Unit,
     deal_of,
     first_word,
     group_of,
@@ -32,6 +30,7 @@ from simulator.instruments.several.records import (
     reading_of,
     terms_of,
 )
+from simulator.instruments.several.terms import GroupTerms, Unit
 
 LOWEST_VOL = 1e-4  # after a shift
 

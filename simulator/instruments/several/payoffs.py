@@ -13,7 +13,8 @@ from simulator.engine.positions import PositionRecord
 from simulator.engine.state import Engine
 from simulator.instruments.several.marking import correlation_of
 from simulator.instruments.several.reading import forward_of, performance
-from simulator.instruments.several.records import GroupBook, Member, Unit, deal_of, terms_of
+from simulator.instruments.several.records import GroupBook, Member, deal_of, terms_of
+from simulator.instruments.several.terms import Unit
 
 
 @inline

@@ -1,25 +1,22 @@
-"""The table of products on several assets."""
+"""The table of products on several assets. Kernels go by name, so that other runs import none."""
 
 import functools
 
 import attrs
 
-from marketdata.pricing.several.two_assets import BEST, WORST
+from marketdata.pricing.several import BEST, WORST
 from simulator.engine.positions import ON_GROUP
 from simulator.instruments.instrument import Instrument
-from simulator.instruments.several import marking, payoffs
-from simulator.instruments.several.records import Unit
-from simulator.instruments.several.sharing import delta_of_share
-from simulator.instruments.several.terms import KEYS, Product, group_terms
+from simulator.instruments.several.terms import KEYS, Product, Unit, group_terms
 
 _EXTREME = Product(
-    price=payoffs.price_extreme,
-    read_vols=payoffs.vols_at_strike,
+    price="price_extreme",
+    read_vols="vols_at_strike",
     marking="lognormal members, each at its vol at the strike",
 )
 _QUANTO = Product(
-    price=payoffs.price_quanto,
-    read_vols=payoffs.vols_of_foreign_share,
+    price="price_quanto",
+    read_vols="vols_of_foreign_share",
     unit=Unit.SHARE,
     symbols=1,
     marking="Black-Scholes at the strike's vol, with the forward lowered by its covariance",
@@ -28,13 +25,13 @@ _OPTIONS = {
     "worst-of": attrs.evolve(_EXTREME, side=WORST),
     "best-of": attrs.evolve(_EXTREME, side=BEST),
     "basket": Product(
-        price=payoffs.price_basket,
-        read_vols=payoffs.vols_at_equal_delta,
+        price="price_basket",
+        read_vols="vols_at_equal_delta",
         keys=(*KEYS, "weights"),
         marking="one lognormal with the basket's two moments, from vols at equal delta",
     ),
     "outperformance": Product(
-        price=payoffs.price_outperformance,
+        price="price_outperformance",
         symbols=2,
         least_strike=0.5,
         marking="Margrabe's formula, or Kirk's with a hurdle, at ATM vols",
@@ -42,14 +39,14 @@ _OPTIONS = {
     "quanto": _QUANTO,
     "composite": attrs.evolve(
         _QUANTO,
-        price=payoffs.price_composite,
+        price="price_composite",
         unit=Unit.CONVERTED_SHARE,
         marking="Black-Scholes on the converted price",
     ),
 }
 _CORRELATION = Product(
-    price=payoffs.price_correlation,
-    read_vols=payoffs.vols_of_variance,
+    price="price_correlation",
+    read_vols="vols_of_variance",
     marking="the returns so far, and variance swap levels for the days to come",
 )
 PRODUCTS = {
@@ -59,17 +56,17 @@ PRODUCTS = {
         for right, sign in (("call", 1.0), ("put", -1.0))
     },
     "correlation-swap": _CORRELATION,
-    "covariance-swap": attrs.evolve(_CORRELATION, price=payoffs.price_covariance, symbols=2),
+    "covariance-swap": attrs.evolve(_CORRELATION, price="price_covariance", symbols=2),
 }
 ON_GROUPS = {
     name: Instrument(
-        resolve=marking.resolve_on_group,
-        mark=marking.mark_on_group,
+        resolve=f"{__package__}.marking:resolve_on_group",
+        mark=f"{__package__}.marking:mark_on_group",
         capabilities=ON_GROUP,
         keys=product.keys,
         terms=functools.partial(group_terms, product),
-        reprice=marking.reprice_on_group,
-        delta_at=delta_of_share,
+        reprice=f"{__package__}.marking:reprice_on_group",
+        delta_at=f"{__package__}.sharing:delta_of_share",
         shock_note="On several assets, every member's spot and vol move, and correlation stays.",
     )
     for name, product in PRODUCTS.items()

@@ -1,6 +1,5 @@
 """What the kernels of products on several assets read and write."""
 
-from enum import IntEnum
 from typing import Annotated
 
 from marketdata.compiled.hooks import signature
@@ -13,30 +12,13 @@ from marketdata.pricing.several.lognormals import Lognormals
 from marketdata.surface.records import Chunk
 from simulator.engine.positions import PositionRecord
 from simulator.engine.state import Engine
+from simulator.instruments.several.terms import GroupTerms
 
 # mypy: disable-error-code="empty-body"
 
 # For `Risk.leg_delta`, each member is priced at these powers of `VOL_STEP` times its 1M ATM vol.
 VOL_POWERS = (-2.0, -1.0, 0.0, 1.0, 2.0)
 VOL_STEP = 1.6
-
-
-class Unit(IntEnum):
-    NOTIONAL = 0
-    SHARE = 1  # of the first member, with its price paid as it stands
-    CONVERTED_SHARE = 2
-
-
-class GroupTerms(Record):
-    price: int  # the addresses of its product's kernels
-    read_vols: int
-    unit: int
-    accrues: int  # it pays on daily returns
-    sign: float  # 1 for a call, -1 for a put
-    side: float  # `WORST` or `BEST`
-    series: int  # its row of `GroupBook.correlations`, or NONE where it has a matrix
-    weights: Annotated[Array, MAX_MEMBERS]
-    matrix: Annotated[Array, MAX_MEMBERS * MAX_MEMBERS]  # row by row, with no gaps
 
 
 class Link(Record):

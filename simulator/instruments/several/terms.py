@@ -1,18 +1,17 @@
-"""Check the terms of a leg on several assets."""
+"""The terms of a leg on several assets, and their checks."""
 
-from typing import TYPE_CHECKING
+from enum import IntEnum
+from typing import TYPE_CHECKING, Annotated
 
 import attrs
 import numpy as np
 
-from marketdata.compiled.structs import Array
-from marketdata.conventions.groups import check_members, is_group_name
+from marketdata.compiled.structs import Array, Record
+from marketdata.conventions.groups import MAX_MEMBERS, check_members, is_group_name
 from marketdata.conventions.strikes import StrikeKind, parse_strike
 from marketdata.conventions.symbols import check_currency
 from marketdata.errors import InputError
 from simulator.engine.state import NONE
-from simulator.instruments.instrument import Kernel
-from simulator.instruments.several.records import GroupTerms, Unit
 
 if TYPE_CHECKING:
     from simulator import Leg
@@ -21,12 +20,30 @@ KEYS = ("symbols", "currency", "correlation", "correlation_days", "correlation_p
 MAX_DAYS = 2520
 
 
+class Unit(IntEnum):
+    NOTIONAL = 0
+    SHARE = 1  # of the first member, with its price paid as it stands
+    CONVERTED_SHARE = 2
+
+
+class GroupTerms(Record):
+    price: int  # the addresses of its product's kernels
+    read_vols: int
+    unit: int
+    accrues: int  # it pays on daily returns
+    sign: float  # 1 for a call, -1 for a put
+    side: float  # `WORST` or `BEST`
+    series: int  # its row of `GroupBook.correlations`, or NONE where it has a matrix
+    weights: Annotated[Array, MAX_MEMBERS]
+    matrix: Annotated[Array, MAX_MEMBERS * MAX_MEMBERS]  # row by row, with no gaps
+
+
 @attrs.frozen(kw_only=True)
 class Product:
-    """`records` has the signatures of its two kernels. Without `read_vols`, vols are ATM."""
+    """It names its two kernels, which are in `payoffs`. Without `read_vols`, vols are ATM."""
 
-    price: Kernel
-    read_vols: Kernel | None = None
+    price: str
+    read_vols: str = ""
     marking: str  # how, for the run's assumptions
     sign: float = 0.0  # 1 for a call, -1 for a put, 0 for a swap on daily returns
     side: float = 0.0

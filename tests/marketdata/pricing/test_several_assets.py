@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
+from marketdata.pricing.several import BEST, WORST
 from marketdata.pricing.several.basket import basket
 from marketdata.pricing.several.bivariate import bivariate_cdf
 from marketdata.pricing.several.extremes import Points, extreme
 from marketdata.pricing.several.lognormals import Lognormals
 from marketdata.pricing.several.realised import expected_correlation
-from marketdata.pricing.several.two_assets import BEST, WORST, composite, kirk, quanto, stulz
+from marketdata.pricing.several.two_assets import composite, kirk, quanto, stulz
 
 SIGNS = {"call": 1.0, "put": -1.0}
 

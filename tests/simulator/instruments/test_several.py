@@ -250,6 +250,12 @@ def test_today_gives_an_order_for_each_member_and_the_value_of_the_group():
     assert found["book"][0]["value"] == pytest.approx(last["option_value"]["A+B"])
 
 
+def test_a_member_with_no_vols_is_named():
+    ticks = apart().query("symbol == 'A' or kind == 'close'")
+    with pytest.raises(InputError, match="B has no vol marks"):
+        simulate(ticks, on("basket-call"))
+
+
 FAIR = {
     "worst-of-put": "ABC",
     "best-of-call": "AB",
