@@ -402,7 +402,7 @@ WORKLOADS = {
             Contender("import", partial(_process, arguments=["-c", "import numba, pandas"])),
             _command("quick", 3.0, "--quick"),
             _command("with report", 7.0, "--out", "results"),
-            _command("first run", 60.0, "--quick", cold=True),
+            _command("first run", 28.0, "--quick", cold=True),
         ],
         events=252,
         prepare=_write_daily,
