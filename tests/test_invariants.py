@@ -36,6 +36,8 @@ def compiled_equals_interpreted(draw, base):
 
 
 def scaling_prices_changes_nothing(draw, base):
+    if "VIX" in set(draw.related["symbol"]):
+        pytest.skip("vol futures have no level of prices")
     assert_close(money(run(draw.scenario(level=8))), money(base))
 
 

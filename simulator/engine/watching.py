@@ -280,7 +280,7 @@ def _follow(engine: Engine, watcher: Watcher, plan: Plan, symbol: int) -> int:
     if leaves or not _may_enter(engine, watcher, plan, step):
         return ending
     order = engine.orders[plan.order]
-    if not atm_vol(chunk, watcher.gauges, step, plan.tenor) > 0.0:
+    if not (order.without_vols or atm_vol(chunk, watcher.gauges, step, plan.tenor) > 0.0):
         plan.missed += 1
         return ending
     plan.entries, plan.left_expiry = plan.entries + 1, 0

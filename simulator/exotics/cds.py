@@ -91,5 +91,6 @@ class Cds(Instrument):
     def marking(self) -> str:
         return (
             f"It is marked at (spread - coupon) times the risky annuity, with a recovery of "
-            f"{self.recovery:.0%}. The latest spread serves for any time left."
+            f"{self.recovery:.0%}. The latest spread serves for any time left, and margin does "
+            "not cover it."
         )

@@ -17,7 +17,7 @@ from marketdata.pricing.black import VOL_POINT
 from marketdata.tape.loading import Tape
 from marketdata.validation import optional_date
 from simulator.contracts.sections import Chart, Section, Study
-from simulator.engine.positions import DELTA_ONE
+from simulator.engine.positions import DELTA_ONE, ON_CURVES
 from simulator.engine.repricing import reprice_leg
 from simulator.instruments.catalogue import instrument_named
 from simulator.replay.context import Context, Position, position_of
@@ -75,6 +75,10 @@ def stress(
     row, column = np.unravel_index(pnl.argmin(), pnl.shape)
     assumptions = ["No time passes, and every strike's vol moves by the same points."]
     assumptions += sorted({instrument_named(leg.type).shock_note for leg in legs} - {""})
+    if (replay.engine.legs["capabilities"] & ON_CURVES).any():
+        assumptions.append(
+            "Credit spreads and quoted dividends do not move, so their risk is left out."
+        )
     if replay.hedges and replay.hedges.proxies:
         assumptions.append("A hedge in a proxy or a future moves as the hedge that it stands for.")
     return Study(

@@ -347,5 +347,6 @@ def _old_prices(last: LastDecision, date: str) -> Iterator[str]:
     for symbol in last.times:
         marked = chunk.snapshots["marked"][chunk.snapshot[books["step"][symbol]]]
         day = str(as_date(replay.tape.days.table["date"][chunk.snapshots["day"][marked]]))
-        if books["legs"][symbol] and day < days[replay.symbols[symbol]]:
+        has_vols = chunk.snapshots["end_smile"][marked] > chunk.snapshots["first_smile"][marked]
+        if has_vols and books["legs"][symbol] and day < days[replay.symbols[symbol]]:
             yield f"The vols of {replay.symbols[symbol]} were last marked on {day}."

@@ -81,12 +81,22 @@ LEG = {
     "tenor": [None, None, "3W"],
     "style": Together({}, {"exercise": "american", "delivery": ["shares", "cash"]}),
 }
+ON_VARIANCE = {"type": ["variance-call", "variance-put", "vol-future"], "strike": ["ATM", "110%"]}
+ON_DIVIDENDS = {
+    "type": ["dividend-swap", "dividend-future", "dividend-call", "dividend-put"],
+    "start": [None, "2B"],
+}
 STRATEGIES = {  # a rolling structure also gets the keys of ROLLING
     # Shares have no gamma to be sized by.
     **{name: {"size": SIZE} for name in ("call-overwrite", "collar", "protective-put")},
     "structure": {
         "size": SIZE,
         "legs": [(LEG,), (LEG, LEG), (LEG, LEG, {"type": "underlying", "quantity": 0.5})],
+        "or else": Together(
+            *[{}] * 4,
+            {"legs": (ON_VARIANCE,), "size": {"units": money(1)}},
+            {"legs": (ON_DIVIDENDS,), "size": {"units": shares(30)}},
+        ),
     },
     "swap": {
         "size": [{"units": [money(1), money(-2)]}, {"vega": money(1)}],
@@ -324,6 +334,8 @@ class Draw:
             self.table["market"]["symbols"] = {"A": {"exercise": "american"}}
         if "index" in installed("strategy")[strategy["name"]]:
             strategy["index"] = "INDEX"
+        if "dividend-" in str(strategy):
+            self.table["market"]["yield"] = 0.02
         self.dividend, self.split = pick(DIVIDENDS, rng), pick(SPLITS, rng)
         self.dividend_day, self.split_day = (WARM_UP + rng.randrange(3, 25) for _ in range(2))
         self.cut = rng.uniform(0.3, 0.9)  # for an invariant to use, as a share of the run

@@ -7,7 +7,8 @@ import pytest
 from helpers import Orders, close, frame, scenario, simulate, tick, weekdays
 
 from marketdata import InputError, barrier_spread, risky_annuity
-from simulator import Leg, Order, Output, Size, run
+from simulator import Leg, Limit, Order, Output, Size, run
+from strategies import Structure
 
 DAYS = weekdays(70)
 YEARS = (pd.to_datetime(DAYS) - pd.Timestamp(DAYS[0])).days.to_numpy() / 365
@@ -110,3 +111,9 @@ def test_merton_says_when_it_has_no_vol():
     results = simulate(market([0.02] * 25, prices), protection(), ["merton"])
     assert (results.ledger["hedge"] > 0).tolist() == [False] * 20 + [True] * 5
     assert "left unhedged at 20 decisions" in " ".join(results.notices)
+
+
+def test_a_stop_needs_no_vols():
+    strategy = Structure(legs=[Leg("cds")], tenor="5Y", stop_loss=Limit(money=1))
+    results = simulate(market([0.03, 0.029, 0.02, 0.02]), strategy, ["none"])
+    assert results.trades["exit_reason"].tolist() == ["stop-loss"]
