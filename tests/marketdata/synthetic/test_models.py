@@ -129,6 +129,24 @@ def test_merton_paths_and_marks_match_his_series():
         assert_mean(np.maximum(ends - strike, 0), price)
 
 
+@pytest.mark.parametrize("days", [1, 10, 42, 180])
+def test_merton_between_its_quotes_is_within_the_stated_error(days):
+    history = market("merton", days=1).load().history("X")
+    for quote in ("5DP", "10DP", "ATM", "10DC", "5DC"):
+        mark, error = history.options(f"{days}B", quote).iloc[0], 0.025 if days == 1 else 0.003
+        low, high = (
+            black_scholes(1.0, 100.0, mark["strike"], mark["time"], mark["vol"] + gap, 0.0, 0.0)
+            for gap in (-error, error)
+        )
+        assert low.value < merton_series(mark["strike"], mark["time"]) < high.value
+
+
+def test_sepps_table_gives_his_parabola_between_its_rows():
+    quoted = Simulation(market("sepp", days=21)).draw(0, 50).quoted(6).reshape(-1, 3)
+    atm, x = quoted[:, 1:2], np.log([0.98, 1.0, 1.02])
+    assert quoted == pytest.approx(atm - 0.68 * x + 0.5 * x**2 / (2 * atm), abs=1e-6)
+
+
 def test_a_regression_on_sepps_market_finds_its_beta_alpha_noise_and_premium():
     keys = {"beta": 1.4, "alpha": 3.0, "noise": 0.01, "premium": 0.03, "implied": 0.3}
     history = market("sepp", days=250, **keys).load().history("X")
