@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -23,6 +24,7 @@ from simulator.instruments.orders import Size
 from simulator.montecarlo.kernel import Batch, replay_paths
 from simulator.montecarlo.smile_kernel import write_path, write_smiles
 from simulator.montecarlo.smile_plan import SmilePlan, can_write_smiles, own_copy
+from simulator.plugins.binding import Binding
 from simulator.plugins.jit.reads import fields_read
 from simulator.replay.replay import Replay
 from simulator.scenarios.scenario import Scenario
@@ -72,15 +74,16 @@ def why_not_batched(pilot: Replay, same_orders: bool) -> str | None:
 def may_notice_marks(pilot: Replay) -> bool:
     """Whether marking a flat vol again could change anything. A vanilla does not notice it."""
     legs = (leg for order in pilot.orders.entered if order for leg in order.legs)
-    methods = (
-        getattr(type(binding.plugin), name)
-        for pair in pilot.bindings
-        for binding in pair
-        for name in binding.hooks
-    )
     return any(leg.instrument or INSTRUMENTS[leg.type].terms for leg in legs) or any(
-        fields_read(method) & {"is_mark", "flags"} for method in methods
+        _may_read_flags(binding) for pair in pilot.bindings for binding in pair
     )
+
+
+def _may_read_flags(binding: Binding) -> bool:
+    if binding.on_arrays:
+        return ("flags", None) in binding.reads
+    methods = (getattr(type(binding.plugin), name) for name in binding.hooks)
+    return any(not inspect.isfunction(x) or fields_read(x) & {"is_mark", "flags"} for x in methods)
 
 
 @functools.cache

@@ -9,14 +9,14 @@ import numpy as np
 
 from marketdata.compiled.hooks import address_of
 from marketdata.compiled.jit import hook, inline
-from marketdata.compiled.structs import Array, Bundle, Ints, Matrix, Record, viewer
+from marketdata.compiled.structs import Array, Bundle, Ints, Matrix, Record
 from marketdata.errors import InputError
 from marketdata.surface.records import VOLS
 from marketdata.synthetic.model import Paths
 from simulator.contracts.arrays import NO_LEG
 from simulator.contracts.risk import LegRisk
 from simulator.engine import hooks
-from simulator.engine.risk_view import column_of, gather_legs, risk_at
+from simulator.engine.risk_view import column_of, risk_at
 from simulator.engine.state import DETAIL_OF, ROW_NAMES, Detail, Engine, Rows
 from simulator.montecarlo.batches import Batcher
 from simulator.replay.replay import Replay
@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 CHANGES = ("move", "interest", "dividends")
 _COLUMNS = {name: Rows.names.index(ROW_NAMES.get(name, name)) for name in (*ROW_NAMES, *CHANGES)}
 del _COLUMNS["hedge"]  # the hedger's own
-_LEG_FIELDS = len(LegRisk._fields)
+_TERMS = LegRisk._fields.index("time")  # the fields before it stay the same from step to step
+_RATES = LegRisk._fields.index("rate"), LegRisk._fields.index("yield_")
 _LINE = 8  # numbers
 
 
@@ -47,13 +48,6 @@ class Sheet(Bundle):
     legs: Annotated[Array, Field]
     sizes: Ints  # the rows for a symbol, and the row of "legs" or -1
     table: Matrix  # a row for each symbol, field and step, and a column for each path
-
-
-class _LegNumbers(Record):
-    numbers: Annotated[Array, _LEG_FIELDS]
-
-
-_leg_numbers = viewer(_LegNumbers)
 
 
 @inline
@@ -77,15 +71,27 @@ def _record(engine: Engine, sheet: Sheet, first: int, end: int) -> bool:
             table[origin + field.row + j, path] = column_of(risk_at(rows, j), field.column)
     for j in range(first, end if sheet.sizes[1] >= 0 else first):
         table[origin + sheet.sizes[1] + j, path] = block.legs
-    for j in range(first, end if len(sheet.legs) else first):
-        count = gather_legs(engine, j)
-        for field in sheet.legs:
-            table[origin + field.row + j, path] = (
-                _leg_numbers(engine.views, field.leg).numbers[field.column]
-                if field.leg < count
-                else field.blank
-            )
+    for field in sheet.legs:
+        _record_leg(engine, field, table[origin + field.row + first :, path], first, end)
     return True
+
+
+@inline
+def _record_leg(engine: Engine, field: Field, out: Array, first: int, end: int) -> None:
+    """The numbers of `gather_legs`, a column at a time."""
+    if field.leg >= engine.block.legs:
+        out[: end - first] = field.blank
+        return
+    marks, leg = engine.marks[field.leg], engine.legs[engine.slots[field.leg]]
+    if field.column < _TERMS:
+        out[: end - first] = (leg.sign, leg.strike, leg.quantity)[field.column]
+        return
+    terms = marks.tau, marks.vol, marks.slope, marks.rate, marks.yield_
+    column = (*terms, marks.value, marks.delta, marks.gamma, marks.vega)[field.column - _TERMS]
+    for j in range(first, end):
+        out[j - first] = column[j]
+    for j in range(first, end if field.column in _RATES else first):
+        out[j - first] *= marks.years[j] / marks.tau[j] if marks.tau[j] > 0.0 else 1.0
 
 
 @functools.cache

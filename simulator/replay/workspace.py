@@ -1,6 +1,9 @@
 """Allocate an engine's tables, grow them, and restate them for a split."""
 
+import ctypes
+import functools
 import math
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,9 +32,15 @@ from simulator.replay.columns import LedgerColumns
 WORK_COLUMNS = max(len(lens.work.names) for lens in LENSES.values())
 
 
-# glibc hands freed memory back to the system, and a short run then spends a third of its time on
-# fresh pages. It keeps twice the largest block that it has seen freed (`man mallopt`).
-np.empty(30 << 20, np.uint8)
+@functools.cache
+def _keep_freed_memory() -> None:
+    """glibc hands freed memory back, and a short run then spends a quarter of its time on fresh
+    pages. It keeps up to twice the largest block that it has seen freed (`man mallopt`).
+    """
+    if sys.platform == "linux":
+        libc = ctypes.CDLL(None)
+        libc.malloc.restype = ctypes.c_void_p
+        libc.free(ctypes.c_void_p(libc.malloc(ctypes.c_size_t(30 << 20))))
 
 
 def _columns(count: int) -> Array:
@@ -51,6 +60,7 @@ def _marks(count: int) -> Array:
 
 def new_engine(columns: LedgerColumns, symbols: int, lag: int) -> Engine:
     """An engine with no orders. Its hedgers and accounts are yet to be filled in."""
+    _keep_freed_memory()
     flows, hedgers = _columns(len(columns.flows)), len(columns.hedgers)
     engine = Engine(
         setup=state.Setup.new(),

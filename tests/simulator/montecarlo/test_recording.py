@@ -5,6 +5,7 @@ from helpers.simulated import call
 
 from marketdata import InputError
 from simulator import Hedger, Hedging, Leg, Order, Strategy, load_scenario, monte_carlo, run
+from simulator.contracts.arrays import NO_LEG
 from simulator.contracts.risk import RISK_COLUMNS
 from simulator.montecarlo.distribution import simulated
 from simulator.montecarlo.recording import record_risk
@@ -26,15 +27,19 @@ def test_a_recording_holds_what_a_hedger_sees_on_that_path(name, strategy):
 
     class Witness(Hedger):
         def observe(self, risk):
-            strike = risk.legs[0].strike if risk.legs else 1.0
-            seen.append([*(getattr(risk, each) for each in LEVELS), len(risk.legs), strike])
+            leg = risk.legs[0] if risk.legs else NO_LEG
+            seen.append([*(getattr(risk, each) for each in LEVELS), len(risk.legs), *leg])
 
         def delta(self, risk):
             return 0.0
 
-    scenario = load_scenario(call(6, name=name, steps_per_day=2, market={"rate": 0.03}))
+    scenario = load_scenario(
+        call(6, name=name, steps_per_day=2, market={"rate": 0.03, "yield": 0.01})
+    )
     scenario = attrs.evolve(scenario, strategy=strategy or scenario.strategy)
-    recording = record_risk(scenario, 5, [*LEVELS, "legs", "legs[0].strike"])
+    recording = record_risk(
+        scenario, 5, [*LEVELS, "legs", *(f"legs[0].{x}" for x in NO_LEG._fields)]
+    )
     run(simulated(attrs.evolve(scenario, hedgers=[Hedging(Witness(), compile=False)]), path=3))
     np.testing.assert_allclose(recording.risk[3], seen, rtol=1e-9, atol=1e-12)
 
