@@ -20,8 +20,7 @@ def bench(
         list[str] | None,
         typer.Argument(
             help="ticks, parquet, interpreted, lenses, hedgers, daily, monte-carlo, threads, "
-            "strategies, arrays, history "
-            "(the default set); startup, stream.",
+            "strategies, arrays, history (the default set); startup, stream.",
             show_default=False,
         ),
     ] = None,
