@@ -66,7 +66,7 @@ def pfhedge(paths: int, model: str = "gbm") -> Callable[[], Timed]:
     def local(_: Any, spot: Any) -> Any:
         return 0.2 * (1 - 2 * spot.log()).square().clamp(0.2, 5.0)
 
-    stock, keys = {
+    stocks: dict[str, tuple[Any, dict[str, Any]]] = {
         "gbm": (instruments.BrownianStock, {"sigma": 0.2}),
         "heston": (instruments.HestonStock, {"kappa": 2.0, "sigma": 0.4}),
         "merton": (
@@ -75,7 +75,8 @@ def pfhedge(paths: int, model: str = "gbm") -> Callable[[], Timed]:
         ),
         "rough-bergomi": (instruments.RoughBergomiStock, {}),
         "local-vol": (instruments.LocalVolatilityStock, {"sigma_fn": local}),
-    }[model]
+    }
+    stock, keys = stocks[model]
     underlier = stock(**keys, dt=1 / 252, dtype=torch.float64)
     option = instruments.EuropeanOption(underlier, maturity=63 / 252)
     delta = BlackScholes(option)
