@@ -12,12 +12,12 @@ from marketdata.compiled.vectormath import expm1
 from marketdata.errors import InputError
 from marketdata.synthetic.draws import Draws, walk_by_step
 from marketdata.synthetic.model import MAX_VOL, Grid, Model, Paths, Sampler, between
-from marketdata.synthetic.smiles import ROW_VOLS, ROWS_A_VOL
 
 REGIMES = {"sticky-delta": 0.0, "sticky-strike": 1.0, "sticky-local-vol": 2.0, "jumpy": 3.0}
 SEPP_BETA = 1.58  # his estimate for the S&P 500, 2007 to 2010
 _STRIKES = {"98%F": math.log(0.98), "ATM": 0.0, "102%F": math.log(1.02)}
 _TENORS = ("1B", "10Y")  # every expiry between them has the same parabola
+_ROWS_A_VOL = 4000.0  # of the table: between rows, a quote near 20% is off by under 1e-9
 
 
 class _Dynamics(NamedTuple):
@@ -69,7 +69,7 @@ class Sepp(Model):
         others = self.noise, self.reversion, self.premium, self._floor
         dynamics = _Dynamics(*map(float, (linear, self.alpha * self.convexity / 2, *others)))
         steps, x = len(grid.years), np.tile(list(_STRIKES.values()), len(_TENORS))
-        atm = np.maximum(ROW_VOLS, 0.01)[:, None]
+        atm = np.maximum(np.arange(MAX_VOL * _ROWS_A_VOL + 1) / _ROWS_A_VOL, 0.01)[:, None]
         table = atm + self.skew * x + self.convexity * x**2 / (2 * atm)
 
         def draw(draws: Draws) -> Paths:
@@ -78,7 +78,7 @@ class Sepp(Model):
             levels[0] = self.implied
             _evolve(dynamics, grid.years, grid.growth, shocks, levels, moves)
             spots = walk_by_step(self.spot, np.zeros(steps), moves)
-            levels *= ROWS_A_VOL
+            levels *= _ROWS_A_VOL
             return Paths(spots, table, levels[:, None])
 
         quotes = tuple((tenor, strike) for tenor in _TENORS for strike in _STRIKES)

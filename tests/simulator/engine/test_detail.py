@@ -20,7 +20,9 @@ class Least(Hedger):
         for leg in risk.legs:
             legs += risk.leg_delta(leg, leg.vol) + leg.slope + leg.rate + leg.gamma + leg.vega
         flags = risk.is_close + 2 * risk.is_trade + 4 * risk.is_mark + risk.hedge_cost
-        flags += risk.days_a_year
+        flags += risk.days_a_year + (risk.symbol == "X") + risk.spot_of("X")
+        flags += risk.signal("mood") + (risk.vol_of("X") > 0.2)  # no vol at the first tick
+        risk.record("flags", flags)
         return risk.delta + risk.value / risk.spot + risk.hedge / 2 + risk.time + legs + flags
 
 
@@ -53,7 +55,8 @@ def test_the_hedgers_here_read_every_field_that_needs_less_than_all():
 def test_less_detail_changes_no_bit(model, lenses, detail, rates, monkeypatch):
     monkeypatch.setattr(workspace, "MAX_ROWS", 7)  # so that most blocks end no day
     noon = [tick(f"{day}T12:01:00Z", "vol", 0.27, "1M", "95%") for day in weekdays(6)]
-    tape = Market(frame(random_ticks(6, fixings=60, rates=rates), noon)).load()
+    mood = tick("2023-12-29", "signal", 0.5, symbol="mood")
+    tape = Market(frame(random_ticks(6, fixings=60, rates=rates), noon, mood)).load()
     hedgers = [Hedging(model, rebalance="every-tick", compile=True)]
     plan = scenario(tape, straddle("2B", repeat=True), hedgers)
     plan = attrs.evolve(plan, output=Output(lenses=lenses))

@@ -107,7 +107,7 @@ def test_the_manual_lists_what_is_compiled():
     page = (Path(__file__).parents[4] / "docs" / "writing-a-hedger.md").read_text(encoding="utf-8")
     table = page.partition("### The safe list")[2].partition("\n## ")[0].partition("|")[2]
     names = {each.__name__ for each in safety.FUNCTIONS} | set(safety.METHODS)
-    assert names <= set(re.findall(r"`(\w+)`", table))
+    assert names <= set(re.findall(r"`(?:linalg\.)?(\w+)`", table))
 
 
 class Slow(Hedger):
