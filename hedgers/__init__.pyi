@@ -6,7 +6,9 @@ from .leland import Leland as Leland
 from .local_vol import LocalVol as LocalVol
 from .merton import Merton as Merton
 from .min_variance import MinVariance as MinVariance
+from .overlays.carr_chou import CarrChou as CarrChou
 from .overlays.carr_wu import CarrWu as CarrWu
+from .overlays.derman_ergener_kani import DermanErgenerKani as DermanErgenerKani
 from .overlays.jelly_roll import JellyRoll as JellyRoll
 from .overlays.neutral import Neutral as Neutral
 from .overlays.tail import Tail as Tail

@@ -17,6 +17,7 @@ class Leland(Hedger):
     """
 
     cached = True
+    on_exotics = "they keep their own delta, with no allowance for costs."
 
     cost_bps: float | None = None
     dt: float = 1 / 252

@@ -19,6 +19,7 @@ class MinVariance(OptionRegression):
     """
 
     cached = True
+    on_exotics = "they keep their own delta, as it is fitted to calls and puts."
 
     def regressors(self, options: Options) -> Floats:
         exposure = options.vega / np.sqrt(options.time)

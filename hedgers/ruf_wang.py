@@ -18,6 +18,7 @@ class RufWang(OptionRegression):
     """
 
     cached = True
+    on_exotics = "they keep their own delta, as it is fitted to calls and puts."
 
     def regressors(self, options: Options) -> Floats:
         greeks = np.stack([options.delta, options.vega, options.vanna], axis=-1)

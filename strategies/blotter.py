@@ -1,9 +1,10 @@
 """Replay a desk's own option trades."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 
@@ -40,10 +41,34 @@ class _Progress:
             self.cases.setdefault(case, []).extend(fills)
 
 
+def _leg(fill: Fill) -> Leg:
+    """An exotic's terms are pairs such as `barrier=80`, apart by spaces or semicolons."""
+    terms: dict[str, Any] = {}
+    try:
+        for pair in fill.terms.replace(";", " ").split():
+            name, equals, text = pair.partition("=")
+            if not equals:
+                raise InputError(f"write each term as in barrier=80, not as {pair[:40]!r}.")
+            terms[name] = {"true": True, "false": False}.get(text, text)
+            with contextlib.suppress(ValueError):
+                terms[name] = float(text)
+        plain = fill.type in ("call", "put") and not terms
+        given = fill.type, fill.strike, fill.quantity, fill.expiry, fill.price
+        return Leg(*given, settle=fill.settle, terms=None if plain else terms)
+    except InputError as error:
+        raise InputError(f"{fill.where}: {error}") from None
+
+
 def _inherited(context: Context, fills: list[Fill]) -> list[Fill]:
     """Earlier trades of one time and symbol, for the next close and in today's shares."""
     if not fills:
         return []
+    for fill in fills:
+        if fill.type not in ("call", "put"):
+            raise InputError(
+                f"{fill.where}: this {fill.type} was traded before the run, so its knocks and "
+                "fixings are not known. Start the run by its trade date."
+            )
     history = context.history(fills[0].symbol)
     return [
         fill._replace(dated=True, strike=strike, quantity=fill.quantity * shares)
@@ -181,10 +206,7 @@ class Blotter(Strategy):
             part = fills[start : start + _LEGS]
             order = Order(
                 part[0].symbol,
-                [
-                    Leg(f.type, f.strike, f.quantity, f.expiry, f.price, settle=f.settle)
-                    for f in part
-                ],
+                [_leg(each) for each in part],
                 size=Size(units=1),
                 at="close" if part[0].dated else "tick",
                 tag=part[0].where,

@@ -17,6 +17,7 @@ from helpers.generator import Draw, installed
 from simulator import load_results, monte_carlo, run
 
 ROUNDING = 1e-8  # of the largest amount in a ledger
+BUMPED = 1e-4  # the same where gamma comes from bumps of 1e-5, which magnify rounding 1e10 times
 NOT_MONEY = ["spot", "hedge", "traded"]
 
 
@@ -24,31 +25,31 @@ def money(results):
     return results.ledger.select_dtypes("number").drop(columns=NOT_MONEY)
 
 
-def assert_close(found, expected):
-    scale = ROUNDING * expected.abs().max(axis=None)
+def assert_close(draw, found, expected):
+    scale = (BUMPED if draw.has_exotics else ROUNDING) * expected.abs().max(axis=None)
     pd.testing.assert_frame_equal(found, expected, rtol=0, atol=scale)
 
 
 def compiled_equals_interpreted(draw, base):
     plan = draw.scenario()
     hedgers = [attrs.evolve(each, compile=False) for each in plan.hedgers]
-    assert_close(money(run(attrs.evolve(plan, hedgers=hedgers))), money(base))
+    assert_close(draw, money(run(attrs.evolve(plan, hedgers=hedgers))), money(base))
 
 
 def scaling_prices_changes_nothing(draw, base):
     if "VIX" in set(draw.related["symbol"]):
         pytest.skip("vol futures have no level of prices")
-    assert_close(money(run(draw.scenario(level=8))), money(base))
+    assert_close(draw, money(run(draw.scenario(level=8))), money(base))
 
 
 def a_split_changes_nothing(draw, base):
     if draw.counts_shares:
         pytest.skip("a setting is in shares")
-    assert_close(money(run(draw.scenario(split=None if draw.split else 4.0))), money(base))
+    assert_close(draw, money(run(draw.scenario(split=None if draw.split else 4.0))), money(base))
 
 
 def twice_the_size_gives_twice_the_pnl(draw, base):
-    assert_close(money(run(draw.scenario(size=2))), 2 * money(base))
+    assert_close(draw, money(run(draw.scenario(size=2))), 2 * money(base))
 
 
 def another_hedger_changes_nothing(draw, base):

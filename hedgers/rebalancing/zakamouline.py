@@ -22,6 +22,7 @@ class Zakamouline(Rule):
     """
 
     cached = True
+    on_exotics = "T and vol come from calls and puts alone, and without any there is no band."
 
     aversion: float = 1.0
     cost_bps: float | None = None

@@ -46,6 +46,7 @@ class Fill(NamedTuple):
     multiplier: float | None
     settle: Literal["PM", "AM"]
     where: str
+    terms: str = ""  # of an exotic, such as "barrier=80 knock=in"
 
 
 def read_blotter(
@@ -97,8 +98,15 @@ def _fills(reading: Reading, symbols: Sequence[str]) -> list[Fill]:
     )
     times = read_times(reading, timed[0] if timed else _column(reading, "time"))
     reading.taken = {i: (how.replace("date", "time"), u) for i, (how, u) in reading.taken.items()}
+    terms = np.full(len(table), "")
     if contracts is None:
-        names, sign = table.texts(_column(reading, "symbol", take=True)), _signs(reading)
+        if has_terms := "terms" in (headers := list(map(key, table.names))):
+            reading.take(headers.index("terms"), "terms")
+            terms = table.texts(headers.index("terms"))
+        names, kinds = (
+            table.texts(_column(reading, "symbol", take=True)),
+            _types(reading, has_terms),
+        )
         strikes = reading.numbers(_column(reading, "strike"), "strike")
         expiries = read_expiries(reading, _column(reading, "expiry"))
         roots = np.full(len(table), "")
@@ -106,7 +114,8 @@ def _fills(reading: Reading, symbols: Sequence[str]) -> list[Fill]:
         names = roots = np.array(contracts.roots, object)[contracts.root]
         if reading.find("symbol") is not None:
             names = table.texts(_column(reading, "symbol", take=True))
-        sign, strikes, expiries = contracts.sign, contracts.strike, contracts.expiry
+        kinds = np.where(contracts.sign > 0, "call", "put")
+        strikes, expiries = contracts.strike, contracts.expiry
         adjusted = np.array([root[-1:].isdigit() and root not in symbols for root in roots])
         table.refuse(
             adjusted, "this contract was adjusted for a corporate action, as its root says."
@@ -135,7 +144,7 @@ def _fills(reading: Reading, symbols: Sequence[str]) -> list[Fill]:
             pd.Timestamp(times.time[row], tz="UTC" if times.stamp[row] == Stamp.UTC else None),
             times.stamp[row] == Stamp.DATE,
             known[names[row]],
-            "call" if sign[row] > 0 else "put",
+            str(kinds[row]),
             float(strikes[row]),
             days[1][row].item(),
             float(quantities[row]),
@@ -143,6 +152,7 @@ def _fills(reading: Reading, symbols: Sequence[str]) -> list[Fill]:
             None if np.isnan(multipliers[row]) else float(multipliers[row]),
             "AM" if morning[row] else "PM",
             table.where(row),
+            str(terms[row]),
         )
         for row in range(len(table))
     ]
@@ -181,20 +191,23 @@ def _column(reading: Reading, role: str, take: bool = False) -> int:
     return found[0]
 
 
-def _signs(reading: Reading) -> Array:
+def _types(reading: Reading, has_terms: bool) -> Array:
+    """With a column of terms, a plain name may be that of an exotic."""
     table = reading.table
     typed = (i for i in reading.find_all("type") if any(map(parse_side, table.sample(i))))
     column = next(typed, _column(reading, "type"))
     reading.take(column, "type")
     sign = table.parsed(column, parse_side, np.int8)
     table.refuse(table.texts(column) == "", "the type is missing.")
-    word = table.texts(column)[(sign == 0).argmax()][:40]
+    unknown = (sign == 0) & ~(has_terms & table.matches(column, r"[\w-]+"))
+    word = table.texts(column)[unknown.argmax()][:40]
     table.refuse(
-        sign == 0,
+        unknown,
         f"the type is call or put, not {word!r}. If it is one, give the strategy values = "
-        f'{{ "{word}" = "call" }}. Leave out the desk\'s own hedges: the hedgers make theirs.',
+        f'{{ "{word}" = "call" }}. Leave out the desk\'s own hedges: the hedgers make theirs. '
+        "An exotic needs a column `terms`, which may be empty.",
     )
-    return sign
+    return np.where(sign == 0, table.texts(column), np.where(sign > 0, "call", "put"))
 
 
 def _quantities(reading: Reading) -> Array:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
+import pyarrow as pa
 from scipy.special import ndtr
 
 from marketdata.compiled.structs import Array
@@ -62,6 +63,18 @@ def array_paths(setting: "Setting") -> Callable[[], float]:
     legs, tenor = [{"type": "call", "quantity": -1}], f"{markets.STEPS}B"
     strategy = {"name": "structure", "tenor": tenor, "roll": "never", "legs": legs}
     return on_paths(_MODEL, strategy, ArrayDelta(), setting.size)
+
+
+def one_leg(setting: "Setting", in_ticks: bool, **leg: Any) -> Callable[[], float]:
+    """A rolling put, or an exotic with its strike, hedged at every price."""
+    if in_ticks:
+        ticks = pa.concat_tables(markets.tick_tables(setting.size, -0.3)).to_pandas()
+    else:
+        ticks = markets.daily_ticks(markets.daily(setting.size))
+    strategy = {"name": "structure", "legs": [{"type": "put", "strike": "100%"} | leg]}
+    hedger = {"name": setting.hedger, "compile": True, "rebalance": "every-tick"}
+    scenario = Scenario(Market(ticks).load().prepare(), strategy, [hedger])
+    return lambda: float(run(scenario).daily["pnl"].sum())
 
 
 def on_history(setting: "Setting", hedger: str = "", **keys: Any) -> Callable[[], float]:

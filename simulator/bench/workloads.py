@@ -205,6 +205,18 @@ def _change(name: str, build: Callable[..., Work], target: float, **keys: Any) -
     return Contender(name, partial(build, **keys), "plain", target, same_work=False, rounds=10)
 
 
+def _exotics(in_ticks: bool) -> list[Contender]:
+    build = partial(features.one_leg, in_ticks=in_ticks)
+    legs = {
+        "digital-put": {},
+        "barrier-put": {"barrier": "85%"},
+        "lookback-put": {},
+        "asian-put": {},
+    }
+    exotics = (_change(name, build, 5.0, type=name, **keys) for name, keys in legs.items())
+    return [Contender("plain", build, rounds=10), *exotics]
+
+
 _TIMED = partial(features.dispersion_paths, margin=0.0, window=10)
 _IN_PYTHON = partial(features.straddle_paths, compile=False)
 _BARE = Contender("bare loop", _bare_loop)
@@ -395,6 +407,13 @@ WORKLOADS = {
         ],
         events=252,
     ),
+    "exotics": Workload(
+        "20 daily years of a rolling 1M put with all lenses, and of each exotic in its place.",
+        20,
+        _exotics(in_ticks=False),
+        events=252,
+    ),
+    "exotic-ticks": Workload("The same, hedged at every tick.", 300_000, _exotics(in_ticks=True)),
     "startup": Workload(
         "The whole process of `hedgesim run` on 20 daily years, beside importing numba and pandas.",
         20,

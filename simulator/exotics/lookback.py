@@ -1,14 +1,12 @@
-import math
 from typing import ClassVar
 
 import attrs
 
-from marketdata.pricing.barriers import CONTINUITY, Walk
-from marketdata.pricing.extremes import beyond_extreme
 from simulator.contracts.events import Event
 from simulator.contracts.hedging import state
 from simulator.contracts.instrument import Instrument
 from simulator.contracts.market_view import MarketView
+from simulator.exotics.reflection import METHOD, beyond
 from simulator.exotics.terms import Monitor, at_closes, derived, watched
 
 
@@ -39,22 +37,10 @@ class _Lookback(Instrument):
     def value(self, market: MarketView) -> float:
         against = market.forward() if self.floating else market.strike
         locked = market.discount() * self.side * (self.extreme - against)
-        if self.at_closes and market.closes_left <= 1:
-            return locked + market.option(self.side, self.extreme)
-        vol, gap = market.vol(self.extreme), 1.0
-        if self.at_closes:
-            gap = math.exp(self.side * CONTINUITY * vol / math.sqrt(market.days_a_year))
-        growth = (market.rate - market.yield_) * market.time
-        walk = Walk(market.spot, vol * math.sqrt(market.time), growth)
-        return (
-            locked + market.discount() * beyond_extreme(self.side, walk, self.extreme * gap) / gap
-        )
+        return locked + beyond(market, self.side, self.extreme, self.at_closes)
 
     def marking(self) -> str:
-        method = (
-            "It is marked by a closed form, at the smile's vol for the extreme that it must pass."
-        )
-        return f"{method} {watched(self.monitor)}"
+        return f"It is marked {METHOD}. {watched(self.monitor)}"
 
 
 class LookbackCall(_Lookback):

@@ -1,7 +1,8 @@
-"""Touches and knock-outs on the smile, by reflection.
+"""Touches, knock-outs and extremes on the smile, by reflection.
 
-Spot is taken as one rising function of a Brownian motion, chosen so that digitals to the leg's
-expiry have their prices on the smile. That motion is then reflected in the barrier. With a flat
+Spot is taken as a rising function of a Brownian motion, as it is under local vol. A price is then
+ln(price / spot) / vol(price) away (Berestycki, Busca and Florent, 2002). The motion gets the drift
+that gives a digital at the barrier its price on the smile, and is reflected there. With a flat
 smile this is exact. `lower` is 0 and `upper` is infinite where there is no such barrier.
 """
 
@@ -17,46 +18,48 @@ from marketdata.pricing.barriers import (
     surviving_share,
     touch_value,
 )
-from marketdata.pricing.lognormal import d2_of, digital_value, vanilla_value
+from marketdata.pricing.extremes import beyond_extreme
+from marketdata.pricing.lognormal import digital_value, vanilla_value
 from simulator.contracts.market_view import (
     MarketView,
     digital_on_smile,
     forward_to_expiry,
+    option_on_smile,
     smile_at,
 )
 
-METHOD = "by reflection in the barrier, on the distribution that the smile of its expiry implies"
+METHOD = "by the reflection principle, with the vols and the skew of its expiry's smile"
 
 
 @routine
-def _quantile(market: MarketView, price: float) -> tuple[float, float]:
-    """z, where N(z) is the chance of ending above `price`; and the deviation of that strike."""
+def _place(market: MarketView, price: float) -> tuple[float, float, float]:
+    """How many deviations `price` is above spot; the drift, in deviations, that gives the smile's
+    chance of ending above it; and that deviation.
+    """
     point, root = smile_at(market, price, math.inf), math.sqrt(market.time)
-    d2, skew = d2_of(forward_to_expiry(market), price, point.vol * root), point.slope * root
-    return d2 - skew * min(max(1.0 - 0.5 * d2 * skew, 0.5), 2.0), point.vol * root
-
-
-@inline
-def _deviation(distance: float, fall: float, usual: float) -> float:
-    """That over which z has this `fall` in this log `distance`. The bounds tame an arbitrage."""
-    ratio = fall * usual / distance if abs(distance) > 1e-12 else 1.0
-    return usual / min(max(ratio, 0.25), 4.0)
+    deviation, skew = point.vol * root, point.slope * root
+    away = log(price / market.spot) / deviation
+    drift = (market.rate - market.yield_) * market.time / deviation - 0.5 * deviation
+    return away, drift - skew * min(max(1.0 - 0.5 * (drift - away) * skew, 0.5), 2.0), deviation
 
 
 @routine
-def _fitted_walk(market: MarketView, lower: float, upper: float, anchor: float) -> Walk:
-    """A lognormal price with the smile's quantiles at the barriers, at spot and near `anchor`."""
+def _fitted_walk(market: MarketView, lower: float, upper: float, reach: float) -> Walk:
+    """A lognormal price on which the barriers and spot are as far apart. So is the strike, or a
+    price on the way to it at most `reach` deviations from the barrier.
+    """
     barrier, side = (lower, 1.0) if lower > 0.0 else (upper, -1.0)
-    (at_barrier, usual), at_spot = _quantile(market, barrier), _quantile(market, market.spot)[0]
-    away = log(market.spot / barrier)
-    near = deviation = _deviation(away, at_barrier - at_spot, usual)
-    if lower > 0.0 and upper < math.inf:
-        deviation = _deviation(log(upper / lower), at_barrier - _quantile(market, upper)[0], usual)
-    elif anchor:
-        far = side * min(max(side * log(anchor / barrier), 0.5 * usual), 3.0 * usual)
-        deviation = _deviation(far, at_barrier - _quantile(market, barrier * exp(far))[0], usual)
-    spot = barrier * exp(away * deviation / near)
-    return Walk(spot, deviation, deviation * (at_spot + 0.5 * deviation))
+    away, drift, deviation = _place(market, barrier)
+    is_double = lower > 0.0 and upper < math.inf
+    if is_double or reach:
+        far = side * min(
+            max(side * log(market.strike / barrier), 0.5 * deviation), reach * deviation
+        )
+        far = log(upper / lower) if is_double else far
+        other, other_drift, _ = _place(market, barrier * exp(far))
+        deviation /= min(max((other - away) * deviation / far, 0.25), 4.0)  # to tame an arbitrage
+        drift = 0.5 * (drift + other_drift) if is_double else drift
+    return Walk(barrier * exp(-away * deviation), deviation, deviation * (drift + 0.5 * deviation))
 
 
 @inline
@@ -97,7 +100,8 @@ def knock_out(
     european = claim_on_smile(market, claim)
     if not european or (at_closes and market.closes_left <= 1):
         return european
-    walk = _fitted_walk(market, lower, upper, market.strike)
+    pays_near = (sign < 0.0) == (lower > 0.0)  # it is in the money toward the barrier
+    walk = _fitted_walk(market, lower, upper, 1.5 if pays_near else 0.1)  # the nearest to the grid
     gap = _gap(market, walk, at_closes)
     return european * surviving_share(claim, walk, lower / gap, upper * gap)
 
@@ -112,6 +116,21 @@ def touch(market: MarketView, lower: float, upper: float, at_closes: bool, at_on
     gap = _gap(market, walk, at_closes)
     value = touch_value(walk, lower / gap, upper * gap, interest if at_once else 0.0)
     return value if at_once else value * exp(-interest)
+
+
+@kernel
+def beyond(market: MarketView, side: float, level: float, at_closes: bool) -> float:
+    """The value of how far the highest price (`side` 1) or the lowest will go beyond `level`."""
+    european = option_on_smile(market, side, level)
+    if at_closes and market.closes_left <= 1:
+        return european
+    lower, upper = (level, math.inf) if side > 0.0 else (0.0, level)
+    walk = _fitted_walk(market, lower, upper, 0.5)
+    gap = _gap(market, walk, at_closes) ** side
+    plain = vanilla_value(side, walk.spot * exp(walk.growth), level, walk.deviation)
+    if plain < 1e-200:
+        return european
+    return european * beyond_extreme(side, walk, level * gap) / (gap * plain)
 
 
 def sides(level: float, spot: float) -> tuple[float, float]:

@@ -53,6 +53,9 @@ class PluginLegs:
         for name, why in dict.fromkeys((x.name, x.why_not_compiled) for x in self.bound):
             if why:
                 yield f"{name} runs as plain Python, since it cannot be compiled: {why}."
+        for each in self._hedging:
+            if what := getattr(each.plugin, "on_exotics", ""):
+                yield f"Exotic legs under {each.label}: {what}"
         legs = engine.legs[: engine.status.legs]
         legs = legs[legs["mark"] == PLUGIN.address("mark")]
         if days := engine.states[legs["state"] + _BLIND].sum():

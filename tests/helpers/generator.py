@@ -86,12 +86,35 @@ ON_DIVIDENDS = {
     "type": ["dividend-swap", "dividend-future", "dividend-call", "dividend-put"],
     "start": [None, "2B"],
 }
+EXOTIC = {
+    "quantity": [1, -2],
+    "kind": Together(
+        {
+            "type": ["barrier-put", "barrier-call"],
+            "barrier": ["97%", "104%"],
+            "knock": ["in", "out"],
+        },
+        {"type": "barrier-put", "barrier": "96%", "monitor": "continuous", "shift": [None, 0.01]},
+        {"type": "double-barrier-call", "low": "95%", "high": "106%", "model": [None, "local-vol"]},
+        {"type": "contingent-put", "strike": "98%"},
+        {"type": ["forward-start-call", "asian-put"], "start": "2B"},
+        {"type": "cliquet", "every": "2B", "cap": 0.02, "smile": [None, "additive", "today"]},
+        {"type": ["lookback-call", "lookback-put"], "floating": [True, False]},
+        {"type": "autocallable", "every": "3B", "barrier": "95%", "coupon": 0.01},
+    ),
+}  # digitals and touches pay 1 at any level of prices, so they do not scale as a book must
 STRATEGIES = {  # a rolling structure also gets the keys of ROLLING
     # Shares have no gamma to be sized by.
     **{name: {"size": SIZE} for name in ("call-overwrite", "collar", "protective-put")},
     "structure": {
         "size": SIZE,
-        "legs": [(LEG,), (LEG, LEG), (LEG, LEG, {"type": "underlying", "quantity": 0.5})],
+        "legs": [
+            (LEG,),
+            (LEG, LEG),
+            (EXOTIC,),
+            (LEG, EXOTIC),
+            (LEG, LEG, {"type": "underlying", "quantity": 0.5}),
+        ],
         "or else": Together(
             *[{}] * 4,
             {"legs": (ON_VARIANCE,), "size": {"units": money(1)}},
@@ -194,6 +217,7 @@ OVERLAYS = {
         "costs": [None, {"option_vol_points": 0.1}],
     },
     "tail": {"notional": money(100), "instruments": (CALL | {"type": "put", "strike": "95%"},)},
+    **{name: {"barrier": ["96%", "104%"]} for name in ("carr-chou", "derman-ergener-kani")},
     "carr-wu": {"options": 3, "tenor": "1W", "strikes": ("95%", "100%", "105%")},
     "jelly-roll": {"tenor": "2W"},
 }
@@ -353,6 +377,11 @@ class Draw:
 
     def __repr__(self):
         return repr({key: value for key, value in vars(self).items() if key[0] != "_"})
+
+    @property
+    def has_exotics(self):
+        types = np.hstack([each["type"] for each in EXOTIC["kind"]])
+        return any(leg["type"] in types for leg in self.table["strategy"].get("legs", ()))
 
     @property
     def counts_shares(self):
