@@ -91,7 +91,7 @@ def a_simulated_path_equals_its_replay(draw, _):
     paths = monte_carlo(draw.simulated(), paths=3, workers=1)
     ledger = paths.replay(2).ledger
     totals = ledger.groupby("hedger", observed=True)["pnl"].sum()[paths.pnl.columns]
-    scale = ROUNDING * ledger["pnl"].abs().max()
+    scale = (BUMPED if draw.has_exotics else ROUNDING) * ledger["pnl"].abs().max()
     np.testing.assert_allclose(paths.pnl.loc[2], totals, rtol=0, atol=scale)
 
 

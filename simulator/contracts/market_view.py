@@ -50,6 +50,9 @@ class MarketView(ctypes.Structure):
     curves: int  # the snapshot of its rates
     smiles: int  # and of its vols
     log_forward: float  # against which strikes are read on those smiles
+    first_step: int  # of the block, whose smiles are in the shares of before any split in it
+    first_split: float
+    last_split: float
     flat_vol: float  # in place of them, or 0
     shift: float  # of every vol
     tilt: float  # and of each, by so many times the smile's slope there

@@ -61,6 +61,7 @@ def resolve_plugin(engine: Engine, leg: PositionRecord, spec: LegSpec) -> None:
     for i in range(terms.words):
         engine.states[held.at + i] = engine.terms[spec.terms + RECORD_AT + i]
     open_view(engine, leg, held.market)
+    held.market.first_split = held.market.last_split = leg.split
     has_fixings = _schedule(chunk, step, leg, held)
     _go_to(chunk, leg, held, step, engine.rows.spot[0], True)
     for i in range(terms.levels):
@@ -141,6 +142,7 @@ def next_plugin_event(engine: Engine, leg: PositionRecord, after: int, end: int)
         return end
     end = min(end, after + (1 if engine.setup.reprices else engine.setup.max_rows))
     open_view(engine, leg, held.market)
+    held.market.first_step = NONE
     rate, yield_, spot = leg.rate, leg.yield_, engine.books[leg.book].spot
     for step in range(after + 1, end):
         price = contract_price(chunk, step, leg.contract) if leg.contract else chunk.spot[step]
@@ -162,6 +164,12 @@ def mark_plugin(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
     chunk, block, held = engine.chunk, engine.block, held_of(engine, leg, LIVE)
     fill_time_left(engine, leg, marks)
     open_view(engine, leg, held.market)
+    market = held.market
+    market.first_step, market.first_split, market.last_split = (
+        block.step,
+        market.last_split,
+        leg.split,
+    )
     copied(engine, leg, LIVE, BEFORE)
     held_of(engine, leg, SCRATCH).progress.row = NONE
     for i in range(block.rows + 1):

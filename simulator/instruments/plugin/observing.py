@@ -41,7 +41,8 @@ def read_smiles(chunk: Chunk, leg: PositionRecord, market: MarketView, step: int
     if leg.capabilities & ON_CURVES:  # it may have none
         return
     if chunk.timestamp[step] < leg.expiry_time:
-        market.log_forward = math.log(leg.split) - surface_x(chunk, step, 1.0, leg.expiry_time)
+        split = market.first_split if step == market.first_step else leg.split
+        market.log_forward = math.log(split) - surface_x(chunk, step, 1.0, leg.expiry_time)
     market.smiles = chunk.snapshots[chunk.snapshot[step]].marked
 
 

@@ -121,9 +121,11 @@ def test_a_continuous_watch_sees_ticks_and_lows_and_books_the_price_that_traded(
 def test_a_split_changes_nothing_but_the_count_of_shares_in_the_hedge():
     days, prices = weekdays(5), np.array([100, 96, 98, 88, 90.0])
     halved = [close(day, x) for day, x in zip(days, prices / [1, 1, 2, 2, 2], strict=True)]
-    split = frame(halved, [vol(day, 0.2) for day in days], tick(f"{days[2]}T00:00:00Z", "split", 2))
+    smile = [vol(day, x, strike=k) for day in days for k, x in (("90%", 0.25), ("ATM", 0.2))]
+    whole = frame([close(day, x) for day, x in zip(days, prices, strict=True)], smile)
+    split = frame(halved, smile, tick(f"{days[2]}T00:00:00Z", "split", 2))
     order = Order("X", [Leg(Drip), Leg(Put, 100)])
-    plain, other = (simulate(each, order, ledger="close").ledger for each in (daily(prices), split))
+    plain, other = (simulate(each, order, ledger="close").ledger for each in (whole, split))
     np.testing.assert_allclose(other["pnl"], plain["pnl"], atol=1e-8)
     np.testing.assert_allclose(other["hedge"], plain["hedge"] * [1, 1, 2, 2, 2], atol=1e-8)
 
