@@ -16,6 +16,7 @@ from marketdata.synthetic.model import Paths
 from simulator.contracts.arrays import NO_LEG
 from simulator.contracts.risk import LegRisk
 from simulator.engine import hooks
+from simulator.engine.positions import ON_CURVES
 from simulator.engine.risk_view import column_of, risk_at
 from simulator.engine.state import DETAIL_OF, ROW_NAMES, Detail, Engine, Rows
 from simulator.montecarlo.batches import Batcher
@@ -32,6 +33,7 @@ _COLUMNS = {name: Rows.names.index(ROW_NAMES.get(name, name)) for name in (*ROW_
 del _COLUMNS["hedge"]  # the hedger's own
 _TERMS = LegRisk._fields.index("time")  # the fields before it stay the same from step to step
 _RATES = LegRisk._fields.index("rate"), LegRisk._fields.index("yield_")
+_CURVES = LegRisk._fields.index("credit_delta")  # from here on, only some legs have them
 _LINE = 8  # numbers
 
 
@@ -87,9 +89,11 @@ def _record_leg(engine: Engine, field: Field, out: Array, first: int, end: int) 
         out[: end - first] = (leg.sign, leg.strike, leg.quantity)[field.column]
         return
     terms = marks.tau, marks.vol, marks.slope, marks.rate, marks.yield_
-    column = (*terms, marks.value, marks.delta, marks.gamma, marks.vega)[field.column - _TERMS]
+    greeks = marks.value, marks.delta, marks.gamma, marks.vega
+    column = (*terms, *greeks, marks.credit_delta, marks.dividend_delta)[field.column - _TERMS]
+    is_filled = field.column < _CURVES or leg.capabilities & ON_CURVES != 0
     for j in range(first, end):
-        out[j - first] = column[j]
+        out[j - first] = column[j] if is_filled else 0.0
     for j in range(first, end if field.column in _RATES else first):
         out[j - first] *= marks.years[j] / marks.tau[j] if marks.tau[j] > 0.0 else 1.0
 
