@@ -83,7 +83,8 @@ class GroupSteps:
         prices[:, np.isnan(chunk.spot[latest]).any(axis=0)] = math.nan
         if self._first is None and len(known := np.flatnonzero(~np.isnan(prices[0]))):
             self._first = prices[:, known[:1]]
-        return FIRST_SPOT * _mean(prices if self._first is None else prices / self._first)
+        growth = prices if self._first is None else np.log(prices / self._first)
+        return FIRST_SPOT * np.exp(_mean(growth))
 
     def _snapshots(self, chunk: Chunk, own: Array) -> Array:
         """`own` has a row of snapshots for each symbol. The group's vols date from the oldest."""

@@ -59,8 +59,9 @@ def have_same_orders(one: Replay, other: Replay) -> bool:
 
 def why_not_batched(pilot: Replay, same_orders: bool) -> str | None:
     """What a finished run needed Python for, that depends on the path."""
-    if pilot.groups:
-        return "a product is on several assets"
+    signals = any(x.signal or x.exit_signal for x in pilot.watches.timings.values())
+    if pilot.groups and (pilot.groups.measures or signals or len(pilot.engine.fx)):
+        return "a product on several assets reads a correlation, a signal or an exchange rate"
     if pilot.series.is_read or (pilot.hedges and pilot.hedges.reads_market):
         return "an overlay, a proxy or a hedger reads another price or a signal"
     if (pilot.reads_market and not same_orders) or (pilot.funds and pilot.funds.is_read):
@@ -110,7 +111,9 @@ class Batcher:
         prepare: Callable[[Engine], None] = lambda _: None,
     ) -> None:
         self._simulation, self._replay = simulation, Replay(scenario, pilot.tape)
-        self._rows = [simulation.sampler.symbols.index(each) for each in pilot.symbols]
+        groups = pilot.groups.groups if pilot.groups else []  # whose own spots price nothing
+        names = [*(each.members[0] for each in groups), *pilot.symbols[len(groups) :]]
+        self._rows = [simulation.sampler.symbols.index(each) for each in names]
         self._engine = engine = self._replay.engine
         engine.setup.by_day = 0
         self._in_python = [x for pair in self._replay.bindings for x in pair if not x.compiled]
@@ -191,6 +194,8 @@ class Batcher:
     def _load(self, chunk: Chunk) -> None:
         shape = len(self._replay.columns.event_columns), len(chunk.timestamp)
         self._engine.chunk = chunk
+        if self._replay.groups:
+            self._replay.groups.load(chunk)
         self._engine.events = np.zeros(shape if len(self._batch.discounts) else (0, 0))
 
     def _enter_orders(self, pilot: Replay) -> None:
@@ -241,6 +246,8 @@ class Batcher:
         if self._replay.watches.timings:
             kernel = self._replay.watches.kernel
             watched = [(kernel, "plans"), (kernel.gauges, "table")]
+        groups = self._replay.groups.books if self._replay.groups else []
+        tables += [np.array([each.progress]) for each in groups]
         last = [*watched, *((engine, name) for name in _POOLS)]
         tables += [getattr(*each) for each in last]
         memory = _aligned(sum(map(_padded_size, tables)))
@@ -253,6 +260,8 @@ class Batcher:
             for role, binding in zip(("model", "rule"), pair, strict=True):
                 if binding.compiled:
                     accounts[role] += address(next(moved)) - address(binding.records)
+        for each in groups:
+            each.progress = next(moved)[0]
         for owner, name in last:
             setattr(owner, name, next(moved))
         return memory.view(np.int64)

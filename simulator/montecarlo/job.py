@@ -72,6 +72,10 @@ class PathJob:
             if self.batched and np.abs(days - marked).max() <= _ROUNDING * np.abs(marked).max():
                 self.pilot, self.marked_once = sharing, True
             days = marked
+        if self.batched and self.pilot.groups and (on_arrays(scenario) or not self.marked_once):
+            self.why_not_batched, self.batched = "a product is on several assets", False
+            self.marked_once = False
+            self._play_pilot()
         if self.batched and on_arrays(scenario):
             self.why_not_batched = why_one_by_one(self, days)
             self.batched = not self.why_not_batched

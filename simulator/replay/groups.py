@@ -66,13 +66,18 @@ class GroupBooks:
         self._series: dict[tuple[int, str, int, float], _Series] = {}
         self._said: dict[str, None] = {}
         _refuse_others(scenario, groups[0])
-        self._books = [self._new_book(symbol, each) for symbol, each in enumerate(groups)]
+        self.books = [self._new_book(symbol, each) for symbol, each in enumerate(groups)]
         self._memberships = [self._join(name) for name in replay.symbols[len(groups) :]]
         if replay.columns.lenses:
             self._routes = routes_for(replay.columns.lenses, replay.columns.flows)
             last, at = Lens.table(1), self._routes.address
             last[0] = _address(book_members, hooks.book_lens, Routes, Routes), at, at
             replay.engine.lenses = np.r_[replay.engine.lenses, last]
+
+    @property
+    def measures(self) -> bool:
+        """Whether any correlation is read from the market."""
+        return bool(self._series)
 
     def check(self, symbols: Iterable[int], order: Order) -> None:
         for symbol in symbols:
@@ -85,7 +90,7 @@ class GroupBooks:
     def bind(self, leg: Leg) -> tuple[GroupTerms, int]:
         """A leg's terms, and the size of its state."""
         symbol = self._replay.symbols.index(str(leg.group))
-        product, group, book = PRODUCTS[leg.type], self.groups[symbol], self._books[symbol]
+        product, group, book = PRODUCTS[leg.type], self.groups[symbol], self.books[symbol]
         terms = group_terms(product, leg)
         terms.price = _address(getattr(payoffs, product.price), records.price)
         if product.read_vols:
@@ -103,7 +108,7 @@ class GroupBooks:
         return terms, records.state_words(len(group.members))
 
     def load(self, chunk: Chunk) -> None:
-        for symbol, book in enumerate(self._books):
+        for symbol, book in enumerate(self.books):
             steps = chunk.bounds[symbol + 1] - chunk.bounds[symbol]
             book.exposures = records.Exposure.table(steps * len(book.members))
             book.correlations = np.zeros((0, steps))
@@ -126,7 +131,7 @@ class GroupBooks:
         replay = self._replay
         chunk, steps = replay.engine.chunk, replay.engine.books["step"]
         marks = chunk.snapshots[chunk.snapshots["marked"][chunk.snapshot[steps]]]
-        for group, book in zip(self.groups, self._books, strict=True):
+        for group, book in zip(self.groups, self.books, strict=True):
             for symbol in book.links["symbol"]:
                 if marks["end_smile"][symbol] == marks["first_smile"][symbol]:
                     raise InputError(
@@ -205,7 +210,7 @@ class GroupBooks:
         return book
 
     def _join(self, name: str) -> Memberships:
-        found = [(x, y) for x, y in zip(self._books, self.groups, strict=True) if name in y.members]
+        found = [(x, y) for x, y in zip(self.books, self.groups, strict=True) if name in y.members]
         memberships = Memberships(
             groups=np.array([book.address for book, _ in found], np.int64),
             places=np.array([group.members.index(name) for _, group in found], np.int64),
@@ -225,13 +230,13 @@ class GroupBooks:
         key = symbol, name, days, leg.correlation_premium or 0.0
         if key not in self._series:
             measured = correlation_series(self._replay.tape, self.groups[symbol], name, days)
-            row = len(self._books[symbol].correlations)
+            row = len(self.books[symbol].correlations)
             self._series[key] = _Series(symbol, row, measured, key[-1])
             self._load_series(self._series[key])
         return self._series[key]
 
     def _load_series(self, series: _Series) -> None:
-        chunk, tape, book = self._replay.engine.chunk, self._replay.tape, self._books[series.symbol]
+        chunk, tape, book = self._replay.engine.chunk, self._replay.tape, self.books[series.symbol]
         span, (times, values, _) = slice(*chunk.bounds[series.symbol :][:2]), series.measured
         measured = latest(times, values, chunk.timestamp[span]) + series.premium
         used: Array = np.clip(measured, _MARGIN - 1 / (len(book.members) - 1), 1 - _MARGIN)

@@ -184,7 +184,7 @@ HEDGERS = {
     "regression-beta": {"min_days": 5, "window": 20},
     "sepp": {"lambda": [0.0, 1.5], "q": [0.0, 0.5]},
 }
-IN_MONEY = "swap|digital|-of-"  # a unit of these is not on one share
+IN_MONEY = "(?<!correlation-)(?<!covariance-)swap|digital"  # `Risk.units` counts no shares
 RULES = {
     "band": {"width": [0.05, 0.2], "to": ["centre", "edge"]},
     "every-period": {"period": [3, "2B", "1W", "5h"], "on_trade": [True, False]},

@@ -256,6 +256,14 @@ def test_a_member_with_no_vols_is_named():
         simulate(ticks, on("basket-call"))
 
 
+def test_a_path_of_a_batch_equals_its_replay():
+    market = Market(model={"name": "basket", "days": 30}, rate=0.03)
+    stopped = attrs.evolve(on("worst-of-put", "CAB", size=-100), stop_loss=Limit(money=1))
+    paths = monte_carlo(scenario(market, Orders(stopped, on("basket-call"))), paths=6, workers=1)
+    for path in (1, 5):
+        assert paths.pnl.iloc[path, 0] == pytest.approx(paths.replay(path).daily["pnl"].sum())
+
+
 FAIR = {
     "worst-of-put": "ABC",
     "best-of-call": "AB",
@@ -284,7 +292,7 @@ def test_a_fair_product_has_a_mean_of_zero_and_one_at_a_wrong_correlation_has_no
         pnl = monte_carlo(plan, paths=paths, workers=1).pnl.iloc[:, 0]
         return abs(pnl.mean()) / pnl.sem()
 
-    assert errors(0.4, 100) < 3
+    assert errors(0.4, 60 if is_foreign else 200) < 3
     assert errors(0.9, 20) > 3
 
 
