@@ -32,7 +32,7 @@ class Tail(Overlay):
     def hedge(self, risk: Risk, contracts: Sequence[ContractRisk], quantities: Floats) -> None:
         if not self.notional:
             for leg in risk.legs:
-                if leg.vega and not leg.sign:  # a swap's units are not the underlying's
+                if leg.vega and not leg.sign:  # its units are only an equivalent
                     raise InputError("the book has a swap or an exotic: give `tail` a `notional`.")
         notional = self.notional or risk.units * abs(risk.spot)
         for j, each in enumerate(contracts):

@@ -28,6 +28,7 @@ from simulator.engine.positions import (
     Trade,
 )
 from simulator.engine.state import NEVER, NONE, Engine, Outcome, is_due
+from simulator.engine.units import units_of
 
 MAX_LEVERAGE = 1e12  # a leg's notional over the size asked for: beyond it, it was sized by noise
 NO_QUOTE = -math.inf  # as a new leg's strike, it makes the order wait
@@ -187,5 +188,5 @@ def _size(engine: Engine, trade: Trade, order: OrderRecord, held: float) -> Outc
             leg.quantity = np.rint(leg.quantity / order.multiplier) * order.multiplier
             if not leg.quantity:
                 return Outcome.NO_CONTRACT
-        leg.units = abs(leg.quantity)
+        leg.units = units_of(leg, engine.marks[i].tau[0])
     return Outcome.DONE

@@ -223,7 +223,7 @@ def _open_trade(engine: Engine, symbol: int, number: int) -> Outcome:
         leg.opening_delta, leg.opening_gamma = marks.delta[0], marks.gamma[0]
         leg.opening_vega = marks.vega[0]
         keep_mark(leg, marks, 0)
-        book.size = max(book.size, abs(leg.quantity))
+        book.size = max(book.size, leg.units)
         if leg.contract:
             book.unplaced = 1
             load_contract(engine, leg.contract, math.nan)

@@ -1,8 +1,21 @@
 """The size of a position, as `Risk.units` has it: each trade's largest open leg, after netting."""
 
+import math
+
 from marketdata.compiled.jit import inline, routine
-from simulator.engine.positions import VANILLA, Exit, PositionRecord, Trade
+from marketdata.pricing.black import VOL_POINT
+from simulator.engine.positions import VANILLA, VEGA_NOTIONAL, Exit, PositionRecord, Trade
 from simulator.engine.state import NONE, Book, Engine
+
+_STRADDLE_VEGA = math.sqrt(2 / math.pi) * VOL_POINT  # at the money, over spot and root time
+
+
+@inline
+def units_of(leg: PositionRecord, tau: float) -> float:
+    """In the underlying. A new swap counts as the ATM straddles that have its vega notional."""
+    if leg.capabilities & VEGA_NOTIONAL:
+        return abs(leg.quantity / (_STRADDLE_VEGA * leg.opening_spot * math.sqrt(tau)))
+    return abs(leg.quantity)
 
 
 @routine

@@ -208,10 +208,10 @@ def apply_split(engine: Engine, symbol: int, ratio: float, follows: Array) -> No
             leg["strike"] /= ratio
             leg["value"] /= ratio
             leg["quantity"] *= ratio
-            leg["units"] *= ratio
-            trade = engine.trades[leg["trade"]]
-            legs = engine.legs[trade["first_leg"] : trade["end_leg"]]
-            trade["units"] = legs["units"][legs["exit"] == Exit.OPEN].max()
+        leg["units"] *= ratio
+        trade = engine.trades[leg["trade"]]
+        legs = engine.legs[trade["first_leg"] : trade["end_leg"]]
+        trade["units"] = legs["units"][legs["exit"] == Exit.OPEN].max()
 
 
 def instrument_of(engine: Engine, position: int) -> Instrument:
