@@ -142,6 +142,8 @@ def sum_by(
     """The additive columns of a table of days, summed by group number."""
     starts = np.flatnonzero(np.diff(groups, prepend=-1))
     if np.array_equal(groups[starts], np.arange(size)):  # as dates are: in order, none missing
+        if size == len(groups):  # one symbol: there is nothing to add
+            return {name: np.array(columns[name]) for name in ledger_columns.additive}
         return {
             name: np.add.reduceat(np.asarray(columns[name]), starts)
             for name in ledger_columns.additive

@@ -154,6 +154,8 @@ class Quotes:
 
 
 def _as_marked(contract: Contract) -> Contract:
+    if contract.multiplier is None and contract.costs is None:  # a copy is checked anew, slowly
+        return contract
     return attrs.evolve(contract, multiplier=None, costs=None)
 
 
