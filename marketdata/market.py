@@ -36,6 +36,11 @@ def _sources(files: Any) -> tuple[Any, ...]:
 def _signal_ticks(series: pd.Series) -> pd.DataFrame:
     if not (isinstance(series.name, str) and series.name.strip()):
         raise InputError('a Series is a signal, so it needs a name: series.rename("my_signal").')
+    if isinstance(series.index, pd.PeriodIndex | pd.MultiIndex | pd.IntervalIndex):
+        raise InputError(
+            f"the signal {series.name} has a {type(series.index).__name__}. Index it by the date "
+            "or time at which each value became known."
+        )
     columns = {"time": series.index, "symbol": series.name, "kind": "signal"}
     return pd.DataFrame(columns | {"value": series.to_numpy()})
 

@@ -33,6 +33,7 @@ class CarrWu(Overlay):
     _book_changed: bool = state(False)
     _others: int = state(0)
     _far: int = state(0)
+    _outlived: int = state(0)
 
     def __attrs_post_init__(self) -> None:
         if not 1 <= self.options <= _MOST:
@@ -61,6 +62,7 @@ class CarrWu(Overlay):
 
     def _match(self, leg: LegRisk, contracts: Sequence[ContractRisk], quantities: Floats) -> None:
         time = max(leg.time - contracts[0].time, 0.0)
+        self._outlived += int(leg.time < contracts[0].time / 2)
         drift = (leg.yield_ - leg.rate - leg.vol**2 / 2) * time
         missed = 0.0
         for node, weight in zip(self._nodes, self._weights):  # noqa: B905  # numba has no `strict`
@@ -77,6 +79,11 @@ class CarrWu(Overlay):
     def notices(self) -> Iterable[str]:
         if self._others:
             yield "It hedges only calls and puts, so the book's other legs were left unhedged."
+        if self._outlived:
+            yield (
+                f"{self._outlived:,} options were hedged with ones of over twice their life, which "
+                "is no static hedge. Shorten its `tenor`."
+            )
         if self._far:
             yield (
                 f"{self._far:,} options were matched poorly, since `strikes` had none near those "

@@ -13,6 +13,7 @@ Greek = Literal["gamma", "vega", "vanna", "volga", "weighted-vega", "vega-by-ten
 GREEKS = get_args(Greek)
 _SUMS, _BY_TENOR = 5, 5  # how many of those are one number each, and the place of the last
 _SHORTEST = 1 / 365  # years
+_VOL_FUTURE = 0.25  # the least life that one counts as having, since its vega does not decay
 
 
 def _names(given: str | Iterable[Greek]) -> tuple[str, ...]:
@@ -56,7 +57,8 @@ class Neutral(Overlay):
     def hedge(self, risk: Risk, contracts: Sequence[ContractRisk], quantities: Floats) -> None:
         count, time, vol = len(contracts), 0.0, 0.0
         for each in contracts:
-            time, vol = time + max(each.time, _SHORTEST) / count, max(vol, each.vol)
+            least = _VOL_FUTURE if each.vega and not each.vol else _SHORTEST
+            time, vol = time + max(each.time, least) / count, max(vol, each.vol)
         vol = vol or 0.2  # futures have none
         # Each Greek is measured by that of an ATM option with the contracts' mean life.
         spot = max(abs(risk.spot), 1e-9)

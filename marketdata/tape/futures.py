@@ -5,6 +5,7 @@ by the ratio of the two prices, so that no history takes it for a move.
 """
 
 import math
+from collections.abc import Iterable, Iterator
 
 import attrs
 import numpy as np
@@ -37,14 +38,26 @@ def futures_address() -> int:
     return address_of(_price_contracts, price_contracts)
 
 
-def futures_apart(name: str, alias: str, keep: bool, ticks: Ticks) -> Ticks:
+def futures_apart(name: str, alias: str, keep: bool, batches: Iterable[Ticks]) -> Iterator[Ticks]:
     """Move a symbol's `future` ticks to another name; or copy them, to `keep` its own."""
-    if name not in ticks.symbols:
-        return ticks
-    rows = (ticks.kind == Kind.FUTURE) & (ticks.symbol == ticks.symbols.index(name))
-    moved = ticks.take(rows)
-    moved = attrs.evolve(moved, symbol=np.zeros_like(moved.symbol), symbols=(alias,))
-    return in_order(merge([ticks if keep else ticks.take(~rows), moved]))
+    first = math.inf  # the time of the first
+    for ticks in batches:
+        if name not in ticks.symbols:
+            yield ticks
+            continue
+        own = ticks.symbol == ticks.symbols.index(name)
+        rows = own & (ticks.kind == Kind.FUTURE)
+        first = min(first, ticks.time[rows].min()) if rows.any() else first
+        for row in np.flatnonzero(own & (ticks.kind == Kind.SPLIT) & (ticks.time > first))[:1]:
+            raise InputError(
+                f"{ticks.where(row)}: {name} splits, and a hedge in its futures cannot follow a "
+                "split. Give prices that are adjusted for it, and remove the row."
+            )
+        moved = ticks.take(rows)
+        moved = attrs.evolve(moved, symbol=np.zeros_like(moved.symbol), symbols=(alias,))
+        yield in_order(merge([ticks if keep else ticks.take(~rows), moved]))
+    if first == math.inf:
+        raise InputError(f"{name} has no `future` ticks to hedge in. Add them, or hedge in spot.")
 
 
 def usable_rows(ticks: Ticks, shared: Array, traits: Array, tally: Tally) -> Array:
@@ -67,8 +80,8 @@ def usable_rows(ticks: Ticks, shared: Array, traits: Array, tally: Tally) -> Arr
             f'model = "bachelier" under [market.symbols.{name}].'
         )
     unused = {
-        "Prices of futures, left out because the symbol's options are taken to be on its spot (if "
-        'they are on the futures, set type = "future" under [market.symbols.NAME])': (
+        "Prices of futures, used only for hedging because the symbol's options are taken to be on "
+        'its spot (if they are on the futures, set type = "future" under [market.symbols.NAME])': (
             futures & ~is_future
         ),
         "Yields of a future, left out because holding one earns nothing": (

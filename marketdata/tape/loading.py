@@ -1,6 +1,5 @@
 """From a market's files to the chunks that the engine replays."""
 
-import functools
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -117,7 +116,7 @@ class Tape:
         batches = self._source.batches(self.chunk_ticks, assembler.tally)
         for name, alias in aliases.items():
             keep = self._table[name].is_future
-            batches = map(functools.partial(futures_apart, name, alias, keep), batches)
+            batches = futures_apart(name, alias, keep, batches)
         return ChunkStream(self.market, map(assembler.build, batches), assembler, self._notices)
 
     def prepare(self, symbols: Sequence[str] | None = None) -> "Tape":

@@ -17,8 +17,8 @@ from marketdata.conventions.calendars import YEAR, as_date, day_of
 from marketdata.errors import InputError
 from marketdata.surface.records import CLOSE, Chunk
 from simulator.replay.columns import account_of
-from simulator.replay.margin import margin_assumption, margin_of
-from simulator.replay.turns import ANY_TICK, Turn
+from simulator.replay.margin import day_ends, margin_assumption, margin_of
+from simulator.replay.turns import Turn
 from simulator.scenarios.capital import Capital
 
 if TYPE_CHECKING:
@@ -55,8 +55,7 @@ class Funds:
         replay = self._replay
         for time in replay.instants(chunk, CLOSE):
             replay.call_at(time, Turn.LATE, self._resize)
-        steps = replay.live_steps(chunk, ANY_TICK)
-        for day, time in pd.Series(chunk.timestamp[steps]).groupby(chunk.day[steps]).max().items():
+        for day, time in day_ends(replay, chunk).items():
             replay.call_at(time, Turn.FINISHED, functools.partial(self._end_day, day))
 
     def nav(self) -> float:
@@ -129,9 +128,7 @@ class Funds:
         interest, funding = self._accrued(day)
         self._nav = self._nav + interest - funding + self._pnl(day)
         if capital.margin:
-            rates, self._margin = self._rates(day), np.zeros(len(self._nav))
-            for symbol in np.flatnonzero(~np.isnan(engine.books["spot"][: len(replay.symbols)])):
-                self._margin += rates[symbol] * margin_of(replay, capital, int(symbol))
+            self._margin = margin_of(replay, capital, self._rates(day))
         if capital.rate is None:
             step = engine.books["step"][self._at_home[0]]
             self._rate = float(engine.chunk.snapshots["rate"][engine.chunk.snapshot[step]])

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import weakref
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -20,8 +21,10 @@ from simulator.engine.hedges.overlay import add_legs
 from simulator.engine.hedges.records import Hedges
 from simulator.engine.state import NONE, WIDTH, ContractView, Detail, LegView
 from simulator.formatting import listed
+from simulator.instruments.rolling import Contract
 from simulator.replay.columns import EXTRAS
 from simulator.replay.hedgers import set_costs
+from simulator.replay.margin import ContractMeasures, check_margin
 from simulator.replay.netting import net_costs
 from simulator.replay.prices import Window, price_window, stream_of
 from simulator.replay.quotes import MakeReplay, Quotes
@@ -42,6 +45,7 @@ class InProxy(NamedTuple):
     contract: int  # of a future, or 0
     units: float
     ratio: float  # units of it for each of the book's own symbol
+    price: float
 
 
 def extras_of(hedgers: Sequence[Hedging]) -> tuple[str, ...]:
@@ -80,6 +84,11 @@ class OtherHedges:
         ]
         self._check(scenario)
         self.quotes = Quotes(make, tape, replay.symbols, self.contracts)
+        self.measures: ContractMeasures | None = None
+        if self.quotes.own and scenario.capital and scenario.capital.margin:
+            ahead = self.quotes.replays[0].replay
+            self.measures = ContractMeasures(weakref.proxy(ahead), scenario.capital)
+            ahead.planners.append(self.measures.plan)
         widest = max(len(each.overlay.contracts) if each.overlay else 0 for each in self.hedgers)
         days = max(each.execution.days_of_beta for each in self.hedgers)
         self.kernel = Hedges(
@@ -177,20 +186,26 @@ class OtherHedges:
         held, name = self.kernel.proxies[account], self.proxies[plan["proxy"]][0]
         units = float(held["units"] * price["shares"])
         ratio = float(held["beta"] * engine.books["spot"][book] / price["spot"])
-        return InProxy(name or replay.symbols[home], int(held["contract"]), units, ratio)
+        symbol = name or replay.symbols[home]
+        return InProxy(symbol, int(held["contract"]), units, ratio, float(price["spot"]))
+
+    def holdings(self, symbol: int) -> Iterator[tuple[int, Contract, Array, int | None]]:
+        """What overlays hold: the hedger, the contract, its `Holding`, and its leg in the first
+        replay of `quotes`. A future that is marked apart has no such leg.
+        """
+        count, ends = len(self.contracts), self.kernel.plans["holdings"].cumsum()
+        own = self.kernel.holdings[symbol * count : (symbol + 1) * count]
+        for place in np.flatnonzero(own["quantity"]).tolist():
+            is_own = self.kernel.terms["contract"][place] < self.quotes.own
+            leg = int(own["serial"][place] - 1) // len(self.quotes.replays) if is_own else None
+            yield int(np.searchsorted(ends, place, "right")), self.contracts[place], own[place], leg
 
     def held_legs(self, symbol: int) -> Iterator[tuple["Replay", int, float]]:
-        """The overlays' holdings: a replay that has one unit, its leg there, and the multiple."""
-        count = len(self.contracts)
-        for contract, holding in zip(
-            self.contracts, self.kernel.holdings[symbol * count :], strict=False
-        ):
-            if not holding["quantity"]:
-                continue
-            if self.quotes.row_of(contract) >= self.quotes.own:
+        """At the end of a chunk: a replay that has one unit, its leg there, and the multiple."""
+        for _, contract, holding, leg in self.holdings(symbol):
+            if leg is None:
                 raise InputError(f"an overlay's {contract.label} cannot be repriced with the book.")
-            leg = (holding["serial"] - 1) // len(self.quotes.replays)
-            yield self.quotes.replays[0].replay, int(leg), float(holding["quantity"])
+            yield self.quotes.replays[0].replay, leg, float(holding["quantity"])
 
     def notices(self) -> Iterator[str]:
         kernel, count = self.kernel, len(self.hedgers)
@@ -247,12 +262,9 @@ class OtherHedges:
                     f"{name} is in {currency}, and {listed(others)} is not. A hedge must be in the "
                     "currency of its book."
                 )
-        beyond = [each.label for each in self.hedgers if each.overlay or _miss(each.execution)]
-        if beyond and scenario.capital and scenario.capital.margin:
-            raise InputError(
-                f"margin does not cover overlays, proxies or hedges in futures, as {beyond[0]} "
-                "has. Leave out `margin` under [capital]."
-            )
+        if scenario.capital:
+            for hedging in self.hedgers:
+                check_margin(scenario.capital, hedging)
 
     def _plan_overlay(self, position: int, scenario: Scenario) -> None:
         hedging, plan, kernel = self.hedgers[position], self.kernel.plans[position], self.kernel

@@ -1,28 +1,125 @@
-"""Each hedger's margin on one symbol, as the book stands, in the symbol's currency."""
+"""Each hedger's margin as the book stands, with its hedge and its overlay."""
 
+from collections import defaultdict
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
+from marketdata.pricing.black import VOL_POINT
+from marketdata.surface.records import Chunk
 from simulator.engine.positions import DELTA_ONE, VANILLA
+from simulator.engine.state import Engine
 from simulator.instruments.catalogue import instrument_names
-from simulator.replay.cboe_rules import Option, requirement
+from simulator.replay.cboe_rules import STOCK, Option, requirement
 from simulator.replay.shocks import shocked
-from simulator.replay.workspace import accounts_of, open_legs
+from simulator.replay.turns import ANY_TICK, Turn
+from simulator.replay.workspace import open_legs
 from simulator.scenarios.capital import Capital
+from simulator.scenarios.hedging import Hedging
 
 if TYPE_CHECKING:
     from simulator.replay.replay import Replay
 
 _RATES = {"stock": 0.20, "index": 0.15}  # of spot, for a naked option; an index is taken as broad
-_SPOT_STEPS = np.linspace(-1.0, 1.0, 11)
+_SPOT_STEPS, _VOL_STEPS = np.linspace(-1.0, 1.0, 11), np.array([-1.0, 0.0, 1.0])
 _USE_SCAN = 'Use margin = "scan" under [capital].'
 
+Held = list[tuple[Array, float]]  # an overlay's legs, as `_measure` gives them, and their multiples
 
-def margin_of(replay: "Replay", capital: Capital, symbol: int) -> Array:
-    return (_cboe if capital.margin == "cboe" else _scan)(replay, capital, symbol)
+
+def day_ends(replay: "Replay", chunk: Chunk) -> dict[int, int]:
+    """The instant of each day's last tick."""
+    steps = replay.live_steps(chunk, ANY_TICK)
+    return pd.Series(chunk.timestamp[steps]).groupby(chunk.day[steps]).max().to_dict()
+
+
+class ContractMeasures:
+    """Overlays' contracts are marked a chunk ahead, so each day's end is kept for the margin."""
+
+    def __init__(self, replay: "Replay", capital: Capital) -> None:
+        self._replay, self._capital = replay, capital
+        self.kept: dict[tuple[int, int], Array] = {}  # by instant and leg
+
+    def plan(self, chunk: Chunk) -> None:
+        self.kept.clear()
+        for time in day_ends(self._replay, chunk).values():
+            self._replay.call_at(time, Turn.FINISHED, self._keep)
+
+    def _keep(self) -> None:
+        replay = self._replay
+        for symbol in range(len(replay.symbols)):
+            for leg in open_legs(replay.engine, symbol):
+                self.kept[replay.now, leg] = _measure(replay.engine, self._capital, symbol, leg)
+
+
+def check_margin(capital: Capital, hedging: Hedging) -> None:
+    contracts = hedging.overlay.contracts if hedging.overlay else ()
+    beyond = [each.label for each in contracts if each.type not in ("call", "put")]
+    beyond += ["hedge in futures"] * (hedging.execution.instrument == "future")
+    if beyond and capital.margin == "cboe":
+        raise InputError(
+            f"Cboe's margin rules do not cover the {beyond[0]} of {hedging.label}. {_USE_SCAN}"
+        )
+
+
+def margin_of(replay: "Replay", capital: Capital, rates: Array) -> Array:
+    """`rates` turn each symbol's currency into the reporting one."""
+    positions, spots = _Positions(replay, rates), replay.engine.books["spot"]
+    share, method = (STOCK, _cboe) if capital.margin == "cboe" else (capital.scan_spot, _scan)
+    total = np.zeros(len(replay.columns.hedgers))
+    for symbol in np.flatnonzero(~np.isnan(spots[: len(replay.symbols)])).tolist():
+        total += rates[symbol] * method(replay, capital, symbol, positions)
+    for values in positions.outside.values():
+        total += share * np.abs(values)
+    return total
+
+
+class _Positions:
+    """What each hedger holds beside the strategy's legs, by symbol and then by hedger."""
+
+    def __init__(self, replay: "Replay", rates: Array) -> None:
+        self._symbols, self._rates = replay.symbols, rates
+        engine, hedges, count = replay.engine, replay.hedges, len(replay.columns.hedgers)
+        self.values, self.vegas = np.zeros((2, len(replay.symbols), count))  # of shares and futures
+        self.legs: dict[tuple[int, int], Held] = defaultdict(list)
+        # In symbols that the book does not trade, in the reporting currency:
+        self.outside: dict[str, Array] = defaultdict(lambda: np.zeros(count))
+        values = engine.accounts["hedge"].reshape(-1, count) * engine.books["spot"][:, None]
+        for book, position in np.argwhere(engine.accounts["hedge"].reshape(-1, count)).tolist():
+            home = replay.homes[book]
+            if hedges and (proxy := hedges.in_proxy(book, position)):
+                self._add(proxy.symbol, home, position, proxy.units * proxy.price)
+            else:
+                self.values[home, position] += values[book, position]
+        if not (hedges and hedges.contracts):
+            return
+        for home, own in enumerate(replay.symbols):
+            for position, contract, holding, leg in hedges.holdings(home):
+                name, quantity = contract.symbol or own, float(holding["quantity"])
+                if leg is not None and hedges.measures:
+                    measure = hedges.measures.kept[replay.now, leg]
+                    self.legs[home, position].append((measure, quantity))
+                elif name != own and replay.tape.symbol(name).type == "vol-index":
+                    self.vegas[home, position] += quantity / VOL_POINT
+                else:
+                    self._add(name, home, position, quantity * holding["worth"])
+
+    def _add(self, name: str, home: int, position: int, value: float) -> None:
+        if name in self._symbols:
+            self.values[self._symbols.index(name), position] += value
+        else:
+            self.outside[name][position] += self._rates[home] * value
+
+
+def _measure(engine: Engine, capital: Capital, symbol: int, leg: int) -> Array:
+    """What the method needs of a leg: its record, or its P&L by move of spot and of vol."""
+    if capital.margin == "cboe":
+        return engine.legs[[leg]]
+    spots, vols = capital.scan_spot * _SPOT_STEPS, capital.scan_vol * _VOL_STEPS
+    return shocked(engine, symbol, leg, spots.tolist(), vols.tolist())
 
 
 def margin_assumption(capital: Capital) -> str:
@@ -39,7 +136,7 @@ def margin_assumption(capital: Capital) -> str:
     )
 
 
-def _cboe(replay: "Replay", capital: Capital, symbol: int) -> Array:
+def _cboe(replay: "Replay", capital: Capital, symbol: int, positions: _Positions) -> Array:
     engine, name = replay.engine, replay.symbols[symbol]
     kind = replay.tape.symbol(name).type or "stock"
     if kind not in _RATES:
@@ -48,30 +145,38 @@ def _cboe(replay: "Replay", capital: Capital, symbol: int) -> Array:
             + _USE_SCAN
         )
     rate = _RATES[kind] if capital.margin_rate is None else capital.margin_rate
-    shares, options = 0.0, dict[tuple[float, float, int], Option]()
+    shares, options = 0.0, list[tuple[np.void, float]]()
     for leg in engine.legs[open_legs(engine, symbol)]:
         if leg["capabilities"] & DELTA_ONE:
             shares += leg["quantity"]
         elif leg["capabilities"] & VANILLA:
-            terms = float(leg["sign"]), float(leg["strike"]), int(leg["expiry_time"])
-            held = options.setdefault(terms, Option(*terms, float(leg["value"]), 0.0))
-            held.quantity += float(leg["quantity"])
+            options.append((leg, 1.0))
         else:
             what = instrument_names()[engine.specs["instrument"][leg["spec"]]]
             raise InputError(f"Cboe's margin rules do not cover a {what}. {_USE_SCAN}")
-    hedges, spot = engine.accounts["hedge"][accounts_of(engine, symbol)], engine.books["spot"]
-    legs = list(options.values())
-    return np.array([requirement(legs, shares + x, spot[symbol], rate) for x in hedges.tolist()])
+    spot, margins = engine.books["spot"][symbol], []
+    for position, value in enumerate(positions.values[symbol].tolist()):
+        overlay = [(legs[0], multiple) for legs, multiple in positions.legs[symbol, position]]
+        margins.append(requirement(_netted(options + overlay), shares + value / spot, spot, rate))
+    return np.array(margins)
 
 
-def _scan(replay: "Replay", capital: Capital, symbol: int) -> Array:
-    engine, spots = replay.engine, capital.scan_spot * _SPOT_STEPS
-    vols = (-capital.scan_vol, 0.0, capital.scan_vol)
-    pnl = np.zeros((len(spots), len(vols)))
-    for position in open_legs(engine, symbol):
-        pnl += shocked(engine, symbol, position, spots.tolist(), vols)
-    held = sum(
-        engine.accounts["hedge"][accounts_of(engine, book)] * engine.books["spot"][book]
-        for book in replay.futures.books_of(symbol)
-    )
-    return np.maximum(-(pnl.min(axis=1) + np.outer(held, spots)).min(axis=1), 0.0)
+def _netted(legs: list[tuple[np.void, float]]) -> list[Option]:
+    options: dict[tuple[float, float, int], Option] = {}
+    for leg, multiple in legs:
+        terms = float(leg["sign"]), float(leg["strike"]), int(leg["expiry_time"])
+        held = options.setdefault(terms, Option(*terms, float(leg["value"]), 0.0))
+        held.quantity += multiple * float(leg["quantity"])
+    return list(options.values())
+
+
+def _scan(replay: "Replay", capital: Capital, symbol: int, positions: _Positions) -> Array:
+    """The P&L is by hedger, move of spot and move of vol."""
+    pnl = np.outer(positions.values[symbol], capital.scan_spot * _SPOT_STEPS)[:, :, None]
+    pnl = pnl + np.outer(positions.vegas[symbol], capital.scan_vol * _VOL_STEPS)[:, None, :]
+    for leg in open_legs(replay.engine, symbol):
+        pnl += _measure(replay.engine, capital, symbol, leg)
+    for position in range(len(pnl)):
+        for grid, multiple in positions.legs[symbol, position]:
+            pnl[position] += multiple * grid
+    return np.maximum(-pnl.min(axis=(1, 2)), 0.0)

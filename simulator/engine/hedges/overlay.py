@@ -107,12 +107,15 @@ def _accrue(engine: Engine, hedges: Hedges, place: int, low: int, high: int) -> 
 def _roll(engine: Engine, hedges: Hedges, place: int, i: int) -> bool:
     """Leave a contract that has ended. Returns whether it has."""
     holding = _holding(engine, hedges, place)
-    serial = _quote(engine, hedges, place, i).serial
+    quote = _quote(engine, hedges, place, i)
+    serial = quote.serial
     if serial == holding.serial:
         return False
     if holding.quantity:
         last = hedges.exits[holding.serial - 1]
-        _trade(engine, hedges, place, i, last, 0.0, EXPIRY if last.expired else ROLL)
+        is_same_future = hedges.terms[place].is_future and serial and quote.expiry == last.expiry
+        if not is_same_future:
+            _trade(engine, hedges, place, i, last, 0.0, EXPIRY if last.expired else ROLL)
     holding.has_ended = serial == 0 and not hedges.terms[place].rolls
     holding.serial, holding.is_new = serial, 1
     return True

@@ -70,3 +70,9 @@ def test_it_holds_still_until_it_rolls_and_matches_a_put_with_puts():
     assert trades["time"].nunique() == 1
     held = trades["held"].groupby(trades["contract"].str.split().str[-1]).sum()
     assert held.to_dict() == pytest.approx({"call": 1, "put": 1})
+
+
+def test_a_hedge_that_outlives_its_options_is_noticed():
+    hedger = {"name": "none", "overlay": {"name": "carr-wu", "tenor": "6M"}}
+    notices = simulate(daily([100, 101]), straddle("1M"), [hedger]).notices
+    assert any("2 options were hedged with ones of over twice their life" in x for x in notices)

@@ -45,7 +45,7 @@ def test_a_price_that_equals_its_forward_names_the_key(forward, warned):
 
 def test_futures_beside_a_stock_are_left_out_and_said():
     ticks = frame(daily([100]), tick(DAYS[0], "future", 120, "2024-06-21"))
-    assert "Prices of futures, left out" in said(ticks, "SPX")
+    assert "Prices of futures, used only for hedging" in said(ticks, "SPX")
     assert simulate(ticks.assign(symbol="SPX"), straddle(symbol="SPX")).trades["strike"][0] == 100
 
 

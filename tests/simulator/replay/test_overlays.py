@@ -8,7 +8,7 @@ from helpers import close, daily, frame, random_ticks, scenario, simulate, strad
 from helpers.plain_replay import plain_replay
 from helpers.ticks import with_split
 
-from marketdata import InputError
+from marketdata import InputError, Market
 from simulator import (
     Capital,
     Contract,
@@ -193,14 +193,19 @@ def test_costs_may_be_set_for_a_hedger_an_overlay_and_a_contract():
     assert hedging.tolist() == pytest.approx([7.5, *(table["turnover"][1:] * [9e-4, 3e-4])])
 
 
-def test_a_vol_future_offsets_vega_at_a_hundred_a_point():
-    days, prices = weekdays(3), [20.0, 23.0, 22.0]
+@pytest.mark.parametrize("tenor", ["1M", "1B"])
+def test_a_vol_future_offsets_vega_at_a_hundred_a_point(tenor):
+    """However soon it is chosen again; and it is not sold to be bought back."""
+    days, prices, expiry = weekdays(3), [20.0, 23.0, 22.0], "2024-03-20"
     futures = [
-        tick(d, "future", p, "2024-03-20", symbol="VIX") for d, p in zip(days, prices, strict=True)
+        tick(d, "future", p, expiry, symbol="VIX") for d, p in zip(days, prices, strict=True)
     ]
-    overlay = {"name": "neutral", "instruments": [{"type": "future", "symbol": "VIX"}]}
+    overlay = {
+        "name": "neutral",
+        "instruments": [{"type": "future", "symbol": "VIX", "tenor": tenor}],
+    }
     hedger = {"name": "sticky-strike", "overlay": overlay}
-    results = simulate(frame(daily([100, 98, 99]), futures), straddle(), [hedger])
+    results = simulate(frame(daily([100, 98, 99]), futures), straddle("1Y"), [hedger])
     held = -results.book["vega"].to_numpy() / 100
     np.testing.assert_allclose(results.overlay_trades["held"], held)
     np.testing.assert_allclose(results.daily["greeks_overlay"][1:], held[:2] * np.diff(prices))
@@ -243,9 +248,12 @@ def test_check_notes_an_overlay_of_the_wrong_sign():
     assert "times the risk" in notes["sign and scale"]
 
 
-def test_margin_is_refused_and_a_run_without_overlays_has_no_such_trades():
-    made = scenario(daily([100, 101]), straddle(), [VEGA])
-    with pytest.raises(InputError, match="margin does not cover overlays"):
-        run(attrs.evolve(made, capital=Capital(100, margin="scan")))
+def test_a_run_without_overlays_has_no_such_trades():
     with pytest.raises(InputError, match="no hedger of this run has an overlay"):
         _ = simulate(daily([100, 101]), straddle()).overlay_trades
+
+
+def test_a_signal_by_period_is_refused_since_it_has_no_instant():
+    signal = pd.Series([1.0], pd.period_range("2024-01", periods=1, freq="M"), name="fear")
+    with pytest.raises(InputError, match="fear has a PeriodIndex"):
+        Market([daily([100, 101]), signal]).load()

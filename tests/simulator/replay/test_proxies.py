@@ -103,6 +103,14 @@ def test_a_hedge_in_futures_rolls_and_shows_the_basis():
     assert (old["trade"], new["trade"]) == pytest.approx((-units[2], units[3]))
 
 
+def test_a_hedge_in_futures_is_refused_without_them_and_through_a_split():
+    ticks, days, hedgers = with_futures(6)[0], weekdays(6), [via(instrument="future")]
+    with pytest.raises(InputError, match="X has no `future` ticks"):
+        simulate(daily([100, 101]), straddle(), hedgers, **INDEX)
+    with pytest.raises(InputError, match="X splits, and a hedge in its futures"):
+        simulate(frame(ticks, tick(days[3], "split", 2)), straddle(), hedgers, **INDEX)
+
+
 def test_an_unknown_proxy_is_refused():
     with pytest.raises(InputError, match="symbol to hedge in"):
         simulate(daily([100, 101]), straddle(), [via(proxy="SPX")])
