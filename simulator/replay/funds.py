@@ -85,7 +85,7 @@ class Funds:
             for position in range(len(self._nav)):
                 amounts = history[:, kind, position]
                 columns[f"{position}.{name}"] = np.bincount(rows, amounts, len(days))
-        return days.assign(**columns)
+        return pd.concat([days, pd.DataFrame(columns, days.index)], axis=1)
 
     def assumptions(self) -> Iterator[str]:
         capital = self._capital

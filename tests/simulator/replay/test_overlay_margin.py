@@ -76,3 +76,9 @@ def test_futures_are_scanned_and_refused_by_cboe():
     for each in (hedger, in_future):
         with pytest.raises(InputError, match=r"rules do not cover the .*future"):
             margins("cboe", ticks, shares, [each], **index)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_margin_of_many_hedgers_gives_no_warning():
+    hedgers = [{"name": "sticky-strike", "label": str(i)} for i in range(40)]
+    assert (margins("scan", daily([100, 101]), straddle(), hedgers).nunique(axis=1) == 1).all()
