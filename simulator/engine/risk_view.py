@@ -1,6 +1,5 @@
 """A `Risk` as compiled plugins see it: a pointer into a row of the block."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -20,6 +19,7 @@ from numba.extending import (
 
 from marketdata.compiled.jit import inline, kernel
 from marketdata.compiled.pointers import bundle_reader
+from marketdata.compiled.views import typer_for
 from simulator.contracts.risk import Risk, Source, has_own_delta, own_delta
 from simulator.engine import hooks
 from simulator.engine.positions import ON_CURVES
@@ -199,26 +199,16 @@ def _recorder(self: Any, name: Any, value: Any) -> Any:
     return record
 
 
-def _typer_for(function: Callable[..., Any]) -> Callable[..., Any]:
-    """What numba's `overload` wants, to make `function` the compiled implementation as it is."""
-
-    def typer(*_: Any, **__: Any) -> Callable[..., Any]:
-        return function
-
-    typer.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
-    return typer
-
-
-overload_attribute(RiskType, "legs")(_typer_for(_compiled_legs))
+overload_attribute(RiskType, "legs")(typer_for(_compiled_legs))
 for _flag in ("is_close", "is_trade", "is_mark"):
-    overload_attribute(RiskType, _flag)(_typer_for(vars(Risk)[_flag].fget))
-overload_attribute(RiskType, "hedge_cost")(_typer_for(_compiled_hedge_cost))
-overload(has_own_delta)(_typer_for(_compiled_has_own_delta))
-overload(own_delta)(_typer_for(_compiled_own_delta))
-overload_method(RiskType, "leg_delta")(_typer_for(Risk.leg_delta))
-overload_method(RiskType, "delta_at")(_typer_for(Risk.delta_at))
-overload_attribute(RiskType, "symbol")(_typer_for(_compiled_symbol))
-overload_attribute(RiskType, "today")(_typer_for(_compiled_today))
+    overload_attribute(RiskType, _flag)(typer_for(vars(Risk)[_flag].fget))
+overload_attribute(RiskType, "hedge_cost")(typer_for(_compiled_hedge_cost))
+overload(has_own_delta)(typer_for(_compiled_has_own_delta))
+overload(own_delta)(typer_for(_compiled_own_delta))
+overload_method(RiskType, "leg_delta")(typer_for(Risk.leg_delta))
+overload_method(RiskType, "delta_at")(typer_for(Risk.delta_at))
+overload_attribute(RiskType, "symbol")(typer_for(_compiled_symbol))
+overload_attribute(RiskType, "today")(typer_for(_compiled_today))
 overload_method(RiskType, "record", prefer_literal=True)(_recorder)
 for _source in (Source.SIGNAL, Source.SPOT, Source.VOL):
     overload_method(RiskType, _source.value, prefer_literal=True)(_reader(_source))

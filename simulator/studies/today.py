@@ -70,6 +70,7 @@ def today(
         assumptions=[
             *_assumptions(scenario, last, held),
             *last.replay.stream.assumptions(),
+            *last.replay.orders.plugins.assumptions(),
             *(last.replay.groups.assumptions() if last.replay.groups else ()),
         ],
         summary=as_json(

@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 import pytest
 import QuantLib as ql
-from helpers import close, daily, frame, scenario, simulate, vol, weekdays
+from helpers import close, daily, frame, scenario, simulate, tick, vol, weekdays
 from helpers.ticks import random_ticks
 
 from marketdata import InputError, Market, black_scholes
-from simulator import Capital, Leg, Order, Scenario, monte_carlo, run
+from simulator import Capital, Leg, Order, Scenario, monte_carlo, run, sweep
 from strategies import Blotter, Structure
 
 
@@ -117,6 +117,24 @@ def test_on_a_skewed_smile_the_formula_is_near_the_local_vol_grid_and_far_from_o
     grid = prices(skewed, "local-vol")
     np.testing.assert_allclose(prices(skewed, "formula"), grid, atol=0.03)
     assert (prices(flat, "formula") - grid).abs().min() > 0.4
+
+
+def test_on_a_future_it_is_marked_and_knocked_by_its_own_contract():
+    days, near, far = weekdays(4), "2024-01-19", "2024-03-15"
+    prices = {near: [60, 50, 61, 62], far: [100, 99, 89, 95]}
+    futures = [
+        tick(d, "future", x, end) for end in prices for d, x in zip(days, prices[end], strict=True)
+    ]
+    order = Order("X", leg("barrier-put", barrier="90%", rebate=1), "2M")
+    results = simulate(frame(futures, [vol(each, 0.2) for each in days]), order, rate=0.05)
+    assert results.trades[["strike", "exit_spot", "exit_price"]].values.tolist() == [[100, 89, 1]]
+
+
+def test_a_sweep_varies_an_exotics_own_key():
+    plan = held(Market(model={"name": "gbm", "days": 5}), [leg("barrier-put", barrier=90)], "1M")
+    table = sweep(plan, {"strategy.legs.1.barrier": [85, 90]}, workers=1)["points"]
+    assert table["pnl"].nunique() == 2
+    assert table["pnl"].iloc[1] == pytest.approx(run(plan).table["pnl"].iloc[0])
 
 
 def test_a_hedger_that_leaves_exotics_alone_says_so():
