@@ -20,10 +20,26 @@ from strategies import ShortStraddle
 
 NEEDED = {"structure": {"legs": [{"type": "put", "strike": "95%"}]}}
 NEEDED["pair"] = {"window": 10}
+EXOTICS = {  # the opposite option of each has the same code
+    "asian-put": {},
+    "autocallable": {"tenor": "2W", "every": "1W", "barrier": "95%"},
+    "barrier-put": {"barrier": "90%"},
+    "cliquet": {},
+    "contingent-put": {"strike": "95%"},
+    "double-barrier-call": {"low": "90%", "high": "110%"},
+    "forward-start-call": {"start": "1M"},
+    "lookback-call": {},
+    "one-touch": {"strike": "105%"},
+}
+STATIC = ("carr-chou", "derman-ergener-kani")
+APART = (*STATIC, *(each.removesuffix("-put").removesuffix("-call") for each in EXOTICS))
 OWN_FILES = ("blotter", "learned", "jelly-roll", *NEEDS_TICKS, *OWN_MARKETS)
 BUILT_IN = [
-    (each.name, NEEDED.get(each.name, {})) for each in list_plugins() if each.name not in OWN_FILES
+    (each.name, NEEDED.get(each.name, {}))
+    for each in list_plugins()
+    if each.name not in OWN_FILES and not each.name.startswith(APART)
 ]
+BUILT_IN += [pytest.param(*each, marks=pytest.mark.slow) for each in EXOTICS.items()]
 BUILT_IN += [("expected-vol", {"forecast": each}) for each in ("garch", "yang-zhang")]
 
 
@@ -37,6 +53,12 @@ def test_every_built_in_passes(name, parameters):
     assert [key for key, status in statuses(checkup).items() if status != "pass"] == [
         "cost per event"
     ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STATIC)
+def test_a_static_hedge_passes_though_the_book_has_no_knock_out(name):
+    assert not check(name).failures
 
 
 def test_the_learned_hedger_passes_with_a_file(tmp_path):
