@@ -20,6 +20,7 @@ from .contracts.risk import Risk as Risk
 from .contracts.sections import Chart as Chart
 from .contracts.sections import Section as Section
 from .contracts.sections import Study as Study
+from .contracts.strategy import Look as Look
 from .contracts.strategy import Strategy as Strategy
 from .demo import demo_scenario as demo_scenario
 from .demo import demo_ticks as demo_ticks

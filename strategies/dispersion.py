@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from marketdata import VOL_POINT, InputError, implied_correlation, vol_of_returns
-from simulator import Context, Leg, Order, Quote, Results, Section, Size
+from simulator import Context, Leg, Look, Order, Quote, Results, Section, Size
 from strategies.arrays import Array
 from strategies.basket import Basket, listing
 from strategies.dispersion_results import Period, Split
@@ -96,16 +96,38 @@ class Dispersion(Basket):
         elif self.weights != "equal":
             record.coverage.append(weights[places].sum())
 
-        tag, legs = str(context.date), self._legs()
-        short = Order(symbols[index], legs, expiry, scaled(self.size, -1), tag=tag)
-        shares = weights[places] / weights[places].sum()
-        everyone = np.append(index, places)
-        key, amounts = self._sizes(context, short, everyone, shares, vols[everyone])
+        shares, everyone = weights[places] / weights[places].sum(), np.append(index, places)
+        short, long, factors = self._orders(context, expiry, everyone, shares, vols)
         years = context.quote(short)[0].time if self.instrument.endswith("swap") else None
         record.periods.append(Period(context.date, expiry, everyone, shares, vols[everyone], years))
-        factors = np.bincount(places, amounts, len(symbols))
-        long = Order("", legs, expiry, Size(**{key: 1.0}), tag=tag)
         return [context.open(short), *context.open_each(long, factors)]
+
+    def look_on_paths(self, context: Context) -> Look | None:
+        index, (expiry, vols), weights = (
+            self._run.index,
+            self.market(context),
+            self._weights(context),
+        )
+        places = self._choose(weights, vols)
+        if type(self) is not Dispersion or len(places) < 2:  # a subclass may trade otherwise
+            return None
+        shares, everyone = weights[places] / weights[places].sum(), np.append(index, places)
+        short, long, sizes = self._orders(context, expiry, everyone, shares, vols)
+        spot, per_year = context.spot(short.symbol), context.history(short.symbol).days_a_year
+        # The members' sizes follow the index's level from units of options, or a swap's notional.
+        swaps = self.instrument.endswith("swap")
+        power = -bool(self.size.notional) if swaps else int(bool(self.size.units))
+
+        def factors(spots: Array, returns: Array) -> Array:
+            each = sizes * (spots[:, index, None] / spot) ** power
+            each[:, index] = 1.0
+            if self.margin is not None:
+                excess = self._excess(vols, self._realised(returns, per_year), weights, places)
+                each[~(excess > self.margin)] = math.nan
+            return each
+
+        review = datetime.date.max if self.margin is None else context.expiry(self.review)
+        return Look((short, long), factors, expiry, review)
 
     def next_look(self, context: Context) -> datetime.date:
         if self.margin is None:
@@ -164,6 +186,16 @@ class Dispersion(Basket):
             return Leg("call", self.call), Leg("put", self.put)
         return (Leg(self.instrument),)
 
+    def _orders(
+        self, context: Context, expiry: datetime.date, places: Array, shares: Array, vols: Array
+    ) -> tuple[Order, Order, Array]:
+        """The index's, the members', and each symbol's factor. `places` has the index first."""
+        tag, legs, symbols = str(context.date), self._legs(), context.symbols
+        short = Order(symbols[places[0]], legs, expiry, scaled(self.size, -1), tag=tag)
+        key, amounts = self._sizes(context, short, places, shares, vols[places])
+        long = Order("", legs, expiry, Size(**{key: 1.0}), tag=tag)
+        return short, long, np.bincount(places[1:], amounts, len(symbols))
+
     def _weights(self, context: Context) -> Array:
         """For each of the context's symbols."""
         index, given = context.symbols[self._run.index], self.weights
@@ -190,19 +222,28 @@ class Dispersion(Basket):
         """Whether implied correlation exceeds realised by the margin."""
         if self.margin is None:
             return True
-        index, returns = self._run.index, context.returns(self.window)
-        enough = math.ceil(_ENOUGH_DAYS * self.window)
-        per_year = context.history(context.symbols[index]).days_a_year
-        realised = vol_of_returns(returns, at_least=enough, per_year=per_year)
+        index, returns = self._run.index, context.returns(self.window).to_numpy()
+        realised = self._realised(returns, context.history(context.symbols[index]).days_a_year)
         places = places[realised[places] > 0]
-        if len(returns) < self.window or len(places) < 2 or not realised[index] > 0:
+        if len(places) < 2 or not realised[index] > 0:
             return False
         self._record.had_history = True
+        return bool(self._excess(vols, realised, weights, places) > self.margin)
+
+    def _realised(self, returns: Array, per_year: float) -> Array:
+        """NaN until the window is full."""
+        if len(returns) < self.window:
+            return np.full(returns.shape[1:], math.nan)
+        enough = math.ceil(_ENOUGH_DAYS * self.window)
+        return vol_of_returns(returns[-self.window :], at_least=enough, per_year=per_year)
+
+    def _excess(self, vols: Array, realised: Array, weights: Array, places: Array) -> Array:
+        """Of implied correlation over realised. Symbols run along the last axis."""
         implied, past = (
-            implied_correlation(each[index], each[places], weights[places])
+            implied_correlation(each[..., self._run.index], each[..., places], weights[places])
             for each in (vols, realised)
         )
-        return bool(implied - past > self.margin)
+        return implied - past
 
     def _stays_on(self, context: Context) -> bool:
         vols, weights = self.market(context)[1], self._weights(context)

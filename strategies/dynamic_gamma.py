@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from marketdata import InputError
-from simulator import Chart, Context, Leg, Order, Results, Section, Size
+from simulator import Chart, Context, Leg, Look, Order, Results, Section, Size
 from strategies.arrays import Array
 from strategies.basket import Basket, listing
 from strategies.vol_ratio import MONTH, Fit, monthly_vols
@@ -56,7 +56,7 @@ class DynamicGamma(Basket):
         quoted = (vols > 0) & (np.arange(len(vols)) != index)
         if not quoted.any():
             return None
-        returns = context.returns(self.months and (self.months + 1) * MONTH).to_numpy()
+        returns = context.returns(self._days).to_numpy()
         if len(returns) < 2 * MONTH:
             return None
         per_year = context.history(context.symbols[index]).days_a_year
@@ -65,21 +65,47 @@ class DynamicGamma(Basket):
         eligible = quoted & (fit.projection > 0)
         if not eligible.any():
             return None
-        ratio = vols / vols[index]
-        places = np.flatnonzero(eligible & ((ratio < fit.projection) | (self.select == "all")))
+        factors = self._factors(fit, vols, eligible, (expiry - context.date).days)
         record.fit = fit
-        record.bought.append(places)
+        record.bought.append(np.flatnonzero(factors > 0))
         record.unfitted.update(np.flatnonzero(quoted & ~eligible).tolist())
         self._run.left_out.append(np.flatnonzero(np.isnan(vols)))
+        return context.open_each(self._order(expiry), factors)
 
+    def look_on_paths(self, context: Context) -> Look | None:
+        if type(self) is not DynamicGamma:  # a subclass may trade otherwise
+            return None
+        index, (expiry, vols) = self._run.index, self.market(context)
+        history, days = context.history(context.symbols[index]), (expiry - context.date).days
+        per_year = history.days_a_year
+
+        def factors(spots: Array, returns: Array) -> Array:
+            recent = monthly_vols(returns[-(self._days or len(returns)) :], per_year)
+            fit = Fit.of(recent, index, self.min_months)
+            return self._factors(fit, vols, fit.projection > 0, days)
+
+        is_ready = len(history) // MONTH > self.min_months
+        return Look([self._order(expiry)] * is_ready, factors, expiry)
+
+    @property
+    def _days(self) -> int | None:
+        return self.months and (self.months + 1) * MONTH
+
+    def _order(self, expiry: datetime.date) -> Order:
+        return Order("", _STRADDLE, expiry, Size(notional=self.notional))
+
+    def _factors(self, fit: Fit, vols: Array, eligible: Array, days: int) -> Array:
+        """Symbols run along the last axis. NaN where none is eligible."""
+        index = self._run.index
+        ratio = vols / vols[index]
+        bought = eligible & ((ratio < fit.projection) | (self.select == "all"))
         # A straddle at the forward has a theta proportional to vol exp(-vol^2 T / 8).
-        years = (expiry - context.date).days / 365
-        theta = ratio * np.exp((vols[index] ** 2 - vols**2) * years / 8)
-        factors = np.zeros(len(vols))
-        factors[places] = 1.0
-        factors[index] = -(theta[places].sum() if self.hedge_ratio == "theta" else len(places))
-        order = Order("", _STRADDLE, expiry, Size(notional=self.notional))
-        return context.open_each(order, factors / eligible.sum())
+        theta = ratio * np.exp((vols[index] ** 2 - vols**2) * (days / 365) / 8)
+        factors, count = bought.astype(float), eligible.sum(axis=-1, keepdims=True)
+        hedges = np.where(bought, theta if self.hedge_ratio == "theta" else 1.0, 0.0)
+        # One path adds up only the names that it buys, which rounds differently.
+        factors[..., index] = -(hedges[bought] if bought.ndim == 1 else hedges).sum(axis=-1)
+        return factors / np.where(count, count, np.nan)
 
     def on_end(self, context: Context) -> None:
         super().on_end(context)

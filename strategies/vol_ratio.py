@@ -14,13 +14,14 @@ from strategies.arrays import Array
 
 MONTH = 21  # trading days
 _ENOUGH_DAYS = 15
+_MOST_CONDITION = 1e12
 TERMS = ("intercept", "persistence", "market")
 
 
 def monthly_vols(returns: Array, per_year: float = TRADING_DAYS) -> Array:
     """Realised vols of whole months counted back from the last row; NaN where too thin."""
     months = len(returns) // MONTH
-    blocks = returns[len(returns) - months * MONTH :].reshape(months, MONTH, returns.shape[1])
+    blocks = returns[len(returns) - months * MONTH :].reshape(months, MONTH, *returns.shape[1:])
     vols = vol_of_returns(blocks, axis=1, at_least=_ENOUGH_DAYS, per_year=per_year)
     return np.where(vols > 0, vols, np.nan)
 
@@ -38,28 +39,30 @@ class Fit:
 
     @classmethod
     def of(cls, vols: Array, index: int, min_months: int) -> "Fit":
-        """`vols` has a row for each month and a column for each symbol."""
-        market = np.log(vols[:, index])
-        ratio = np.log(vols.T) - market
+        """`vols` has months along its first axis, symbols along its last, and any paths between."""
+        logs = np.log(np.moveaxis(vols, 0, -1))
+        market = logs[..., index, None, :]
+        ratio = logs - market
         terms = np.stack(np.broadcast_arrays(1.0, ratio, market), axis=-1)
-        known = np.isfinite(ratio[:, 1:] + ratio[:, :-1])
-        x, y = np.where(known[..., None], terms[:, :-1], 0.0), np.where(known, ratio[:, 1:], 0.0)
-        months, moments = known.sum(axis=1), x.mT @ x
+        known = np.isfinite(ratio[..., 1:] + ratio[..., :-1])
+        x = np.where(known[..., None], terms[..., :-1, :], 0.0)
+        y = np.where(known, ratio[..., 1:], 0.0)
+        months, moments = known.sum(axis=-1), x.mT @ x
         fitted = months >= min_months
-        fitted[fitted] = np.linalg.cond(moments[fitted]) < 1e12  # not so for the index itself
+        fitted[fitted] = _is_regular(moments[fitted])  # not so for the index itself
         inverse = np.full(moments.shape, np.nan)
         inverse[fitted] = np.linalg.inv(moments[fitted])
         coefficients = (inverse @ (x.mT @ y[..., None]))[..., 0]
         residuals = y - (x @ coefficients[..., None])[..., 0]
-        squares, count = (residuals**2).sum(axis=1), np.where(fitted, months, np.nan)
+        squares, count = (residuals**2).sum(axis=-1), np.where(fitted, months, np.nan)
         variance = squares / (count - len(TERMS))
         return cls(
             months,
             coefficients,
-            np.sqrt(variance[:, None] * np.diagonal(inverse, axis1=1, axis2=2)),
-            1 - squares / ((y**2).sum(axis=1) - y.sum(axis=1) ** 2 / count),
+            np.sqrt(variance[..., None] * np.diagonal(inverse, axis1=-2, axis2=-1)),
+            1 - squares / ((y**2).sum(axis=-1) - y.sum(axis=-1) ** 2 / count),
             np.where(known, residuals, np.nan),
-            np.exp((coefficients * terms[:, -1]).sum(axis=1)),
+            np.exp((coefficients * terms[..., -1, :]).sum(axis=-1)),
         )
 
     def table(self, symbols: pd.Index) -> pd.DataFrame:
@@ -92,6 +95,13 @@ class Fit:
             },
             pd.RangeIndex(1, names + 1, name="rank"),
         )
+
+
+def _is_regular(moments: Array) -> Array:
+    """The condition is at most trace^3 / determinant, which is far quicker to find."""
+    regular = np.einsum("nii->n", moments) ** 3 < _MOST_CONDITION * np.linalg.det(moments)
+    regular[~regular] = np.linalg.cond(moments[~regular]) < _MOST_CONDITION
+    return regular
 
 
 def marchenko_pastur(months: int, names: int) -> tuple[float, float]:

@@ -51,9 +51,10 @@ def vol_of_returns(
 ) -> Array:
     """Realised vol of daily log returns, no mean removed, skipping NaN; NaN with too few."""
     values = np.asarray(returns, float)
-    count = np.isfinite(values).sum(axis)
-    count = np.where(count >= at_least, count, np.nan)
-    return np.sqrt(per_year * np.nansum(values * values, axis) / count)
+    squares, count = (values * values).sum(axis), values.shape[axis]
+    if not np.isfinite(squares).all():
+        squares, count = np.nansum(values * values, axis), np.isfinite(values).sum(axis)
+    return np.sqrt(per_year * squares / np.where(count >= at_least, count, np.nan))
 
 
 def realised_correlation(

@@ -1,12 +1,29 @@
 """The contract of strategies."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+import datetime
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 from marketdata.errors import InputError
 
 if TYPE_CHECKING:
-    from simulator import Context, Position, Results, Section
+    from marketdata.compiled.structs import Array
+    from simulator import Context, Order, Position, Results, Section
+
+
+class Look(NamedTuple):
+    """What a strategy would do at one close, on any simulated path.
+
+    A path that holds nothing enters `orders` and holds them to `expiry`; the order with no symbol
+    is for all that no other names. `factors(spots, returns)` scales them, by path and symbol. Its
+    `spots` are laid out likewise, and its `returns` have a first axis for the days so far. A row of
+    NaN keeps a path out until tomorrow, and closes its trades if it asked for this `review`.
+    """
+
+    orders: Sequence["Order"]
+    factors: Callable[["Array", "Array"], "Array"]
+    expiry: datetime.date
+    review: datetime.date = datetime.date.max
 
 
 class Strategy:
@@ -25,6 +42,12 @@ class Strategy:
         On flat vols, Monte Carlo then compares two paths' orders, and reuses them if they agree.
         """
         return False
+
+    def look_on_paths(self, context: "Context") -> Look | None:
+        """Say at each close what the handlers would do, for Monte Carlo to decide many paths at
+        once. It is asked on flat vols, after `on_start`, on one path on which nothing is traded.
+        """
+        return None
 
     def symbols(self, available: Sequence[str]) -> Sequence[str]:
         """The symbols to replay: by default the `symbol` attribute, or the files' only one."""

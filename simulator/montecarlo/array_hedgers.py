@@ -158,7 +158,7 @@ class ArrayBatcher:
 
 
 def why_one_by_one(job: "PathJob", first_days: Array) -> str | None:
-    """What keeps the array hedgers from taking paths in a batch. `first_days` are the pilot's."""
+    """What keeps array hedgers, or looks, from taking a batch. `first_days` are the pilot's."""
     for position, hedging in on_arrays(job.scenario).items():
         reads_hedge = ("hedge", None) in job.pilot.bindings[position][0].reads
         if reads_hedge and not _holds_its_delta(job, hedging):

@@ -22,6 +22,7 @@ from simulator.engine.state import NEVER, Engine
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.instruments.orders import Size
 from simulator.montecarlo.kernel import Batch, replay_paths
+from simulator.montecarlo.looks import Looks
 from simulator.montecarlo.smile_kernel import write_path, write_smiles
 from simulator.montecarlo.smile_plan import SmilePlan, can_write_smiles, own_copy
 from simulator.plugins.binding import Binding
@@ -72,9 +73,10 @@ def why_not_batched(pilot: Replay, same_orders: bool) -> str | None:
     return None
 
 
-def may_notice_marks(pilot: Replay) -> bool:
+def may_notice_marks(pilot: Replay, looks: Looks | None) -> bool:
     """Whether marking a flat vol again could change anything. A vanilla does not notice it."""
-    legs = (leg for order in pilot.orders.entered if order for leg in order.legs)
+    orders = looks.orders if looks else pilot.orders.entered
+    legs = (leg for order in orders if order for leg in order.legs)
     return any(leg.instrument or INSTRUMENTS[leg.type].terms for leg in legs) or any(
         _may_read_flags(binding) for pair in pilot.bindings for binding in pair
     )
@@ -98,13 +100,16 @@ def _write_at() -> int:
 
 
 class Batcher:
-    """Belongs to one thread. `pilot` has run the strategy over one path, and gives its orders."""
+    """Belongs to one thread. `pilot` has run the strategy over one path, and gives its orders
+    unless there are `looks`.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         simulation: Simulation,
         pilot: Replay,
+        looks: Looks | None,
         cash: Array,
         discounts: Array,
         marked_once: bool,
@@ -117,12 +122,16 @@ class Batcher:
         self._engine = engine = self._replay.engine
         engine.setup.by_day = 0
         self._in_python = [x for pair in self._replay.bindings for x in pair if not x.compiled]
-        self._enter_orders(pilot)
-        self._make_room(pilot)
+        self._looks, orders = looks, looks.records(self._replay) if looks else engine.orders[:0]
+        if not looks:
+            self._enter_orders(pilot)
+        self._make_room(pilot, orders)
         if pilot.watches.timings:
             self._replay.watches.take_over(pilot.watches, marked_once)
         engine.trade_totals = np.zeros_like(pilot.engine.trade_totals)
         state = self._gather_state()
+        if looks:  # each path writes its own, so they need no resetting
+            engine.orders = np.zeros(len(orders), orders.dtype)
         prepare(engine)
         self._batch = Batch(
             state=state,
@@ -135,6 +144,7 @@ class Batcher:
             bounds=np.zeros(0, np.int64),
             discounts=discounts,
             cash=cash,
+            orders=orders,
         )
         self._opening = np.zeros(len(self._replay.columns.day_columns)), np.zeros(len(cash))
         self._shares_chunk = marked_once or can_write_smiles(simulation, pilot.engine.chunk)
@@ -152,9 +162,11 @@ class Batcher:
         stopped short, by a fault or for want of room.
         """
         batch = self._batch
+        every = self._rows == list(range(paths.spots.shape[1]))
+        spots = paths.spots if every else paths.spots.take(self._rows, axis=1)
+        if self._looks:
+            batch.factors = self._looks.factors(spots)
         if self._shares_chunk:
-            every = self._rows == list(range(paths.spots.shape[1]))
-            spots = paths.spots if every else paths.spots.take(self._rows, axis=1)
             batch.spots = spots.reshape(-1, spots.shape[2])
         else:
             ticks = self._simulation.side_by_side(paths, self._replay.symbols)
@@ -174,7 +186,8 @@ class Batcher:
         self._load(chunk)
         self._engine.books["step"] = chunk.bounds[:-1]
         self._batch.fresh[:] = self._batch.state
-        if self._simulation.sampler.opens_alike and not self._in_python:  # whose state is not kept
+        is_kept = not (self._in_python or self._looks)  # their state lies elsewhere
+        if self._simulation.sampler.opens_alike and is_kept:
             days, present, _ = self._run(1, int(self._simulation.grid.times[0]))
             self._opening, self._batch.fresh[:] = (days[0], present[0]), self._batch.state
 
@@ -215,11 +228,16 @@ class Batcher:
         if pilot.watches.is_on:
             watches.start()
 
-    def _make_room(self, pilot: Replay) -> None:
-        """As much as the pilot needed. A watched order may trade again at any close."""
+    def _make_room(self, pilot: Replay, possible: Array) -> None:
+        """As much as the pilot needed, and `possible` orders. A watched order may trade again at
+        any close.
+        """
         engine, played, timings = self._engine, pilot.engine, pilot.watches.timings
         closes, slots = int(self._simulation.grid.closes.sum()), len(played.marks)
-        extra = np.zeros(len(_POOLS), np.int64)
+        legs = possible["end_spec"] - possible["first_spec"]
+        words = legs.sum() * engine.specs["state_size"].max()
+        extra = np.array([np.count_nonzero(legs), legs.sum(), words])
+        slots = max(slots, legs.max(initial=0) + 1)
         for number, order in enumerate(engine.orders if pilot.watches.is_on else ()):
             specs = engine.specs[order["first_spec"] : order["end_spec"]]
             limited = order["stop_loss"] or order["take_profit"]

@@ -25,6 +25,7 @@ from simulator.montecarlo.batches import (
     whole_tape,
     why_not_batched,
 )
+from simulator.montecarlo.looks import Looks
 from simulator.montecarlo.smile_plan import can_write_smiles
 from simulator.plugins.binding import SERIES, Series
 from simulator.replay.columns import LedgerColumns, account_of
@@ -33,6 +34,7 @@ from simulator.replay.replay import Replay
 from simulator.scenarios.scenario import Scenario, by_strategy
 
 _BATCH_TICKS = 1 << 18  # at most: enough to make little of the Python around each batch
+_LOOK_TICKS = 1 << 20  # likewise, where NumPy is called at each close
 _PYTHON_PATHS = 64  # in a batch that goes path by path
 _RUN_TICKS = 2000  # starting a run from Python costs about as much as this many interpreted ticks
 _ROUNDING = 1e-12
@@ -64,19 +66,24 @@ class PathJob:
         self.marked_once = self.simulation.flat
         days = self._play_pilot()
         self.why_not_batched = why_not_batched(self.pilot, self._has_same_orders())
+        for_its_orders = self.why_not_batched and not why_not_batched(self.pilot, True)
+        self._looks = looks = Looks.of(self) if for_its_orders else None
+        if looks:
+            self.why_not_batched = None
         self._first_deltas: dict[int, Array] = {}
         self.batched = not self.why_not_batched
-        if self.marked_once and (not self.batched or may_notice_marks(self.pilot)):
+        if self.marked_once and (not self.batched or may_notice_marks(self.pilot, looks)):
             sharing, self.marked_once = self.pilot, False
             marked = self._play_pilot()
-            if self.batched and np.abs(days - marked).max() <= _ROUNDING * np.abs(marked).max():
+            is_same = np.abs(days - marked).max() <= _ROUNDING * np.abs(marked).max()
+            if self.batched and is_same and not looks:  # with which the pilot may not even trade
                 self.pilot, self.marked_once = sharing, True
             days = marked
         if self.batched and self.pilot.groups and (on_arrays(scenario) or not self.marked_once):
             self.why_not_batched, self.batched = "a product is on several assets", False
             self.marked_once = False
             self._play_pilot()
-        if self.batched and on_arrays(scenario):
+        if self.batched and (looks or on_arrays(scenario)):
             self.why_not_batched = why_one_by_one(self, days)
             self.batched = not self.why_not_batched
             if self.marked_once and not self.batched:
@@ -86,7 +93,7 @@ class PathJob:
         has_table = sampler.opens_alike and not self.simulation.flat
         if has_table and can_write_smiles(self.simulation, self.pilot.engine.chunk):
             ticks = len(self.simulation.grid.times)  # its vols never become ticks
-        size = max(_BATCH_TICKS // ticks, 1)
+        size = max((_LOOK_TICKS if looks else _BATCH_TICKS) // ticks, 1)
         size = size if self.batched else min(size, _PYTHON_PATHS)
         batches = 1 << ((paths - 1) // size).bit_length()  # a power of two shares out evenly
         self.size = -(-paths // batches)
@@ -179,9 +186,9 @@ class PathJob:
         lasting = {"stale_days": MAX_DAYS} if self.marked_once else {}
         return whole_tape(simulation, ticks, **lasting)
 
-    def start(self, path: int) -> Replay:
+    def start(self, path: int, scenario: Scenario | None = None) -> Replay:
         """A run of one path, yet to be played."""
-        return self._in_series(Replay, self.scenario, self._tape(path))
+        return self._in_series(Replay, scenario or self.scenario, self._tape(path))
 
     def batcher(self) -> Batcher | ArrayBatcher:
         """This thread's."""
@@ -202,8 +209,8 @@ class PathJob:
     ) -> Batcher:
         """For these paths and orders. `prepare` may change its engine before the first step."""
         discounts = self._discounts if discounted else np.zeros(0)
-        arguments = self.simulation, self.pilot, self._cash, discounts, self.marked_once, prepare
-        return self._in_series(Batcher, scenario, *arguments)
+        paths = self.simulation, self.pilot, self._looks, self._cash, discounts, self.marked_once
+        return self._in_series(Batcher, scenario, *paths, prepare)
 
     @functools.cached_property
     def live(self) -> Array:

@@ -1,10 +1,14 @@
 """Replay path after path without returning to Python."""
 
+import math
+from typing import Annotated
+
 from marketdata.compiled.jit import inline, kernel
 from marketdata.compiled.prefetch import prefetch
 from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix
 from simulator.engine import hooks
-from simulator.engine.state import Engine, Outcome
+from simulator.engine.positions import OrderRecord
+from simulator.engine.state import NONE, Engine, Outcome
 from simulator.montecarlo.smile_kernel import PathSmiles, write_smiles
 
 
@@ -19,6 +23,8 @@ class Batch(Bundle):
     discounts: Floats  # at each instant of a path, or none
     cash: Ints  # the columns of the engine's events that make up P&L
     smiles: PathSmiles
+    orders: Annotated[Array, OrderRecord]  # all that a path may enter, where paths differ in that
+    factors: Matrix  # for each path and each of those: 0 to leave it out, NaN to close instead
     present: Matrix  # a row for each path: those columns, discounted and summed
 
 
@@ -44,6 +50,8 @@ def replay_paths(
             elif len(batch.spots):
                 steps = chunk.spot[lead_in + 1 : chunk.bounds[symbol + 1]]
                 _copy(steps, batch.spots[path * symbols + symbol])
+        if len(batch.orders):
+            _enter_orders(engine, batch.orders, batch.factors[path])
         if smiles_at:
             write_smiles(smiles_at, chunk, batch.smiles, path)
         if (path + 1) * symbols < len(batch.spots):
@@ -63,6 +71,25 @@ def _reset(engine: Engine, batch: Batch) -> None:
         start = pools[2 * pool]
         _copy(batch.state[start : start + used * pools[2 * pool + 1]], batch.fresh[start:])
     _copy(batch.state[: pools[0]], batch.fresh)
+
+
+@inline
+def _enter_orders(engine: Engine, orders: Array, factors: Array) -> None:
+    number = 0
+    for i in range(len(factors)):
+        if factors[i] != 0.0:
+            engine.orders[number] = orders[i]
+            order = engine.orders[number]
+            if math.isnan(factors[i]):
+                order.end_spec = order.first_spec
+            else:
+                order.amount *= factors[i]
+            book = engine.books[order.symbol]
+            if book.last_order == NONE:
+                book.first_order = number
+            else:
+                engine.orders[book.last_order].next = number
+            book.last_order, number = number, number + 1
 
 
 @inline

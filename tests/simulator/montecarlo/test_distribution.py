@@ -311,8 +311,7 @@ def test_a_hedger_in_plain_python_starts_each_path_of_a_batch_afresh():
         ({}, True),
         ({"instrument": "strangle", "weighting": "gamma", "size": {"notional": 100}}, True),
         ({"instrument": "variance-swap"}, True),
-        ({"size": {"units": 1}}, False),  # the members' vega then follows the index's level
-        ({"margin": -0.3, "window": 5}, False),
+        ({"instrument": "strangle", "put": "95", "call": "105", "size": {"units": 1}}, False),
     ],
 )
 def test_dispersion_is_batched_where_its_orders_do_not_depend_on_the_path(keys, batched):
