@@ -2,7 +2,8 @@
 
 import tracemalloc
 
-from simulator.bench.workloads import WORKLOADS, Setting
+from simulator.bench.contenders import Setting
+from simulator.bench.workloads import WORKLOADS
 
 
 def peak_bytes(work):

@@ -8,8 +8,9 @@ import os
 import attrs
 import pytest
 
+from simulator.bench.contenders import Setting
 from simulator.bench.measuring import agree
-from simulator.bench.workloads import WORKLOADS, Setting
+from simulator.bench.workloads import WORKLOADS
 
 SCALE = float(os.environ.get("HEDGESIM_BENCH_SCALE", 1))
 RISK = 0.4367  # of a Monte Carlo path's P&L, to 2%: a fast wrong answer fails

@@ -17,8 +17,9 @@ import pandas as pd
 
 from marketdata.compiled.cache import cpu_name
 from marketdata.errors import InputError
+from simulator.bench.contenders import Contender, Setting, Workload
 from simulator.bench.timing import race
-from simulator.bench.workloads import WORKLOADS, Contender, Setting, Workload
+from simulator.bench.workloads import WORKLOADS
 from simulator.plugins.registry import find_plugin
 
 FORMAT = 1

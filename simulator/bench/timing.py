@@ -12,7 +12,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from simulator.bench.workloads import WORKLOADS, Setting, Work
+from simulator.bench.contenders import Setting, Work
+from simulator.bench.workloads import WORKLOADS
 
 _work: Work  # in a contender's own process
 

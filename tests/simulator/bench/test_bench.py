@@ -6,8 +6,9 @@ import attrs
 import pytest
 
 from simulator.bench.baselines import numpy_paths
+from simulator.bench.contenders import Setting
 from simulator.bench.measuring import agree
-from simulator.bench.workloads import WORKLOADS, Setting
+from simulator.bench.workloads import WORKLOADS
 
 
 @pytest.mark.parametrize(
