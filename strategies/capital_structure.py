@@ -32,6 +32,7 @@ class _Name:
     order: int | None = None
     side: int = 0  # 1 when it has bought protection
     until: datetime.date = datetime.date.min
+    stale: int = 0  # closes
 
 
 @attrs.define(kw_only=True)
@@ -42,6 +43,8 @@ class CapitalStructure(Strategy):
     default the median of those that the spread implied over `fit_days`. A trade ends when the two
     spreads cross, or after `hold`. Run it with the hedger `merton`, which trades the shares.
     """
+
+    needs_files = "signals of CDS spreads and debts"
 
     names: tuple[str, ...] | None = None
     tenor: str = "5Y"
@@ -106,6 +109,9 @@ class CapitalStructure(Strategy):
         spread, debt = context.signal(f"{name} CDS"), context.signal(f"{name} debt")
         if math.isnan(spread + debt):
             return
+        if math.isnan(context.signal(f"{name} CDS", fresh=True)):
+            own.stale += 1
+            return
         if not (0 < spread < 10 and debt > 0):
             raise InputError(
                 f"{name} has a spread of {spread:g} and a debt of {debt:g} on {context.date}. Both "
@@ -140,11 +146,16 @@ class CapitalStructure(Strategy):
                     f"{name} has no close on or after its default, so its CDS and its shares "
                     "cannot be settled. Add the share's price on that day."
                 )
+        if stale := [f"{name} {own.stale:,}" for name, own in self._names.items() if own.stale]:
+            context.notify(
+                "Closes at which nothing was traded, because the CDS spread was older than "
+                f"`stale_days`: {', '.join(stale[:10])}{', ...' if stale[10:] else ''}."
+            )
         if not self._rows:
             raise InputError(
                 f"no fair spread was ever known. It needs {self.window // 2} closes for a vol, and "
-                f"then {self.fit_days} days of the run with a spread and a debt, unless `barrier` "
-                "is given."
+                f"then {self.fit_days} days of the run with a fresh spread and a debt, unless "
+                "`barrier` is given."
             )
 
     def sections(self, results: Results, context: Context) -> list[Section]:

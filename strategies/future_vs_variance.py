@@ -24,6 +24,8 @@ class FutureVsVariance(Strategy):
     the future. Run it with the hedger `none`.
     """
 
+    needs_files = "the prices of vol futures"
+
     symbol: str = "SPX"
     future: str = "VIX"
     tenor: str = "1M"

@@ -12,6 +12,7 @@ from strategies.tables import from_keys
 from strategies.vol_futures import monthly_futures, no_futures, usual_expiry
 
 _DAY = datetime.timedelta(1)
+_EXCHANGES = {"VIX": "XNYS", "VX": "XNYS"}  # whose business days the index counts
 
 
 @attrs.define(kw_only=True)
@@ -21,6 +22,8 @@ class VolFuturesRoll(Strategy):
     The position is set back to `leverage` times `size` each day; negative is short. `fee` is paid a
     year on the size. Run it with the hedger `none`.
     """
+
+    needs_files = "the prices of vol futures"
 
     symbol: str | None = None
     size: Size = Size(notional=100.0)
@@ -79,8 +82,8 @@ class VolFuturesRoll(Strategy):
                 self._period = min(front - (second - front), context.date), front
         elif self._period[1] != front:
             self._period = min(self._period[1], context.date), front
-        left = context.trading_days(context.date + _DAY, front)
-        return min(left / context.trading_days(*self._period), 1.0)
+        left = _business_days(context, context.date + _DAY, front)
+        return min(left / _business_days(context, *self._period), 1.0)
 
     def on_end(self, context: Context) -> None:
         symbol = context.symbols[0]
@@ -88,7 +91,14 @@ class VolFuturesRoll(Strategy):
             raise no_futures(symbol, f"monthly contracts {self.first} to {self.last}")
         if self._skipped:
             context.notify(f"Closes with no roll, as a contract had no price: {self._skipped:,}.")
-        span = context.trading_days(min(self._days), max(self._days) + _DAY)
+        assert self._period
+        counted = min(self._days), self._period[1]
+        if _business_days(context, *counted) != context.trading_days(*counted):
+            context.notify(
+                "No calendar is named, so the roll leaves out New York's holidays, as the index "
+                'does. Set calendar = "XNYS" for the whole run, or "weekdays" to count them.'
+            )
+        span = _business_days(context, min(self._days), max(self._days) + _DAY)
         if (missing := span - len(self._days) - self._skipped) > max(0.02 * span, 1):
             context.notify(
                 f"{missing:,} of the calendar's trading days have no close, and the roll counts "
@@ -107,3 +117,7 @@ class VolFuturesRoll(Strategy):
             Section("roll", "The roll, by year", note, years * [1, 100]),
             Section("price", "The price at a constant maturity", "", days, chart, printed=False),
         ]
+
+
+def _business_days(context: Context, start: datetime.date, end: datetime.date) -> int:
+    return context.trading_days(start, end, usual=_EXCHANGES.get(context.symbols[0].upper()))

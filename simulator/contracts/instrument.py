@@ -52,6 +52,9 @@ class Instrument:
     reads_vols: ClassVar[bool] = True
     """If false it trades without vol marks, and the lenses book its moves with those of rates."""
 
+    on_dividends: ClassVar[bool] = False
+    """If true it is refused on futures, whose carry would pass for dividends."""
+
     def payoff(self, market: "MarketView") -> float:
         """What it pays as it ends: at expiry, or at an event that ends it."""
         raise NotImplementedError

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from marketdata.errors import InputError
 
@@ -34,6 +34,9 @@ class Strategy:
     """
 
     __slots__ = ()
+
+    needs_files: ClassVar[str] = ""
+    """What it needs that no simulated market has, in words. Monte Carlo then refuses it."""
 
     @property
     def same_on_flat_vols(self) -> bool:

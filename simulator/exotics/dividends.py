@@ -14,6 +14,7 @@ from simulator.contracts.market_view import MarketView
 
 _SLICES = 12  # parity gives a present value, so each slice is grown from its own middle
 _STEP = 1e-3
+_ROUNDING = 1e-9  # of spot: parity leaves less than this where there are no dividends
 
 
 @attrs.define(kw_only=True)
@@ -25,6 +26,7 @@ class DividendSwap(Instrument):
 
     cached = True
     reads_vols = False
+    on_dividends = True
 
     start: str | datetime.date | None = None
     quote: float = quoted(None)
@@ -55,8 +57,11 @@ class DividendSwap(Instrument):
         return total
 
     def fair_strike(self, market: MarketView) -> float:
-        if not self.total(market) > 0:
-            raise ValueError("the market implies no dividends: give dividends, a yield or forwards")
+        if not self.total(market) > _ROUNDING * market.spot:
+            raise ValueError(
+                "the market implies no dividends in its period. Give a `quote`, a yield, forwards, "
+                "or earlier `dividend` ticks that have the ex-date as their tenor"
+            )
         return self.total(market)
 
     def observe(self, market: MarketView) -> Event:

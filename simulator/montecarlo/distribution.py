@@ -19,9 +19,10 @@ from simulator.contracts.sections import Study
 from simulator.montecarlo import certainty, statistics
 from simulator.montecarlo.job import PathJob
 from simulator.parallel.executor import WorkerPool
+from simulator.replay.prices import not_simulated
 from simulator.results.results import Results
 from simulator.runner import run
-from simulator.scenarios.scenario import Scenario
+from simulator.scenarios.scenario import Scenario, by_strategy
 from simulator.scenarios.scenario_file import load_scenario
 
 MAX_PATHS = 10_000_000
@@ -94,6 +95,9 @@ def simulated(
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
     market = scenario.market.market if isinstance(scenario.market, Tape) else scenario.market
+    for strategy in (each.strategy for each in by_strategy(scenario)):
+        if strategy.needs_files:
+            raise not_simulated(f"the strategy needs {strategy.needs_files}")
     if market.model is None:
         raise InputError(
             "many paths need a simulated market. Add a [market.model] table; with "

@@ -73,6 +73,8 @@ class BoundInstrument:
             object.__setattr__(plugin, name, math.nan)
         quoted = quoted_of(plugin)
         self._signals = {name: each for name, each in quoted.items() if isinstance(each[0], str)}
+        self.signals = list(self._signals.values())  # each name, and whether it is optional
+        self.by_parity = plugin.on_dividends and getattr(plugin, "quote", None) is None
         for name, (given, _) in quoted.items():
             is_number = given is not None and name not in self._signals
             object.__setattr__(plugin, name, float(given) if is_number else math.nan)

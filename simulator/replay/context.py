@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import (
+    Calendar,
     add_tenor,
     as_date,
     date_number,
@@ -20,7 +21,7 @@ from marketdata.conventions.calendars import (
 )
 from marketdata.conventions.expiries import expiry_day
 from marketdata.conventions.strikes import parse_option_strike
-from marketdata.conventions.tenors import UNITS, Unit, has_time, parse_tenor
+from marketdata.conventions.tenors import MAX_YEARS, UNITS, Unit, has_time, parse_tenor
 from marketdata.errors import InputError
 from marketdata.surface.records import Chunk
 from marketdata.surface.sampling import Sample, sample
@@ -118,9 +119,17 @@ class Context:
             days.table["date"][nearest_monthly(days, today, day) if expiries == "monthly" else day]
         )
 
-    def trading_days(self, start: datetime.date, end: datetime.date) -> int:
-        """The calendar's trading days from `start`, which counts, to `end`, which does not."""
+    def trading_days(
+        self, start: datetime.date, end: datetime.date, *, usual: str | None = None
+    ) -> int:
+        """The calendar's trading days from `start`, which counts, to `end`, which does not.
+
+        If the market names no calendar, they are those of the exchange `usual`, such as "XNYS".
+        """
         days = self._replay.tape.days
+        if usual and not self._replay.tape.market.names_calendar:
+            first, last = (as_date(each).year for each in days.table["date"][[0, -1]])
+            days = Calendar(usual).days(first, last - MAX_YEARS)[0]
         return on_or_after_date(days, date_number(end)) - on_or_after_date(days, date_number(start))
 
     def open(self, order: Order) -> int:
@@ -225,9 +234,16 @@ class Context:
             return float(chunk.spot[step])
         return float(self._replay.engine.books[self._read(symbol)]["spot"])
 
-    def signal(self, name: str) -> float:
-        """The latest `signal` tick of this name; NaN before the first."""
+    def signal(self, name: str, *, fresh: bool = False) -> float:
+        """The latest `signal` tick of this name; NaN before the first.
+
+        With `fresh`, also NaN once that tick is over the market's `stale_days` old.
+        """
         chunk, step = self._replay.follow(Source.SIGNAL, name)
+        if fresh:
+            age = self._today() - self._replay.followers[name].spot_days[step]
+            if age > self._replay.tape.market.stale_days:
+                return math.nan
         return float(chunk.spot[step])
 
     def spots(self) -> Array:

@@ -9,6 +9,7 @@ from marketdata.errors import InputError
 from simulator.engine.positions import DELTA_ONE, VANILLA, Exit
 from simulator.replay.columns import LedgerColumns, account_of
 from simulator.replay.ledger import DayTable
+from simulator.replay.quote_notices import quote_notices
 from simulator.replay.replay import Replay
 from simulator.replay.settlement import settlement_notices
 from simulator.replay.smile_notices import assumed_vol_notices
@@ -81,6 +82,7 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
         yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
     yield from settlement_notices(replay)
     yield from replay.orders.plugins.notices()
+    yield from quote_notices(replay)
     yield from cap_notices(engine, replay.symbols)
     yield from assumed_vol_notices(replay)
     yield from _hedged_away(replay, days)

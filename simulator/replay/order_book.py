@@ -39,8 +39,14 @@ class _Style(NamedTuple):
     normal: bool  # they are priced in Bachelier's model
     american: bool
     delivery: Delivery
+    is_future: bool
 
     def apply(self, leg: Leg) -> Leg:
+        if self.is_future and leg.instrument is not None and leg.instrument.on_dividends:
+            raise InputError(
+                f"a {leg.type} cannot be traded on a futures symbol, which pays no dividends. "
+                "Trade it on the share or the index itself."
+            )
         usual = self.american and not leg.exercise and instrument_named(leg.type).american
         if usual or leg.exercise == "american":
             return attrs.evolve(leg, exercise="american", delivery=leg.delivery or self.delivery)
@@ -56,7 +62,9 @@ class OrderBook:
 
     def __init__(self, engine: Engine, symbols: Sequence[Symbol]) -> None:
         self.engine, self._is_normal = engine, np.array([x.model == "bachelier" for x in symbols])
-        styles = [_Style(x.model == "bachelier", x.is_american, x.delivers) for x in symbols]
+        styles = [
+            _Style(x.model == "bachelier", x.is_american, x.delivers, x.is_future) for x in symbols
+        ]
         self._styles = list(dict.fromkeys(styles))
         self._style = np.array([self._styles.index(each) for each in styles])
         self.entered: list[Order | None] = []  # by number; None for a close
@@ -235,6 +243,7 @@ class OrderBook:
             if leg.instrument is not None:
                 terms, spec["state_size"] = self.plugins.bind(leg)
                 spec["terms"] = self._pool(terms)
+                self.plugins.by_terms[int(spec["terms"])] = self.plugins.bound[-1]
                 spec["capabilities"] |= 0 if leg.instrument.reads_vols else ON_CURVES
             if self.groups and leg.group:
                 on_group, spec["state_size"] = self.groups.bind(leg)

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from marketdata.compiled.structs import Array
-from simulator.engine.positions import Exit
+from marketdata.tape.loading import Tape
+from simulator.contracts.risk import OWN
+from simulator.engine.positions import ON_CURVES, Exit
 from simulator.engine.state import Detail, Engine
 from simulator.formatting import counted
 from simulator.instruments.orders import Leg
@@ -15,6 +17,7 @@ from simulator.plugins.binding import Binding
 from simulator.plugins.instrument_binding import BoundInstrument
 from simulator.plugins.jit.reads import fields_read
 from simulator.replay.inputs import NamedSeries
+from simulator.replay.prices import not_simulated
 
 _BLIND = VIEW_WORDS + Progress.blind.offset // 8  # type: ignore[attr-defined]
 
@@ -24,18 +27,24 @@ class PluginLegs:
         self,
         engine: Engine,
         symbols: Sequence[str],
-        ticks: int,
+        tape: Tape,
         hedging: Sequence[Binding],
         series: NamedSeries,
     ) -> None:
-        self._series = series
-        self._engine, self._symbols, self._ticks, self._hedging = engine, symbols, ticks, hedging
+        self._series, self._is_simulated = series, tape.market.model is not None
+        self._engine, self._symbols, self._hedging = engine, symbols, hedging
+        self._ticks = len(tape)
         self.bound: list[BoundInstrument] = []
+        self.by_terms: dict[int, BoundInstrument] = {}  # by their place in the engine's pool
         self.special_dividends: list[tuple[int, int]] = []  # the symbol and instant of each
 
     def bind(self, leg: Leg) -> tuple[bytes, int]:
         """Returns its terms, and the size of its state."""
         self.bound.append(bound := BoundInstrument(leg, self._engine, self._symbols, self._ticks))
+        for name, optional in bound.signals if self._is_simulated else ():
+            if not optional:
+                signal = name.replace(OWN, self._symbols[0])
+                raise not_simulated(f"a {bound.name} needs the signal {signal!r}")
         methods = (
             getattr(type(x.plugin), name) for x in self._hedging if x.compiled for name in x.hooks
         )
@@ -64,7 +73,7 @@ class PluginLegs:
                 "so they may have missed a touch that their price allows for. Add highs and lows "
                 'or intraday prices, or set monitor = "close".'
             )
-        if count := self._held_over_special_dividends(legs):
+        if count := self._held_over_special_dividends(legs[legs["capabilities"] & ON_CURVES == 0]):
             yield (
                 f"Exotic legs held over a special dividend: {count:,}. Their strikes and barriers "
                 "are not adjusted for it, as those of calls and puts are."

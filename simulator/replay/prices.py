@@ -41,14 +41,19 @@ class Follower:
 
     def __init__(self, stream: ChunkStream) -> None:
         self._chunks = iter(stream.chunks)
-        self.chunk = next(self._chunks)
+        self._enter(next(self._chunks), 0)
+
+    def _enter(self, chunk: Chunk, day: int) -> None:
+        self.chunk, steps = chunk, slice(1, chunk.bounds[1])
+        days = np.where(chunk.flags[steps] & SPOT, chunk.day[steps], 0)
+        self.spot_days: Array = np.maximum.accumulate(np.r_[day, days])  # of each step's spot
 
     def step_at(self, time: int) -> int:
         """In `chunk`, whose first step repeats the last of the chunk before."""
         while self.chunk.timestamp[self.chunk.bounds[1] - 1] < time:
             if (later := next(self._chunks, None)) is None:
                 break
-            self.chunk = later
+            self._enter(later, self.spot_days[-1])
         return int(np.searchsorted(self.chunk.timestamp[1 : self.chunk.bounds[1]], time, "right"))
 
 
@@ -58,9 +63,18 @@ def check_name(tape: Tape, source: Source, name: str) -> None:
         return
     if source is Source.SIGNAL and name in tape.symbols:
         raise InputError(f"{name} is a symbol with prices, not a signal. Read its spot instead.")
+    if source is Source.SIGNAL and tape.market.model is not None:
+        raise not_simulated(f"the signal {name!r} is needed")
     if source is Source.SIGNAL and not known:
         raise InputError(f"there is no signal {name!r}: the market has no `signal` ticks.")
     raise InputError.unknown("signal" if source is Source.SIGNAL else "symbol", str(name), known)
+
+
+def not_simulated(need: str) -> InputError:
+    return InputError(
+        f"{need}, but a simulated market has only spots and vols, even with bootstrap. Replay your "
+        "files with `run`, or vary the terms with `sweep`."
+    )
 
 
 def names_for(tape: Tape, source: Source) -> tuple[str, ...]:

@@ -101,7 +101,7 @@ class Replay:
         self.futures = FuturesBooks(engine, self.symbols, homes, self.bindings)
         self.orders = OrderBook(engine, kinds)
         hedging = list(itertools.chain(*self.bindings))
-        self.orders.plugins = PluginLegs(engine, self.symbols, len(tape), hedging, self.series)
+        self.orders.plugins = PluginLegs(engine, self.symbols, tape, hedging, self.series)
         self.dividends: list[tuple[int, int, float]] = []  # see `_early_exercise`
         self.surprises: list[tuple[int, int, float]] = []  # those that were not announced
         self._follows_splits = np.array([x.execution.follow_splits for x in scenario.hedgers])
@@ -131,7 +131,7 @@ class Replay:
         self.hedges = None if is_plain else OtherHedges(proxy, scenario, Replay)
         if self.series.is_read or (self.hedges and self.hedges.reads_market):
             self.reads_market = True
-        self._followers: dict[str, Follower] = {}
+        self.followers: dict[str, Follower] = {}
         self.past = Past()
         self._queue, self._sequence = SortedList(), itertools.count()
         self._end = -NEVER  # the last close of the calendar that the chunk covers
@@ -220,10 +220,10 @@ class Replay:
     def follow(self, source: Source, name: str) -> tuple[Chunk, int]:
         """The latest step of a signal, or of a symbol that the strategy does not trade."""
         check_name(self.tape, source, name)
-        if name not in self._followers:
-            self._followers[name] = Follower(self.tape.stream([name]))
-        self.reads_market, step = True, self._followers[name].step_at(self.now)
-        return self._followers[name].chunk, step
+        if name not in self.followers:
+            self.followers[name] = Follower(self.tape.stream([name]))
+        self.reads_market, step = True, self.followers[name].step_at(self.now)
+        return self.followers[name].chunk, step
 
     def sections(self, results: "Results") -> Sequence[Section]:
         """The strategy's own tables, once the replay is over."""

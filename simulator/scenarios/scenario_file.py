@@ -165,7 +165,7 @@ def scenario_table(scenario: Scenario) -> dict[str, Any]:
     ]
     table = to_table(attrs.evolve(market, files=files))
     table["calendar"] = str(market.calendar)
-    if not (market.names_calendar or isinstance(scenario.market, Tape)):
+    if not market.names_calendar:
         del table["calendar"]  # the ticks may yet choose one
     return {
         "market": table,

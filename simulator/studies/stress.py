@@ -19,8 +19,10 @@ from marketdata.validation import optional_date
 from simulator.contracts.sections import Chart, Section, Study
 from simulator.engine.positions import DELTA_ONE, ON_CURVES
 from simulator.engine.repricing import reprice_leg
+from simulator.formatting import listed
 from simulator.instruments.catalogue import instrument_named
 from simulator.replay.context import Context, Position, position_of
+from simulator.replay.quote_notices import quote_notices
 from simulator.replay.replay import Replay
 from simulator.replay.workspace import instrument_of, open_legs
 from simulator.scenarios.scenario import Scenario
@@ -29,6 +31,7 @@ from simulator.scenarios.scenario_file import load_scenario
 SPOT_MOVES = (-0.2, -0.1, -0.05, -0.02, 0.0, 0.02, 0.05, 0.1, 0.2)
 VOL_MOVES = (-0.05, -0.02, 0.0, 0.02, 0.05, 0.1, 0.2)
 MAX_MOVES = 101
+_LOWEST_MOVE = -0.999  # a vol future stays above 0
 # A bucket takes the days up to its own, and what a tenor gains by rolling over days off.
 _BUCKETS = {"1W": 10, "1M": 35, "3M": 96, "6M": 188, "1Y": 370, "2Y": 735, "longer": math.inf}
 
@@ -56,14 +59,17 @@ def stress(
     replay = _replay_to(scenario, optional_date(date), labels.index(hedger))
     context, legs = replay.context, [*replay.context.positions()]
 
-    rates = _rates(replay)
-    held = np.nansum(replay.engine.accounts["hedge"] * np.abs(replay.engine.books["spot"]) * rates)
-    pnl = np.outer(held * spots, np.ones(len(vols)))
-    for symbol in range(len(replay.symbols)):
+    rates, on_vol = _rates(replay), _moved_by_vol(replay)
+    hedges, prices = replay.engine.accounts["hedge"] * rates, np.abs(replay.engine.books["spot"])
+    is_vol = np.isin(np.take(replay.symbols, replay.homes), on_vol)
+    held = np.nansum((hedges * prices)[~is_vol])
+    pnl = np.add.outer(held * spots, hedges[is_vol].sum() * vols / VOL_POINT)
+    for symbol, name in enumerate(replay.symbols):
+        shocked = _shocked_by_points if name in on_vol else _shocked
         for position in open_legs(replay.engine, symbol):
-            pnl += rates[symbol] * _shocked(replay, symbol, position, spots, vols)
+            pnl += rates[symbol] * shocked(replay, symbol, position, spots, vols)
         for own, position, units in replay.hedges.held_legs(symbol) if replay.hedges else ():
-            pnl += rates[symbol] * units * _shocked(own, symbol, position, spots, vols)
+            pnl += rates[symbol] * units * shocked(own, symbol, position, spots, vols)
             leg = position_of(own, position)
             legs.append(leg._replace(quantity=units * leg.quantity))
     ladder = pd.DataFrame(
@@ -71,10 +77,17 @@ def stress(
         pd.Index([f"{100 * move:+g}%" for move in spots], name="spot"),
         [f"vol {move / VOL_POINT:+g}" for move in vols],
     )
-    tenors = _vega_by_tenor(legs, context, dict(zip(replay.symbols, rates, strict=False)))
+    tenors = _vega_by_tenor(legs, context, dict(zip(replay.symbols, rates, strict=False)), on_vol)
     row, column = np.unravel_index(pnl.argmin(), pnl.shape)
     assumptions = ["No time passes, and every strike's vol moves by the same points."]
     assumptions += sorted({instrument_named(leg.type).shock_note for leg in legs} - {""})
+    if on_vol:
+        assumptions.append(
+            f"The futures of {listed(on_vol)} move by the points of vol, and not with spot. "
+            "Options on them keep their own vols."
+        )
+    elif replay.tape.symbol(replay.symbols[0]).type == "vol-index":
+        assumptions.append("Spot is the price of the vol futures. Vol is that of options on them.")
     if (replay.engine.legs["capabilities"] & ON_CURVES).any():
         assumptions.append(
             "Credit spreads and quoted dividends do not move, so their risk is left out."
@@ -92,7 +105,7 @@ def stress(
             if legs or held
             else "The book is empty on this date."
         ),
-        notices=replay.stream.notices(),
+        notices=[*replay.stream.notices(), *quote_notices(replay)],
         assumptions=[*assumptions, *replay.stream.assumptions(), *replay.currencies.assumptions()],
         summary={
             "date": str(context.date),
@@ -166,6 +179,20 @@ def _rates(replay: Replay) -> Array:
     return engine.fx[engine.books["currency"], replay.tape.last_day]
 
 
+def _moved_by_vol(replay: Replay) -> list[str]:
+    """The vol indices, where the book has other symbols whose vol they stand for."""
+    found = [each for each in replay.symbols if replay.tape.symbol(each).type == "vol-index"]
+    return found if len(found) < len(replay.symbols) else []
+
+
+def _shocked_by_points(
+    replay: Replay, symbol: int, position: int, spots: Array, vols: Array
+) -> Array:
+    price = replay.engine.books["spot"][replay.engine.legs["book"][position]]
+    moves = np.maximum(vols / VOL_POINT / price, _LOWEST_MOVE)
+    return _shocked(replay, symbol, position, moves, np.zeros(1)).T
+
+
 def _shocked(replay: Replay, symbol: int, position: int, spots: Array, vols: Array) -> Array:
     """A leg's change of value."""
     engine = replay.engine
@@ -178,12 +205,14 @@ def _shocked(replay: Replay, symbol: int, position: int, spots: Array, vols: Arr
 
 
 def _vega_by_tenor(
-    legs: Sequence[Position], context: Context, rates: dict[str, float]
+    legs: Sequence[Position], context: Context, rates: dict[str, float], on_vol: Sequence[str]
 ) -> pd.DataFrame:
+    legs = [x._replace(vega=x.delta / VOL_POINT) if x.symbol in on_vol else x for x in legs]
     live = [
         leg
         for leg in legs
-        if leg.time > 0 and not instrument_named(leg.type).capabilities & DELTA_ONE
+        if leg.time > 0
+        and (leg.symbol in on_vol or not instrument_named(leg.type).capabilities & DELTA_ONE)
     ]
     days = [(leg.expiry - context.date).days for leg in live]
     bucket = np.searchsorted(list(_BUCKETS.values()), days)

@@ -48,6 +48,15 @@ def test_a_seller_pays_at_default_and_trades_no_more():
     assert trade(ticks([2] * 2), side="buy").trades.empty
 
 
+def test_it_does_not_trade_on_a_stale_spread():
+    rows = ticks([])
+    rows = rows[(rows["symbol"] != "X CDS") | (rows["time"] <= DAYS[15])]
+    rows.loc[(rows["kind"] == "close") & (rows["time"] >= DAYS[22]), "value"] /= 2
+    results = trade(rows, barrier=0.5)
+    assert results.trades.empty
+    assert "older than `stale_days`: X 9." in " ".join(results.notices)
+
+
 def test_a_default_with_no_close_is_refused():
     others = [close(day, 10, symbol="Y") for day in DAYS]
     with pytest.raises(InputError, match="no close on or after its default"):

@@ -7,7 +7,7 @@ import pytest
 from helpers import Orders, close, frame, scenario, simulate, tick, weekdays
 
 from marketdata import InputError, barrier_spread, risky_annuity
-from simulator import Leg, Limit, Order, Output, Size, run
+from simulator import Leg, Limit, Order, Output, Size, monte_carlo, run
 from strategies import Structure
 
 DAYS = weekdays(70)
@@ -54,6 +54,30 @@ def test_a_default_pays_the_loss_less_the_coupon_so_far_and_ends_the_roll():
     results = simulate(ticks, protection(repeat=True), ["none"])
     assert results.trades["exit_reason"].tolist() == ["default"]
     assert results.table["pnl"].iloc[0] == pytest.approx(750 - 20 * YEARS[10])
+
+
+def test_a_stale_spread_gets_a_notice_only_while_it_marks_a_leg():
+    ticks = frame(market([0.02] * 3), [close(day, 50.0) for day in DAYS[3:20]])
+    (notice,) = simulate(ticks, protection(), ["none"]).notices
+    assert f"'X CDS' on 12 days from {DAYS[8]}" in notice
+    assert simulate(ticks, protection(tenor=DAYS[7]), ["none"]).notices == []
+
+
+def test_a_default_after_the_shares_last_price_gets_a_notice():
+    others = [close(day, 10, symbol="Y") for day in DAYS[:5]]
+    ticks = frame(market([0.02] * 3), others, tick(DAYS[3], "signal", 0.25, symbol="X default"))
+    notices = " ".join(simulate(ticks, protection(), ["none"]).notices)
+    assert f"The P&L leaves out the signal 'X default' of {DAYS[3]}" in notices
+
+
+@pytest.mark.parametrize(
+    "leg", [{"type": "cds"}, {"type": "variance-call", "vol_of_variance": "V"}]
+)
+def test_a_simulated_market_has_no_signals(leg):
+    strategy = {"name": "structure", "legs": [leg | {"compile": False}]}
+    table = {"market": {"model": {"name": "gbm"}}, "strategy": strategy, "hedgers": ["none"]}
+    with pytest.raises(InputError, match=r"needs the signal '(X CDS|V)', but a simulated market"):
+        monte_carlo(table, paths=2)
 
 
 def test_each_name_reads_its_own_spread_and_pays_its_half_spread():

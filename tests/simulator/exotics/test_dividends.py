@@ -37,6 +37,26 @@ def test_it_is_struck_at_parity_and_gains_only_the_surprise(kind, start, strike)
     np.testing.assert_allclose(results.daily["pnl"], 0.5 * (np.arange(41) == 15), atol=1e-9)
 
 
+def test_dividends_that_no_one_announced_get_a_notice_unless_it_has_a_quote():
+    ticks = frame(TICKS, tick(DAYS[20], "dividend", 1.0))
+    quotes = [tick(day, "signal", 4.0, symbol="DIV") for day in DAYS]
+    assert "only on their ex-date" not in " ".join(hold(plain("dividend-swap")).notices)
+    assert "was held: X 1." in " ".join(hold(plain("dividend-swap"), ticks).notices)
+    assert hold(plain("dividend-swap", quote="DIV"), frame(ticks, quotes)).notices == []
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.03, 0.05, 0.07])
+def test_rounding_in_parity_is_not_taken_for_a_dividend(rate):
+    with pytest.raises(InputError, match="implies no dividends"):
+        hold(plain("dividend-swap"), daily(PRICES), rate=rate)
+
+
+@pytest.mark.parametrize("kind", ["swap", "future", "call", "put"])
+def test_it_is_refused_on_futures(kind):
+    with pytest.raises(InputError, match="cannot be traded on a futures symbol"):
+        hold(plain(f"dividend-{kind}"), daily(PRICES), rate=0.05, symbols={"X": {"type": "future"}})
+
+
 def test_a_yield_is_a_dividend():
     ticks = daily(
         [
