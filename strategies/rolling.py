@@ -117,6 +117,10 @@ class Rolling(Strategy):
 
     def symbols(self, available: Sequence[str]) -> Sequence[str]:
         group = self.order("").legs[0].group
+        if group and self.symbol not in (None, group):
+            raise InputError(
+                f"`symbol` is {self.symbol}, but the legs are on {group}. Leave out `symbol`."
+            )
         return [group] if group else super().symbols(available)
 
     def order(self, symbol: str) -> Order:

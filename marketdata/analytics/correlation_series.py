@@ -31,10 +31,16 @@ def correlation_series(tape: Tape, group: Group, name: str, days: int) -> Correl
         times, values, source = trailing_correlation(tape, group, days)
     elif name in tape.signals:
         times, values, source = _of_signal(tape, name)
-    elif name in tape.symbols:
+    elif name in (indices := _indices(tape)):
         times, values, source = index_correlation(tape, name, days)
+    elif name in tape.symbols:
+        raise InputError(
+            f"a correlation cannot be implied from {name}, which is not known to be an index. If "
+            f'it is, add its `weight` ticks or set type = "index" under [market.symbols.{name}].'
+        )
     else:
-        raise InputError.unknown("correlation", name, (REALISED, *tape.signals, *tape.symbols))
+        unknown = InputError.unknown("correlation", name, (REALISED, *tape.signals, *indices))
+        raise InputError(f"{unknown} Or give a number with no quotes, such as 0.5.")
     return CorrelationSeries(times[~np.isnan(values)], values[~np.isnan(values)], source)
 
 
@@ -58,7 +64,8 @@ def trailing_correlation(tape: Tape, group: Group, days: int) -> CorrelationSeri
     times, returns = group_returns(tape, group)
     products = returns[:, :, None] * returns[:, None, :]
     sums = np.cumsum(np.pad(products, ((1, 0), (0, 0), (0, 0))), axis=0)
-    source = f"the mean over its pairs of what the last {days:,} daily returns realised"
+    source = f"what the last {days:,} daily returns realised"
+    source += " (the mean over all pairs)" if group.members[2:] else ""
     return CorrelationSeries(times[days:], mean_correlation(sums[days:] - sums[:-days]), source)
 
 
@@ -92,6 +99,11 @@ def index_correlation(tape: Tape, index: str, days: int) -> CorrelationSeries:
 def latest(times: Array, values: Array, at: Array) -> Array:
     """NaN before the first."""
     return np.r_[np.nan, values][np.searchsorted(times, at, "right")]
+
+
+def _indices(tape: Tape) -> list[str]:
+    weighted = set(tape.weights()["index"])
+    return [name for name in tape.symbols if name in weighted or tape.symbol(name).type == "index"]
 
 
 def _of_signal(tape: Tape, name: str) -> CorrelationSeries:

@@ -99,7 +99,7 @@ class Funds:
             f"{spread if capital.funding_spread else ''}."
         )
         if capital.margin:
-            yield margin_assumption(capital)
+            yield margin_assumption(capital, bool(self._replay.groups))
 
     def _rates(self, day: int) -> Array:
         engine = self._replay.engine

@@ -1,5 +1,6 @@
 """Set up the books of a run's groups, feed them their correlations, and say what they assumed."""
 
+import contextlib
 import functools
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -31,7 +32,7 @@ from simulator.instruments.several import payoffs, records
 from simulator.instruments.several.products import PRODUCTS
 from simulator.instruments.several.records import GroupBook
 from simulator.instruments.several.sharing import Memberships, give_risk, take_risk
-from simulator.instruments.several.terms import GroupTerms, group_terms
+from simulator.instruments.several.terms import GroupTerms, Unit, group_terms
 from simulator.lenses.members import Routes, book_members, routes_for
 from simulator.plugins.mentions import in_reach
 from simulator.replay.workspace import open_legs
@@ -65,6 +66,7 @@ class GroupBooks:
         self._replay, self.groups = replay, groups
         self._series: dict[tuple[int, str, int, float], _Series] = {}
         self._said: dict[str, None] = {}
+        self._costs = scenario.costs
         _refuse_others(scenario, groups[0])
         self.books = [self._new_book(symbol, each) for symbol, each in enumerate(groups)]
         self._memberships = [self._join(name) for name in replay.symbols[len(groups) :]]
@@ -86,6 +88,20 @@ class GroupBooks:
                 raise InputError(
                     f"a {leg.type} on {leg.group or 'one symbol'} cannot trade on {name}."
                 )
+            if leg.group and order.size.cash_gamma:
+                raise InputError(
+                    f"the {leg.type} on {name} has a gamma in each member, so it cannot be sized "
+                    "by cash_gamma. Give its size as notional, units, vega or theta."
+                )
+
+    @contextlib.contextmanager
+    def shocking(self, symbol: int, member: int) -> Iterator[None]:
+        """Within it, a repricing of the group's legs moves that member alone."""
+        self.books[symbol].progress.shocked = member
+        try:
+            yield
+        finally:
+            self.books[symbol].progress.shocked = NONE
 
     def bind(self, leg: Leg) -> tuple[GroupTerms, int]:
         """A leg's terms, and the size of its state."""
@@ -105,6 +121,7 @@ class GroupBooks:
             source = "the matrix given" if np.ndim(leg.correlation) else f"{leg.correlation:g}"
         how = f"The {leg.type} on {group.name} is marked by {product.marking}."
         self._said[f"{how} Its correlation is {source}."] = None
+        self._said |= dict.fromkeys(self._caveats(leg, group))
         return terms, records.state_words(len(group.members))
 
     def load(self, chunk: Chunk) -> None:
@@ -183,6 +200,20 @@ class GroupBooks:
             chart, table = Chart("line", "date", "correlation"), pd.DataFrame(columns)
             yield Section("marked_correlation", "Correlation", note, table, chart, printed=False)
 
+    def _caveats(self, leg: Leg, group: Group) -> Iterator[str]:
+        if PRODUCTS[leg.type].unit == Unit.SHARE:
+            share, pair = group.members
+            yield (
+                f"The quanto on {group.name} needs no trade in {pair}. Its hedge in {share} is "
+                f"financed in that share's currency, which cancels the currency risk, and is "
+                f"resized as {pair} moves."
+            )
+        if leg.type == "correlation-swap" and self._costs.option_vol_points and leg.price is None:
+            yield (
+                "A new correlation swap has no vega, so option_vol_points charges nothing for it. "
+                "To pay a spread, give its leg a `price`, such as 0.01 for one point."
+            )
+
     def _new_book(self, symbol: int, group: Group) -> GroupBook:
         place, count = self._replay.symbols.index, len(group.members)
         links = records.Link.table(count)
@@ -203,6 +234,7 @@ class GroupBooks:
         source, is_yield = group.rate_source
         book.rate_link.symbol, book.rate_link.power = place(group.symbols[source]), 1 - 2 * is_yield
         book.progress.symbol, book.progress.first_leg = symbol, NONE
+        book.progress.shocked = NONE
         book.progress.at_other_vols = self._asks_other_vols()
         own = self._replay.engine.books[symbol]
         own["is_group"], own["sharing"] = 1, book.address
@@ -250,10 +282,10 @@ class GroupBooks:
 
 
 def _refuse_others(scenario: Scenario, group: Group) -> None:
-    if scenario.capital and scenario.capital.margin:
+    if scenario.capital and scenario.capital.margin == "cboe":
         raise InputError(
-            f"margin is found symbol by symbol, so it cannot cover a product on {group.name}. "
-            "Leave out `margin` under [capital]."
+            f"Cboe's margin rules do not cover a product on {group.name}. "
+            'Use margin = "scan" under [capital].'
         )
     for each in scenario.hedgers:
         if each.overlay:

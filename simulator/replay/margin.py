@@ -21,6 +21,7 @@ from simulator.scenarios.capital import Capital
 from simulator.scenarios.hedging import Hedging
 
 if TYPE_CHECKING:
+    from simulator.replay.groups import GroupBooks
     from simulator.replay.replay import Replay
 
 _RATES = {"stock": 0.20, "index": 0.15}  # of spot, for a naked option; an index is taken as broad
@@ -70,7 +71,13 @@ def margin_of(replay: "Replay", capital: Capital, rates: Array) -> Array:
     positions, spots = _Positions(replay, rates), replay.engine.books["spot"]
     share, method = (STOCK, _cboe) if capital.margin == "cboe" else (capital.scan_spot, _scan)
     total = np.zeros(len(replay.columns.hedgers))
-    for symbol in np.flatnonzero(~np.isnan(spots[: len(replay.symbols)])).tolist():
+    priced = set(np.flatnonzero(~np.isnan(spots[: len(replay.symbols)])).tolist())
+    if replay.groups:
+        members = (book.links["symbol"].tolist() for book in replay.groups.books)
+        joined = priced & set(range(len(replay.groups.books))).union(*members)
+        total += _scan_groups(replay, replay.groups, capital, sorted(joined), positions, rates)
+        priced -= joined
+    for symbol in sorted(priced):
         total += rates[symbol] * method(replay, capital, symbol, positions)
     for values in positions.outside.values():
         total += share * np.abs(values)
@@ -122,11 +129,15 @@ def _measure(engine: Engine, capital: Capital, symbol: int, leg: int) -> Array:
     return shocked(engine, symbol, leg, spots.tolist(), vols.tolist())
 
 
-def margin_assumption(capital: Capital) -> str:
+def margin_assumption(capital: Capital, has_groups: bool) -> str:
     if capital.margin == "scan":
         return (
             f"Margin is each symbol's worst loss, hedge included, with spot moved by up to "
             f"{100 * capital.scan_spot:g}% and vol by {100 * capital.scan_vol:g} points either way."
+        ) + has_groups * (
+            " A product on several assets counts with each member in turn, or with all members "
+            "moved together if that loses more. Correlation does not move, nor do members move in "
+            "opposite directions at once."
         )
     rate = capital.margin_rate
     naked = "15% of an index or 20% of a stock" if rate is None else f"{100 * rate:g}% of spot"
@@ -171,7 +182,37 @@ def _netted(legs: list[tuple[np.void, float]]) -> list[Option]:
 
 
 def _scan(replay: "Replay", capital: Capital, symbol: int, positions: _Positions) -> Array:
-    """The P&L is by hedger, move of spot and move of vol."""
+    return _worst_loss(_scanned(replay, capital, symbol, positions))
+
+
+def _scan_groups(
+    replay: "Replay",
+    groups: "GroupBooks",
+    capital: Capital,
+    symbols: list[int],
+    positions: _Positions,
+    rates: Array,
+) -> Array:
+    """`symbols` are the groups and their members. The sum of the members' worst losses, each moved
+    alone, misses cross gamma, so the worst loss of all moved together is its floor."""
+    grids = {each: rates[each] * _scanned(replay, capital, each, positions) for each in symbols}
+    alone = {each: grid.copy() for each, grid in grids.items() if each >= len(groups.books)}
+    for symbol in sorted(grids.keys() - alone.keys()):
+        for place, member in enumerate(groups.books[symbol].links["symbol"].tolist()):
+            with groups.shocking(symbol, place):
+                alone[member] += rates[symbol] * _scanned(replay, capital, symbol, positions)
+    if not alone:
+        return np.zeros(len(replay.columns.hedgers))
+    together = _worst_loss(np.sum(list(grids.values()), axis=0))
+    return np.maximum(sum(map(_worst_loss, alone.values())), together)
+
+
+def _worst_loss(pnl: Array) -> Array:
+    return np.maximum(-pnl.min(axis=(1, 2)), 0.0)
+
+
+def _scanned(replay: "Replay", capital: Capital, symbol: int, positions: _Positions) -> Array:
+    """The P&L by hedger, move of spot and move of vol."""
     pnl = np.outer(positions.values[symbol], capital.scan_spot * _SPOT_STEPS)[:, :, None]
     pnl = pnl + np.outer(positions.vegas[symbol], capital.scan_vol * _VOL_STEPS)[:, None, :]
     for leg in open_legs(replay.engine, symbol):
@@ -179,4 +220,4 @@ def _scan(replay: "Replay", capital: Capital, symbol: int, positions: _Positions
     for position in range(len(pnl)):
         for grid, multiple in positions.legs[symbol, position]:
             pnl[position] += multiple * grid
-    return np.maximum(-pnl.min(axis=(1, 2)), 0.0)
+    return pnl

@@ -93,6 +93,7 @@ def stress(
             "Credit spreads and quoted dividends do not move, so their risk is left out."
         )
     assumptions += replay.orders.plugins.assumptions()
+    assumptions += replay.groups.assumptions() if replay.groups else ()
     if replay.hedges and replay.hedges.proxies:
         assumptions.append("A hedge in a proxy or a future moves as the hedge that it stands for.")
     return Study(

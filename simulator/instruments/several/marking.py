@@ -73,11 +73,9 @@ def mark_on_group(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         reading = reading_of(engine, leg, count - i)
         marks.value[i], marks.theta[i] = reading.value, reading.theta
         marks.rate[i] = marks.yield_[i] = reading.rate  # so that only its value is financed
-        marks.vol[i] = marks.vega[i] = 0.0
+        marks.vol[i], marks.vega[i] = _shown_vol(engine, leg, count - i), 0.0
         for j in range(members):
-            member = member_of(engine, leg, count - i, j)
-            marks.vol[i] += member.vol / members
-            marks.vega[i] += member.vega
+            marks.vega[i] += member_of(engine, leg, count - i, j).vega
         marks.delta[i] = marks.gamma[i] = marks.vanna[i] = marks.volga[i] = marks.slope[i] = 0.0
         marks.x[i] = marks.marked_x[i] = marks.skew[i] = marks.curvature[i] = 0.0
         marks.atm[i] = leg.vol = marks.vol[i]
@@ -102,7 +100,10 @@ def reprice_on_group(engine: Engine, leg: PositionRecord, marks: Marks, at: Pric
     for i in range(len(group.members)):
         member, shift = group.members[i], at.vol - marks.vol[at.vol_row]
         vols = member_of(engine, leg, last - at.vol_row, i)
-        member.spot *= at.spot / engine.rows.spot[at.spot_row]
+        if group.progress.shocked != NONE and group.progress.shocked != i:
+            shift = 0.0
+        elif not member.is_final:
+            member.spot *= at.spot / engine.rows.spot[at.spot_row]
         member.vol = max(vols.vol + shift, LOWEST_VOL)
         member.atm = max(vols.atm + shift, LOWEST_VOL)
         member.growth = member_of(engine, leg, last - at.rate_row, i).growth
@@ -110,11 +111,26 @@ def reprice_on_group(engine: Engine, leg: PositionRecord, marks: Marks, at: Pric
 
 
 @routine
+def _shown_vol(engine: Engine, leg: PositionRecord, back: int) -> float:
+    """The members' mean; for a quanto the share's, and for a composite its converted price's."""
+    terms, count, total = terms_of(engine, leg), len(group_of(engine).members), 0.0
+    share, rate = member_of(engine, leg, back, 0).vol, member_of(engine, leg, back, 1).vol
+    if terms.unit == Unit.SHARE:
+        return share
+    if terms.unit == Unit.CONVERTED_SHARE:
+        rho = terms.matrix[1] if terms.series == NONE else reading_of(engine, leg, back).correlation
+        return math.sqrt(max(share * share + rate * rate + 2 * rho * share * rate, LOWEST_VOL**2))
+    for i in range(count):
+        total += member_of(engine, leg, back, i).vol / count
+    return total
+
+
+@routine
 def _move_on(engine: Engine, leg: PositionRecord, tau: float, years: float) -> None:
     chunk, group, step = engine.chunk, group_of(engine), engine.block.step + 1
     accrues, years_before = terms_of(engine, leg).accrues, reading_of(engine, leg, 0).years
     _copy(engine.states[first_word(engine, leg, 0) :], group.words, len(group.words))
-    move_members(chunk, group, step, accrues)
+    move_members(chunk, group, step, accrues, leg.expiry_day)
     group.now.tau, group.now.years = tau, years
     if years > 0.0:
         read_market(engine, group, leg, step)

@@ -4,7 +4,7 @@ import math
 
 from marketdata.compiled.jit import inline, routine
 from marketdata.surface.interpolation import carry_to, surface_at, vol_at
-from marketdata.surface.records import CLOSE, DIVIDEND, INDEX, SPLIT, Chunk
+from marketdata.surface.records import CLOSE, DIVIDEND, INDEX, SPLIT, SPOT, Chunk
 from simulator.engine.positions import PositionRecord
 from simulator.engine.state import NONE, Engine
 from simulator.instruments.several.records import (
@@ -31,6 +31,7 @@ def forward_of(member: Member, years: float) -> float:
 def start_members(chunk: Chunk, group: GroupBook, step: int) -> None:
     for i in range(len(group.members)):
         member = group.members[i]
+        member.has_closed = member.is_final = 0
         _find(chunk, group.links[i], member, chunk.timestamp[step])
         member.base, member.shares = member.spot, 1.0
         member.dividends = member.growth = 0.0
@@ -41,13 +42,16 @@ def start_members(chunk: Chunk, group: GroupBook, step: int) -> None:
 
 
 @routine
-def move_members(chunk: Chunk, group: GroupBook, step: int, accrues: int) -> None:
+def move_members(chunk: Chunk, group: GroupBook, step: int, accrues: int, expiry_day: int) -> None:
     """A swap adds dividends back, except on an index. An option is adjusted for special ones."""
     for i in range(len(group.members)):
         member = group.members[i]
         _find(chunk, group.links[i], member, chunk.timestamp[step])
         held, flags = chunk.snapshots[chunk.snapshot[member.step]], chunk.flags[member.step]
-        if chunk.timestamp[member.step] == chunk.timestamp[step]:
+        if chunk.timestamp[member.step] == chunk.timestamp[step] and not member.is_final:
+            if flags & SPOT:
+                member.has_closed = flags & CLOSE != 0
+                member.is_final = member.has_closed and chunk.day[member.step] >= expiry_day
             if flags & SPLIT:
                 member.shares *= held.split
             if flags & DIVIDEND and not accrues:
@@ -90,7 +94,8 @@ def read_market(engine: Engine, group: GroupBook, leg: PositionRecord, step: int
 
 @routine
 def _find(chunk: Chunk, link: Link, member: Member, time: int) -> None:
-    member.step = step_at(chunk, link.symbol, time)
-    member.spot, member.fx = chunk.spot[member.step], link.scale
+    member.step, member.fx = step_at(chunk, link.symbol, time), link.scale
+    if not member.is_final:
+        member.spot = chunk.spot[member.step]
     if link.pair != NONE:
         member.fx *= chunk.spot[step_at(chunk, link.pair, time)] ** link.pair_power

@@ -35,6 +35,8 @@ class Member(Record):
     """One member of one leg at one step. Prices are in the shares of the trade, apart from spot."""
 
     step: int
+    has_closed: int  # its latest price is a close
+    is_final: int  # that close is on or after the leg's expiry, so later prices do not count
     spot: float
     shares: float  # now, for each at the trade
     base: float  # what its return is measured from: the price at the trade, or the last fixing
@@ -96,6 +98,7 @@ class Progress(Record):
     changed: int
     first_leg: int  # the first that it has held, or NONE
     at_other_vols: int  # whether a hedger may ask for `Risk.leg_delta`
+    shocked: int  # the only member that a repricing moves, or NONE for all
 
 
 class GroupBook(Bundle):

@@ -21,6 +21,7 @@ from simulator.instruments.several.records import (
     member_of,
     reading_of,
     step_at,
+    terms_of,
 )
 
 _VOLS = len(VOL_POWERS)
@@ -74,9 +75,13 @@ def _clear(exposure: Exposure, changed: int) -> None:
 
 @routine
 def _add(engine: Engine, leg: PositionRecord, back: int, i: int, exposure: Exposure) -> None:
+    """A member that closes before the others has nothing to hedge in what that close fixes."""
     reading, member = reading_of(engine, leg, back), member_of(engine, leg, back, i)
+    if member.is_final:
+        return
     shares, vega = leg.quantity / (member.spot * member.fx), leg.quantity * member.vega / member.fx
-    exposure.delta += shares * member.delta
+    unfixed = 0.0 if member.has_closed and terms_of(engine, leg).accrues else shares
+    exposure.delta += unfixed * member.delta
     exposure.gamma += shares * member.gamma[i] / member.spot
     exposure.vega += vega
     exposure.vega_slope += vega * member.slope
@@ -86,7 +91,7 @@ def _add(engine: Engine, leg: PositionRecord, back: int, i: int, exposure: Expos
     exposure.vol_units += units * member.vol
     exposure.time_left = min(exposure.time_left, reading.tau)
     for k in range(_VOLS):
-        exposure.deltas[k] += shares * member.deltas[k]
+        exposure.deltas[k] += unfixed * member.deltas[k]
 
 
 @hook

@@ -59,7 +59,9 @@ def group_terms(product: Product, leg: "Leg") -> GroupTerms:
     _check_strike(product, leg)
     _check_series(leg)
     if leg.settle != "PM":
-        raise InputError(f"a {leg.type} settles at the close.")
+        raise InputError(f"the {leg.type} settles at the close.")
+    if leg.cap != attrs.fields(type(leg)).cap.default:
+        raise InputError(f"the {leg.type} has no cap. Leave out `cap`.")
     terms, count = GroupTerms.new(), max(len(leg.symbols or ()), 2)
     terms.sign, terms.side, terms.unit = product.sign, product.side, product.unit
     terms.accrues, terms.series = not product.sign, NONE
@@ -72,9 +74,11 @@ def group_terms(product: Product, leg: "Leg") -> GroupTerms:
 def _check_symbols(product: Product, leg: "Leg") -> None:
     symbols = leg.symbols or ()
     if not (len(symbols) == product.symbols if product.symbols else len(symbols) > 1):
-        wanted = {1: 'one symbol, as in symbols = ["A"]', 2: 'two, as in symbols = ["A", "B"]'}
-        takes = wanted.get(product.symbols or 0, 'two or more, as in symbols = ["A", "B"]')
-        raise InputError(f"a {leg.type} has {len(symbols)} symbols, and takes {takes}.")
+        takes = {1: "one symbol", 2: "two symbols"}.get(product.symbols or 0, "two or more symbols")
+        example = '["A"]' if product.symbols == 1 else '["A", "B"]'
+        raise InputError(
+            f"the {leg.type} takes {takes}, as in symbols = {example}, and has {len(symbols)}."
+        )
     for name in symbols:
         if not isinstance(name, str) or is_group_name(name):
             raise InputError(f"a member is one symbol's name, with no + in it, not {name!r:.40}.")
@@ -97,7 +101,7 @@ def _check_strike(product: Product, leg: "Leg") -> None:
         fits, form = is_share and number >= product.least_strike, 'a share such as "100%"'
         form += ', where "105%" is a hurdle of 5%' if product.least_strike else ""
     if not (fits or kind == StrikeKind.ATM):
-        raise InputError(f"the strike of a {leg.type} is {form}, not {leg.strike!r:.40}.")
+        raise InputError(f"the strike of the {leg.type} is {form}, not {leg.strike!r:.40}.")
 
 
 def _check_series(leg: "Leg") -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from marketdata.conventions.groups import is_group_name
 from simulator.formatting import (
     MISSING,
     abbreviated,
@@ -56,8 +57,12 @@ def unit_note(results: "Results") -> str:
 def heading(results: "Results") -> tuple[str, str]:
     """What was traded, and when."""
     summary, strategy = results.summary, listed(list(strategies_of(results)))
+    symbols = summary["symbols"]
+    if any(map(is_group_name, symbols)):  # leave out the members that only hedge it
+        traded = set(results.trades["symbol"])
+        symbols = [each for each in symbols if is_group_name(each) or each in traded]
     return (
-        f"{strategy} on {listed(summary['symbols'])}",
+        f"{strategy} on {listed(symbols)}",
         f"{summary['start']} to {summary['end']}, {counted(summary['days'], 'day')}"
         + (f", in {results.currency}" if results.currency else ""),
     )

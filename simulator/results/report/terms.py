@@ -202,7 +202,7 @@ def _pattern(kinds: pd.DataFrame) -> str:
 
 
 def _plural(kind: str) -> str:
-    return "the underlying" if kind == "underlying" else f"{kind.replace('-', ' ')}s"
+    return "the underlying" if kind == "underlying" else re.sub("-(?!of-)", " ", kind) + "s"
 
 
 def _period(period: Any) -> str:
@@ -238,6 +238,8 @@ def _sizes(strategies: Mapping[str, Settings], currency: str | None) -> Iterator
                 amount=_amount(abs(amount)),
                 percent=f"{100 * abs(amount):g}%",
             )
+            if any(leg.get("symbols") for leg in table.get("legs", ())):
+                words = words.replace("the underlying", "the product")
             slices = table.get("slices", 1)
             if "index" in table:
                 words += f" on {table['index']}"

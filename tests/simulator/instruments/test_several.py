@@ -19,7 +19,9 @@ from helpers import (
 )
 
 from marketdata import InputError, Market
-from simulator import Leg, Limit, Order, Output, Size, monte_carlo, run, today
+from simulator import Capital, Leg, Limit, Order, Output, Size, monte_carlo, run, stress, today
+from simulator.results.report.tables import heading
+from strategies import Structure
 
 LENSES = ("greeks", "premium", "smile", "revaluation")
 FOREIGN = {"A": {"currency": "EUR"}}
@@ -128,12 +130,26 @@ def test_a_quanto_and_a_composite_are_priced_and_hedged_in_their_currencies(pair
         )
         level = share[-1] * (euro[-1] if kind == "composite" else 1)
         assert trade["price"] == pytest.approx(black.value())
+        assert trade["vol"] == pytest.approx(variance**0.5)
+        assert (f"needs no trade in {pair}" in str(results.assumptions)) == (kind == "quanto")
         assert trade["exit_price"] == pytest.approx(spot * (level - 0.9))
         dollars = spot * black.delta(spot)
         assert hedges["A"] == pytest.approx(-dollars / 125)
         euros = 0 if kind == "quanto" else -dollars / 1.25
         assert hedges[pair] == pytest.approx(euros if pair == "EURUSD" else -euros * 1.25)
         assert results.attribution("greeks")["delta"].abs().max() < 1e-12
+
+
+def test_a_hedged_quanto_has_no_exposure_to_a_volatile_currency():
+    share, euro = walk(1261, [0.2, 0.4], 0.5)
+    ticks = frame(daily(100 * share, symbol="A"), daily(euro, 0.4, symbol="EURUSD"))
+    order = on("quanto-call", "A", strike="80%", tenor="21B", currency="USD")
+    pnl = simulate(ticks, order, symbols=FOREIGN, clock="business").daily["pnl"][1:]
+    # Shares bought with dollars would leave about 100 of exposure, and 2.5 of daily risk.
+    moves = np.diff(np.log([share, euro])).T
+    assert np.abs(np.linalg.lstsq(moves, pnl)[0]).max() < 0.2
+    assert pnl.std() < 0.05
+    assert abs(pnl.mean()) < 3 * pnl.sem()
 
 
 def apart(days=30, seed=0):
@@ -164,6 +180,60 @@ def test_a_product_settles_late_when_a_member_has_no_close():
     results = simulate(apart(), on("worst-of-put", tenor="5B"))
     assert str(results.trades["exit_time"][0].date()) == weekdays(7)[-1]
     assert any("settled late" in each for each in results.notices)
+
+
+@pytest.mark.parametrize("days", [4, 5])  # B has no close on the second expiry
+def test_a_members_price_and_hedge_end_at_its_own_close_on_the_expiry(days):
+    order = attrs.evolve(on("basket-call", strike="50%", tenor=f"{days}B"), repeat=False)
+    results, (a, b) = simulate(apart(), order), walk(30, [0.2, 0.3], 0.5)
+    last = b[4 if days == 4 else 6]
+    assert results.trades["exit_price"][0] == pytest.approx((a[days] + last) / 2 - 0.5)
+    hedges = results.ledger.query("symbol == 'A' and event == 'close'")["hedge"].to_numpy()
+    np.testing.assert_allclose(hedges[1:days], -0.5)
+    assert not hedges[days:].any()
+
+
+def test_a_swap_is_not_hedged_at_the_close_of_a_member_that_closes_early():
+    results = simulate(apart(), on("correlation-swap", tenor="10B"))
+    assert total(results).abs().sum() > 1
+    assert not results.ledger["hedge"].any()
+
+
+def margins(ticks, orders, margin="scan"):
+    plan = scenario(ticks, orders, ["sticky-strike", "none"])
+    return run(attrs.evolve(plan, capital=Capital(1000, margin=margin)), quick=True).daily["margin"]
+
+
+def test_best_plus_worst_has_the_margin_of_the_two_vanillas():
+    ticks, other = random_ticks(6, symbols="ABC"), Order("C", Leg("put"), "1M", Size(units=-1))
+    both = Orders(*(on(f"{side}-of-put", size=-100) for side in ("best", "worst")), other)
+    alone = Orders(*(Order(name, Leg("put"), "1M", Size(notional=-100)) for name in "AB"), other)
+    expected = margins(ticks, alone)
+    assert expected.min() > 10
+    np.testing.assert_allclose(margins(ticks, both), expected, rtol=1e-9)
+    with pytest.raises(InputError, match="do not cover a product on A\\+B"):
+        margins(ticks, both, "cboe")
+
+
+def test_the_margin_of_a_short_covariance_swap_comes_from_members_that_move_together():
+    ticks = frame(*(daily([100, 100], 0.2, symbol=name) for name in "AB"))
+    order = on("covariance-swap", correlation=0.0, tenor="21B", size=-100)
+    assert margins(ticks, order)[0] == pytest.approx(1200 * np.log(0.85) ** 2)
+
+
+def test_a_run_names_the_group_and_a_stress_its_correlation():
+    ticks, put = random_ticks(3, symbols="ABC"), Order("C", Leg("put"))
+    plan = scenario(ticks, Orders(on("worst-of-put", "ABC"), put))
+    assert heading(run(plan, quick=True))[0].endswith(" on A+B+C and C")
+    assert any("Its correlation is 0.5" in each for each in stress(plan).assumptions)
+
+
+def test_keys_that_a_product_would_ignore_are_refused():
+    ticks, order = random_ticks(3, symbols="ABC"), on("worst-of-put")
+    with pytest.raises(InputError, match="Leave out `symbol`"):
+        simulate(ticks, Structure(symbol="C", legs=order.legs))
+    with pytest.raises(InputError, match="cannot be sized by cash_gamma"):
+        simulate(ticks, attrs.evolve(order, size=Size(cash_gamma=1)))
 
 
 def test_a_stop_closes_the_trade_at_the_first_close_beyond_it():
@@ -304,6 +374,8 @@ def test_a_fair_product_has_a_mean_of_zero_and_one_at_a_wrong_correlation_has_no
         ({"symbols": "A"}, "takes two or more"),
         ({"correlation": 50}, "write 50% as 0.5"),
         ({"correlation": "RHO"}, "unknown correlation 'RHO'"),
+        ({"correlation": "C"}, "not known to be an index"),
+        ({"kind": "covariance-swap", "cap": 2}, "has no cap"),
         ({"correlation": "realised"}, "has no value at any close"),
         ({"correlation_premium": 0.05}, "not with one that is given as a number"),
         ({"symbols": "ABC", "correlation": -0.6}, "not positive definite. The least is -0.5"),
