@@ -155,6 +155,9 @@ class GroupBooks:
                         f"{replay.symbols[symbol]} has no vol marks, so nothing can be priced on "
                         f"{group.name}. Add its implied vols."
                     )
+        for each in (binding for own in replay.bindings for binding in own):
+            if what := getattr(each.plugin, "on_exotics", ""):
+                yield f"Products on several assets under {each.label}: {what}"
         for series in self._series.values():
             name, (times, _, source) = replay.symbols[series.symbol], series.measured
             if not any(map(len, series.closes)):

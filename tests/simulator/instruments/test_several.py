@@ -298,6 +298,11 @@ def test_a_hedger_with_its_own_vol_gets_each_members_delta_at_that_vol():
     assert np.abs(found - hedges((0.2, 0.3), "sticky-strike")).max() > 0.02
 
 
+def test_a_hedger_that_keeps_the_marked_delta_says_so():
+    results = simulate(random_ticks(3, symbols="AB"), on("worst-of-put"), ["leland"])
+    assert sum("several assets under leland" in each for each in results.notices) == 1
+
+
 def test_correlation_is_implied_by_an_index_or_trails_what_was_realised():
     model = {"name": "basket", "days": 30, "implied_correlation": 0.55, "vol": 0.3}
     tape = Market(model=model | {"weights": [5, 1, 1, 1, 2]}).load()
