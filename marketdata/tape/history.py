@@ -48,11 +48,13 @@ class History:
 
     def tail(self, count: int) -> "History":
         """The last `count` closes, which cost no more to read however long the past is."""
-        times = self._column(lambda chunk, steps: chunk.timestamp[steps])
-        recent = copy.copy(self)
+        recent, count = copy.copy(self), max(count, 0)
         recent._found = {}  # noqa: SLF001  # a copy of self
-        if count < len(times):
-            recent._since = int(times[-max(count, 0) - 1])  # noqa: SLF001
+        for chunk, steps in reversed(self._steps(CLOSE)):
+            if count < len(steps):
+                recent._since = int(chunk.timestamp[steps[-count - 1]])  # noqa: SLF001
+                break
+            count -= len(steps)
         return recent
 
     @property
@@ -205,7 +207,8 @@ class History:
         return first + low + (chunk.flags[first + low : first + high] & flags != 0).nonzero()[0]
 
     def _column(self, read: Callable[[Chunk, Array], Any], flags: int = CLOSE) -> Array:
-        return np.concatenate([read(chunk, steps) for chunk, steps in self._steps(flags)])
+        parts = [read(chunk, steps) for chunk, steps in self._steps(flags)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _dates(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self.dates, name="date")

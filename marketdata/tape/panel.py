@@ -10,6 +10,8 @@ from marketdata.compiled.structs import Array
 from marketdata.surface.records import CLOSE, DIVIDEND, SPLIT, Chunk
 from marketdata.tape.history import Past
 
+_SECONDS = 86_400  # in a day. pandas keeps dates in seconds, and is slow to convert them
+
 
 class _Piece(NamedTuple):
     """One chunk's closes: a row for each trading day, a column for each symbol."""
@@ -48,7 +50,9 @@ class Panel:
             rows.append(np.where(piece.times[part] <= until, piece.returns[part], np.nan))
             if (wanted := wanted - len(dates[-1])) == 0:
                 break
-        index = pd.DatetimeIndex(np.concatenate(dates[::-1]).astype("M8[D]"), name="date")
+        index = pd.DatetimeIndex(
+            (np.concatenate(dates[::-1]) * _SECONDS).view("M8[s]"), name="date"
+        )
         return pd.DataFrame(np.concatenate(rows[::-1]), index, self._symbols, copy=False)
 
     def _add(self, chunk: Chunk) -> None:

@@ -26,6 +26,7 @@ class SymbolTable:
     declared: Mapping[str, Symbol]
     with_futures: frozenset[str] = frozenset()
     simulated: Symbol | None = None  # serves every other symbol of a simulated market
+    _resolved: dict[str, Symbol] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
     @classmethod
     def of(cls, market: Market, names: Sequence[str], parts: Sequence[Ticks]) -> "SymbolTable":
@@ -44,7 +45,10 @@ class SymbolTable:
     def __getitem__(self, name: str) -> Symbol:
         if self.simulated is not None and name not in self.declared:
             return self.simulated
-        return resolve_symbol(name, self.declared.get(name), name in self.with_futures)
+        if name not in self._resolved:
+            declared = self.declared.get(name)
+            self._resolved[name] = resolve_symbol(name, declared, name in self.with_futures)
+        return self._resolved[name]
 
 
 def symbols_with(kind: Kind, parts: Sequence[Ticks]) -> set[str]:

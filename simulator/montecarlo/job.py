@@ -34,7 +34,7 @@ from simulator.replay.replay import Replay
 from simulator.scenarios.scenario import Scenario, by_strategy
 
 _BATCH_TICKS = 1 << 18  # at most: enough to make little of the Python around each batch
-_LOOK_TICKS = 1 << 20  # likewise, where NumPy is called at each close
+_NUMPY_TICKS = 1 << 19  # likewise, where NumPy is called at each step
 _PYTHON_PATHS = 64  # in a batch that goes path by path
 _RUN_TICKS = 2000  # starting a run from Python costs about as much as this many interpreted ticks
 _ROUNDING = 1e-12
@@ -83,7 +83,8 @@ class PathJob:
             self.why_not_batched, self.batched = "a product is on several assets", False
             self.marked_once = False
             self._play_pilot()
-        if self.batched and (looks or on_arrays(scenario)):
+        in_numpy = looks or on_arrays(scenario)
+        if self.batched and in_numpy:
             self.why_not_batched = why_one_by_one(self, days)
             self.batched = not self.why_not_batched
             if self.marked_once and not self.batched:
@@ -93,7 +94,7 @@ class PathJob:
         has_table = sampler.opens_alike and not self.simulation.flat
         if has_table and can_write_smiles(self.simulation, self.pilot.engine.chunk):
             ticks = len(self.simulation.grid.times)  # its vols never become ticks
-        size = max((_LOOK_TICKS if looks else _BATCH_TICKS) // ticks, 1)
+        size = max((_NUMPY_TICKS if in_numpy else _BATCH_TICKS) // ticks, 1)
         size = size if self.batched else min(size, _PYTHON_PATHS)
         batches = 1 << ((paths - 1) // size).bit_length()  # a power of two shares out evenly
         self.size = -(-paths // batches)

@@ -65,8 +65,9 @@ def _is_plain(order: Order) -> bool:
 class Looks:
     """`orders` has all that any path may enter."""
 
-    def __init__(self, closes: list[_Close], steps: Array) -> None:
+    def __init__(self, closes: list[_Close], steps: Array, times: Array) -> None:
         self._closes, self._steps = closes, steps
+        self._days = times[steps].searchsorted([each.time for each in closes]).tolist()
         self.orders = [order for each in closes for order in each.look.orders]
 
     @classmethod
@@ -87,7 +88,8 @@ class Looks:
         except InputError:  # a path that comes to this close will say so
             return None
         assert isinstance(replay.strategy, _Looker)
-        return None if replay.orders.entered else cls(replay.strategy.closes, steps)
+        closes = replay.strategy.closes
+        return None if replay.orders.entered else cls(closes, steps, simulation.grid.times)
 
     def records(self, replay: Replay) -> Array:
         """An order for each close and symbol, written for the engine of this unplayed replay."""
@@ -115,11 +117,11 @@ class Looks:
         np.log(spots[1:] / spots[:-1], out=returns[1:])
         table = np.zeros((spots.shape[1], len(self._closes), spots.shape[2]))
         wakes, ends = np.zeros((2, len(table)), np.int64)
-        warm_up, first_wake = len(spots) - len(self._closes), 0
+        first_wake = 0
         for row, (look, _, today, tomorrow) in enumerate(self._closes):
             if today < first_wake or not look.orders:
                 continue
-            factors = look.factors(spots[warm_up + row], returns[: warm_up + row + 1])
+            factors = look.factors(spots[self._days[row]], returns[: self._days[row] + 1])
             due, free, is_on = wakes <= today, ends <= today, ~np.isnan(factors[:, 0])
             enters, stops = due & free & is_on, due & ~is_on
             table[enters, row], table[stops & ~free, row] = factors[enters], math.nan

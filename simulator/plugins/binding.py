@@ -277,7 +277,7 @@ class Binding:
             alike = value.dtype == column.dtype if value.ndim else value.dtype.kind in "fiub"
             if fits := alike and value.shape == column.shape[1:]:
                 column[symbol] = value
-            if not (fits and same(np.asarray(column[symbol]), value)):
+            if not (fits and (value.dtype == column.dtype or same(column[symbol, ...], value))):
                 raise TypeError(
                     f"self.{name} no longer fits its compiled field ({column.dtype}, shape "
                     f"{column.shape[1:]}). Keep its type and shape, or set compile = false"

@@ -234,11 +234,16 @@ def _guarded(what: str, load: Callable[..., Any], *arguments: Any) -> Any:
         raise PluginError(f"{what} failed to load: {cause}") from error
 
 
+@functools.cache
+def _resolved(path: str) -> Path:
+    return Path(path).resolve()
+
+
 def _load_entry_point(entry: importlib.metadata.EntryPoint) -> Any:
     package = entry.value.partition(".")[0]
     if package in ("strategies", "hedgers") and (spec := importlib.util.find_spec(package)):
-        origin = Path(spec.origin or next(iter(spec.submodule_search_locations or [""]))).resolve()
-        if origin != Path(__file__).resolve().parents[2] / package / "__init__.py":
+        origin = _resolved(spec.origin or next(iter(spec.submodule_search_locations or [""])))
+        if origin != _resolved(__file__).parents[2] / package / "__init__.py":
             raise InputError(
                 f"{origin} hides hedgesim's own {package!r} package, so {entry.name} cannot be "
                 "loaded. Rename it, or use the hedgesim command, which is not affected."

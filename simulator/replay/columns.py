@@ -123,7 +123,7 @@ def expand(
             numbers = np.empty((len(account), rows * count))
         for target, values in zip(numbers, account.values(), strict=True):
             target[position::count] = values
-    accounts = pd.DataFrame(numbers.T, columns=list(account), copy=False)
+    accounts = pd.DataFrame(numbers.T, columns=_names(tuple(account)), copy=False)
     return pd.concat([pd.DataFrame(table, copy=False), accounts], axis=1)
 
 
@@ -134,6 +134,11 @@ def labelled(codes: Array, names: Sequence[str]) -> pd.Categorical:
 @functools.lru_cache(maxsize=32)
 def _categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
     return pd.CategoricalDtype(names)
+
+
+@functools.lru_cache(maxsize=32)
+def _names(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)
 
 
 def sum_by(

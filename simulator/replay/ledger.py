@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from marketdata.compiled.structs import Array
+from marketdata.conventions.calendars import DAY
 from marketdata.surface import records as tape
 from marketdata.surface.records import Chunk
 from simulator.replay.columns import Columns, LedgerColumns, arrays_of, expand, labelled, sum_by
@@ -31,6 +32,7 @@ _KEYS, _BOOK, _OWN = (
     ("spot", "option_value"),
     ("hedge", "traded"),
 )
+_UTC = pd.DatetimeTZDtype("ns", "UTC")
 _TILE = 128  # rows transposed at once, so that they stay in the cache
 _SLICE = 1 << 18  # ledger rows expanded at once
 
@@ -54,7 +56,7 @@ class DayTable:
         self._keys: list[Columns] = []
         self.closes = self.unclosed = 0  # how many dates have a close of some symbol, and not
         self.last_day = start_day - 1
-        self._money = np.isin(ledger_columns.day_columns, ledger_columns.additive)
+        self._money = np.array([x in ledger_columns.additive for x in ledger_columns.day_columns])
         self.largest = 0.0  # of the amounts so far; NaN if one is
 
     def add(self, chunk: Chunk, days: Array) -> None:
@@ -127,11 +129,11 @@ def _symbol_of(chunk: Chunk, steps: Array) -> Array:
 
 
 def _times(nanoseconds: Array) -> pd.api.extensions.ExtensionArray:
-    return pd.DatetimeIndex(nanoseconds.view("M8[ns]"), tz="UTC").array
+    return pd.DatetimeIndex(nanoseconds, dtype=_UTC, copy=False).array
 
 
 def _dates(numbers: Array) -> Array:
-    return numbers.astype("M8[D]").astype("M8[ns]")
+    return (numbers * DAY).view("M8[ns]")
 
 
 def event_rows(

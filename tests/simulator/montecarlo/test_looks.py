@@ -42,10 +42,10 @@ def test_each_path_of_a_batch_equals_its_replay(strategy, model):
     check(Scenario(market, strategy, ["sticky-strike"], costs=costs))
 
 
-def test_returns_count_from_the_warm_up():
+def test_a_date_range_leaves_the_earlier_returns_in_view():
     market = Market(model=BASKET)
-    start = market.load().history("A").dates[7].item()
-    check(Scenario(attrs.evolve(market, start=start), TIMED, ["sticky-strike"]))
+    start, end = market.load().history("A").dates[[7, 20]].tolist()
+    check(Scenario(attrs.evolve(market, start=start, end=end), TIMED, ["sticky-strike"]))
 
 
 def test_a_hedger_on_arrays_sees_each_paths_own_book():
