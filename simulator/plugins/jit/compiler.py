@@ -103,6 +103,8 @@ def _reason(error: Exception) -> str:
         cause = "a method is decorated, or does not take the contract's arguments"
     elif "yield in a closure" in cause:
         cause = "numba has no generator expressions: put it in square brackets, or write a loop"
+    elif cause.startswith("Type of variable '$"):
+        cause = "numba lost track of a value: in an inner function, write = in place of :="
     elif call := re.search(r"No implementation of function.*?>>> ([^\n]*)", text, re.DOTALL):
         cause = f"numba has no {call[1]}"
     elif result := re.match(r"No conversion from (.+?) to (\S+) for '\$\w*return", cause):

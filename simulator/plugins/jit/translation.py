@@ -24,6 +24,7 @@ from simulator.contracts.hedging import IN_PYTHON
 from simulator.plugins.fields import Plugin, assignable, defines, same, small_part
 from simulator.plugins.jit.arithmetic import CALLS, POWERS, WHOLE_OPERATORS, unshared
 from simulator.plugins.jit.callbacks import calling_python
+from simulator.plugins.jit.named_values import Translate
 from simulator.plugins.jit.safety import CompileError, KeepSafe, Unlisted, located
 
 _UNKNOWN = object()
@@ -358,6 +359,10 @@ def _differs(function: Any, operands: list[Any]) -> str | None:
 class _Compiler(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (Translate if each is untyped_passes.TranslateByteCode else each, description)
+            for each, description in pipeline.passes
+        ]
         pipeline.add_pass_after(_Link, untyped_passes.InlineClosureLikes)
         pipeline.add_pass_after(_CheckTypes, typed_passes.NopythonTypeInference)
         pipeline.add_pass_after(KeepSafe, _CheckTypes)

@@ -107,6 +107,13 @@ class Numpyish(Hedger):
         return np.clip(risk.delta, -0.2, 0.2) + self.sums[4] + (level if risk.legs else 0.0)
 
 
+class Naming(Hedger):
+    def delta(self, risk):
+        if (size := abs(risk.delta)) > 0.1 and not (is_long := risk.gamma > 0):
+            return risk.delta * (1 - size) + is_long
+        return (part := risk.delta / 2) + (part := part * size) + part
+
+
 def both_ways(plugin):
     hedgers = [Hedging(plugin, compile=each, label=str(each)) for each in (True, False)]
     hedges = simulate(TICKS, hedgers=hedgers).ledger.pivot(
@@ -119,7 +126,7 @@ def run_compiled(plugin, compile=True):
     return simulate(TICKS, hedgers=[Hedging(plugin, compile=compile, label="mine")])
 
 
-@pytest.mark.parametrize("cls", [Everything, Dataclass, Plain, Numpyish])
+@pytest.mark.parametrize("cls", [Everything, Dataclass, Plain, Numpyish, Naming])
 def test_compiled_and_interpreted_runs_agree(cls):
     compiled, interpreted = both_ways(cls())
     np.testing.assert_allclose(compiled, interpreted, rtol=1e-13, atol=1e-15)
