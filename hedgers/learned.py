@@ -41,11 +41,11 @@ class Learned(Hedger):
     _unwind: bool = state(True)
     _values: Array = state(np.zeros((3, _WIDTH)))  # of the inputs, and of each hidden layer
     # For the notices:
-    _outside: Array = state(np.zeros(_INPUTS))
-    _decisions: int = state(0)
+    _outside: Array = state(np.zeros(_INPUTS), tally=True)
+    _decisions: float = state(0.0, tally=True)
     _time: float = state(math.nan)  # of the last decision, while there is a book
-    _intervals: int = state(0)
-    _days: float = state(0.0)
+    _intervals: float = state(0.0, tally=True)
+    _days: float = state(0.0, tally=True)
 
     def __attrs_post_init__(self) -> None:
         if self.file.exists():  # the scenario that trains it may name it already
@@ -99,10 +99,11 @@ class Learned(Hedger):
 
     def notices(self) -> Iterator[str]:
         counts = dict(sorted(zip(Network.INPUTS, self._outside, strict=True)))  # a name's largest
-        if found := [f"{name} at {count:,.0f}" for name, count in counts.items() if count]:
+        if found := [f"{name} in {count:,.0f}" for name, count in counts.items() if count]:
             yield (
-                f"the market left the range that it was trained on. Of {self._decisions:,} "
-                f"decisions: {', '.join(found)}. Train it on paths that are more like this run."
+                f"an input was outside the range that it was trained on: {', '.join(found)} of "
+                f"{self._decisions:,.0f} decisions. If that is often, train it on paths that are "
+                "more like this run."
             )
         if self._network and self._intervals:
             trained, interval = self._network.interval, self._days / self._intervals

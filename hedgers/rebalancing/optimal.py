@@ -14,6 +14,7 @@ from simulator import Costs, Execution, Risk, state
 MAX_STEPS = 512
 _DOUBTFUL = 1.2  # a ratio of vols, either way, that earns a notice
 _JUMP = 5.0  # deviations
+_BY_CHANCE = 2e-5  # of moves: 35 times the share of such jumps among normal ones
 
 
 def _rounded(number: float) -> float:
@@ -48,15 +49,15 @@ class Optimal(WhalleyWilmott):
     # For the notices:
     _last_forward: float = state(math.nan, price=True)
     _last_life: float = state(math.nan)
-    _decisions: int = state(0)
-    _unsolved: int = state(0)
-    _remarked: int = state(0)
-    _interrupted: int = state(0)
-    _coarse: bool = state(False)
-    _moves: int = state(0)
-    _jumps: int = state(0)
-    _days: float = state(0.0)
-    _squares: float = state(0.0)
+    _decisions: float = state(0.0, tally=True)
+    _unsolved: float = state(0.0, tally=True)
+    _remarked: float = state(0.0, tally=True)
+    _interrupted: float = state(0.0, tally=True)
+    _coarse: float = state(0.0, tally=True)
+    _moves: float = state(0.0, tally=True)
+    _jumps: float = state(0.0, tally=True)
+    _days: float = state(0.0, tally=True)
+    _squares: float = state(0.0, tally=True)
 
     def __attrs_post_init__(self) -> None:
         WhalleyWilmott.__attrs_post_init__(self)
@@ -73,7 +74,7 @@ class Optimal(WhalleyWilmott):
         if size == 0.0 or life <= 0.0:
             kept = not self.unwind and risk.is_trade and self._book != 0.0
             self._end(risk)
-            return risk.hedge if kept else -delta
+            return risk.hedge if kept else 0.0 - delta
         forward, vol = risk.spot * math.exp((rate - yield_) * life), vol / size
         if risk.is_trade or abs(book - self._book) > 1e-9 * abs(book):
             self._end(risk)
@@ -96,7 +97,7 @@ class Optimal(WhalleyWilmott):
         """For a forward of 1 and a book of size 1."""
         steps = max(round(self._life * risk.days_a_year * self.steps_per_day), 1)
         self._steps = float(min(steps, MAX_STEPS))
-        self._coarse = self._coarse or steps > MAX_STEPS
+        self._coarse += int(steps > MAX_STEPS)
         deviation, size = self._vol * math.sqrt(self._life), self._notional / self._forward
         legs, count, shares = risk.legs, TERMS, 0.0
         terms = np.zeros(TERMS + 2 * len(legs))
@@ -137,9 +138,9 @@ class Optimal(WhalleyWilmott):
     def notices(self) -> Iterator[str]:
         if self._unsolved:
             yield (
-                f"{self._unsolved:,} of {self._decisions:,} decisions used Whalley and Wilmott's "
-                "band. The optimum needs European options of one expiry, and an aversion at which "
-                "one step's worst move does not decide everything."
+                f"{self._unsolved:,.0f} of {self._decisions:,.0f} decisions used Whalley and "
+                "Wilmott's band. The optimum needs European options of one expiry, and an aversion "
+                "that is not too high. Aversion is per unit of money: lower it for a large book."
             )
         if self._coarse:
             yield f"it was solved for {MAX_STEPS} steps to expiry, fewer than the options have."
@@ -148,19 +149,19 @@ class Optimal(WhalleyWilmott):
 
     def _doubts(self) -> Iterator[str]:
         if self._interrupted:
-            yield f"it plans to expiry, and the book changed sooner {self._interrupted:,} times"
+            yield f"it plans to expiry, and {self._interrupted:,.0f} of its books changed sooner"
         if not self._moves:
             return
         ratio, pace = math.sqrt(self._squares / self._moves), self._moves / self._days
         allowed = max(math.log(_DOUBTFUL), 3 / math.sqrt(2 * self._moves))  # 3 standard errors
         if not math.exp(-allowed) < ratio < math.exp(allowed):
             yield f"spot moved at {ratio:.2f} times the vol that it was solved for"
-        if self._jumps:
-            yield f"{self._jumps:,} of {self._moves:,} moves were over {_JUMP:.0f} deviations"
+        if self._jumps > _BY_CHANCE * self._moves:
+            yield f"{self._jumps:,.0f} of {self._moves:,.0f} moves were over {_JUMP:g} deviations"
         if self._remarked:
             yield (
                 f"implied vol was over {_DOUBTFUL - 1:.0%} away from that of the solution at "
-                f"{self._remarked:,} of {self._decisions:,} decisions"
+                f"{self._remarked:,.0f} of {self._decisions:,.0f} decisions"
             )
         if not 2 / 3 < pace / self.steps_per_day < 3 / 2:
             yield f"the data have {pace:.3g} prices a day and steps_per_day is {self.steps_per_day}"

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import attrs
+import numpy as np
 
 if TYPE_CHECKING:
     from marketdata import History
@@ -13,22 +14,26 @@ if TYPE_CHECKING:
     from simulator.contracts.risk import ContractRisk, Risk
 
 PRICE = "hedgesim.price"
+TALLY = "hedgesim.tally"
 IN_PYTHON = "hedgesim_in_python"
 
 Filler = TypeVar("Filler", bound=Callable[["Array", "Array"], None])
 
 
-def state(initial: Any, *, price: bool = False) -> Any:
+def state(initial: Any, *, price: bool = False, tally: bool = False) -> Any:
     """Declare a field of an `attrs.define` plugin as state: a number, or a NumPy array of them.
 
     Each underlying gets its own copy. A `price` is divided by the ratio when the shares split.
+    A `tally` is a sum of floats that only `notices` reads: Monte Carlo adds it over all paths.
     """
+    if tally:
+        initial = np.array(initial, float) if np.ndim(initial) else float(initial)
     return attrs.field(
         factory=lambda: copy.copy(initial),
         init=False,
         repr=False,
         eq=False,
-        metadata={PRICE: price},
+        metadata={PRICE: price, TALLY: tally},
     )
 
 

@@ -104,6 +104,10 @@ class ArrayBatcher:
         days, present, left = self._batcher.replay(paths)
         return days, present, sorted({*left, *self._left})
 
+    @property
+    def tallies(self) -> Array:
+        return self._batcher.tallies
+
     @functools.cached_property
     def _batcher(self) -> Batcher:
         scenario = self._job.scenario

@@ -25,6 +25,7 @@ from simulator.montecarlo.kernel import Batch, replay_paths
 from simulator.montecarlo.looks import Looks
 from simulator.montecarlo.smile_kernel import write_path, write_smiles
 from simulator.montecarlo.smile_plan import SmilePlan, can_write_smiles, own_copy
+from simulator.montecarlo.tallies import read_tallies, tally_places
 from simulator.plugins.binding import Binding
 from simulator.plugins.jit.reads import fields_read
 from simulator.replay.replay import Replay
@@ -104,6 +105,8 @@ class Batcher:
     unless there are `looks`.
     """
 
+    tallies: Array  # of the plugins, over the paths that the last batch finished
+
     def __init__(
         self,
         scenario: Scenario,
@@ -132,6 +135,8 @@ class Batcher:
         state = self._gather_state()
         if looks:  # each path writes its own, so they need no resetting
             engine.orders = np.zeros(len(orders), orders.dtype)
+        places = tally_places(self._replay, state)
+        self._is_compiled = places >= 0
         prepare(engine)
         self._batch = Batch(
             state=state,
@@ -145,6 +150,8 @@ class Batcher:
             discounts=discounts,
             cash=cash,
             orders=orders,
+            floats=state.view(float),
+            tallied=places[self._is_compiled],
         )
         self._opening = np.zeros(len(self._replay.columns.day_columns)), np.zeros(len(cash))
         self._shares_chunk = marked_once or can_write_smiles(simulation, pilot.engine.chunk)
@@ -195,13 +202,18 @@ class Batcher:
         engine, batch = self._engine, self._batch
         engine.days, batch.present = (each[None].repeat(count, axis=0) for each in self._opening)
         first, stopped, at = 0, [], (_advance_at(), _write_at() if self._smiles else 0)
+        batch.tallies, in_python = np.zeros(len(batch.tallied)), np.zeros(1)
+        self.tallies = np.zeros(len(self._is_compiled))
         while first < count:
             end = first + 1 if self._in_python else count
             if (first := replay_paths(engine, batch, *at, first, end, until)) < end:
                 stopped.append(first)
                 engine.events[:], first = 0.0, first + 1
+            elif len(batch.tallied) < len(self.tallies):
+                in_python = in_python + read_tallies(self._replay, only_python=True)
             for binding in self._in_python:
                 binding.restart()
+        self.tallies[self._is_compiled], self.tallies[~self._is_compiled] = batch.tallies, in_python
         return engine.days, batch.present, stopped
 
     def _load(self, chunk: Chunk) -> None:

@@ -18,6 +18,7 @@ from marketdata.tape.loading import Tape
 from simulator.contracts.sections import Study
 from simulator.montecarlo import certainty, statistics
 from simulator.montecarlo.job import PathJob
+from simulator.montecarlo.tallies import read_tallies
 from simulator.parallel.executor import WorkerPool
 from simulator.replay.prices import not_simulated
 from simulator.results.results import Results
@@ -54,15 +55,17 @@ def monte_carlo(
         raise InputError(f"these paths hold {ticks:,} ticks, past the limit of {MAX_TICKS:,}.")
     totals = np.empty((3, len(scenario.hedgers), paths))
     moments = _Moments(np.zeros((len(scenario.hedgers), len(job.components))))
+    tallies = np.zeros_like(read_tallies(job.pilot))
     with contextlib.closing(pool.map(job, job.tasks, threads=job.in_threads)) as batches:
         for done, (task, batch) in enumerate(batches, 1):
             totals[:, :, task * job.size :][:, :, : job.size] = batch.paths
             moments.add(task, batch.paths.shape[2], batch.means, batch.squares)
+            tallies += batch.tallies
             if progress:
                 progress(done / len(job.tasks))
     return Distribution(
         scenario=scenario,
-        notices=job.notices(),
+        notices=job.notices(tallies),
         aversion=aversion or certainty.default_aversion(scenario.hedgers, totals[0, 0]),
         assumptions=[
             *job.pilot.stream.assumptions(),

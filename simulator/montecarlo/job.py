@@ -27,10 +27,11 @@ from simulator.montecarlo.batches import (
 )
 from simulator.montecarlo.looks import Looks
 from simulator.montecarlo.smile_plan import can_write_smiles
+from simulator.montecarlo.tallies import pooled_notices, read_tallies
 from simulator.plugins.binding import SERIES, Series
 from simulator.replay.columns import LedgerColumns, account_of
-from simulator.replay.notices import hedger_notices
 from simulator.replay.replay import Replay
+from simulator.scenarios.hindsight import seen_history_notices
 from simulator.scenarios.scenario import Scenario, by_strategy
 
 _BATCH_TICKS = 1 << 18  # at most: enough to make little of the Python around each batch
@@ -46,6 +47,7 @@ class Totals(NamedTuple):
     paths: Array  # by measure (P&L, discounted P&L, costs), hedger and path
     means: Array  # by hedger and component of the lenses
     squares: Array  # summed, about those means
+    tallies: Array  # of the plugins, summed
 
 
 class PathJob:
@@ -121,12 +123,13 @@ class PathJob:
             2:
         ]
 
-    def notices(self) -> list[str]:
-        """What the first path gave notice of."""
+    def notices(self, tallies: Array) -> list[str]:
+        """What the first path gave notice of, and the plugins of the `tallies` of all paths."""
         varies = self.pilot.reads_at_end or self.pilot.reads_market or self.pilot.watches.is_on
         which = "On path 0: " if varies else ""
         found = [*self.pilot.stream.notices(), *(which + each for each in self.pilot.notices)]
-        found += (f"On path 0: {each}" for each in hedger_notices(self.pilot))
+        found += pooled_notices(self.pilot, tallies)
+        found += seen_history_notices(self.scenario, self.simulation)
         if not (self.pilot.engine.status.trades or varies):
             found.append("The strategy made no trade.")
         elif self.pilot.engine.books["legs"].any():
@@ -149,18 +152,21 @@ class PathJob:
         if self.batched:
             drawn = self.simulation.draw(first, count)  # while another thread builds its batcher
             days, present, left = self.batcher().replay(drawn)
+            tallies = [self.batcher().tallies]
         else:
             days = np.zeros((count, len(self.pilot.columns.day_columns)))
             present, left = np.zeros((count, len(self._cash))), list(range(count))
+            tallies = []
         for row in left:
             replay = self.start(first + row)
             days[row], present[row] = self._totals_of(replay, first + row)
+            tallies.append(read_tallies(replay))
             if replay.funds and replay.funds.is_read and len(self.scenario.hedgers) > 1:
                 # Sized on net asset value, each hedger has a book of its own.
                 own = [PathJob._batch(job, first, count) for job in self._by_hedger]
-                paths, means, squares = zip(*own, strict=True)
-                return Totals(np.concatenate(paths, axis=1), np.vstack(means), np.vstack(squares))
-        totals = self._reduce(days, present)
+                paths, *rest = zip(*own, strict=True)
+                return Totals(np.concatenate(paths, axis=1), *map(np.concatenate, rest))
+        totals = self._reduce(days, present, np.sum(tallies, axis=0))
         squares = (totals.paths**2).sum(axis=(0, 1))  # which every measure of risk needs
         for row in np.flatnonzero(~np.isfinite(squares))[:1]:
             raise InputError(
@@ -258,7 +264,7 @@ class PathJob:
             present = (replay.engine.events[self._cash] * discounts).sum(axis=1)
         return replay.engine.days.sum(axis=0), present
 
-    def _reduce(self, days: Array, present: Array) -> Totals:
+    def _reduce(self, days: Array, present: Array, tallies: Array) -> Totals:
         ledger_columns, components = self.pilot.columns, self.components
         columns = dict(zip(ledger_columns.day_columns, days.T, strict=True))
         cash = dict(
@@ -274,4 +280,4 @@ class PathJob:
                 parts = np.array([account[name] for name in components])
                 means[position] = parts.mean(axis=1)
                 squares[position] = parts.var(axis=1) * len(days)
-        return Totals(paths, means, squares)
+        return Totals(paths, means, squares, tallies)

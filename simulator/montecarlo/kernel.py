@@ -25,6 +25,9 @@ class Batch(Bundle):
     smiles: PathSmiles
     orders: Annotated[Array, OrderRecord]  # all that a path may enter, where paths differ in that
     factors: Matrix  # for each path and each of those: 0 to leave it out, NaN to close instead
+    floats: Floats  # `state` again
+    tallied: Ints  # where the compiled plugins' tallies lie there
+    tallies: Floats  # their sums over the paths that finished
     present: Matrix  # a row for each path: those columns, discounted and summed
 
 
@@ -60,6 +63,8 @@ def replay_paths(
             return path
         if len(batch.discounts):
             _discount(engine, batch, batch.present[path])
+        for i in range(len(batch.tallied)):
+            batch.tallies[i] += batch.floats[batch.tallied[i]]
     return end
 
 

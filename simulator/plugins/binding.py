@@ -119,6 +119,15 @@ class Binding:
         """A copy of the plugin as it stands in one symbol."""
         return copy.deepcopy(self._load(symbol))
 
+    def read(self, symbol: int, name: str) -> Any:
+        """One number or array of the plugin's state."""
+        return self._live[name][symbol] if self.compiled else getattr(self._copy(symbol), name)
+
+    def write(self, symbol: int, name: str, value: Any) -> None:
+        plugin = self._load(symbol)
+        object.__setattr__(plugin, name, value)
+        self._store(symbol, plugin)
+
     def restart(self) -> None:
         """Give an interpreted plugin fresh copies, for a new path. A fault of the last path is
         dropped, since that path is played again alone; an interrupt is not.

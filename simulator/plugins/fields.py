@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from simulator.contracts.arrays import ArrayHedger
-from simulator.contracts.hedging import PRICE, Hedger, HedgingPlugin, Overlay, Rule
+from simulator.contracts.hedging import PRICE, TALLY, Hedger, HedgingPlugin, Overlay, Rule
 from simulator.contracts.instrument import Instrument
 
 Plugin = HedgingPlugin | Instrument  # those that can be compiled
@@ -36,6 +36,10 @@ def declared_fields(plugin: Plugin) -> tuple[Any, ...]:
 
 def prices_of(plugin: Plugin) -> list[str]:
     return [field.name for field in declared_fields(plugin) if field.metadata.get(PRICE)]
+
+
+def tallies_of(plugin: Plugin) -> list[str]:
+    return [field.name for field in declared_fields(plugin) if field.metadata.get(TALLY)]
 
 
 def record_of(plugin: Plugin, fractional: Collection[str] = ()) -> np.dtype[Any]:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 import attrs
 
 from marketdata.conventions.calendars import as_date
+from marketdata.synthetic.bootstrap import Bootstrap
+from marketdata.synthetic.ticks import Simulation
 from marketdata.tape.loading import Tape
 from simulator.contracts.hedging import as_hindsight
 from simulator.scenarios.hedging import Hedging
@@ -41,4 +43,16 @@ def hindsight_notices(scenario: Scenario, tape: Tape) -> Iterator[str]:
             yield (
                 f"{each.label} learned from days up to {_trained_until(each)}, so it has seen this "
                 "run's future. For a fair test, start the run after that day."
+            )
+
+
+def seen_history_notices(scenario: Scenario, simulation: Simulation) -> Iterator[str]:
+    """Of hedgers that are tried on a bootstrap of days that they learned from."""
+    model = simulation.model
+    for each in scenario.hedgers:
+        until = _trained_until(each)
+        if until and isinstance(model, Bootstrap) and model.dates(simulation.grid)[0] < until:
+            yield (
+                f"{each.label} learned from days up to {until}, and these paths draw on those "
+                f"days, which flatters it. For a fair test, set the model's `since` to {until}."
             )

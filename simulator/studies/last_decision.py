@@ -157,19 +157,39 @@ class LastDecision:
             model.observe(risk)
             rule.observe(risk)
             due = bool((risk.is_close or not rule.closes_only) and rule.due(risk))
+            if not defines(rule, "target"):
+                band = _own_band(model, risk)
+                return View(float(model.delta(risk)), due, band)
             delta = float(model.delta(risk))
-            return View(delta, due, _band(rule, risk, delta) if defines(rule, "target") else None)
+            return View(delta, due, _rules_band(rule, risk, delta))
         except InputError:
             raise
         except Exception:  # if the real one fails too, the replay reports it
             return View(math.nan, False, None)
 
 
-def _band(rule: Any, risk: Risk, delta: float) -> tuple[float, float] | None:
-    """The hedges that any rule leaves alone, found by bisection."""
-
+def _rules_band(rule: Any, risk: Risk, delta: float) -> tuple[float, float] | None:
     def target(hedge: float) -> float:
         return float(copy.deepcopy(rule).target(risk._replace(hedge=hedge), delta))
+
+    return _band(target, risk, delta)
+
+
+def _own_band(model: Any, risk: Risk) -> tuple[float, float] | None:
+    """Of a model that looks at the hedge, as `learned` does."""
+
+    def target(hedge: float) -> float:
+        return 0.0 - float(copy.deepcopy(model).delta(risk._replace(hedge=hedge)))
+
+    far = 2 * max(abs(risk.delta), risk.units)
+    if target(-far) == target(far):
+        return None
+    band = _band(target, risk, risk.delta)
+    return band if band and band[0] < band[1] else None
+
+
+def _band(target: Callable[[float], float], risk: Risk, delta: float) -> tuple[float, float] | None:
+    """The hedges that `target` leaves alone, found by bisection."""
 
     def edge(inside: float, step: float) -> float:
         for _ in range(_DOUBLINGS):

@@ -16,6 +16,7 @@ from marketdata.market import Market
 from marketdata.synthetic.bootstrap import Bootstrap
 from marketdata.synthetic.ticks import Simulation
 from simulator.contracts.sections import Section, Study
+from simulator.montecarlo.certainty import ENOUGH_PATHS, certainty_table
 from simulator.montecarlo.distribution import Distribution, check_paths, monte_carlo, simulated
 from simulator.montecarlo.presentation import FORMAT, plain_rows
 from simulator.montecarlo.statistics import Z95, standard_error
@@ -26,7 +27,7 @@ from simulator.scenarios.portfolio import free_label
 from simulator.scenarios.scenario import Output, Scenario
 from simulator.training.examples import Recorded
 from simulator.training.network import Network
-from simulator.training.objectives import Objective, objective_of
+from simulator.training.objectives import Exponential, Objective, objective_of
 
 ITERATIONS, MAX_ITERATIONS = 1000, 1_000_000
 TRAINING_SEED = 0x5EED_7EA1_0000_0000  # flips bits of the seed, so that `mc` draws other paths
@@ -160,7 +161,7 @@ def _study(found: Distribution, goal: Objective, network: Network, file: Path, s
     )
     rule = name_of("rule", type(found.scenario.hedgers[0].rebalance))
     assumptions = [f"It was trained to decide when the rule {rule} does. Run it with that rule."]
-    notices = list(found.notices)
+    notices, doubt = list(found.notices), _doubt(found.pnl, goal)
     if until := network.trained_until:
         notices.append(
             f"It learned from history up to {until}, and was tried on the quarter of it that comes "
@@ -169,7 +170,7 @@ def _study(found: Distribution, goal: Objective, network: Network, file: Path, s
     return Study(
         f"Trained {file} on {len(found.pnl):,} paths, seed {seed}",
         [Section("trial", f"On {len(found.pnl):,} paths that it never saw", note, table)],
-        verdict=_verdict(table),
+        verdict=doubt or _verdict(table),
         notices=notices,
         assumptions=[*assumptions, *found.assumptions],
         summary={
@@ -179,8 +180,23 @@ def _study(found: Distribution, goal: Objective, network: Network, file: Path, s
             "paths": len(found.pnl),
             "seed": seed,
             "hedgers": dict(zip(table.index, plain_rows(table), strict=True)),
-            "notices": notices,
+            "notices": [*notices, doubt] if doubt else notices,
         },
+    )
+
+
+def _doubt(pnl: pd.DataFrame, goal: Objective) -> str:
+    """Why the trial can give no verdict, if a few paths decide it."""
+    if not isinstance(goal, Exponential):
+        return ""
+    counted = certainty_table(pnl, goal.aversion)["paths_that_count"]
+    if counted.min() >= ENOUGH_PATHS:
+        return ""
+    return (
+        f"The trial gives no verdict: at aversion {goal.aversion:g}, the objective of "
+        f"{counted.idxmin()} rests on about {counted.min()} of its {len(pnl):,} paths, so the "
+        "figure and its error cannot be trusted. Add paths, or lower the aversion, which is per "
+        "unit of money."
     )
 
 

@@ -11,7 +11,7 @@ from helpers.simulated import call
 
 from hedgers import Learned
 from marketdata import InputError, Market
-from simulator import Network, Risk, Scenario, demo_ticks, run, sweep
+from simulator import Network, Risk, Scenario, demo_ticks, monte_carlo, run, sweep, today
 
 LEARNED = {"name": "learned", "file": "network.npz"}
 
@@ -42,7 +42,7 @@ def test_it_runs_compiled_and_says_what_differs_from_its_training():
     weekly = LEARNED | {"rebalance": "every-period", "execution": {"lag": 1}}
     scenario = call(hedgers=[weekly], vol=0.3) | {"costs": {"hedge_bps": 5}}
     notices = " ".join(run(scenario).notices)
-    assert "left the range that it was trained on. Of 5 decisions: implied vol at 5." in notices
+    assert "outside the range that it was trained on: implied vol in 5 of 5 decisions." in notices
     assert "decided every 5 trading days, but was trained to decide every 1." in notices
     assert "trained on other costs" in notices
     assert "does not allow for lag" in notices
@@ -61,6 +61,25 @@ def test_a_backtest_on_days_that_it_learned_from_is_hindsight():
     assert list(run(call(hedgers=[LEARNED], start="2015-01-02")).hedgers) == ["learned"]
     swept = sweep(early, {"costs.hedge_bps": [0, 1]}, workers=1)
     assert "learned (hindsight)" in swept.sections[0].table.to_string()
+
+
+def test_a_bootstrap_of_days_that_it_learned_from_has_a_notice():
+    random_network(trained_until=datetime.date(2018, 6, 29))
+    market = {"files": [demo_ticks()]}
+    for since, flattered in (("2018-06-28", True), ("2018-06-29", False)):
+        scenario = call(3, hedgers=[LEARNED], market=market, name="bootstrap", since=since)
+        notices = monte_carlo(scenario, paths=2).notices
+        assert any("flatters it" in each for each in notices) == flattered
+
+
+def test_today_shows_its_band():
+    random_network()
+    scenario = call(hedgers=[LEARNED, "sticky-strike"], market={"end": "2024-01-10"})
+    learned, plain = today(scenario).summary["orders"]
+    edges = [today(scenario, held={"X": x}).summary["orders"][0]["target"] for x in (-5, 5)]
+    assert [learned["band_low"], learned["band_high"]] == pytest.approx(edges)
+    assert edges[0] < edges[1]
+    assert plain["band_low"] is None
 
 
 def pickled(file):

@@ -90,6 +90,11 @@ def test_the_command_reports_on_the_paths_of_mc_and_beats_the_delta(objective, h
     assert summary["hedgers"]["learned"]["objective"] == pytest.approx(expected[objective], 1e-3)
 
 
+def test_a_trial_that_a_few_paths_decide_gives_no_verdict():
+    assert "gives no verdict" in train(call(5), FILE, **QUICK | {"aversion": 50}).verdict
+    assert "best of the others" in train(call(5), FILE, **QUICK).verdict
+
+
 def test_a_seed_fixes_the_file():
     files = []
     for seed in (1, 1, 2):
