@@ -21,7 +21,7 @@ from marketdata.tape.fitting import strangles_address, svi_address
 from marketdata.tape.futures import futures_address
 from simulator.demo import demo_scenario
 from simulator.instruments.catalogue import INSTRUMENTS
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 from simulator.lenses.catalogue import LENSES
 from simulator.montecarlo.distribution import monte_carlo
 from simulator.plugins.registry import find_plugin, list_plugins
@@ -86,10 +86,10 @@ def _compile_plugins(kind: str) -> None:
             run(_scenario(**tables), quick=True)
 
 
-def _variants(instrument: Instrument) -> Iterator[Instrument]:
+def _variants(instrument: InstrumentKernels) -> Iterator[InstrumentKernels]:
     yield instrument
     for value in attrs.astuple(instrument, recurse=False):
-        if isinstance(value, Instrument):
+        if isinstance(value, InstrumentKernels):
             yield from _variants(value)
 
 

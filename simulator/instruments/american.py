@@ -27,7 +27,7 @@ from simulator.engine.leg_events import end_leg
 from simulator.engine.positions import AMERICAN, PositionRecord
 from simulator.engine.state import Engine, Marks, Pricing
 from simulator.instruments.expiry import fill_time_left
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 from simulator.instruments.listed import ListedState, quoted_vol, spread_paid
 from simulator.instruments.options import LOWEST_VOL, fill_readings
 
@@ -57,7 +57,7 @@ class AmericanState(ListedState):
 _terms, _state, _boundary = viewer(AmericanTerms), viewer(AmericanState), viewer(Boundary)
 
 
-def as_american(option: Instrument) -> Instrument:
+def as_american(option: InstrumentKernels) -> InstrumentKernels:
     return attrs.evolve(
         option,
         mark=mark_american,

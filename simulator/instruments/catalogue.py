@@ -4,7 +4,7 @@ import attrs
 
 from simulator.instruments import swaps
 from simulator.instruments.american import as_american
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 from simulator.instruments.listed import as_listed
 from simulator.instruments.normal_options import as_normal
 from simulator.instruments.options import CALL, PUT
@@ -13,7 +13,7 @@ from simulator.instruments.several.products import ON_GROUPS
 from simulator.instruments.underlying import UNDERLYING
 
 
-def _with_variants(option: Instrument) -> Instrument:
+def _with_variants(option: InstrumentKernels) -> InstrumentKernels:
     listed = as_listed(option)
     listed = attrs.evolve(listed, normal=as_normal(listed), american=as_american(listed))
     return attrs.evolve(
@@ -21,7 +21,7 @@ def _with_variants(option: Instrument) -> Instrument:
     )
 
 
-INSTRUMENTS: dict[str, Instrument] = {
+INSTRUMENTS: dict[str, InstrumentKernels] = {
     "call": _with_variants(CALL),
     "put": _with_variants(PUT),
     "underlying": UNDERLYING,
@@ -35,7 +35,7 @@ INSTRUMENTS: dict[str, Instrument] = {
 _plugins: list[str] = []  # the names of those that have been ordered
 
 
-def instrument_named(name: str) -> Instrument:
+def instrument_named(name: str) -> InstrumentKernels:
     """All plugins share one set of kernels."""
     return INSTRUMENTS.get(name, PLUGIN)
 

@@ -19,7 +19,7 @@ Kernel = Callable[..., Any] | str  # or "module:name", which is imported when it
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Instrument:
+class InstrumentKernels:
     """Terms are data and pricers are functions. `engine.hooks` has each kernel's signature."""
 
     resolve: Kernel
@@ -38,12 +38,14 @@ class Instrument:
     delta_at: Kernel | None = None  # by default, a vanilla has Black's and any other its own delta
     on_split: Callable[[Any, float], None] | None = None  # restates a leg's state, in Python
 
-    listed: "Instrument | None" = None  # what stands in for it in a `listed` order
-    normal: "Instrument | None" = None  # and on a symbol with Bachelier's model
-    american: "Instrument | None" = None  # and with early exercise
+    listed: "InstrumentKernels | None" = None  # what stands in for it in a `listed` order
+    normal: "InstrumentKernels | None" = None  # and on a symbol with Bachelier's model
+    american: "InstrumentKernels | None" = None  # and with early exercise
     shock_note: str = ""  # what `reprice` assumes, for the stress ladder
 
-    def variant(self, listed: bool, normal: bool, american: bool = False) -> "Instrument | None":
+    def variant(
+        self, listed: bool, normal: bool, american: bool = False
+    ) -> "InstrumentKernels | None":
         """None where it has no price in Bachelier's model."""
         own = self.listed if listed and self.listed else self
         own = own.american if american and own.american else own

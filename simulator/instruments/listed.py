@@ -16,7 +16,7 @@ from marketdata.surface.records import Chunk, Smile
 from simulator.engine.positions import NORMAL, LegSpec, PositionRecord
 from simulator.engine.resolving import last_rolled, set_expiry
 from simulator.engine.state import Engine, Marks
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 from simulator.instruments.normal_options import sign_of
 from simulator.instruments.options import OptionState
 
@@ -28,7 +28,7 @@ class ListedState(OptionState):
 _state = viewer(ListedState)
 
 
-def as_listed(option: Instrument) -> Instrument:
+def as_listed(option: InstrumentKernels) -> InstrumentKernels:
     return attrs.evolve(option, resolve=resolve_listed, spread=listed_spread, state=ListedState)
 
 

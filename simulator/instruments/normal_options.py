@@ -9,7 +9,7 @@ from marketdata.pricing.bachelier import bachelier
 from simulator.engine.positions import NORMAL, PositionRecord
 from simulator.engine.state import Engine, Marks, Pricing
 from simulator.instruments.expiry import fill_time_left
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 from simulator.instruments.options import LOWEST_VOL, fill_readings
 
 
@@ -20,7 +20,7 @@ class NormalTerms(Record):
 _terms = viewer(NormalTerms)
 
 
-def as_normal(option: Instrument) -> Instrument:
+def as_normal(option: InstrumentKernels) -> InstrumentKernels:
     """Its `sign` is 0, so that no hedger reprices it by Black's formula."""
 
     def terms(_: object) -> NormalTerms:

@@ -31,7 +31,7 @@ from simulator.engine.positions import (
 )
 from simulator.engine.state import Detail, Engine, Marks, Pricing, is_due, padded, span
 from simulator.instruments.expiry import fill_time_left, settle_as_asked
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 
 LOWEST_VOL = 1e-4  # after a shift
 
@@ -230,7 +230,7 @@ def _read_market(
         state.atm, state.skew, state.curvature = vol_at(chunk, surface, 0.0, leg.expiry_clock)
 
 
-CALL = Instrument(
+CALL = InstrumentKernels(
     resolve=resolve_option,
     mark=mark_option,
     capabilities=VANILLA | ON_FORWARD | PER_SHARE,

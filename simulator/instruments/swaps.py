@@ -25,7 +25,7 @@ from simulator.engine.blocks import todays_open
 from simulator.engine.positions import TOTAL_RETURN, VEGA_NOTIONAL, LegSpec, PositionRecord
 from simulator.engine.state import HISTORY, Engine, Marks, Pricing
 from simulator.instruments.expiry import fill_time_left, settle_as_asked
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 from simulator.instruments.swap_payoffs import (
     Left,
     Swap,
@@ -252,8 +252,8 @@ def _read_level(chunk: Chunk, step: int, swap: Swap) -> None:
     leg.vol = math.sqrt(max(variance, 1e-6))  # calendar arbitrage leaves no forward variance
 
 
-def _swap(kind: Payoff, keys: tuple[str, ...] = (), *, needed: bool = False) -> Instrument:
-    return Instrument(
+def _swap(kind: Payoff, keys: tuple[str, ...] = (), *, needed: bool = False) -> InstrumentKernels:
+    return InstrumentKernels(
         resolve=resolve_swap,
         mark=mark_swap,
         capabilities=TOTAL_RETURN | VEGA_NOTIONAL,

@@ -8,7 +8,7 @@ from marketdata.errors import InputError
 from simulator.engine.positions import DELTA_ONE, PER_SHARE, LegSpec, PositionRecord
 from simulator.engine.state import Engine, Marks, Pricing, padded
 from simulator.instruments.expiry import fill_time_left
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 
 if TYPE_CHECKING:
     from simulator import Leg
@@ -61,7 +61,7 @@ def reprice_underlying(engine: Engine, leg: PositionRecord, marks: Marks, at: Pr
     return at.spot
 
 
-UNDERLYING = Instrument(
+UNDERLYING = InstrumentKernels(
     resolve=resolve_underlying,
     mark=mark_with_fee,
     capabilities=DELTA_ONE | PER_SHARE,

@@ -25,7 +25,7 @@ from simulator.engine.positions import (
 )
 from simulator.engine.state import MAX_ROWS, NONE, WIDTH, Engine
 from simulator.instruments.catalogue import instrument_named, instrument_names
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 from simulator.lenses.catalogue import LENSES
 from simulator.replay.columns import LedgerColumns
 
@@ -214,7 +214,7 @@ def apply_split(engine: Engine, symbol: int, ratio: float, follows: Array) -> No
         trade["units"] = legs["units"][legs["exit"] == Exit.OPEN].max()
 
 
-def instrument_of(engine: Engine, position: int) -> Instrument:
+def instrument_of(engine: Engine, position: int) -> InstrumentKernels:
     """Of the leg at this place in `engine.legs`."""
     spec = engine.specs[engine.legs["spec"][position]]
     named = instrument_named(instrument_names()[spec["instrument"]])

@@ -16,7 +16,7 @@ from simulator.engine.positions import ON_CURVES, PAYS_CASH, LegSpec, PositionRe
 from simulator.engine.resolving import NO_QUOTE
 from simulator.engine.state import NONE, Detail, Engine, Marks, Pricing
 from simulator.instruments.expiry import fill_time_left, settle_as_asked
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 from simulator.instruments.plugin import bumping
 from simulator.instruments.plugin.observing import (
     ENDS,
@@ -299,7 +299,7 @@ def plugin_cost(engine: Engine, leg: PositionRecord, marks: Marks, traded: float
     return abs(traded) * ask(engine, leg, held, Method.COST) if has(held, Method.COST) else math.nan
 
 
-PLUGIN = Instrument(
+PLUGIN = InstrumentKernels(
     resolve=resolve_plugin,
     mark=mark_plugin,
     capabilities=PAYS_CASH,

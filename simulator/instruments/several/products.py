@@ -6,7 +6,7 @@ import attrs
 
 from marketdata.pricing.several import BEST, WORST
 from simulator.engine.positions import ON_GROUP
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 from simulator.instruments.several.terms import KEYS, Product, Unit, group_terms
 
 _EXTREME = Product(
@@ -59,7 +59,7 @@ PRODUCTS = {
     "covariance-swap": attrs.evolve(_CORRELATION, price="price_covariance", symbols=2),
 }
 ON_GROUPS = {
-    name: Instrument(
+    name: InstrumentKernels(
         resolve=f"{__package__}.marking:resolve_on_group",
         mark=f"{__package__}.marking:mark_on_group",
         capabilities=ON_GROUP,

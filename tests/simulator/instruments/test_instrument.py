@@ -12,7 +12,7 @@ from simulator.contracts.events import Event
 from simulator.engine.leg_events import end_leg
 from simulator.engine.positions import PER_SHARE
 from simulator.instruments.catalogue import INSTRUMENTS
-from simulator.instruments.instrument import Instrument
+from simulator.instruments.instrument import InstrumentKernels
 from simulator.instruments.underlying import mark_underlying
 from simulator.lenses import catalogue
 
@@ -67,7 +67,7 @@ def split_stop(state, ratio):
     state["level"] /= ratio
 
 
-STOP = Instrument(
+STOP = InstrumentKernels(
     resolve=resolve_stop,
     mark=mark_stop,
     capabilities=PER_SHARE,
