@@ -1,7 +1,7 @@
 """What the static hedges of a knock-out share."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
 import attrs
@@ -74,9 +74,28 @@ class StaticBarrier(Overlay):
         self._others += others
         quantities[:] = -held * self._strike / plain.strike * self._amounts
 
+    def doubt_about(self, name: str, leg: object, levels: Mapping[str, Floats]) -> str:
+        """`hedge` knows a leg only by its strike and expiry, so it may take another for its own."""
+        taken = np.isclose(levels.get("strike", ()), share_of_spot(self.strike), rtol=1e-8)
+        if not taken.any():
+            return ""
+        if name != f"barrier-{self.type}" or getattr(leg, "is_in", False):
+            found = f"a {name}" + " that knocks in" * getattr(leg, "is_in", False)
+        elif not np.isclose(barrier := levels["barrier"][taken][0], share_of_spot(self.barrier)):
+            found = f"one with a barrier at {100 * barrier:.4g}%"
+        elif getattr(leg, "rebate", 0.0):
+            found = "one with a rebate"
+        else:
+            return ""
+        return (
+            f"it hedges a knock-out {self.type} with a barrier at {self.barrier} and no rebate, "
+            f"but the book has {found} at that strike. If it has that expiry, the hedge is wrong."
+        )
+
     def notices(self) -> Iterable[str]:
         if self._others:
             yield (
                 f"On {self._others:,} days it left alone a leg that did not have the strike and "
-                'expiry of its own options. It follows one trade: set roll = "never".'
+                "expiry of its own options. Give it the leg's strike and tenor. It follows one "
+                'trade, so set roll = "never".'
             )

@@ -5,6 +5,6 @@ from simulator import Rule
 
 @attrs.frozen
 class EveryClose(Rule):
-    """Hedge at each close."""
+    """Hedge at each close, and when a barrier is touched."""
 
     closes_only = True

@@ -86,7 +86,9 @@ def _greeks(trial: _Trial, market: Market, results: Results) -> Iterator[Finding
 def _fair(trial: _Trial) -> Finding:
     """A value may be meant to be cautious, so a gap is no failure."""
     name, market = "value matches payoff", Market(model={"name": "gbm", "days": 45}, rate=0.03)
-    pnl = monte_carlo(trial.scenario(market, repeat=False), paths=_PATHS, workers=1).discounted
+    once = trial.scenario(market, repeat=False)
+    once = attrs.evolve(once, output=Output(lenses=()))  # which would bump the vols at every close
+    pnl = monte_carlo(once, paths=_PATHS, workers=1).discounted
     mean, error = pnl.iloc[:, 0].mean(), pnl.iloc[:, 0].sem()
     if abs(mean) <= _SURE * error + ROUNDING:
         return Finding(name, "pass")

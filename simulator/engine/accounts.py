@@ -108,7 +108,8 @@ def _hedge_rows(engine: Engine, config: HedgerConfig, index: int, first: int, en
     queued = config.lag or config.lag_to_close or config.lot != 0.0
     bare = not (hooks.observe or hooks.rule_observe or hooks.due or hooks.target or queued)
     hedge = held[0] = account.hedge
-    if bare and days[0] >= start_day and limit == math.inf:  # a model and nothing else
+    knocked = has_knocked(engine, config)
+    if bare and days[0] >= start_day and limit == math.inf and not knocked:  # a model alone
         for i in span(first, end):
             if flags[i] & acts_on:
                 rows.hedge[i] = hedge
@@ -121,7 +122,7 @@ def _hedge_rows(engine: Engine, config: HedgerConfig, index: int, first: int, en
         for i in span(first, end):
             if flags[i] & SPOT:
                 rows.hedge[i] = hedge
-                live = days[i] >= start_day and flags[i] & acts_on != 0
+                live = days[i] >= start_day and (flags[i] & acts_on != 0 or (knocked and i == 0))
                 target, failed = decide(engine, rows, hooks, model, rule, i, live)
                 if failed:
                     return False
@@ -132,6 +133,12 @@ def _hedge_rows(engine: Engine, config: HedgerConfig, index: int, first: int, en
             held[i] = hedge
     account.hedge = hedge
     return True
+
+
+@inline
+def has_knocked(engine: Engine, config: HedgerConfig) -> bool:
+    """Whether a knock at row 0 wakes this hedger, though it may not be a close."""
+    return engine.books[engine.block.home].knocked != 0 and config.acts_on != 0
 
 
 @inline

@@ -83,7 +83,7 @@ def _run_block(engine: Engine, symbol: int, count: int) -> bool:
         if not index:
             break
     book.step += count
-    book.finished, book.changed = count == 0, 0
+    book.finished, book.changed, book.knocked = count == 0, 0, 0
     return True
 
 

@@ -81,6 +81,7 @@ class PositionRecord(Record):
     price: float  # the mid of one unit when traded
     exit: int
     ended_by: int  # the `Event` that made it expire early, or 0
+    knock_time: int  # the instant at which a barrier of its was last touched
     paid: float  # to one unit so far, in the shares of the trade
     delivered: float  # the shares that it adds to each hedge as it ends
     dividends: float  # earned by all its shares so far

@@ -217,6 +217,7 @@ class Book(Record):
     step: int
     finished: int  # the trades and hedges of `step` are done
     changed: int
+    knocked: int  # a leg did at `step`, so hedgers that wait for closes act there too
     watched: int  # the last instant at which its limits and signals were looked at
     spot: float
     costs: float  # of option trades at `step`

@@ -28,6 +28,7 @@ def settle(engine: Engine, symbol: int) -> None:
         order, live, expired = engine.orders[trade.order], 0, 0
         for position in range(trade.first_leg, trade.end_leg):
             leg = engine.legs[position]
+            book.knocked |= leg.knock_time == chunk.timestamp[book.step]
             if leg.exit == Exit.OPEN and is_due(chunk, book.step, leg.settles_from, leg.settles_on):
                 _take_off(engine, book, position, Exit.EXPIRED)
                 leg.next_expired, status.first_expired = status.first_expired, position

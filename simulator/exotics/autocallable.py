@@ -51,6 +51,7 @@ class Autocallable(Instrument):
     """
 
     cached = True
+    at_the_money = "100%"  # its put is struck at spot, not at the forward
 
     every: str = "3M"
     trigger: float = level("100%")

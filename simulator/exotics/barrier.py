@@ -24,6 +24,7 @@ class _Knocking(Instrument):
 
     is_in: bool = derived(lambda self: self.knock == "in")
     on_grid: bool = derived(lambda self: self.model == "local-vol")
+    spreads_dividends: bool = derived(lambda self: not self.on_grid)
     bump: float = derived(lambda self: GRID_BUMP if self.on_grid else 1e-5)
     at_closes: bool = at_closes()
     lower: float = state(0.0)

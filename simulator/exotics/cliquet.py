@@ -31,6 +31,8 @@ class Cliquet(Instrument):
     def __attrs_post_init__(self) -> None:
         if self.cap <= self.floor:
             raise ValueError("cap must be above floor.")
+        if 1.0 <= self.cap < math.inf or self.floor == 1.0:
+            raise ValueError("floor and cap are decimals under 1: write 0.03 for 3%.")
 
     def fixings(self) -> Fixings:
         return Fixings(every=self.every)

@@ -16,6 +16,7 @@ class _Contingent(Instrument):
     """A vanilla, less one-touches on its premium. By default that makes it free at the trade."""
 
     sign: ClassVar[float]
+    spreads_dividends: ClassVar[bool] = True
     premium: float | None = between(0, math.inf, None)
     monitor: Monitor = "close"
 

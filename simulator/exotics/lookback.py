@@ -13,6 +13,7 @@ from simulator.exotics.terms import Monitor, at_closes, derived, watched
 @attrs.define(kw_only=True)
 class _Lookback(Instrument):
     sign: ClassVar[float]
+    spreads_dividends: ClassVar[bool] = True
     floating: bool = False
     monitor: Monitor = "close"
 

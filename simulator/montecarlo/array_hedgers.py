@@ -167,6 +167,9 @@ def why_one_by_one(job: "PathJob", first_days: Array) -> str | None:
         reads_hedge = ("hedge", None) in job.pilot.bindings[position][0].reads
         if reads_hedge and not _holds_its_delta(job, hedging):
             return f"{hedging.label} reads risk.hedge, which a rule, execution or exercise changes"
+        intraday = job.pilot.orders.plugins.watch_ticks() and not job.simulation.grid.closes.all()
+        if intraday and hedging.rebalance.closes_only:
+            return f"{hedging.label} also hedges at a knock, which differs from path to path"
     days, _, left = job.batcher().replay(job.simulation.draw(0, _TRIAL_PATHS))
     money = np.isin(job.pilot.columns.day_columns, job.pilot.columns.additive)
     gap, size = np.abs([days[0] - first_days, first_days])[:, money].max(axis=1)

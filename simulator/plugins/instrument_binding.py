@@ -68,6 +68,7 @@ class BoundInstrument:
         assert leg.instrument is not None
         self.name, self._engine, self._symbols = short_name(leg.type), engine, symbols
         self.plugin = plugin = copy.deepcopy(leg.instrument)
+        self.is_continuous = getattr(plugin, "monitor", None) == "continuous"
         self._levels = levels_of(plugin)
         for name in self._levels:
             object.__setattr__(plugin, name, math.nan)
@@ -100,9 +101,8 @@ class BoundInstrument:
         """For the engine's pool. `row_of` finds a signal in the engine's `series`."""
         plugin, places = self.plugin, dict(self._record.fields or {})
         levels = [
-            (*parse_option_strike(level), places[name][1] // 8)
-            for name, level in self._levels.items()
-            if level is not None
+            (*parse_option_strike(self._levels[name]), word)
+            for name, word in self.level_words().items()
         ]
         signals = [
             (row_of(signal), places[name][1] // 8, optional)
@@ -114,7 +114,7 @@ class BoundInstrument:
             interpret=address_of(_interpret, records.interpret),
             python=id(self),
             words=self.words,
-            watches=SPOT if getattr(plugin, "monitor", None) == "continuous" else CLOSE,
+            watches=SPOT if self.is_continuous else CLOSE,
             first=first,
             every=every,
             bump=getattr(plugin, "bump", _BUMP),
@@ -128,6 +128,11 @@ class BoundInstrument:
         own = record.tobytes().ljust(8 * self.words, b"\0")
         own += np.array(levels, Level.dtype).tobytes() + np.array(signals, Signal.dtype).tobytes()
         return bytes(terms) + addresses.tobytes() + own
+
+    def level_words(self) -> dict[str, int]:
+        """Where each level that is given lies in the plugin's record."""
+        places = dict(self._record.fields or {})
+        return {name: places[name][1] // 8 for name, x in self._levels.items() if x is not None}
 
     def __call__(self, address: int) -> float:
         """Make the call that the view at `address` describes."""

@@ -148,8 +148,8 @@ class OtherHedges:
         books = int(np.bincount(self._replay.homes).max())
         size = sum(
             plan["holdings"] * (acting.get(plan["acts_on"], 0) + 2 * len(engine.days))
-            + (plan["proxy"] != NONE) * books * (acting.get(config["acts_on"], 0) + others)
-            for plan, config in zip(kernel.plans, engine.hedgers, strict=True)
+            + (plan["proxy"] != NONE) * books * (acting[SPOT] + others)
+            for plan in kernel.plans
         )
         kernel.fills, kernel.work.fills, self._netted = records.Fill.table(size), 0, 0
 

@@ -8,6 +8,7 @@ import numpy as np
 from marketdata.errors import InputError
 from simulator.engine.positions import DELTA_ONE, VANILLA, Exit
 from simulator.replay.columns import LedgerColumns, account_of
+from simulator.replay.exotic_notices import FAR
 from simulator.replay.ledger import DayTable
 from simulator.replay.quote_notices import quote_notices
 from simulator.replay.replay import Replay
@@ -15,7 +16,6 @@ from simulator.replay.settlement import settlement_notices
 from simulator.replay.smile_notices import assumed_vol_notices
 from simulator.replay.swap_notices import cap_notices
 
-_FAR = 10.0  # a strike's ratio to spot, either way, beyond which its unit is in doubt
 _UNEXPLAINED = 0.1  # the share of the P&L beyond which the Greeks are a poor guide
 UNQUOTED = "Legs priced at extrapolated vols, because they expire far from any quoted expiry"
 
@@ -73,7 +73,7 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
             yield f"{what}: {', '.join(named[:10])}{', ...' if named[10:] else ''}."
     spots = np.abs(legs["opening_spot"])
     strikes = np.where(legs["capabilities"] & VANILLA, legs["strike"] * legs["split"], spots)
-    if len(far := np.flatnonzero((strikes > _FAR * spots) | (strikes < spots / _FAR))):
+    if len(far := np.flatnonzero((strikes > FAR * spots) | (strikes < spots / FAR))):
         yield (
             f"Options struck far from spot: {len(far):,}, such as {strikes[far[0]]:.6g} with spot "
             f'at {spots[far[0]]:.6g}. A bare strike is a price; a share of spot is written "95%".'

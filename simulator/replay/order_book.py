@@ -248,7 +248,8 @@ class OrderBook:
             if self.groups and leg.group:
                 on_group, spec["state_size"] = self.groups.bind(leg)
                 spec["terms"] = self._pool(on_group)
-            spec["strike_kind"], spec["strike"] = parse_strike(leg.strike)
+            own = getattr(leg.instrument, "at_the_money", None) if leg.strike == "ATM" else None
+            spec["strike_kind"], spec["strike"] = parse_strike(own or leg.strike)
             spec["tenor"] = parse_tenor(leg.tenor or order.tenor, leg.settle == "AM")
             spec["quantity"], spec["prefers_morning"] = leg.quantity, leg.settle == "AM"
             spec["price"] = math.nan if leg.price is None else leg.price

@@ -7,7 +7,7 @@ import numpy as np
 from marketdata.compiled.structs import Array
 from marketdata.tape.loading import Tape
 from simulator.contracts.risk import OWN
-from simulator.engine.positions import ON_CURVES, Exit
+from simulator.engine.positions import ON_CURVES
 from simulator.engine.state import Detail, Engine
 from simulator.formatting import counted
 from simulator.instruments.orders import Leg
@@ -16,6 +16,7 @@ from simulator.instruments.plugin.records import VIEW_WORDS, Progress, state_wor
 from simulator.plugins.binding import Binding
 from simulator.plugins.instrument_binding import BoundInstrument
 from simulator.plugins.jit.reads import fields_read
+from simulator.replay.exotic_notices import doubts, held_over
 from simulator.replay.inputs import NamedSeries
 from simulator.replay.prices import not_simulated
 
@@ -37,6 +38,7 @@ class PluginLegs:
         self.bound: list[BoundInstrument] = []
         self.by_terms: dict[int, BoundInstrument] = {}  # by their place in the engine's pool
         self.special_dividends: list[tuple[int, int]] = []  # the symbol and instant of each
+        self.large_dividends: list[tuple[int, int]] = []
 
     def bind(self, leg: Leg) -> tuple[bytes, int]:
         """Returns its terms, and the size of its state."""
@@ -51,6 +53,9 @@ class PluginLegs:
         if any("legs" in fields_read(each) for each in methods):  # which have a vega at every row
             self._engine.setup.detail = max(self._engine.setup.detail, Detail.SMILE)
         return bound.terms(self._series.signal_row), state_words(bound.words)
+
+    def watch_ticks(self) -> bool:
+        return any(x.is_continuous for x in self.bound)
 
     def assumptions(self) -> list[str]:
         return list(dict.fromkeys(f"{x.name}: {x.plugin.marking()}" for x in self.bound))
@@ -73,16 +78,19 @@ class PluginLegs:
                 "so they may have missed a touch that their price allows for. Add highs and lows "
                 'or intraday prices, or set monitor = "close".'
             )
-        if count := self._held_over_special_dividends(legs[legs["capabilities"] & ON_CURVES == 0]):
+        on_spot = legs[legs["capabilities"] & ON_CURVES == 0]
+        if count := held_over(engine, on_spot, self.special_dividends):
             yield (
                 f"Exotic legs held over a special dividend: {count:,}. Their strikes and barriers "
                 "are not adjusted for it, as those of calls and puts are."
             )
+        yield from self._doubts(legs)
 
-    def _held_over_special_dividends(self, legs: Array) -> int:
-        trades, held = self._engine.trades[legs["trade"]], np.zeros(len(legs), bool)
-        symbols = self._engine.orders["symbol"][trades["order"]]
-        for symbol, time in self.special_dividends:
-            lasted = (legs["exit"] == Exit.OPEN) | (legs["closing_time"] >= time)
-            held |= (symbols == symbol) & (trades["timestamp"] < time) & lasted
-        return int(held.sum())
+    def _doubts(self, legs: Array) -> Iterator[str]:
+        """One of each kind for each type of leg."""
+        places, found = self._engine.specs["terms"][legs["spec"]], dict[tuple[str, str], str]()
+        for place in np.unique(places).tolist():
+            bound, own = self.by_terms[place], legs[places == place]
+            for kind, text in doubts(self._engine, bound, own, self._hedging, self.large_dividends):
+                found.setdefault((bound.name, kind), text)
+        yield from found.values()

@@ -31,6 +31,7 @@ from simulator.replay.columns import LedgerColumns
 from simulator.replay.compiling import compile_side_by_side
 from simulator.replay.context import Context, position_of
 from simulator.replay.currency import Currencies
+from simulator.replay.exotic_notices import LARGE_DIVIDEND
 from simulator.replay.funds import Funds
 from simulator.replay.futures import FuturesBooks, spare_books
 from simulator.replay.hedgers import bind_hedgers, plugin_failure, terms_notices
@@ -337,6 +338,8 @@ class Replay:
                 self.dividends.append((symbol, time, chunk.spot[step - 1] * shares[symbol]))
                 known = chunk.snapshots["ex_day"][chunk.snapshot[step - 1]]
                 self.surprises += self.dividends[-1:] * (not 0 < known <= chunk.day[step])
+                if snapshot["dividend"] - snapshot["special"] > LARGE_DIVIDEND * chunk.spot[step]:
+                    self.orders.plugins.large_dividends.append((int(symbol), time))
             if snapshot["special"]:
                 self._schedule(time, Turn.SPECIAL_DIVIDEND, (int(symbol), snapshot["special"]))
                 self.orders.plugins.special_dividends.append((int(symbol), time))

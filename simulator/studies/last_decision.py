@@ -156,7 +156,8 @@ class LastDecision:
         try:
             model.observe(risk)
             rule.observe(risk)
-            due = bool((risk.is_close or not rule.closes_only) and rule.due(risk))
+            knocked = engine.books["knocked"][engine.block.home] and engine.block.row == 0
+            due = bool((risk.is_close or knocked or not rule.closes_only) and rule.due(risk))
             if not defines(rule, "target"):
                 band = _own_band(model, risk)
                 return View(float(model.delta(risk)), due, band)

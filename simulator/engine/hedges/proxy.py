@@ -7,7 +7,7 @@ import numpy as np
 from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array
 from marketdata.surface.records import CLOSE, SPOT
-from simulator.engine.accounts import Hooks, decide, execute
+from simulator.engine.accounts import Hooks, decide, execute, has_knocked
 from simulator.engine.currency import convert
 from simulator.engine.hedges.records import PROXY, Hedges, Plan, Price, ProxyAccount, new_fill
 from simulator.engine.state import Engine
@@ -45,7 +45,8 @@ def run_proxy(engine: Engine, hedges: Hedges, plan: Plan, first: int, end: int) 
                 _fit_beta(proxy, price, hedges.returns[index], plan.beta_days)
             if flags[i] & SPOT:
                 rows.hedge[i] = held
-                live = days[i] >= engine.setup.start_day and flags[i] & config.acts_on != 0
+                acts = flags[i] & config.acts_on != 0 or (i == 0 and has_knocked(engine, config))
+                live = days[i] >= engine.setup.start_day and acts
                 target, failed = decide(engine, rows, hooks, account.model, account.rule, i, live)
                 if failed:
                     return False

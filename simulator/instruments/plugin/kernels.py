@@ -20,6 +20,7 @@ from simulator.instruments.instrument import InstrumentKernels
 from simulator.instruments.plugin import bumping
 from simulator.instruments.plugin.observing import (
     ENDS,
+    is_knock,
     move_to,
     observe,
     open_view,
@@ -152,7 +153,8 @@ def next_plugin_event(engine: Engine, leg: PositionRecord, after: int, end: int)
         new = held.market.step != step - 1 or step == after + 1 or _is_remarked(chunk, step)
         settles = _go_to(chunk, leg, held, step, spot, new)
         read_range(chunk, leg, held, step)
-        if observe(engine, leg, held, settles)[0] >= ENDS:
+        event = observe(engine, leg, held, settles)[0]
+        if event >= ENDS or is_knock(event):
             end = step
             break
     leg.rate, leg.yield_ = rate, yield_
@@ -186,6 +188,8 @@ def mark_plugin(engine: Engine, leg: PositionRecord, marks: Marks) -> None:
         marks.vega[i] = marks.vanna[i] = marks.volga[i] = 0.0
         if leg.capabilities & ON_CURVES:
             marks.credit_delta[i] = marks.dividend_delta[i] = 0.0
+        if is_knock(event):
+            leg.knock_time = chunk.timestamp[step]
         if event >= ENDS:
             end_leg(engine, leg, event, marks.value[i] + paid)
             continue

@@ -19,6 +19,11 @@ ENDS = Event.KNOCK_OUT.value  # this and later events end a leg
 
 
 @inline
+def is_knock(event: int) -> bool:
+    return event in (Event.KNOCK_IN.value, Event.KNOCK_OUT.value, Event.TOUCH.value)
+
+
+@inline
 def open_view(engine: Engine, leg: PositionRecord, market: MarketView) -> None:
     """What stays the same over a block."""
     market.chunk, market.in_run, market.strike = engine.chunk, 1, leg.strike

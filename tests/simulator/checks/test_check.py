@@ -22,7 +22,7 @@ NEEDED = {"structure": {"legs": [{"type": "put", "strike": "95%"}]}}
 NEEDED["pair"] = {"window": 10}
 EXOTICS = {  # the opposite option of each has the same code
     "asian-put": {},
-    "autocallable": {"tenor": "2W", "every": "1W", "barrier": "95%"},
+    "autocallable": {"tenor": "4B", "every": "2B", "barrier": "98%"},
     "barrier-put": {"barrier": "90%"},
     "cliquet": {},
     "contingent-put": {"strike": "95%"},
