@@ -11,12 +11,19 @@ from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.stack import on_stack
 from marketdata.compiled.structs import Array, Record
 from marketdata.compiled.vectormath import exp
-from marketdata.pricing.american.terms import Dividends, Option, european, pays_between_dividends
+from marketdata.pricing.american.terms import (
+    Dividends,
+    Option,
+    as_put,
+    european,
+    pays_between_dividends,
+)
 
-MOST_NODES = 64  # on each side of spot
+NODES = 64  # on each side of spot, for most options
+_MOST_NODES = 3 * NODES
 _REACH = 4.5  # standard deviations
 _SOON = 0.125  # from here on the nodes are closer, as spot may be near the boundary
-_SIZE = 2 * MOST_NODES + 8
+_SIZE = 2 * _MOST_NODES + 8
 
 
 class _Grid(Record):
@@ -29,6 +36,13 @@ class _Grid(Record):
 
 
 _grid = on_stack(_Grid)
+
+
+@inline
+def nodes_for(option: Option) -> int:
+    """Enough for an error under 1e-5 of spot, which grows with variance and with interest."""
+    size = option.vol * math.sqrt(option.time) + 2.0 * abs(as_put(option)[0])
+    return NODES if size < 0.4 else 2 * NODES if size < 0.75 else _MOST_NODES
 
 
 @routine

@@ -11,7 +11,7 @@ from marketdata.pricing.american.boundary import (
     room_to_boundary,
     solve_boundary,
 )
-from marketdata.pricing.american.grid import MOST_NODES, roll_back
+from marketdata.pricing.american.grid import NODES, nodes_for, roll_back
 from marketdata.pricing.american.terms import (
     Dividends,
     Option,
@@ -23,7 +23,7 @@ from marketdata.pricing.american.terms import (
 )
 from marketdata.pricing.black import Greeks
 
-_COARSE = MOST_NODES // 2  # enough for the premium's vega
+_COARSE = NODES // 2  # enough for the premium's vega
 _BUMP = 0.08  # of the vol: wide enough to drown the grid's noise
 
 new_boundary, new_dividends = on_stack(Boundary), on_stack(Dividends)
@@ -94,7 +94,7 @@ def _on_grid(option: Option, dividends: Dividends, with_vega: bool) -> tuple[Gre
     sign, spot, base = option.sign, option.stock, european(option)
     for i in range(dividends.count):
         spot += dividends.value[i]
-    value, delta, gamma = _premium(option, dividends, 1.0, MOST_NODES)
+    value, delta, gamma = _premium(option, dividends, 1.0, nodes_for(option))
     payoff = sign * (spot - option.strike)
     if base.value + value <= payoff and payoff > 0.0:
         # Where waiting costs nothing, the two differ only by the grid's error.

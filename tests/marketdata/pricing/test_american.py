@@ -42,12 +42,11 @@ def test_prices_are_within_1e_5_of_spot_of_quantlibs_precise_engine():
 
 def test_the_grid_agrees_with_it_where_the_dividend_is_next_to_nothing():
     misses = []
-    for sign, spot, days, *market in random_terms(120, [7, 30, 91, 365]):
+    for sign, spot, days, *market in random_terms(240, [7, 30, 91, 365, 730, 1095]):
         time = days / 365
         price = american_price(sign, spot, 100, time, *market, [(0.4 * time, 1e-9)])
         misses.append(abs(price - american_price(sign, spot, 100, time, *market)) / spot)
-    assert max(misses) < 3e-5
-    assert np.quantile(misses, 0.95) < 1e-5
+    assert max(misses) < 1e-5
 
 
 @pytest.mark.parametrize(("rate", "premium"), [(0.05, 0.1069527), (0.075, 0.3671112)])
