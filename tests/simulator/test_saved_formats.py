@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from simulator import load_results
+from simulator import load_results, run
 from simulator.results.storage import FORMAT
 
 FORMATS = sorted((Path(__file__).parent / "saved").glob("format-*"))
@@ -34,6 +34,25 @@ def test_an_old_run_gives_the_figures_that_it_was_saved_with(folder):
         assert results.table.loc[label, list(figures)].to_dict() == pytest.approx(figures)
         assert totals[label] == pytest.approx(figures["pnl"])
     assert len(results.trades) == 2
+
+
+def test_an_old_book_keeps_its_strategies_capital_overlay_and_knock():
+    results = load_results(FORMATS[0] / "book")
+    saved = json.loads((FORMATS[0] / "book" / "summary.json").read_text())
+    for label, figures in saved["hedgers"].items():
+        assert results.by_strategy.loc[label, "pnl"].sum() == pytest.approx(figures["pnl"])
+        assert results.performance.loc[label].to_dict() == pytest.approx(
+            saved["performance"][label]
+        )
+    assert set(results.overlay_trades["hedger"]) == {"vega"}
+    assert results.trades["exit_time"].iloc[0].day == 5  # the close of 94, below the barrier
+
+
+def test_an_old_scenario_runs_with_its_ticks_and_its_learned_hedger():
+    pnl = run(FORMATS[0] / "inputs" / "scenario.toml").table["pnl"]
+    saved = load_results(FORMATS[0] / "book").table["pnl"]
+    assert pnl[saved.index].to_dict() == pytest.approx(saved.to_dict())
+    assert pnl["learned"] == pytest.approx(-0.741215, abs=1e-6)  # as when the file was saved
 
 
 @each_format
