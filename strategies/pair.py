@@ -81,8 +81,7 @@ class Pair(Strategy):
     def on_start(self, context: Context) -> None:
         for key in ("signal", "exit_signal"):
             if signal := getattr(self, key):
-                file = None if signal.is_defined else self.signal_file
-                self._signals[key] = signal.read_from(Path(file), context) if file else signal
+                self._signals[key] = signal.found_in(self.signal_file, context)
 
     def on_close(self, context: Context) -> None:
         if np.isnan(context.spots()).any():

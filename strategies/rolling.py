@@ -11,7 +11,6 @@ import pandas as pd
 
 from marketdata import InputError, Tenor, validate_choices
 from simulator import Context, Leg, Limit, Order, Position, Size, Strategy
-from strategies.measures import MEASURES
 from strategies.signals import Signal
 from strategies.tables import from_keys
 
@@ -53,8 +52,8 @@ class Rolling(Strategy):
     `roll` is "expiry", "never", or a period such as "1W" after which the trade is closed and
     reopened. With `every`, one of `slices` equal parts of the size is entered each period.
     After a `stop_loss` or `take_profit`, `reenter` says when the next trade may come. It enters
-    only while `signal` holds, and stays out while `exit_signal` does. Either may name a column of
-    `signal_file`, or be a Series of booleans.
+    only while `signal` holds, and stays out while `exit_signal` does. Either may name `signal`
+    ticks or a column of `signal_file`, or be a Series of booleans.
     """
 
     symbol: str | None = None
@@ -101,9 +100,6 @@ class Rolling(Strategy):
             if given is not None:
                 object.__setattr__(self, key, signal := from_keys(Signal, key, given))
                 unread += [] if signal.is_defined else [signal.name]
-        if unread and self.signal_file is None:
-            unknown = InputError.unknown("signal", unread[0], MEASURES)
-            raise InputError(f"{unknown} For a series of your own, set signal_file.")
         if self.signal_file is not None:
             object.__setattr__(self, "signal_file", Path(self.signal_file))
             if not unread:
@@ -148,8 +144,7 @@ class Rolling(Strategy):
     def on_start(self, context: Context) -> None:
         for key in _SIGNALS:
             if signal := getattr(self, key):
-                file = None if signal.is_defined else self.signal_file
-                self._run.signals[key] = signal.read_from(file, context) if file else signal
+                self._run.signals[key] = signal.found_in(self.signal_file, context)
         if not self._watches:
             self.on_timer(context, "")
         elif self._is_compiled:
@@ -197,7 +192,7 @@ class Rolling(Strategy):
             if tally.missed:
                 context.notify(_MISSED)
         for signal in (run.signals[key] for key, known in run.measured.items() if not known):
-            if signal.series:
+            if signal.series or not signal.is_defined:
                 raise InputError(f"the signal {signal.name} has no value by the end of the run.")
             raise InputError(
                 f"too short a history for the signal: it needs {signal.window + 1} "
@@ -216,10 +211,11 @@ class Rolling(Strategy):
     @property
     def _is_compiled(self) -> bool:
         """Whether the engine can do the work of `on_close`, which a subclass may have changed."""
-        signals = (getattr(self, key) for key in _SIGNALS)
+        signals = [getattr(self, key) for key in _SIGNALS]
         return (
             all(getattr(type(self), name) is getattr(Rolling, name) for name in _HANDLERS)
             and all(each is None or type(each) is Signal for each in signals)
+            and all(each.is_defined or self.signal_file for each in filter(None, signals))
             and not self.size.nav
         )
 

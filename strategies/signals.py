@@ -49,7 +49,8 @@ class Signal:
     `vol-premium` is the implied ATM vol less `forecast`, by default the vol realised over the last
     `window` days. `skew-premium` is the break-even skew of those days less the implied skew: above
     0, a negative skew is steeper than the market has paid for. `iv-rank` and `iv-percentile` place
-    the ATM vol among those days', from 0 to 1. Any other `name` is that of a `series`.
+    the ATM vol among those days', from 0 to 1. Any other `name` is that of a `series`, or of
+    `signal` ticks.
     """
 
     name: str
@@ -99,7 +100,7 @@ class Signal:
         if self.series is not None:
             return self._latest(context, symbol)
         if self.name not in MEASURES:
-            raise InputError.unknown("signal", self.name, MEASURES)
+            return context.signal(self.name)
         if self.forecast:
             return context.vol(symbol, tenor) - self.forecast
         return MEASURES[self.name](context, symbol, tenor, self.window)
@@ -112,9 +113,14 @@ class Signal:
         low, high = self.bounds
         return low < value < high
 
-    def read_from(self, file: Path, context: Context) -> "Signal":
-        """With the file's column of its name as its series."""
-        table, notices = read_series(file, [self.name])
+    def found_in(self, file: Path | None, context: Context) -> "Signal":
+        """Ready to read: a name that is not built in is the file's column, or else of ticks."""
+        if self.is_defined or (file is None and self.name in context.signals):
+            return self
+        if file is None:
+            unknown = InputError.unknown("signal", self.name, [*MEASURES, *context.signals])
+            raise InputError(f"{unknown} For your own, add `signal` ticks or set signal_file.")
+        table, notices = read_series(file := Path(file), [self.name])
         for notice in notices:
             context.notify(notice)
         if self.name not in table or table[self.name].isna().all():

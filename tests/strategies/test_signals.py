@@ -2,7 +2,7 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, daily, fixing, frame, scenario, simulate, vol
+from helpers import close, daily, fixing, frame, scenario, simulate, tick, vol
 from helpers.ticks import weekdays
 
 from marketdata import InputError
@@ -62,6 +62,18 @@ def test_series_open_and_close_trades_and_are_saved_with_the_scenario():
     assert trips(results) == [(3, "signal"), (9, "open")]
     assert results.round_trips["days_held"].iloc[0] == 2
     assert trips(run(results.scenario | {"market": {"files": ticks}})) == trips(results)
+
+
+def test_signal_ticks_open_and_close_trades_once_they_are_known():
+    times = ["2024-01-03T12:00Z", "2024-01-04T22:00Z", "2024-01-09"]  # the second is after a close
+    moods = [tick(t, "signal", x, symbol="mood") for t, x in zip(times, (1, -1, 1), strict=True)]
+    ticks, good = frame(daily([100] * 8), moods), Signal(name="mood", above=0)
+    strategy = ShortStraddle(signal=good, exit_signal=Signal(name="mood", below=0))
+    results = simulate(ticks, strategy)
+    assert trips(results) == [(3, "signal"), (9, "open")]
+    assert results.round_trips["exit_time"].iloc[0].day == 5
+    with pytest.raises(InputError, match="unknown signal 'moood'\\. Did you mean 'mood'"):
+        simulate(ticks, ShortStraddle(signal=Signal(name="moood", above=0)))
 
 
 def test_a_signal_file_is_found_beside_the_scenario(tmp_path):
