@@ -34,8 +34,8 @@ from .montecarlo.distribution import monte_carlo as monte_carlo
 from .plugins.registry import list_plugins as list_plugins
 from .plugins.scaffold import new_plugin as new_plugin
 from .replay.context import Context as Context
-from .replay.context import Position as Position
-from .replay.context import Quote as Quote
+from .replay.legs import Position as Position
+from .replay.legs import Quote as Quote
 from .results.loading import load_results as load_results
 from .results.results import Results as Results
 from .runner import run as run

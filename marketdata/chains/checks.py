@@ -75,7 +75,7 @@ def _far_vol(compared: pd.DataFrame) -> str:
     )
 
 
-def doubts(
+def failed_checks(
     expiries: pd.DataFrame,
     fits: pd.DataFrame,
     compared: pd.DataFrame,

@@ -34,14 +34,14 @@ class ChainTicks:
     """`ticks` in the tick format, a row of `fits` for each smile, and the quotes `dropped`.
 
     Every row of the chain is either a `vol` tick or counted in `dropped`, under its reason.
-    `doubts` holds what speaks against the reading of the chain, by the name of the check.
+    `failed_checks` holds what speaks against the reading of the chain, by the name of the check.
     """
 
     ticks: pd.DataFrame
     fits: pd.DataFrame
     dropped: dict[str, int]
     notices: tuple[str, ...]
-    doubts: dict[str, str]
+    failed_checks: dict[str, str]
 
 
 def chain_ticks(
@@ -60,8 +60,8 @@ def chain_ticks(
     `exercise`.
     """
     fitted = fit_chain(quotes, rate, fit, calendar, None, {"": Symbol(exercise=exercise)})
-    doubts = (doubt[0].upper() + doubt[1:] for doubt in fitted.doubts.values())
-    return attrs.evolve(fitted, notices=(*fitted.notices, *doubts))
+    failed_checks = (reason[0].upper() + reason[1:] for reason in fitted.failed_checks.values())
+    return attrs.evolve(fitted, notices=(*fitted.notices, *failed_checks))
 
 
 def fit_chain(
@@ -104,7 +104,7 @@ def fit_chain(
     fits = score(both_sides, rows, vols, expiries)
     fitted = expiries[np.diff(vols.bounds) > 0]
     compared = checks.beside_vendors(vendors, rows, vols, expiries)
-    doubts = dict(checks.doubts(expiries, fits, compared, rows.dropped, len(quotes)))
+    failed_checks = dict(checks.failed_checks(expiries, fits, compared, rows.dropped, len(quotes)))
     notices = (
         *_fit_notices(fits, fit, rows.dropped),
         *checks.remarks(fits, compared),
@@ -119,7 +119,7 @@ def fit_chain(
     label = str(calendar) + (AMERICAN if style.all() else PARTLY_AMERICAN * bool(style.any()))
     marked = (ticks["kind"] == "forward").to_numpy(np.int8)
     ticks["implied_on"] = pd.Categorical.from_codes(marked, ["", label])
-    return ChainTicks(ticks, fits, rows.dropped, notices, doubts)
+    return ChainTicks(ticks, fits, rows.dropped, notices, failed_checks)
 
 
 def _add_styles(expiries: pd.DataFrame, symbols: Mapping[str, Symbol]) -> None:

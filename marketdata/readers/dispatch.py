@@ -216,13 +216,13 @@ class Gathered:
             )
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        for check, doubt in fitted.doubts.items():
+        for check, reason in fitted.failed_checks.items():
             if not any(check in each.choices.accept for each in readings):
                 raise InputError(
-                    f"{name}: {doubt} If it is right as it is, import it with --accept {check}. "
+                    f"{name}: {reason} If it is right as it is, import it with --accept {check}. "
                     + readings[0].account()
                 )
-            self.notices.append(f"{name}, as accepted: {doubt}")
+            self.notices.append(f"{name}, as accepted: {reason}")
         table = from_frame(fitted.ticks, Source(name, "fitted tick", sources[0].path), 1)
         ticks = read_tick_table(table, Units("decimal", "decimal"))
         if (rivalled := joining.has_rival(ticks, self.parts)).any():

@@ -44,7 +44,7 @@ class Field(Record):
     blank: float
 
 
-class Sheet(Bundle):
+class RiskColumns(Bundle):
     levels: Annotated[Array, Field]
     changes: Annotated[Array, Field]
     legs: Annotated[Array, Field]
@@ -59,21 +59,21 @@ def first_step(engine: Engine) -> int:
 
 
 @hook
-def _record(engine: Engine, sheet: Sheet, first: int, end: int) -> bool:
+def _record(engine: Engine, columns: RiskColumns, first: int, end: int) -> bool:
     """Stands in for a hedger's account."""
-    block, rows, table = engine.block, engine.rows, sheet.table
+    block, rows, table = engine.block, engine.rows, columns.table
     path = 0 if engine.setup.by_day else engine.books[block.home].day_row
-    origin = block.home * sheet.sizes[0] + first_step(engine)
-    for field in sheet.levels:
+    origin = block.home * columns.sizes[0] + first_step(engine)
+    for field in columns.levels:
         top, column = origin + field.row, field.column
         for j in range(first, end):
             table[top + j, path] = column_of(risk_at(rows, j), column)
-    for field in sheet.changes:
+    for field in columns.changes:
         for j in range(1, block.rows + 1):
             table[origin + field.row + j, path] = column_of(risk_at(rows, j), field.column)
-    for j in range(first, end if sheet.sizes[1] >= 0 else first):
-        table[origin + sheet.sizes[1] + j, path] = block.legs
-    for field in sheet.legs:
+    for j in range(first, end if columns.sizes[1] >= 0 else first):
+        table[origin + columns.sizes[1] + j, path] = block.legs
+    for field in columns.legs:
         _record_leg(engine, field, table[origin + field.row + first :, path], first, end)
     return True
 
@@ -100,7 +100,7 @@ def _record_leg(engine: Engine, field: Field, out: Array, first: int, end: int) 
 
 @functools.cache
 def _record_at() -> int:
-    return address_of(_record, hooks.account, Sheet)
+    return address_of(_record, hooks.account, RiskColumns)
 
 
 def leg_field(leg: int, name: str) -> str:
@@ -143,7 +143,7 @@ class Recorder:
         counts = rows.pop("legs", -1)
         described = np.array([(row, *_parse(name)) for name, row in rows.items()], Field.dtype)
         is_change = np.array([name in CHANGES for name in rows], bool)
-        self._sheet = Sheet(
+        self._columns = RiskColumns(
             levels=described[(described["leg"] < 0) & ~is_change],
             changes=described[is_change],
             legs=described[described["leg"] >= 0],
@@ -172,9 +172,9 @@ class Recorder:
         return self._finished(table)[..., 0]
 
     def _table(self, paths: int) -> Array:
-        sheet = self._sheet
-        sheet.table = path_columns(len(sheet.table), paths, sheet.table)
-        return sheet.table.reshape(*self._shape, sheet.table.shape[1])[..., :paths]
+        columns = self._columns
+        columns.table = path_columns(len(columns.table), paths, columns.table)
+        return columns.table.reshape(*self._shape, columns.table.shape[1])[..., :paths]
 
     def _finished(self, table: Array) -> Array:
         for name, values in zip(self.fields, table.swapaxes(0, 1), strict=True):
@@ -192,7 +192,7 @@ class Recorder:
         return batcher, table[:, :, 0].copy()
 
     def _attach(self, engine: Engine) -> None:
-        engine.hedgers["account"], engine.hedgers["own"] = _record_at(), self._sheet.address
+        engine.hedgers["account"], engine.hedgers["own"] = _record_at(), self._columns.address
         read = (name.partition("[")[0] for name in self.fields if name not in CHANGES)
         needs = (DETAIL_OF.get(name, Detail.ALL) for name in read)
         engine.setup.detail = max(needs, default=Detail.DELTA)

@@ -3,7 +3,7 @@
 import bisect
 import datetime
 import math
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -32,8 +32,8 @@ from simulator.contracts.timing import Condition, Tally, Timing
 from simulator.engine.positions import PER_SHARE
 from simulator.engine.resolving import quote_order
 from simulator.engine.state import NONE
-from simulator.instruments.catalogue import instrument_names
 from simulator.instruments.orders import Order
+from simulator.replay.legs import Position, Quote, position_of
 from simulator.replay.workspace import open_legs
 
 if TYPE_CHECKING:
@@ -41,45 +41,6 @@ if TYPE_CHECKING:
 
 
 _QUOTED = ("tau", "vol", "value", "delta", "gamma", "vega", "theta")
-
-
-class Position(NamedTuple):
-    """One traded leg. `price` (the mid when traded), `value` and the Greeks are for one unit.
-
-    `black_scholes(sign, spot, strike, time, vol, rate, yield_)` reprices an option on either clock.
-    """
-
-    order: int  # what `Context.open` returned
-    symbol: str
-    type: str
-    strike: float
-    expiry: datetime.date
-    quantity: float
-    price: float
-    value: float
-    delta: float
-    gamma: float
-    vega: float  # per 1.00 of vol
-    time: float  # years to expiry
-    vol: float
-    rate: float
-    yield_: float
-
-
-class Quote(NamedTuple):
-    """One leg as it would trade now. Its price (the mid) and Greeks are for one unit."""
-
-    type: str
-    strike: float
-    expiry: datetime.date
-    quantity: float
-    time: float  # years to expiry
-    vol: float
-    price: float
-    delta: float
-    gamma: float
-    vega: float  # per 1.00 of vol
-    theta: float  # per year, without its interest part
 
 
 class Context:
@@ -422,27 +383,3 @@ class Context:
     def _read(self, symbol: str | None) -> int:
         self._replay.reads_market = True
         return self._position(symbol)
-
-
-def position_of(replay: "Replay", index: int) -> Position:
-    engine = replay.engine
-    leg = engine.legs[index]
-    order = int(engine.trades[leg["trade"]]["order"])
-    clock_ratio = leg["years"] / leg["tau"] if leg["tau"] > 0 else 1.0
-    return Position(
-        order,
-        replay.symbols[engine.orders[order]["symbol"]],
-        instrument_names()[engine.specs[leg["spec"]]["instrument"]],
-        float(leg["strike"]),
-        as_date(replay.tape.days.table["date"][leg["expiry_day"]]),
-        float(leg["quantity"]),
-        float(leg["price"] / (leg["split"] if leg["capabilities"] & PER_SHARE else 1.0)),
-        float(leg["value"]),
-        float(leg["delta"]),
-        float(leg["gamma"]),
-        float(leg["vega"]),
-        float(leg["tau"]),
-        float(leg["vol"]),
-        float(leg["rate"] * clock_ratio),
-        float(leg["yield_"] * clock_ratio),
-    )

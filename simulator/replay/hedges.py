@@ -240,8 +240,8 @@ class OtherHedges:
         far = sum(each.replay.engine.books["unquoted"].sum() for each in self.quotes.replays)
         if far and self._replay.tape.market.model is None:
             yield (
-                "Overlays' contracts struck far outside the quoted expiries, at extrapolated "
-                f"vols that are no market's: {far:,}."
+                "Overlays' contracts priced at extrapolated vols, because they expire far from "
+                f"any quoted expiry: {far:,}."
             )
 
     def _keep_basis(self, chunk: Chunk, prices: Array) -> None:

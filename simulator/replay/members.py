@@ -15,7 +15,8 @@ from marketdata.errors import InputError
 from marketdata.surface.records import CLOSE, Chunk
 from simulator.contracts.strategy import Strategy
 from simulator.instruments.orders import Order
-from simulator.replay.context import Context, Position
+from simulator.replay.context import Context
+from simulator.replay.legs import Position
 from simulator.replay.turns import ANY_TICK, Turn
 from simulator.scenarios.portfolio import symbols_of
 

@@ -29,7 +29,7 @@ from simulator.plugins.binding import Binding
 from simulator.replay import workspace
 from simulator.replay.columns import LedgerColumns
 from simulator.replay.compiling import compile_side_by_side
-from simulator.replay.context import Context, position_of
+from simulator.replay.context import Context
 from simulator.replay.currency import Currencies
 from simulator.replay.exotic_notices import LARGE_DIVIDEND
 from simulator.replay.funds import Funds
@@ -37,6 +37,7 @@ from simulator.replay.futures import FuturesBooks, spare_books
 from simulator.replay.hedgers import bind_hedgers, plugin_failure, terms_notices
 from simulator.replay.hedges import OtherHedges, extras_of, in_small_chunks
 from simulator.replay.inputs import NamedSeries
+from simulator.replay.legs import position_of
 from simulator.replay.members import Members
 from simulator.replay.order_book import OrderBook
 from simulator.replay.plugin_legs import PluginLegs

@@ -9,7 +9,8 @@ import attrs
 
 from simulator.contracts.strategy import Strategy
 from simulator.instruments.orders import Leg, Order, Size
-from simulator.replay.context import Context, Quote
+from simulator.replay.context import Context
+from simulator.replay.legs import Quote
 from simulator.studies.roll_mornings import sale_time
 
 STRIKE_STEP = 5.0

@@ -21,7 +21,8 @@ from simulator.engine.positions import DELTA_ONE, ON_CURVES
 from simulator.engine.repricing import reprice_leg
 from simulator.formatting import listed
 from simulator.instruments.catalogue import instrument_named
-from simulator.replay.context import Context, Position, position_of
+from simulator.replay.context import Context
+from simulator.replay.legs import Position, position_of
 from simulator.replay.quote_notices import quote_notices
 from simulator.replay.replay import Replay
 from simulator.replay.workspace import instrument_of, open_legs

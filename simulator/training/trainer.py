@@ -161,7 +161,7 @@ def _study(found: Distribution, goal: Objective, network: Network, file: Path, s
     )
     rule = name_of("rule", type(found.scenario.hedgers[0].rebalance))
     assumptions = [f"It was trained to decide when the rule {rule} does. Run it with that rule."]
-    notices, doubt = list(found.notices), _doubt(found.pnl, goal)
+    notices, warning = list(found.notices), _too_few_paths(found.pnl, goal)
     if until := network.trained_until:
         notices.append(
             f"It learned from history up to {until}, and was tried on the quarter of it that comes "
@@ -170,7 +170,7 @@ def _study(found: Distribution, goal: Objective, network: Network, file: Path, s
     return Study(
         f"Trained {file} on {len(found.pnl):,} paths, seed {seed}",
         [Section("trial", f"On {len(found.pnl):,} paths that it never saw", note, table)],
-        verdict=doubt or _verdict(table),
+        verdict=warning or _verdict(table),
         notices=notices,
         assumptions=[*assumptions, *found.assumptions],
         summary={
@@ -180,12 +180,12 @@ def _study(found: Distribution, goal: Objective, network: Network, file: Path, s
             "paths": len(found.pnl),
             "seed": seed,
             "hedgers": dict(zip(table.index, plain_rows(table), strict=True)),
-            "notices": [*notices, doubt] if doubt else notices,
+            "notices": [*notices, warning] if warning else notices,
         },
     )
 
 
-def _doubt(pnl: pd.DataFrame, goal: Objective) -> str:
+def _too_few_paths(pnl: pd.DataFrame, goal: Objective) -> str:
     """Why the trial can give no verdict, if a few paths decide it."""
     if not isinstance(goal, Exponential):
         return ""

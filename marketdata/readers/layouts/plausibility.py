@@ -60,11 +60,11 @@ def check_unused(reading: Reading, times: Times, strikes: Array | None = None) -
             found = dict.fromkeys(roles[:1], column) | found
     if not {"bid", "ask"} <= found.keys():
         found = {role: i for role, i in found.items() if role not in ("bid", "ask")}
-    if doubts := {role: reading.headers[i] for role, i in found.items() if lacking[role]}:
-        whole = "time of day" in doubts and len(reading.table.sample(found["time of day"])[0]) > 9
-        maps = {header: "time" if whole and " " in r else r for r, header in doubts.items()}
+    if unused := {role: reading.headers[i] for role, i in found.items() if lacking[role]}:
+        whole = "time of day" in unused and len(reading.table.sample(found["time of day"])[0]) > 9
+        maps = {header: "time" if whole and " " in r else r for r, header in unused.items()}
         raise reading.fail(
-            ", ".join(f"{header!r} looks like the {role}" for role, header in doubts.items())
+            ", ".join(f"{header!r} looks like the {role}" for role, header in unused.items())
             + ", but would not be used. Import it with "
             + " ".join(f'--column "{header}={role}"' for header, role in maps.items())
             + ", or write ignore after the equals sign."
