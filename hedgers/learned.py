@@ -37,7 +37,6 @@ class Learned(Hedger):
     _last: Array = state(np.zeros((_WIDTH + 1, 2)))
     _low: Array = state(np.zeros(_INPUTS))
     _high: Array = state(np.zeros(_INPUTS))
-    _per_share: bool = state(True)
     _unwind: bool = state(True)
     _values: Array = state(np.zeros((3, _WIDTH)))  # of the inputs, and of each hidden layer
     # For the notices:
@@ -54,7 +53,7 @@ class Learned(Hedger):
                 np.ascontiguousarray, (network.first, network.second, network.last)
             )
             self._low, self._high = network.low, network.high
-            self._per_share, self._unwind = network.per_share, network.unwind
+            self._unwind = network.unwind
 
     @property
     def trained_until(self) -> datetime.date | None:
@@ -70,7 +69,7 @@ class Learned(Hedger):
             self._intervals += 1
             self._days += (risk.time - self._time) * risk.days_a_year
         self._time = risk.time
-        size = risk.units if self._per_share else risk.units / abs(risk.spot)
+        size = risk.units
         centre, half_width = self._band(_inputs(risk, size))
         return -nearest_edge(risk.hedge, size * centre - risk.delta, size * abs(half_width))
 

@@ -52,6 +52,9 @@ class Instrument:
     reads_vols: ClassVar[bool] = True
     """If false it trades without vol marks, and the lenses book its moves with those of rates."""
 
+    per_share: ClassVar[bool] = True
+    """If false a unit pays a sum of cash, as a digital does, and bands count it as 1 / spot."""
+
     on_dividends: ClassVar[bool] = False
     """If true it is refused on futures, whose carry would pass for dividends."""
 

@@ -15,6 +15,7 @@ NORMAL = 64  # an option in Bachelier's model, whose vol is in units of the pric
 PAYS_CASH = 128  # it fills `paid` in its marks
 AMERICAN = 4096  # a vanilla with early exercise, which fills its marks' last columns itself
 ON_GROUP = 1024  # it is on several assets, and its Greeks go to their books
+IN_CASH = 16384  # what a unit pays does not grow with the price of a share
 ON_CURVES = 8192  # it reads no vols, and fills `credit_delta` and `dividend_delta` in its marks
 
 

@@ -4,7 +4,7 @@ import math
 
 from marketdata.compiled.jit import inline, routine
 from marketdata.pricing.black import VOL_POINT
-from simulator.engine.positions import VANILLA, VEGA_NOTIONAL, Exit, PositionRecord, Trade
+from simulator.engine.positions import IN_CASH, VANILLA, VEGA_NOTIONAL, Exit, PositionRecord, Trade
 from simulator.engine.state import NONE, Book, Engine
 
 _STRADDLE_VEGA = math.sqrt(2 / math.pi) * VOL_POINT  # at the money, over spot and root time
@@ -15,7 +15,7 @@ def units_of(leg: PositionRecord, tau: float) -> float:
     """In the underlying. A new swap counts as the ATM straddles that have its vega notional."""
     if leg.capabilities & VEGA_NOTIONAL:
         return abs(leg.quantity / (_STRADDLE_VEGA * leg.opening_spot * math.sqrt(tau)))
-    return abs(leg.quantity)
+    return abs(leg.quantity / leg.opening_spot if leg.capabilities & IN_CASH else leg.quantity)
 
 
 @routine

@@ -9,6 +9,7 @@ from simulator.exotics.terms import between
 
 @attrs.frozen(kw_only=True)
 class _Digital(Instrument):
+    per_share = False
     sign: ClassVar[float]
     width: float = between(0, 0.5, 0.0)
 

@@ -15,6 +15,7 @@ class OneTouch(Instrument):
     """Pays 1 as soon as spot touches the strike, from above or from below."""
 
     cached = True
+    per_share = False
     spreads_dividends = True
 
     monitor: Monitor = "close"

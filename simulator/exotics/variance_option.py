@@ -20,6 +20,7 @@ class VarianceCall(Instrument):
     """Pays 100 max(realised^2 - K^2, 0) / (2 s), where s is the swap's fair level at the trade."""
 
     cached = True
+    per_share = False
     sign: ClassVar[float] = 1.0
 
     vol_of_variance: float = quoted(None)

@@ -20,6 +20,7 @@ class VolFuture(Instrument):
     """Gains 1 for each point of the 30-day variance-swap vol at expiry above the strike."""
 
     cached = True
+    per_share = False
 
     vol_of_vol: float = quoted(None)
 

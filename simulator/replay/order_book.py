@@ -14,7 +14,7 @@ from marketdata.conventions.tenors import NO_TENOR, parse_tenor
 from marketdata.errors import InputError
 from marketdata.surface.records import CLOSE, SPOT
 from simulator.contracts.limits import is_option, options_among
-from simulator.engine.positions import ON_CURVES, Exit, Sizing
+from simulator.engine.positions import IN_CASH, ON_CURVES, Exit, Sizing
 from simulator.engine.state import NONE, Engine
 from simulator.instruments.catalogue import instrument_named, place_of
 from simulator.instruments.orders import Leg, Order
@@ -245,6 +245,7 @@ class OrderBook:
                 spec["terms"] = self._pool(terms)
                 self.plugins.by_terms[int(spec["terms"])] = self.plugins.bound[-1]
                 spec["capabilities"] |= 0 if leg.instrument.reads_vols else ON_CURVES
+                spec["capabilities"] |= 0 if leg.instrument.per_share else IN_CASH
             if self.groups and leg.group:
                 on_group, spec["state_size"] = self.groups.bind(leg)
                 spec["terms"] = self._pool(on_group)

@@ -10,7 +10,6 @@ from marketdata.compiled.structs import Array
 from marketdata.errors import InputError
 from simulator.contracts.hedging import Hedger, Rule
 from simulator.contracts.risk import TRADED, Risk
-from simulator.engine.positions import PER_SHARE
 from simulator.montecarlo.distribution import simulated
 from simulator.montecarlo.job import PathJob
 from simulator.montecarlo.recorder import CHANGES, without_hedge
@@ -60,8 +59,6 @@ class Recorded:
                 f"{self.paths:,} paths hold {self.paths * steps:,} steps, past the limit of "
                 f"{_MAX_STEPS:,} for training. Use fewer paths, days or steps_per_day."
             )
-        capabilities = engine.legs["capabilities"][: engine.status.legs]
-        self.per_share = bool((capabilities & PER_SHARE).any() or not len(capabilities))
         self._growth, self._steps = grid.growth, _decisions(scenario, rule, grid.times)
         days = np.r_[0.0, grid.years.cumsum()][self._steps] * engine.rows.days_a_year[0]
         self.interval = float(np.diff(days).mean()) if len(days) > 1 else 0.0
@@ -79,7 +76,7 @@ class Recorded:
         steps, field = self._steps, recording.field
         risk = SimpleNamespace(**{name: field(name)[:, steps] for name in (*FIELDS, "flags")})
         held = (risk.units != 0) & np.isfinite(risk.time_left)
-        size = held * risk.units / (1.0 if self.per_share else risk.spot)
+        size = held * risk.units
         inputs = np.stack(Network.inputs(risk, size), axis=-1, dtype=np.float32)
         inputs[~held] = 0.0
         before, (move, interest, dividends) = (

@@ -51,7 +51,6 @@ class Network:
     low: Array  # this and the next bound the inputs that it was trained on
     high: Array
     costs: Array  # `hedge_bps`, `hedge_per_unit`, and `hedge_impact_bps` on one unit
-    per_share: bool  # whether `Risk.units` counts shares, as for options, or money, as for swaps
     unwind: bool
     interval: float  # mean trading days between decisions
     trained_until: datetime.date | None = None  # the last day of any history behind its paths
@@ -105,9 +104,9 @@ class Network:
             "low": (count,),
             "high": (count,),
             "costs": (3,),
-            **dict.fromkeys(("per_share", "unwind", "interval", "trained_until"), ()),
+            **dict.fromkeys(("unwind", "interval", "trained_until"), ()),
         }
-        kinds = {"per_share": "bool", "unwind": "bool", "trained_until": "M8[D]"}
+        kinds = {"unwind": "bool", "trained_until": "M8[D]"}
         for name, shape in shapes.items():
             array, kind = arrays.get(name), kinds.get(name, "f8")
             fits = array is not None and array.shape == shape and array.dtype == kind

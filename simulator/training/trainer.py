@@ -77,7 +77,6 @@ def train(
         low=fit.low,
         high=fit.high,
         costs=costs,
-        per_share=recorded.per_share,
         unwind=unwind,
         interval=recorded.interval,
         trained_until=until,

@@ -11,7 +11,6 @@ To add a feature, add its keys to a table:
 import datetime
 import functools
 import random
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -184,7 +183,6 @@ HEDGERS = {
     "regression-beta": {"min_days": 5, "window": 20},
     "sepp": {"lambda": [0.0, 1.5], "q": [0.0, 0.5]},
 }
-IN_MONEY = "(?<!correlation-)(?<!covariance-)swap|digital"  # `Risk.units` counts no shares
 RULES = {
     "band": {"width": [0.05, 0.2], "to": ["centre", "edge"]},
     "every-period": {"period": [3, "2B", "1W", "5h"], "on_trade": [True, False]},
@@ -414,6 +412,8 @@ class Draw:
             announced, day = self.dividend == "announced", self.dividend_day
             row = last.iloc[[day - 2 if announced else day]]
             tenor = str(self._dates[day]) if announced else ""
+            if not announced:  # it counts from the day's first tick, so a cut must not drop it
+                row = ticks[mine & (ticks["time"] > closes[day - 1])].nsmallest(1, "time")
             extra.append(row.assign(kind="dividend", value=0.6, tenor=tenor))
         ticks = pd.concat([ticks, *extra], ignore_index=True)
         prices = ticks["kind"].isin(["open", "high", "low", "close", "fixing", "dividend"])
@@ -462,5 +462,5 @@ class Draw:
             names = ["time", "symbol", "type", "strike", "expiry", "quantity"]
             pd.DataFrame(fills, columns=names).to_csv(file, index=False)
         if any(each["name"] == "learned" for each in table["hedgers"]):
-            random_network(per_share=not re.search(IN_MONEY, str(table["strategy"])))
+            random_network()
         return load_scenario(table)

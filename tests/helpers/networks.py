@@ -19,7 +19,6 @@ def random_network(file="network.npz", **changes):
         "low": np.full(count, -1e12),
         "high": np.full(count, 1e12),
         "costs": np.zeros(3),
-        "per_share": True,
         "unwind": True,
         "interval": 1.0,
     }
