@@ -47,8 +47,8 @@ def test_a_band_on_a_swap_is_the_same_at_any_price_and_through_a_split(kind):
 
 @pytest.mark.parametrize("kind", ["digital-call", "variance-swap"])
 def test_a_leg_that_pays_cash_is_hedged_alike_at_any_price_and_through_a_split(kind, tmp_path):
-    ticks = random_ticks(15)
-    scale = np.where(ticks["kind"] == "close", 8, 1)
+    ticks = random_ticks(15, fixings=3)  # a swap has no delta at a close
+    scale = np.where(ticks["kind"].isin(["close", "fixing"]), 8, 1)
     markets = ticks.assign(value=ticks["value"] * scale), with_split(ticks, weekdays(5)[4], 4)
     hedgers = [*BAND, Learned(file=random_network(tmp_path / "n.npz"))]
     order = Order("X", Leg(kind), "1M")
