@@ -2,16 +2,18 @@
 
 import datetime
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import attrs
 
 from marketdata.conventions.calendars import as_date
-from marketdata.synthetic.bootstrap import Bootstrap
-from marketdata.synthetic.ticks import Simulation
 from marketdata.tape.loading import Tape
 from simulator.contracts.hedging import as_hindsight
 from simulator.scenarios.hedging import Hedging
 from simulator.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from marketdata.synthetic.ticks import Simulation
 
 
 def _trained_until(hedging: Hedging) -> datetime.date | None:
@@ -46,8 +48,10 @@ def hindsight_notices(scenario: Scenario, tape: Tape) -> Iterator[str]:
             )
 
 
-def seen_history_notices(scenario: Scenario, simulation: Simulation) -> Iterator[str]:
+def seen_history_notices(scenario: Scenario, simulation: "Simulation") -> Iterator[str]:
     """Of hedgers that are tried on a bootstrap of days that they learned from."""
+    from marketdata.synthetic.bootstrap import Bootstrap  # a run on history loads no model
+
     model = simulation.model
     for each in scenario.hedgers:
         until = _trained_until(each)

@@ -110,6 +110,15 @@ def test_help_loads_no_heavy_library():
     assert not loaded & {"numba", "pandas", "arch"}
 
 
+def test_a_run_on_history_loads_no_simulated_market(tmp_path):
+    (tmp_path / "ticks.csv").write_text(TICKS)
+    command = [sys.executable, "-X", "importtime", "-m", "simulator", "run", tmp_path / "ticks.csv"]
+    done = subprocess.run([*command, "--quick"], capture_output=True, text=True, check=True)
+    assert "simulator.runner" in done.stderr
+    assert "marketdata.synthetic" not in done.stderr
+    assert "scipy.interpolate" not in done.stderr
+
+
 STRATEGY = """
 import pandas as pd
 from simulator import Chart, Leg, Order, Section, Strategy
