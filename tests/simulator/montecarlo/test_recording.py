@@ -20,7 +20,9 @@ class Dips(Strategy):
 
 
 @pytest.mark.parametrize(
-    ("name", "strategy"), [("gbm", None), ("heston", None), ("gbm", Dips())], ids=str
+    ("name", "strategy"),
+    [("gbm", None), ("heston", None), ("gbm", Dips())],
+    ids=["gbm", "heston", "dips"],
 )
 def test_a_recording_holds_what_a_hedger_sees_on_that_path(name, strategy):
     seen = []
