@@ -77,7 +77,7 @@ class Merton(Hedger):
         return total
 
     def slope(self, risk: Risk, time: float, rate: float) -> float:
-        vol, recovery, doubt = self.share_vol(risk), self.recovery, self.uncertainty
+        vol, recovery, uncertainty = self.share_vol(risk), self.recovery, self.uncertainty
         if self._share > 0:
             barrier = self._share * risk.signal("{symbol} debt")
             if not barrier > 0:
@@ -86,8 +86,8 @@ class Merton(Hedger):
             spread = risk.signal("{symbol} CDS")
             if not spread > 0:
                 raise InputError("merton needs each name's spread as the signal 'NAME CDS'.")
-            barrier = implied_barrier(risk.spot, vol, spread, time, rate, recovery, doubt)
-        return barrier_spread(risk.spot, vol, barrier, time, rate, recovery, doubt).slope
+            barrier = implied_barrier(risk.spot, vol, spread, time, rate, recovery, uncertainty)
+        return barrier_spread(risk.spot, vol, barrier, time, rate, recovery, uncertainty).slope
 
     def notices(self) -> Iterator[str]:
         if self._unhedged:

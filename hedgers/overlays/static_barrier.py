@@ -74,7 +74,7 @@ class StaticBarrier(Overlay):
         self._others += others
         quantities[:] = -held * self._strike / plain.strike * self._amounts
 
-    def doubt_about(self, name: str, leg: object, levels: Mapping[str, Floats]) -> str:
+    def mismatch_with(self, name: str, leg: object, levels: Mapping[str, Floats]) -> str:
         """`hedge` knows a leg only by its strike and expiry, so it may take another for its own."""
         taken = np.isclose(levels.get("strike", ()), share_of_spot(self.strike), rtol=1e-8)
         if not taken.any():

@@ -144,10 +144,10 @@ class Optimal(WhalleyWilmott):
             )
         if self._coarse:
             yield f"it was solved for {MAX_STEPS} steps to expiry, fewer than the options have."
-        if doubts := list(self._doubts()):
-            yield f"it may not be the optimum here, since {'; '.join(doubts)}."
+        if broken := list(self._broken_assumptions()):
+            yield f"it may not be the optimum here, since {'; '.join(broken)}."
 
-    def _doubts(self) -> Iterator[str]:
+    def _broken_assumptions(self) -> Iterator[str]:
         if self._interrupted:
             yield f"it plans to expiry, and {self._interrupted:,.0f} of its books changed sooner"
         if not self._moves:

@@ -18,10 +18,10 @@ LARGE_DIVIDEND = 0.002  # of spot
 ExDates = Sequence[tuple[int, int]]  # the symbol and instant of each
 
 
-def doubts(
+def leg_warnings(
     engine: Engine, bound: BoundInstrument, legs: Array, hedging: Sequence[Binding], large: ExDates
 ) -> Iterator[tuple[str, str]]:
-    """The kind and the text of each doubt about the legs of one instrument."""
+    """The kind and the text of each warning about the legs of one instrument."""
     levels = _levels(engine, bound, legs)
     for name, shares in levels.items():
         if len(far := np.flatnonzero((shares > FAR) | (shares < 1 / FAR))):
@@ -43,8 +43,8 @@ def doubts(
         on_grid = ' model = "local-vol" drops spot near the ex-date instead.'
         yield "dividend", text + on_grid * hasattr(bound.plugin, "on_grid")
     for each in hedging:
-        doubt_about = getattr(each.plugin, "doubt_about", None)
-        if what := doubt_about and doubt_about(bound.name, bound.plugin, levels):
+        mismatch_with = getattr(each.plugin, "mismatch_with", None)
+        if what := mismatch_with and mismatch_with(bound.name, bound.plugin, levels):
             yield each.label, f"Exotic legs under {each.label}: {what}"
 
 

@@ -16,7 +16,7 @@ from simulator.instruments.plugin.records import VIEW_WORDS, Progress, state_wor
 from simulator.plugins.binding import Binding
 from simulator.plugins.instrument_binding import BoundInstrument
 from simulator.plugins.jit.reads import fields_read
-from simulator.replay.exotic_notices import doubts, held_over
+from simulator.replay.exotic_notices import held_over, leg_warnings
 from simulator.replay.inputs import NamedSeries
 from simulator.replay.prices import not_simulated
 
@@ -84,13 +84,15 @@ class PluginLegs:
                 f"Exotic legs held over a special dividend: {count:,}. Their strikes and barriers "
                 "are not adjusted for it, as those of calls and puts are."
             )
-        yield from self._doubts(legs)
+        yield from self._warnings(legs)
 
-    def _doubts(self, legs: Array) -> Iterator[str]:
+    def _warnings(self, legs: Array) -> Iterator[str]:
         """One of each kind for each type of leg."""
         places, found = self._engine.specs["terms"][legs["spec"]], dict[tuple[str, str], str]()
         for place in np.unique(places).tolist():
             bound, own = self.by_terms[place], legs[places == place]
-            for kind, text in doubts(self._engine, bound, own, self._hedging, self.large_dividends):
+            for kind, text in leg_warnings(
+                self._engine, bound, own, self._hedging, self.large_dividends
+            ):
                 found.setdefault((bound.name, kind), text)
         yield from found.values()
