@@ -12,8 +12,9 @@ import pytest
 from simulator.cli.main import main
 
 # Stands in for a run, and imports none of the engine. A stuck one never acts on a signal.
+# It does not use print, which raises if a handler interrupts it.
 RUN = """
-import signal, sys, time
+import os, signal, sys, time
 from pathlib import Path
 from marketdata.staging import staging_folder
 from simulator.cli import interrupts
@@ -21,9 +22,9 @@ from simulator.cli import interrupts
 interrupts._GRACE = interrupts._LAST_GRACE = 0.2 if sys.argv[1] == "stuck" else 60
 with interrupts.stopping_on_signals(), staging_folder(Path()):
     if sys.argv[1] == "stuck":
-        signal.signal(signal.SIGINT, lambda *_: print(flush=True))
-        signal.signal(signal.SIGTERM, lambda *_: print(flush=True))
-    print(flush=True)
+        signal.signal(signal.SIGINT, lambda *_: os.write(1, b"\\n"))
+        signal.signal(signal.SIGTERM, lambda *_: os.write(1, b"\\n"))
+    os.write(1, b"\\n")
     while True:
         time.sleep(0.01)
 """
