@@ -252,7 +252,7 @@ WORKLOADS = {
             Contender("import", partial(plain.process, arguments=["-c", "import numba, pandas"])),
             _command("quick", 3.0, "--quick"),
             _command("with report", 7.0, "--out", "results"),
-            _command("first run", 28.0, "--quick", cold=True),
+            _command("first run", 19.0, "--quick", cold=True),
         ],
         events=252,
         prepare=plain.write_daily,

@@ -10,6 +10,8 @@ from simulator.bench.contenders import Setting
 from simulator.bench.measuring import agree
 from simulator.bench.workloads import WORKLOADS
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     "name", ["ticks", "parquet", "interpreted", "lenses", "hedgers", "daily", "threads"]
@@ -38,7 +40,6 @@ def test_the_monte_carlo_yardstick_is_a_fair_game():
     assert abs(pnl.mean()) < 4 * 0.4367 / len(pnl) ** 0.5
 
 
-@pytest.mark.slow
 def test_results_are_saved_and_compared(hedgesim, tmp_path):
     done = hedgesim("bench", "daily", "--scale", 0.1, "--json")
     saved = json.loads(done.out)

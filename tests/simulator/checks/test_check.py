@@ -39,7 +39,7 @@ BUILT_IN = [
     for each in list_plugins()
     if each.name not in OWN_FILES and not each.name.startswith(APART)
 ]
-BUILT_IN += [pytest.param(*each, marks=pytest.mark.slow) for each in EXOTICS.items()]
+BUILT_IN += EXOTICS.items()
 BUILT_IN += [("expected-vol", {"forecast": each}) for each in ("garch", "yang-zhang")]
 
 
@@ -47,6 +47,7 @@ def statuses(checkup):
     return {each.check: each.status for each in checkup.findings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "parameters"), BUILT_IN)
 def test_every_built_in_passes(name, parameters):
     checkup = check(name, parameters=parameters)

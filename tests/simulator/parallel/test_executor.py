@@ -24,6 +24,8 @@ import attrs
 from simulator import Hedger
 from beside_the_plugin import scaled
 
+pytestmark = pytest.mark.slow
+
 @attrs.frozen
 class Partial(Hedger):
     share: float = 1.0
@@ -102,7 +104,6 @@ def test_local_processes_give_the_table_of_one(scenario):
     pd.testing.assert_frame_equal(one, two, check_exact=True)
 
 
-@pytest.mark.slow
 def test_monte_carlo_on_a_cluster_equals_the_local_one(cluster):
     scenario = call(hedgers=["sticky-strike", "none"], market={"rate": 0.02})
     local = monte_carlo(scenario, paths=10_000, workers=1)
@@ -111,7 +112,6 @@ def test_monte_carlo_on_a_cluster_equals_the_local_one(cluster):
     assert remote.study.summary == local.study.summary
 
 
-@pytest.mark.slow
 def test_a_sweep_outlives_a_worker_killed_in_mid_task(cluster, scenario, folder):
     address, workers, _ = cluster
     local = sweep(scenario, GRID, workers=1)["points"]
@@ -123,7 +123,6 @@ def test_a_sweep_outlives_a_worker_killed_in_mid_task(cluster, scenario, folder)
     pd.testing.assert_frame_equal(remote, local, check_exact=True)
 
 
-@pytest.mark.slow
 def test_a_lost_scheduler_is_one_error(cluster, scenario, folder, monkeypatch, caplog):
     """The last test of this cluster."""
     monkeypatch.setattr("simulator.parallel.cluster.PATIENCE", 1)

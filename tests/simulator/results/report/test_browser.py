@@ -9,6 +9,8 @@ from helpers import random_ticks, scenario
 
 from simulator import Chart, Costs, Hedging, Section, Study, run, sweep
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '</script><img src=x onerror="document.title=1"><b>$a$ &amp; %{y}</b>'
 SYMBOL = "<a href='x'>S</a>"
 LABELS = ["plain", MARKUP, "<!--<script>"]
