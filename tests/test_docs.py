@@ -32,7 +32,6 @@ from simulator.plugins.parameters import parameters_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("README.md")), *sorted(ROOT.glob("docs/*.md"))]
-SLOW = ("best-hedge", "dispersion", "exotics", "performance", "several-assets", "studies")
 PACKAGES = ("marketdata", "simulator", "strategies", "hedgers")
 SOURCES = [
     path
@@ -73,7 +72,7 @@ def run_block(page, block, namespace):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(x, id=x.stem, marks=[pytest.mark.slow] * (x.stem in SLOW)) for x in PAGES],
+    [pytest.param(x, id=x.stem, marks=[pytest.mark.slow] * (x.stem != "README")) for x in PAGES],
 )
 def test_every_block_runs(page, tmp_path, monkeypatch):
     if (ROOT / "examples").is_dir():
