@@ -43,24 +43,3 @@ def hedgesim(capsys, tmp_path, monkeypatch):
         return Exit(stop.value.code, *capsys.readouterr())
 
     return command
-
-
-# On an empty cache these spend most of their time compiling.
-COMPILING = (
-    "hedgers/overlays",
-    "marketdata/chains/test_american.py",
-    "simulator/exotics/test_replays.py",
-    "simulator/instruments/plugin",
-    "simulator/montecarlo/test_smile_plan.py",
-    "simulator/plugins/jit/test_compiling.py",
-    "simulator/studies/test_league.py",
-    "test_invariants.py",
-)
-
-
-@pytest.hookimpl(tryfirst=True)  # before -m selects
-def pytest_collection_modifyitems(items):
-    slow = [Path(__file__).parent / each for each in COMPILING]
-    for item in items:
-        if any(item.path.is_relative_to(each) for each in slow):
-            item.add_marker(pytest.mark.slow)

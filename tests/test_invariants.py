@@ -16,6 +16,8 @@ from helpers.generator import Draw, installed
 
 from simulator import load_results, monte_carlo, run
 
+pytestmark = pytest.mark.slow
+
 ROUNDING = 1e-8  # of the largest amount in a ledger
 BUMPED = 1e-4  # the same where gamma comes from bumps of 1e-5, which magnify rounding 1e10 times
 NOT_MONEY = ["spot", "hedge", "traded"]

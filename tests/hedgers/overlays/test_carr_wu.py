@@ -11,6 +11,8 @@ from helpers import Orders, close, daily, frame, simulate, straddle, vol
 
 from simulator import Leg, Order
 
+pytestmark = pytest.mark.slow
+
 VOL, RATE, YIELD, DRIFT, MONTH = 0.27, 0.06, 0.02, 0.1, 1 / 12
 PACE = 365 / 360
 # What the hedge costs, and the deviation of its error on 100,000 paths, by the number of options.

@@ -8,6 +8,8 @@ from hedgers import Neutral
 from marketdata import InputError
 from simulator import Contract, Costs, Hedging, Leg, Order, Size, monte_carlo
 
+pytestmark = pytest.mark.slow
+
 GREEKS = ["gamma", "vega", "vanna", "volga"]
 
 

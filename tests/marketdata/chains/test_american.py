@@ -6,6 +6,8 @@ from helpers import frame, simulate, tick
 from marketdata import Market, american_price, black_scholes, import_files
 from simulator import Leg, Order
 
+pytestmark = pytest.mark.slow
+
 TODAY, EX_DATE, EXPIRY = "2024-03-13", "2024-05-15", "2024-09-20"
 TIME, RATE, VOL = 191 / 365, 0.05, 0.25
 PAID = [(62 / 365, 2 * np.exp(-RATE / 365))]  # as of the eve

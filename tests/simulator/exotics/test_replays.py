@@ -11,6 +11,8 @@ from marketdata import InputError, Market, black_scholes
 from simulator import Capital, Leg, Order, Scenario, monte_carlo, run, sweep
 from strategies import Blotter, Structure
 
+pytestmark = pytest.mark.slow
+
 
 def leg(kind, strike="100%", **keys):
     return Leg(kind, strike, compile=False, **keys)

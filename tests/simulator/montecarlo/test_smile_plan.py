@@ -7,6 +7,8 @@ from simulator import demo_ticks, load_scenario, monte_carlo
 from simulator.montecarlo import smile_plan
 from simulator.montecarlo.job import PathJob
 
+pytestmark = pytest.mark.slow
+
 STRANGLE = {"name": "strangle", "tenor": "6B"}
 PLAIN = {"hedgers": ["sticky-strike"], "output": {"lenses": []}}
 

@@ -15,6 +15,8 @@ from marketdata import InputError, Market
 from marketdata.synthetic.ticks import model_ticks
 from simulator import monte_carlo, sweep
 
+pytestmark = pytest.mark.slow
+
 # On a worker, the first hedge of the longest tenor waits to be killed, so that the kill is sure to
 # fall in mid-task.
 PLUGIN = """
@@ -23,8 +25,6 @@ from pathlib import Path
 import attrs
 from simulator import Hedger
 from beside_the_plugin import scaled
-
-pytestmark = pytest.mark.slow
 
 @attrs.frozen
 class Partial(Hedger):

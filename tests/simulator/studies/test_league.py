@@ -8,6 +8,8 @@ from marketdata import InputError
 from simulator import Hedger, league_study, monte_carlo
 from simulator.studies.league import suite
 
+pytestmark = pytest.mark.slow
+
 
 class Fragile(Hedger):
     cached = True

@@ -29,6 +29,8 @@ from simulator import (
     stress,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @attrs.frozen
 class Put(Instrument):

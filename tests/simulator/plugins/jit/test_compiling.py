@@ -19,6 +19,8 @@ from marketdata import InputError
 from simulator import Hedger, Hedging, PluginError, Rule, state
 from simulator.plugins import binding
 
+pytestmark = pytest.mark.slow
+
 TICKS = random_ticks(30, fixings=1)
 SCALE = 0.5
 
