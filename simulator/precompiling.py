@@ -17,8 +17,7 @@ from marketdata.errors import InputError
 from marketdata.market import Market
 from marketdata.pricing.black import black_scholes
 from marketdata.synthetic.ticks import MODELS
-from marketdata.tape.fitting import strangles_address, svi_address
-from marketdata.tape.futures import futures_address
+from marketdata.tape.optional_kernels import KERNELS, kernel_address
 from simulator.demo import demo_scenario
 from simulator.instruments.catalogue import INSTRUMENTS
 from simulator.instruments.instrument import InstrumentKernels
@@ -62,7 +61,7 @@ def _parts() -> Iterator[tuple[str, Callable[[], None]]]:
         yield f"the {kind}s", functools.partial(_compile_plugins, kind)
     yield "options and swaps", _compile_instruments
     yield "Monte Carlo, stops and signals", _compile_paths
-    yield "chains, futures and smiles", _compile_readers
+    yield "chains, curves, futures and smiles", _compile_readers
 
 
 def _scenario(model: str = "gbm", **tables: Any) -> Any:
@@ -108,8 +107,8 @@ def _compile_paths() -> None:
 
 
 def _compile_readers() -> None:
-    for address in (svi_address, strangles_address, futures_address):
-        address()
+    for field in KERNELS:
+        kernel_address(field)
     rows = ["date,symbol,expiry,type,strike,bid,ask,spot"]
     for strike in np.arange(88.0, 113.0):
         for sign, letter in ((1.0, "C"), (-1.0, "P")):

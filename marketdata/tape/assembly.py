@@ -8,8 +8,6 @@ import numpy as np
 
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import Days
-from marketdata.conventions.fx import MARKET_STRANGLE
-from marketdata.conventions.strikes import StrikeKind
 from marketdata.conventions.symbols import Symbol
 from marketdata.duplicates import StrikeTable, settle_duplicates
 from marketdata.errors import InputError
@@ -18,7 +16,6 @@ from marketdata.surface.records import (
     FUTURE,
     Chunk,
     Conventions,
-    Form,
     Knot,
     Point,
     Smile,
@@ -31,8 +28,8 @@ from marketdata.tape.builder import build_chunk
 from marketdata.tape.builder_input import BuilderInput, Cursor, Findings, Outcome
 from marketdata.tape.conventions import terms_of
 from marketdata.tape.copying import copy_snapshots
-from marketdata.tape.fitting import strangles_address, svi_address
-from marketdata.tape.futures import futures_address, usable_rows, with_closes
+from marketdata.tape.futures import usable_rows, with_closes
+from marketdata.tape.optional_kernels import kernel_address, needed_by
 from marketdata.tape.outliers import WORDING
 from marketdata.ticks import Kind, Tally, Ticks, recode
 
@@ -109,6 +106,7 @@ class Assembler:
         self.is_signal = np.zeros(len(kinds), bool)
         self._actions = Actions(days, self.tally)
         self._has_futures = bool((self.terms["traits"] & FUTURE).any())
+        self._kernels: set[str] = set()  # a curve goes on rolling in chunks that have no tick of it
         self.last = empty_chunk(days, conventions, -1, 0, 0)
 
     def build(self, ticks: Ticks) -> Chunk:
@@ -137,15 +135,13 @@ class Assembler:
         inputs.cursor.start_day = self.start_day
         inputs.cursor.special = len(ticks.strikes) - 1 if ticks.strikes[-1:] == (SPECIAL,) else -1
         inputs.cursor.skew_index = recode([SKEW_INDEX], ticks.strikes)[0]
-        if self._has_futures:
-            inputs.cursor.futures_at = futures_address()
-        if self.conventions.form == Form.SVI:
-            inputs.cursor.svi_at = svi_address()
-        if (self.quoting & MARKET_STRANGLE).any() and StrikeKind.BUTTERFLY in strikes.kinds:
-            inputs.cursor.strangles_at = strangles_address()
+        others = ticks.kind[(ticks.kind != Kind.FIXING) & (ticks.kind != Kind.CLOSE)]
+        self._kernels.update(needed_by(others, strikes.kinds, self.terms, self.conventions))
+        for field in self._kernels:
+            setattr(inputs.cursor, field, kernel_address(field))
         count = len(self.symbols)
         # Untouched pages cost nothing, so be generous.
-        room = 2 * int(np.count_nonzero(ticks.kind > Kind.CLOSE)) + 64 * count + 1024
+        room = 2 * len(others) + 64 * count + 1024
         while True:
             inputs.findings = self.findings.copy()
             chunk = empty_chunk(self.days, self.conventions, count, len(ticks) + count + 1, room)

@@ -17,10 +17,10 @@ from marketdata.surface.records import (
     Chunk,
     Snapshot,
 )
-from marketdata.tape.builder_input import BuilderInput, Findings, Outcome, price_contracts
+from marketdata.tape import hooks
+from marketdata.tape.builder_input import BuilderInput, Findings, Outcome
 from marketdata.tape.copying import copy_snapshot, has_room
-from marketdata.tape.curves import open_curves, update_curves
-from marketdata.tape.dividends import pay_dividends
+from marketdata.tape.curves import open_curves
 from marketdata.tape.marks import mark_vols
 from marketdata.tape.outliers import check_actions, flag_gap, flag_price, flag_vols
 from marketdata.ticks import Kind
@@ -157,7 +157,7 @@ def _take_snapshot(chunk: Chunk, inputs: BuilderInput, step: int) -> Outcome:
     if not has_room(chunk, chunk, index, cursor.end - cursor.first):
         return Outcome.FULL
     if chunk.flags[step] & SPLIT:
-        index = _split(chunk, index, inputs.value[cursor.first])
+        index = hooks.apply_split(cursor.splits_at, chunk, index, inputs.value[cursor.first])
     chunk.snapshots[chunk.used.snapshots] = chunk.snapshots[index]
     index = chunk.snapshot[step] = chunk.used.snapshots
     chunk.used.snapshots += 1
@@ -183,44 +183,19 @@ def _take_snapshot(chunk: Chunk, inputs: BuilderInput, step: int) -> Outcome:
             return Outcome.NO_SPOT
 
     if chunk.flags[step] & CURVES or snapshot.rolls:
-        update_curves(chunk, inputs, snapshot)
+        hooks.update_curves(cursor.curves_at, chunk, inputs, snapshot)
         chunk.flags[step] |= CURVES
-        if pay_dividends(chunk, inputs, snapshot, step) != Outcome.DONE:
+        pay = cursor.dividends_at
+        if pay and not hooks.pay_dividends(pay, chunk, snapshot, step):
+            cursor.culprit = cursor.end - 1
             return Outcome.DIVIDENDS
-        if snapshot.special:  # strikes fall with spot, so the smile does too
-            snapshot.marked = _restate(chunk, snapshot.marked, 1 + snapshot.special / snapshot.spot)
         if snapshot.traits & FUTURE:
-            price_contracts(cursor.futures_at, chunk, inputs, snapshot, step)
+            hooks.price_contracts(cursor.futures_at, chunk, inputs, snapshot, step)
     if chunk.flags[step] & VOLS:
         flag_vols(inputs, snapshot.spot, chunk.snapshots[snapshot.marked].atm_vol)
         cursor.first_new_knot = chunk.used.knots
         return mark_vols(chunk, inputs, index)
     return Outcome.DONE
-
-
-@routine
-def _restate(chunk: Chunk, index: int, ratio: float) -> int:
-    """A copy of a snapshot whose smiles are on a spot that is `ratio` times lower."""
-    index = copy_snapshot(chunk, chunk, index)
-    marks = chunk.snapshots[chunk.snapshots[index].marked]
-    marks.spot /= ratio
-    for i in range(marks.first_smile, marks.end_smile):
-        chunk.smiles[i].spot /= ratio
-    return index
-
-
-@routine
-def _split(chunk: Chunk, index: int, ratio: float) -> int:
-    """A copy of a snapshot in new shares."""
-    first_point = chunk.used.points
-    index = _restate(chunk, index, ratio)
-    marks = chunk.snapshots[chunk.snapshots[index].marked]
-    for i in range(marks.first_smile, marks.end_smile):
-        chunk.smiles[i].split *= ratio
-    for i in range(first_point, chunk.used.points):
-        if chunk.points[i].kind == Kind.DIVIDEND:
-            chunk.points[i].value /= ratio
-    return index
 
 
 @routine

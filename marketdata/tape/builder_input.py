@@ -3,9 +3,8 @@
 from enum import IntEnum
 from typing import Annotated
 
-from marketdata.compiled.hooks import signature
 from marketdata.compiled.structs import Array, Bundle, Bytes, Floats, Int32s, Ints, Record
-from marketdata.surface.records import Chunk, Snapshot, SymbolTerms
+from marketdata.surface.records import Chunk, SymbolTerms
 
 
 class Outcome(IntEnum):
@@ -70,7 +69,12 @@ class Cursor(Record):
     first_new_knot: int  # knots from here on are this instant's
     start_day: int  # findings count from here
     culprit: int  # the tick that an outcome is about
-    svi_at: int  # addresses from `fitting`, or 0
+    # The addresses of the kernels in `hooks`, or 0 for one that no tick so far has needed.
+    curves_at: int
+    dividends_at: int
+    splits_at: int
+    assumed_at: int
+    svi_at: int
     strangles_at: int
     futures_at: int
     special: int  # the strike that marks a special dividend
@@ -96,10 +100,3 @@ class BuilderInput(Bundle):
     bid: Floats  # empty where the files have none
     ask: Floats
     outliers: Bytes  # written by the builder: a `Outlier`, or 0
-
-
-@signature
-def price_contracts(
-    address: int, chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, step: int
-) -> None:
-    """Apply the instant's prices of futures to `snapshot`, which has just got its own points."""

@@ -2,7 +2,7 @@
 
 import math
 
-from marketdata.compiled.jit import inline, routine
+from marketdata.compiled.jit import hook, inline, routine
 from marketdata.conventions.calendars import YEAR, add_tenor
 from marketdata.conventions.expiries import AT_CLOSE, expiry_day, expiry_on
 from marketdata.conventions.tenors import NO_TENOR, OVERNIGHT
@@ -24,9 +24,8 @@ def open_curves(chunk: Chunk, snapshot: Snapshot) -> None:
     chunk.used.points = snapshot.end_point
 
 
-@routine
+@hook
 def update_curves(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot) -> None:
-    """Give `snapshot` its own points: the old ones that still hold, and this instant's ticks."""
     first, end = snapshot.first_point, snapshot.end_point
     snapshot.first_point = snapshot.end_point = chunk.used.points
     for i in range(first, end):

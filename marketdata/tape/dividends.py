@@ -2,15 +2,15 @@
 
 import math
 
-from marketdata.compiled.jit import routine
+from marketdata.compiled.jit import hook, routine
 from marketdata.conventions.calendars import YEAR
 from marketdata.surface.records import DIVIDEND, SPOT, Chunk, Snapshot
-from marketdata.tape.builder_input import BuilderInput, Outcome
+from marketdata.tape.splits import restate
 from marketdata.ticks import Kind
 
 
-@routine
-def pay_dividends(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, step: int) -> Outcome:
+@hook
+def pay_dividends(chunk: Chunk, snapshot: Snapshot, step: int) -> bool:
     """A dividend goes ex with the first spot from its ex-date. `snapshot` has its own points."""
     to_come, kept, snapshot.ex_day = 0.0, snapshot.first_point, 0
     for i in range(snapshot.first_point, snapshot.end_point):
@@ -28,8 +28,9 @@ def pay_dividends(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, step: 
     if snapshot.dividend:
         chunk.flags[step] |= DIVIDEND
         _keep_forwards(chunk, snapshot)
-    inputs.cursor.culprit = inputs.cursor.end - 1
-    return Outcome.DIVIDENDS if to_come > 0.0 and to_come >= snapshot.spot else Outcome.DONE
+    if snapshot.special:  # strikes fall with spot, so the smile does too
+        snapshot.marked = restate(chunk, snapshot.marked, 1 + snapshot.special / snapshot.spot)
+    return not (to_come > 0.0 and to_come >= snapshot.spot)
 
 
 @routine

@@ -1,8 +1,7 @@
-"""Fits that few markets need. The builder reaches them by address, so only those compile them."""
+"""Fits that few markets need: SVI, and market strangles."""
 
 import math
 
-from marketdata.compiled.hooks import address_of
 from marketdata.compiled.jit import hook, routine
 from marketdata.conventions.strikes import StrikeKind
 from marketdata.pricing.black import black
@@ -12,19 +11,11 @@ from marketdata.surface.interpolation import carry_to
 from marketdata.surface.records import Chunk, Form, Knot, Smile, Snapshot
 from marketdata.surface.smile import smile_at
 from marketdata.tape.builder_input import Cursor
-from marketdata.tape.quotes import draw_svi, find_atm, find_quote, fit_knots, match_strangles
-
-
-def svi_address() -> int:
-    return address_of(_draw_svi, draw_svi)
-
-
-def strangles_address() -> int:
-    return address_of(_match_strangles, match_strangles)
+from marketdata.tape.quotes import find_atm, find_quote, fit_knots
 
 
 @hook
-def _draw_svi(chunk: Chunk, smile: Smile, time: float) -> None:
+def draw_svi(chunk: Chunk, smile: Smile, time: float) -> None:
     """Quotes weigh by their spreads where all have one, and otherwise alike."""
     knots, spreads = chunk.knots[smile.first_knot : smile.end_knot], True
     for knot in knots:
@@ -38,7 +29,7 @@ def _draw_svi(chunk: Chunk, smile: Smile, time: float) -> None:
 
 
 @hook
-def _match_strangles(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile) -> float:
+def match_strangles(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile) -> float:
     """Move each delta's call and put together until the smile prices its market strangle.
 
     That keeps the risk reversal. Returns the largest miss left, in vol; NaN if there is no smile.

@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator
 import attrs
 import numpy as np
 
-from marketdata.compiled.hooks import address_of
 from marketdata.compiled.jit import hook, routine
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import Days, add_tenor
@@ -28,14 +27,10 @@ from marketdata.surface.records import (
     Snapshot,
 )
 from marketdata.tape.alignment import in_order
-from marketdata.tape.builder_input import BuilderInput, price_contracts
+from marketdata.tape.builder_input import BuilderInput
 from marketdata.tape.curves import sort_points
 from marketdata.tape.outliers import flag_price
 from marketdata.ticks import Kind, Tally, Ticks, merge
-
-
-def futures_address() -> int:
-    return address_of(_price_contracts, price_contracts)
 
 
 def futures_apart(name: str, alias: str, keep: bool, batches: Iterable[Ticks]) -> Iterator[Ticks]:
@@ -116,7 +111,7 @@ def with_closes(ticks: Ticks, shared: Array, days: Days) -> tuple[Ticks, Array]:
 
 
 @hook
-def _price_contracts(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, step: int) -> None:
+def price_contracts(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, step: int) -> None:
     findings = inputs.findings[inputs.cursor.symbol]
     _drop_expired(chunk, snapshot, findings.last_close)
     spot = math.nan

@@ -11,9 +11,9 @@ from marketdata.conventions.tenors import ONE_MONTH, UNITS, Unit
 from marketdata.surface.contracts import first_contract, underlying_of
 from marketdata.surface.interpolation import vol_at
 from marketdata.surface.records import BACHELIER, Chunk, Smile, Snapshot
+from marketdata.tape import hooks
 from marketdata.tape.builder_input import BuilderInput, Outcome
 from marketdata.tape.quotes import draw_smile, find_quote
-from marketdata.tape.variance_marks import assume_smiles
 from marketdata.ticks import Kind
 
 
@@ -57,7 +57,8 @@ def mark_vols(chunk: Chunk, inputs: BuilderInput, index: int) -> Outcome:
         elif holds:
             chunk.smiles[snapshot.end_smile] = smile
             snapshot.end_smile += 1
-    if assume_smiles(chunk, inputs, snapshot, fresh) != Outcome.DONE:
+    assume = inputs.cursor.assumed_at
+    if assume and not hooks.assume_smiles(assume, chunk, inputs, snapshot, fresh):
         return Outcome.NO_SMILE
     _arrange(chunk, inputs, snapshot)
     chunk.used.smiles, snapshot.marked = snapshot.end_smile, index

@@ -2,7 +2,6 @@
 
 import math
 
-from marketdata.compiled.hooks import signature
 from marketdata.compiled.jit import routine
 from marketdata.compiled.structs import Array
 from marketdata.conventions.fx import MARKET_STRANGLE, NEUTRAL_ATM
@@ -12,21 +11,10 @@ from marketdata.surface.deltas import delta_to_x, neutral_x, normal_x
 from marketdata.surface.interpolation import carry_to
 from marketdata.surface.records import BACHELIER, Chunk, Smile, Snapshot
 from marketdata.surface.smile import fit_smile
+from marketdata.tape import hooks
 from marketdata.tape.builder_input import Cursor, Outcome
 
 _STRANGLE_MISS = 1e-4  # of vol: a least-squares smile may come no nearer
-
-
-@signature
-def draw_svi(address: int, chunk: Chunk, smile: Smile, time: float) -> None:
-    """Fit an SVI smile to the knots."""
-
-
-@signature
-def match_strangles(  # type: ignore[empty-body]
-    address: int, chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile
-) -> float:
-    """Refit so that the smile prices its market strangles. Gives the largest miss, in vol."""
 
 
 @routine
@@ -53,7 +41,7 @@ def draw_smile(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smile) -
         return Outcome.DONE
     outcome = _draw_as_quoted(chunk, cursor, snapshot, smile)
     if outcome == Outcome.DONE and cursor.strangles_at and snapshot.quoting & MARKET_STRANGLE:
-        miss = match_strangles(cursor.strangles_at, chunk, cursor, snapshot, smile)
+        miss = hooks.match_strangles(cursor.strangles_at, chunk, cursor, snapshot, smile)
         if not miss < _STRANGLE_MISS:
             _draw_as_quoted(chunk, cursor, snapshot, smile)
             return Outcome.NO_STRANGLE
@@ -110,7 +98,7 @@ def _draw_as_quoted(chunk: Chunk, cursor: Cursor, snapshot: Snapshot, smile: Smi
 @routine
 def fit_knots(chunk: Chunk, cursor: Cursor, smile: Smile, time: float) -> None:
     if cursor.svi_at and smile.end_knot - smile.first_knot >= SVI_QUOTES:
-        draw_svi(cursor.svi_at, chunk, smile, time)
+        hooks.draw_svi(cursor.svi_at, chunk, smile, time)
     else:
         fit_smile(smile, chunk.knots, chunk.conventions)
 

@@ -2,18 +2,17 @@
 
 import math
 
-from marketdata.compiled.jit import routine
+from marketdata.compiled.jit import hook, routine
 from marketdata.surface.assumed import Clues, calibrated_smile, flat_smile, stated_smile
 from marketdata.surface.records import NO_SKEW, Chunk, Snapshot
-from marketdata.tape.builder_input import BuilderInput, Outcome
+from marketdata.tape.builder_input import BuilderInput
 
 _SHORT, _LONG = 30 / 365, 93 / 365  # the tenors of the term slope
 _REACH = 1.5  # the factor in time within which another tenor stands in for one of them
 
 
-@routine
-def assume_smiles(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, fresh: int) -> Outcome:
-    """The snapshot's smiles up to `fresh` are this instant's."""
+@hook
+def assume_smiles(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, fresh: int) -> bool:
     findings, conventions = inputs.findings[inputs.cursor.symbol], chunk.conventions
     for i in range(snapshot.first_smile, fresh):
         smile = chunk.smiles[i]
@@ -33,8 +32,8 @@ def assume_smiles(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, fresh:
         else:
             stated_smile(smile, chunk.knots, conventions, level, time)
         if not smile.atm > 0.0:
-            return Outcome.NO_SMILE
-    return Outcome.DONE
+            return False
+    return True
 
 
 @routine

@@ -14,6 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from marketdata.compiled.cache import keep_on_disk, source_key
 from marketdata.compiled.hooks import address_of
+from marketdata.compiled.pipeline import without_collection
 from simulator.engine.plugin_hooks import METHODS
 from simulator.plugins.fields import Plugin, record_of
 from simulator.plugins.hints import no_such_field
@@ -70,7 +71,8 @@ def _compile_method(translation: Translation, name: str, signature: Any) -> int:
     dispatcher = translation.dispatcher(method, (0,), entry=True)
     if vars(cls).get("cached") and (key := _source_key(cls)):
         keep_on_disk(dispatcher, f"{key}-{translation.tag}")
-    return address_of(dispatcher, signature, numba.from_dtype(translation.record))
+    with without_collection():
+        return address_of(dispatcher, signature, numba.from_dtype(translation.record))
 
 
 def _source_key(cls: type) -> str | None:
