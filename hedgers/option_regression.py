@@ -15,6 +15,7 @@ from simulator import Hedger, Risk, state
 
 STRIKES = ("10DP", "25DP", "ATM", "25DC", "10DC")
 _SIGNS = np.array([1.0, -1.0])[:, None, None]
+_ROUNDING = 3 * np.finfo(float).eps
 Coefficients = tuple[float, ...]
 
 
@@ -77,8 +78,7 @@ class OptionRegression(Hedger):
         self._coefficients[:] = 0.0
         self._fitted = len(self._days[0]) >= self.min_days
         if self._fitted:
-            for side, sums in enumerate(self._days[1].sum(axis=0)):
-                self._coefficients[side] = np.linalg.lstsq(sums[:, :3], sums[:, 3])[0]
+            self._coefficients[:] = _least_squares(self._days[1].sum(axis=0))
 
     def observe(self, risk: Risk) -> None:
         if not self._fitted and risk.is_close and risk.units:
@@ -91,6 +91,13 @@ class OptionRegression(Hedger):
     def regressors(self, options: Options) -> Floats:
         """What the coefficients multiply, along a last axis."""
         raise NotImplementedError
+
+
+def _least_squares(sums: Floats) -> Floats:
+    """Of both sides' normal equations at once. Directions with no data get 0, as in `lstsq`."""
+    sizes, axes = np.linalg.eigh(sums[..., :3])
+    sizes[sizes <= _ROUNDING * sizes[:, -1:]] = np.inf
+    return (axes @ (sums[:, None, :, 3] @ axes / sizes[:, None]).swapaxes(1, 2))[..., 0]
 
 
 def _months_before(date: datetime.date, months: int) -> np.datetime64:

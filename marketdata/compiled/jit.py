@@ -1,4 +1,4 @@
-"""The four kinds of compiled function.
+"""The kinds of compiled function.
 
 All run without numba's runtime: they allocate nothing and count no references. None uses fast-math,
 so a value is the same in a SIMD lane and in a scalar tail, whatever the size of the block.
@@ -12,7 +12,7 @@ from numba.core import types
 from numba.core.registry import CPUDispatcher
 
 from marketdata.compiled.cache import keep_on_disk, source_key
-from marketdata.compiled.pipeline import KernelCompiler, RoutineCompiler
+from marketdata.compiled.pipeline import KernelCompiler, MergingCompiler, RoutineCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -53,17 +53,20 @@ class _Internal(_Dispatcher):
         raise TypeError(f"{self.__name__} can only be called from compiled code")
 
 
-def _cached(dispatcher: Any) -> Any:
-    keep_on_disk(dispatcher, source_key(Path(dispatcher.py_func.__code__.co_filename)))
-    return dispatcher
+def _cached(kind: type[_Dispatcher], function: F, options: Any, compiler: type) -> F:
+    dispatcher = kind(function, targetoptions=dict(options), pipeline_class=compiler)
+    keep_on_disk(dispatcher, source_key(Path(function.__code__.co_filename)))
+    return cast(F, dispatcher)
 
 
 def kernel(function: F) -> F:
     """Callable from Python and from compiled code, and cached."""
-    return cast(
-        F,
-        _cached(_Dispatcher(function, targetoptions=dict(_OPTIONS), pipeline_class=KernelCompiler)),
-    )
+    return _cached(_Dispatcher, function, _OPTIONS, KernelCompiler)
+
+
+def merged_kernel(function: F) -> F:
+    """A kernel that takes in its routines. Short blocks run faster, but it compiles more slowly."""
+    return _cached(_Dispatcher, function, _OPTIONS, MergingCompiler)
 
 
 def routine(function: F) -> F:
@@ -79,6 +82,4 @@ def inline(function: F) -> F:
 
 def hook(function: F) -> F:
     """A cached routine that is reached by its address, so only runs that use it compile it."""
-    return cast(
-        F, _cached(_Internal(function, targetoptions=_INTERNAL, pipeline_class=KernelCompiler))
-    )
+    return _cached(_Internal, function, _INTERNAL, KernelCompiler)

@@ -1,18 +1,18 @@
-"""numba's pipeline, less the work that kernels do not need. It halves the time to compile."""
+"""numba's pipeline, less the work that kernels do not need."""
 
 import contextlib
 import gc
-import os
+import uuid
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import codegen, compiler, config, lowering, typed_passes, types, untyped_passes
+from numba.core import codegen, compiler, config, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 from numba.core.rewrites.static_raise import RewriteConstRaises
 
-K = os.environ.get("KNOB", "")
+from marketdata.compiled.lowering import KernelLowering
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -48,6 +48,8 @@ class _Source(_Library):
     numba would optimise it and emit machine code, and do so again at each level of callers.
     """
 
+    _shared_module: Any
+
     def finalize(self) -> None:
         self._finalized = True
 
@@ -77,20 +79,30 @@ def _defined(module: Any) -> list[Any]:
 class _MachineCode(_Library):
     """Optimises in one pass, since there are no reference counts to prune between two."""
 
+    def adopt(self, callee: Any) -> None:
+        callee.linkage = "linkonce_odr"
+
     def finalize(self) -> None:
         module = self._final_module
         exported = {each.name for each in _defined(module)}
         self.link_callees(module)
         for function in _defined(module):
             if function.name not in exported:
-                function.linkage = "internal" if "i" in K else "linkonce_odr"
-        tuning = llvm.create_pipeline_tuning_options(2 if "2" in K else int(config.OPT))
+                self.adopt(function)
+        tuning = llvm.create_pipeline_tuning_options(int(config.OPT))
         tuning.loop_vectorization, tuning.slp_vectorization = bool(config.LOOP_VECTORIZE), False
-        tuning.loop_unrolling = "u" not in K
-        tuning.loop_interleaving = "l" not in K
+        tuning.loop_interleaving = False  # a block's loops are too short for it
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(module, builder)
         self._finalize_final_module()
+
+
+class _MergedCode(_MachineCode):
+    def adopt(self, callee: Any) -> None:
+        """LLVM may then inline it or change its arguments. The loader finds even a private function
+        by name, so no other kernel's copy may have the same.
+        """
+        callee.linkage, callee.name = "internal", f"{callee.name}.{uuid.uuid4().hex}"
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -110,17 +122,10 @@ class _ConstantRaises(FunctionPass):
         return True
 
 
-class _Lower(lowering.Lower):
-    """With no references to count, a variable needs no clearing."""
-
-    def delvar(self, name: str) -> None:
-        pass
-
-
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):
     _name = "hedgesim_lowering"
-    lowering_class = _Lower
+    lowering_class = KernelLowering
 
 
 # A kernel has no closures, generators, `with` or `literal_unroll`.
@@ -187,6 +192,10 @@ class KernelCompiler(compiler.CompilerBase):
         self.state.library.enable_object_caching()
         with without_collection(), _remembering_calls(self.state.typingctx):
             return super().compile_extra(function)
+
+
+class MergingCompiler(KernelCompiler):
+    library = _MergedCode
 
 
 class RoutineCompiler(KernelCompiler):

@@ -15,6 +15,7 @@ import numpy as np
 import numpy.typing as npt
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, intrinsic, models, register_model, unbox
@@ -160,7 +161,7 @@ def _load_field(context: Any, builder: Any, bundle: BundleType, pointer: Any, na
     count = 1 + getattr(field, "ndim", 0)
     start, *shape = (builder.load(builder.gep(words, [_WORD(slot + i)])) for i in range(count))
     if isinstance(field, types.Array):
-        return _array_at(context, builder, field, start, shape)
+        return array_at(context, builder, field, builder.inttoptr(start, cgutils.voidptr_t), shape)
     return builder.inttoptr(start, context.get_value_type(field))
 
 
@@ -172,13 +173,13 @@ def _unbox_bundle(_: BundleType, instance: Any, c: Any) -> Any:
     return NativeValue(pointer)
 
 
-def _array_at(context: Any, builder: Any, kind: Any, start: Any, shape: list[Any]) -> Any:
+def array_at(context: Any, builder: Any, kind: Any, start: Any, shape: list[Any]) -> Any:
     """Built in registers: numba's own way is six times as much code to compile."""
     model = context.data_model_manager[kind]
     size = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
     strides = [size] if len(shape) == 1 else [builder.mul(size, shape[1]), size]
     array, place = ir.Constant(model.get_value_type(), None), model.get_field_position
-    data = builder.inttoptr(start, array.type.elements[place("data")])
+    data = builder.bitcast(start, array.type.elements[place("data")])
     items = shape[0] if len(shape) == 1 else builder.mul(*shape)
     for name, value in (("nitems", items), ("itemsize", size), ("data", data)):
         array = builder.insert_value(array, value, place(name))

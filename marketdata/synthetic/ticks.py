@@ -15,10 +15,11 @@ from marketdata.synthetic.heston import Heston
 from marketdata.synthetic.local_vol import LocalVol
 from marketdata.synthetic.lognormal import Basket, Gbm
 from marketdata.synthetic.merton import Merton
-from marketdata.synthetic.model import FLAT, Model, Paths
+from marketdata.synthetic.model import FLAT, Model, Paths, as_tuple
 from marketdata.synthetic.rough_bergomi import RoughBergomi
 from marketdata.synthetic.sabr import Sabr
 from marketdata.synthetic.sepp import Sepp
+from marketdata.synthetic.smiles import TENORS, tenor_years
 from marketdata.ticks import Kind, Source, Ticks, merge
 
 MAX_TICKS = 20_000_000  # in one path
@@ -33,6 +34,7 @@ MODELS: dict[str, type[Model]] = {
     "basket": Basket,
     "bootstrap": Bootstrap,
 }
+_IMPOSED = (Gbm, Sepp, Basket, Bootstrap)  # whose marks are not their own prices
 
 
 def model_class(table: Mapping[str, Any]) -> type[Model]:
@@ -42,6 +44,13 @@ def model_class(table: Mapping[str, Any]) -> type[Model]:
     if table["name"] not in MODELS:
         raise InputError.unknown("model", table["name"], MODELS)
     return MODELS[table["name"]]
+
+
+def priced_tenors(table: Mapping[str, Any]) -> list[float]:
+    """The years at which a model quotes its own prices. Empty if its marks are imposed."""
+    if model_class(table) in _IMPOSED or table.get("implied") is not None:
+        return []
+    return tenor_years(as_tuple(table.get("tenors", TENORS)))
 
 
 def model_ticks(market: Market) -> Ticks:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from marketdata.surface.records import FUTURE, Conventions, Form
 from marketdata.tape import curves, dividends, fitting, futures, hooks, splits, variance_marks
 from marketdata.ticks import Kind
 
-KERNELS = {  # by the field of `Cursor` that holds the address
+KERNELS: dict[str, tuple[Any, Any]] = {  # by the field of `Cursor` that holds the address
     "curves_at": (curves.update_curves, hooks.update_curves),
     "dividends_at": (dividends.pay_dividends, hooks.pay_dividends),
     "splits_at": (splits.apply_split, hooks.apply_split),

@@ -213,6 +213,7 @@ WORKLOADS = {
         [
             Contender("NumPy", plain.numpy_paths, rounds=20),
             Contender("hedgesim", features.array_paths, "NumPy", 2.0, False, rounds=20),
+            Contender("pfhedge", "pfhedge", "NumPy", same_work=False),
         ],
         events=markets.STEPS,
     ),

@@ -130,7 +130,9 @@ def progress(description: str) -> Iterator[Callable[[float], None]]:
 
         def compiling(module: str) -> None:
             if not named:
-                note("Compiling. The first run takes up to a minute; later runs load the result.")
+                note(
+                    "Compiling. A first run takes up to half a minute; later ones load the result."
+                )
             part = next((_PARTS[x] for x in _PARTS if module.startswith(x)), "")
             if part and part not in named:
                 note(f"{time.monotonic() - started:3.0f} s: compiling {part}")

@@ -1,6 +1,6 @@
 """The event loop. At a step: mark and attribute, settle, (Python's strategy,) trade, hedge."""
 
-from marketdata.compiled.jit import kernel, routine
+from marketdata.compiled.jit import kernel, merged_kernel, routine
 from marketdata.surface.records import Chunk
 from simulator.engine import hooks
 from simulator.engine.accounts import run_account
@@ -14,7 +14,7 @@ from simulator.engine.state import NEVER, NONE, Engine, Outcome
 from simulator.engine.trading import fill_orders, settle
 
 
-@kernel
+@merged_kernel
 def advance(engine: Engine, until: int, finish: bool) -> int:
     """Run every symbol through its steps up to the instant `until`. Returns an `Outcome`.
 

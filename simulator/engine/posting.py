@@ -3,9 +3,10 @@
 import numpy as np
 
 from marketdata.compiled.jit import inline, routine
+from marketdata.compiled.lane_sum import lane_sum
 from marketdata.compiled.prefetch import prefetch
 from marketdata.compiled.structs import Array, Record, viewer
-from simulator.engine.state import Book, Detail, Engine, span
+from simulator.engine.state import LANES, Book, Detail, Engine, span
 
 # After the flows come the book's columns, then those of each account. Events that are seldom zero
 # lie together, so that the others' pages of memory are never touched.
@@ -72,6 +73,10 @@ def add_rows(engine: Engine, flows: Array, low: int, high: int, totals: Array) -
     if high == low + 1:  # a day of daily data
         for column in active[: last + 1]:
             totals[np.uint64(column)] += flows[np.uint64(column), np.uint64(low)]
+        return
+    if not engine.setup.by_day:  # a simulated path always has the same blocks
+        for column in active[: last + 1]:
+            totals[column] += lane_sum(flows[column, low:], high - low)
         return
     for n in range(0, last + 1, 4):
         j, k = active[n], active[min(n + 1, last)]
@@ -166,10 +171,17 @@ def post_account(engine: Engine, book: Book, hedger: int, first: int, end: int) 
         day = _account_day(engine.days[row], at)
         pnl, carry, turnover = day.hedge_pnl, day.hedge_carry, day.turnover
         traded, costs = day.traded, day.hedge_costs
-        for i in span(low, high):  # rows outside either range hold zeros
-            pnl, carry = pnl + postings.hedge_pnl[i], carry + postings.hedge_carry[i]
-            traded, costs = traded + postings.traded[i], costs + postings.hedge_costs[i]
-            turnover += postings.turnover[i]
+        if engine.setup.by_day or count < LANES:
+            for i in span(low, high):  # rows outside either range hold zeros
+                pnl, carry = pnl + postings.hedge_pnl[i], carry + postings.hedge_carry[i]
+                traded, costs = traded + postings.traded[i], costs + postings.hedge_costs[i]
+                turnover += postings.turnover[i]
+        else:  # as in `add_rows`
+            pnl += lane_sum(postings.hedge_pnl, high)
+            carry += lane_sum(postings.hedge_carry, high)
+            traded += lane_sum(postings.traded, high)
+            costs += lane_sum(postings.hedge_costs, high)
+            turnover += lane_sum(postings.turnover, high)
         day.hedge_pnl, day.hedge_carry, day.turnover = pnl, carry, turnover
         day.traded, day.hedge_costs = traded, costs
         if high > first:  # a finished row may since have been restated for a split

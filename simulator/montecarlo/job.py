@@ -2,6 +2,7 @@
 
 import functools
 import threading
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -30,12 +31,13 @@ from simulator.montecarlo.smile_plan import can_write_smiles
 from simulator.montecarlo.tallies import pooled_notices, read_tallies
 from simulator.plugins.binding import SERIES, Series
 from simulator.replay.columns import LedgerColumns, account_of
+from simulator.replay.model_notices import model_notices
 from simulator.replay.replay import Replay
 from simulator.scenarios.hindsight import seen_history_notices
 from simulator.scenarios.scenario import Scenario, by_strategy
 
 _BATCH_TICKS = 1 << 18  # at most: enough to make little of the Python around each batch
-_NUMPY_TICKS = 1 << 19  # likewise, where NumPy is called at each step
+_NUMPY_TICKS = 1 << 20  # likewise, where NumPy is called at each step
 _PYTHON_PATHS = 64  # in a batch that goes path by path
 _RUN_TICKS = 2000  # starting a run from Python costs about as much as this many interpreted ticks
 _ROUNDING = 1e-12
@@ -128,6 +130,7 @@ class PathJob:
         varies = self.pilot.reads_at_end or self.pilot.reads_market or self.pilot.watches.is_on
         which = "On path 0: " if varies else ""
         found = [*self.pilot.stream.notices(), *(which + each for each in self.pilot.notices)]
+        found += model_notices(self.pilot)
         found += pooled_notices(self.pilot, tallies)
         found += seen_history_notices(self.scenario, self.simulation)
         if not (self.pilot.engine.status.trades or varies):
@@ -201,8 +204,9 @@ class PathJob:
         """This thread's."""
         if not hasattr(self._thread, "batcher"):
             with self._building:  # one at a time, so that the first is soon at work
+                job: Any = weakref.proxy(self)  # no cycle: a batcher's tables are large
                 self._thread.batcher = (
-                    ArrayBatcher(self, self._first_deltas)
+                    ArrayBatcher(job, self._first_deltas)
                     if on_arrays(self.scenario)
                     else self.new_batcher(self.scenario)
                 )

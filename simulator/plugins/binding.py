@@ -2,6 +2,7 @@
 
 import contextvars
 import copy
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
@@ -75,7 +76,8 @@ class Binding:
         self.why_not_compiled: str | None = None
         self._instances: dict[int, Any] = {}
         self._translation: Translation | None = None
-        _check_declarations(plugin)
+        cls: type = type(plugin)
+        _check_declarations(cls)
         period = getattr(plugin, "refit_every", "1M") if defines(plugin, "refit") else None
         try:
             self.refit_every = None if period is None else parse_tenor(period)
@@ -86,7 +88,7 @@ class Binding:
 
         methods = tuple(each for each in METHODS if defines(plugin, each))
         ticks = (SERIES.get() or Series(ticks)).ticks
-        worth_it = vars(type(plugin)).get("cached") or ticks >= COMPILE_FROM
+        worth_it = vars(cls).get("cached") or ticks >= COMPILE_FROM
         self.reads: Reads = set()  # by a hedger that works on arrays
         self.on_arrays = on_arrays = isinstance(plugin, ArrayHedger)
         if on_arrays:
@@ -301,13 +303,13 @@ class Binding:
         return (self.records.dtype.names or ()) if self.compiled else ()
 
 
-def _check_declarations(plugin: HedgingPlugin) -> None:
-    cls = type(plugin)
+@functools.lru_cache(256)
+def _check_declarations(cls: Any) -> None:
     for name, member in (each for base in cls.__mro__[:-1] for each in vars(base).items()):
         if type(member) is _UNBUILT_FIELD and getattr(cls, name) is member:
             raise InputError(
                 f"{cls.__name__}.{name} uses state(), which needs @attrs.define on the class. "
                 "In any other class, state is an ordinary attribute."
             )
-    if defines(plugin, "foresee") and cls.hindsight is HedgingPlugin.hindsight:
+    if cls.foresee is not HedgingPlugin.foresee and cls.hindsight is HedgingPlugin.hindsight:
         raise InputError(f"{cls.__name__} has foresee, so it must declare hindsight = True.")

@@ -18,6 +18,7 @@ from simulator.engine.state import Flows
 from simulator.lenses.catalogue import GROUP_COMPONENTS, LENSES
 
 Columns = dict[str, Any]
+_Explained = dict[str, tuple[Columns, Any]]  # by lens: the options' components, and their residual
 # The components that only some runs have: what overlays make beyond their delta, and what a proxy
 # or a future makes beyond the spot hedge that it stands for.
 EXTRAS = ("overlay", "proxy", "basis")
@@ -71,6 +72,20 @@ def account_of(ledger_columns: LedgerColumns, columns: Mapping[str, Any], positi
 
     `pnl` comes from marks, positions and cash. Each lens's residual is what it leaves of that.
     """
+    return _account(_explained(ledger_columns, columns), columns, position)
+
+
+def _explained(ledger_columns: LedgerColumns, columns: Mapping[str, Any]) -> _Explained:
+    found = {}
+    for name in ledger_columns.lenses:
+        lens = LENSES[name]
+        parts = {each: columns[f"{name}_{each}"] for each in lens.columns if each not in lens.memos}
+        parts |= {each: columns[each] for each in GROUP_COMPONENTS if each in columns}
+        found[name] = parts, columns["option_pnl"] - sum(parts.values())
+    return found
+
+
+def _account(explained: _Explained, columns: Mapping[str, Any], position: int) -> Columns:
     hedge_pnl = columns[f"{position}.hedge_pnl"]
     carry = columns["option_carry"] + columns[f"{position}.hedge_carry"]
     costs = columns["option_costs"] + columns[f"{position}.hedge_costs"]
@@ -78,11 +93,8 @@ def account_of(ledger_columns: LedgerColumns, columns: Mapping[str, Any], positi
     extras = extras_of(columns, position)
     for amounts in extras.values():
         account["pnl"] = account["pnl"] + amounts
-    for name in ledger_columns.lenses:
-        lens = LENSES[name]
-        parts = {each: columns[f"{name}_{each}"] for each in lens.columns if each not in lens.memos}
-        parts |= {each: columns[each] for each in GROUP_COMPONENTS if each in columns}
-        residual = columns["option_pnl"] - sum(parts.values())
+    for name, (shared, residual) in explained.items():
+        lens, parts = LENSES[name], dict(shared)
         parts[lens.hedge] = parts[lens.hedge] + hedge_pnl
         if lens.nets_into:
             parts[lens.nets_into] = parts[lens.nets_into] + parts.pop(lens.hedge)
@@ -115,16 +127,18 @@ def expand(
     table: Columns = {name: columns[name].repeat(count) for name in keys}
     table["hedger"] = labelled(np.tile(np.arange(count), rows), ledger_columns.hedgers)
     table |= {name: columns[name].repeat(count) for name in book}
-    numbers: Array = np.empty(0)
-    for position in range(count):
-        account = {name: columns[f"{position}.{name}"] for name in own}
-        account |= account_of(ledger_columns, columns, position)
-        if not position:  # one block of memory, which pandas takes as it is
-            numbers = np.empty((len(account), rows * count))
-        for target, values in zip(numbers, account.values(), strict=True):
-            target[position::count] = values
-    accounts = pd.DataFrame(numbers.T, columns=_names(tuple(account)), copy=False)
-    return pd.concat([pd.DataFrame(table, copy=False), accounts], axis=1)
+    explained = _explained(ledger_columns, columns)
+    accounts = [
+        {name: columns[f"{position}.{name}"] for name in own}
+        | _account(explained, columns, position)
+        for position in range(count)
+    ]
+    numbers = np.empty((len(accounts[0]), rows * count))  # one block, which pandas takes as it is
+    for target, name in zip(numbers, accounts[0], strict=True):
+        for position, account in enumerate(accounts):
+            target[position::count] = account[name]
+    money = pd.DataFrame(numbers.T, columns=_names(tuple(accounts[0])), copy=False)
+    return pd.concat([pd.DataFrame(table, copy=False), money], axis=1)
 
 
 def labelled(codes: Array, names: Sequence[str]) -> pd.Categorical:

@@ -7,7 +7,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from marketdata.compiled.jit import kernel
 from marketdata.compiled.structs import Array
+from marketdata.compiled.vectormath import choose
 from marketdata.conventions.calendars import DAY
 from marketdata.surface import records as tape
 from marketdata.surface.records import Chunk
@@ -33,7 +35,7 @@ _KEYS, _BOOK, _OWN = (
     ("hedge", "traded"),
 )
 _UTC = pd.DatetimeTZDtype("ns", "UTC")
-_TILE = 128  # rows transposed at once, so that they stay in the cache
+_TILE = 32  # rows transposed at once, so that they stay in the cache
 _SLICE = 1 << 18  # ledger rows expanded at once
 
 
@@ -57,7 +59,7 @@ class DayTable:
         self.closes = self.unclosed = 0  # how many dates have a close of some symbol, and not
         self.last_day = start_day - 1
         self._money = np.array([x in ledger_columns.additive for x in ledger_columns.day_columns])
-        self.largest = 0.0  # of the amounts so far; NaN if one is
+        self._sizes = np.zeros(len(self._money))  # each column's largest
 
     def add(self, chunk: Chunk, days: Array) -> None:
         """`days` is the engine's table for `chunk`. Chunks hold whole days, so each sorts alone."""
@@ -68,15 +70,16 @@ class DayTable:
         self._keys.append(keys)
         if self._rows + len(rows) > self._values.shape[1]:
             self._values = np.pad(self._values, ((0, 0), (0, self._rows + len(rows))))
-        added = self._values[:, self._rows : self._rows + len(rows)]
-        for first in range(0, len(rows), _TILE):
-            tile = slice(first, first + _TILE)
-            added[:, tile] = days.take(rows[order[tile]], axis=0).T
-        self.largest = np.maximum(self.largest, _largest(added, self._money))
+        _transpose(days, rows[order], self._values, self._rows, self._sizes)
         self._rows += len(rows)
         dates, closed = (_distinct(keys["day"][each]) for each in (slice(None), keys["close"]))
         self.closes, self.unclosed = self.closes + closed, self.unclosed + dates - closed
         self.last_day = int(keys["day"].max(initial=self.last_day))
+
+    @property
+    def largest(self) -> float:
+        """Of the amounts so far; NaN if one is."""
+        return float(self._sizes[self._money].max())
 
     def __getitem__(self, name: str) -> Array:
         """One of the engine's columns, without the cost of `frame`."""
@@ -115,9 +118,20 @@ class DayTable:
         return pd.DataFrame(table, copy=False)
 
 
-def _largest(columns: Array, chosen: Array) -> float:
-    ends = columns.max(axis=1, initial=0.0), -columns.min(axis=1, initial=0.0)
-    return np.maximum(*ends)[chosen].max()
+@kernel
+def _transpose(days: Array, rows: Array, values: Array, start: int, sizes: Array) -> None:
+    """Make these `rows` the columns of `values` from `start`."""
+    for first in range(0, len(rows), _TILE):
+        tile = rows[first : first + _TILE]
+        for i in range(len(tile)):
+            day = days[np.uint64(tile[i])]
+            for column in range(len(day)):
+                size = abs(day[column])
+                sizes[column] = choose((size > sizes[column]) | (size != size), size, sizes[column])
+        for column in range(len(values)):
+            target = values[column, start + first :]
+            for i in range(len(tile)):
+                target[i] = days[np.uint64(tile[i]), column]
 
 
 def _distinct(rising: Array) -> int:

@@ -10,6 +10,7 @@ from simulator.engine.positions import DELTA_ONE, VANILLA, Exit
 from simulator.replay.columns import LedgerColumns, account_of
 from simulator.replay.exotic_notices import FAR
 from simulator.replay.ledger import DayTable
+from simulator.replay.model_notices import model_notices
 from simulator.replay.quote_notices import quote_notices
 from simulator.replay.replay import Replay
 from simulator.replay.settlement import settlement_notices
@@ -85,6 +86,7 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
     yield from quote_notices(replay)
     yield from cap_notices(engine, replay.symbols)
     yield from assumed_vol_notices(replay)
+    yield from model_notices(replay)
     yield from _hedged_away(replay, days)
     yield from _unexplained(replay, days)
     yield from hedger_notices(replay)

@@ -12,12 +12,12 @@ import pandas as pd
 from sortedcontainers import SortedList
 
 from marketdata.compiled.structs import Array
-from marketdata.conventions.calendars import add_tenor, day_of
+from marketdata.conventions.calendars import day_of
 from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.errors import InputError
-from marketdata.surface.records import CLOSE, DIVIDEND, SPLIT, SPOT, Chunk
+from marketdata.surface.records import CLOSE, DIVIDEND, SPLIT, Chunk
 from marketdata.tape.history import History, Past
-from marketdata.tape.loading import Tape
+from marketdata.tape.loading import ChunkStream, Tape
 from marketdata.tape.panel import Panel
 from simulator.contracts.hedging import Fitted
 from simulator.contracts.risk import Source
@@ -42,7 +42,8 @@ from simulator.replay.members import Members
 from simulator.replay.order_book import OrderBook
 from simulator.replay.plugin_legs import PluginLegs
 from simulator.replay.prices import Follower, check_name, stream_of
-from simulator.replay.turns import ANY_TICK, Turn
+from simulator.replay.refits import Refits
+from simulator.replay.turns import ANY_TICK, Turn, live_steps
 from simulator.replay.watches import Watches
 from simulator.scenarios.portfolio import Portfolio, symbols_of
 from simulator.scenarios.scenario import Scenario
@@ -71,12 +72,12 @@ class Replay:
     def __init__(
         self, scenario: Scenario, tape: Tape, extras: tuple[str, ...] = (), as_futures: bool = False
     ) -> None:
-        compile_side_by_side()
+        compile_side_by_side(scenario.output.lenses)
         tape = in_small_chunks(tape, scenario.hedgers)
         self.tape, self.strategy = tape, copy.deepcopy(scenario.strategy)
         self.chosen = symbols_of(self.strategy, tape.symbols)
         self.symbols, groups = tape.with_members(self.chosen), tape.groups(self.chosen)
-        self.stream = stream_of(tape, self.symbols, as_futures)
+        self._as_futures = as_futures
         self.columns = LedgerColumns(
             scenario.output.lenses,
             tuple(each.label for each in scenario.hedgers),
@@ -138,7 +139,11 @@ class Replay:
         self._queue, self._sequence = SortedList(), itertools.count()
         self._end = -NEVER  # the last close of the calendar that the chunk covers
         self._later_timers: list[tuple[int, str]] = []
-        self._next_refit: dict[tuple[Binding, int], int] = {}
+        self._refits = Refits(tape.start_day)
+
+    @functools.cached_property
+    def stream(self) -> ChunkStream:
+        return stream_of(self.tape, self.symbols, self._as_futures)
 
     @functools.cached_property
     def weights(self) -> dict[str, tuple[Array, Array, list[float]]]:
@@ -306,8 +311,7 @@ class Replay:
             )
 
     def live_steps(self, chunk: Chunk, flags: int) -> Array:
-        steps = np.flatnonzero(chunk.flags & flags != 0)
-        return steps[chunk.day[steps] >= self.tape.start_day]
+        return live_steps(chunk, flags, self.tape.start_day)
 
     def instants(self, chunk: Chunk, flags: int) -> list[int]:
         return np.unique(chunk.timestamp[self.live_steps(chunk, flags)]).tolist()
@@ -326,7 +330,9 @@ class Replay:
         self._schedule_actions(chunk)
         for position, pair in enumerate(self.bindings):
             for binding in pair:
-                self._schedule_refits(chunk, binding, int(self.engine.hedgers[position]["acts_on"]))
+                acts_on = int(self.engine.hedgers[position]["acts_on"])
+                for time, symbol in self._refits.due_in(chunk, binding, acts_on):
+                    self._schedule(time, Turn.REFIT, (binding, symbol))
 
     def _schedule_actions(self, chunk: Chunk) -> None:
         steps = np.flatnonzero(chunk.flags & (SPLIT | DIVIDEND) != 0)
@@ -347,23 +353,6 @@ class Replay:
             if chunk.flags[step] & SPLIT:
                 shares[symbol] *= snapshot["split"]
                 self._schedule(time, Turn.SPLIT, (int(symbol), int(step)))
-
-    def _schedule_refits(self, chunk: Chunk, binding: Binding, acts_on: int) -> None:
-        """At closes; and at a symbol's first tick, for a hedger that may decide there."""
-        if binding.refit_every is None:
-            return
-        steps = self.live_steps(chunk, CLOSE)
-        if acts_on == SPOT and len(ticks := self.live_steps(chunk, SPOT)):
-            firsts = np.minimum(np.searchsorted(ticks, chunk.bounds[:-1]), len(ticks) - 1)
-            steps = np.union1d(steps, ticks[firsts])
-        symbols = np.searchsorted(chunk.bounds, steps, side="right") - 1
-        closes = chunk.flags[steps] & CLOSE
-        for step, symbol, day, at_close in np.c_[steps, symbols, chunk.day[steps], closes].tolist():
-            due = self._next_refit.get((binding, symbol))
-            if due is None or (at_close and day >= due):
-                self._schedule(chunk.timestamp[step], Turn.REFIT, (binding, symbol))
-                next_day = add_tenor(chunk.days, day, binding.refit_every) if at_close else day
-                self._next_refit[binding, symbol] = next_day
 
     def _refit(self, binding: Binding, symbol: int) -> None:
         history = self.history(symbol)

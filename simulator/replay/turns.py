@@ -2,6 +2,11 @@
 
 from enum import IntEnum
 
+import numpy as np
+
+from marketdata.compiled.structs import Array
+from marketdata.surface.records import Chunk
+
 ANY_TICK = 0xFF  # as the flags of a step
 
 
@@ -14,3 +19,9 @@ class Turn(IntEnum):
     REFIT = 5
     LATE = 6  # and one after them, before orders fill and hedgers trade
     FINISHED = 7  # and one after those too
+
+
+def live_steps(chunk: Chunk, flags: int, start_day: int) -> Array:
+    """Those past the warm-up that have one of these flags."""
+    steps = np.flatnonzero(chunk.flags & flags != 0)
+    return steps[chunk.day[steps] >= start_day]

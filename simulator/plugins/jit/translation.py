@@ -64,7 +64,7 @@ class Translation:
         return kept
 
     def member(self, name: str) -> Any:
-        return self.fix(name, lambda plugin: inspect.getattr_static(type(plugin), name, None))
+        return self.fix(name, lambda plugin: _inherited(type(plugin), name))
 
     def dispatcher(self, function: Any, selves: tuple[int, ...] = (), entry: bool = False) -> Any:
         """`selves` are the positions of the arguments that are the plugin."""
@@ -84,6 +84,11 @@ class Translation:
                 no_cpython_wrapper=entry,
             )
         return self._done[function, selves, entry]
+
+
+def _inherited(cls: type, name: str) -> Any:
+    """What a class holds, unbound. It is read after each refit, where `getattr_static` is slow."""
+    return next((vars(base)[name] for base in cls.__mro__ if name in vars(base)), None)
 
 
 def _copy_of(function: Any) -> Any:
