@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import uuid
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
@@ -102,7 +101,7 @@ class _MergedCode(_MachineCode):
         """LLVM may then inline it or change its arguments. The loader finds even a private function
         by name, so no other kernel's copy may have the same.
         """
-        callee.linkage, callee.name = "internal", f"{callee.name}.{uuid.uuid4().hex}"
+        callee.linkage, callee.name = "internal", f"{callee.name}.{self.name}"
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)

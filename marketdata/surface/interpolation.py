@@ -103,6 +103,12 @@ def _read(chunk: Chunk, marks: Snapshot, smile: Smile, x: float) -> VolPoint:
 @routine
 def vol_at(chunk: Chunk, marks: Snapshot, x: float, expiry_clock: float) -> VolPoint:
     """The surface that was marked in `marks`, which has at least one smile."""
+    return read_vol(chunk, marks, x, expiry_clock)
+
+
+@inline
+def read_vol(chunk: Chunk, marks: Snapshot, x: float, expiry_clock: float) -> VolPoint:
+    """`vol_at`, for a caller that runs at every step."""
     time = max(expiry_clock - marks.clock, 1e-12)
     smiles, after = chunk.smiles, marks.first_smile
     while after < marks.end_smile and smiles[np.uint64(after)].expiry_clock < expiry_clock:

@@ -18,7 +18,7 @@ from marketdata.pricing.black import (
     standardise,
 )
 from marketdata.surface.deltas import resolve_strike
-from marketdata.surface.interpolation import carry_to, surface_at, surface_x, vol_at
+from marketdata.surface.interpolation import carry_to, read_vol, surface_at, surface_x, vol_at
 from marketdata.surface.records import Chunk
 from simulator.engine.blocks import todays_open
 from simulator.engine.positions import (
@@ -225,7 +225,7 @@ def _read_market(
     carry = carry_to(chunk, chunk.snapshots[chunk.snapshot[step]], leg.expiry_time)
     surface, x = surface_at(chunk, step), surface_x(chunk, step, leg.strike, leg.expiry_time)
     leg.rate, leg.yield_, state.marked_x = carry.rate, carry.yield_, x
-    leg.vol, state.slope, _ = vol_at(chunk, surface, x, leg.expiry_clock)
+    leg.vol, state.slope, _ = read_vol(chunk, surface, x, leg.expiry_clock)
     if reads_atm:
         state.atm, state.skew, state.curvature = vol_at(chunk, surface, 0.0, leg.expiry_clock)
 

@@ -100,7 +100,7 @@ def _enter_orders(engine: Engine, orders: Array, factors: Array) -> None:
 @inline
 def _fetch_ahead(spots: Array) -> None:
     """A short path would otherwise spend a tenth of its time waiting for its prices."""
-    for step in range(0, min(len(spots), 128), 8):
+    for step in range(7, min(len(spots), 128) + 7, 8):  # its first line is the last path's last
         prefetch(spots, step)
 
 

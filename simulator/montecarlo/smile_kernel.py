@@ -11,6 +11,7 @@ import numpy as np
 
 from marketdata.compiled.hooks import signature
 from marketdata.compiled.jit import hook, inline, routine
+from marketdata.compiled.prefetch import prefetch
 from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix, Record
 from marketdata.compiled.vectormath import choose
 from marketdata.surface.interpolation import vol_at
@@ -19,6 +20,7 @@ from marketdata.surface.smile import fit_smile
 
 GROUP = 32  # smiles
 MAX_KNOTS = 5
+_LINE = 8  # numbers in a cache line
 
 Lanes: TypeAlias = Annotated[Array, GROUP]
 KnotLanes: TypeAlias = Annotated[Array, MAX_KNOTS * GROUP]  # by knot, then smile
@@ -102,6 +104,8 @@ def _look_up(plan: PathSmiles, targets: Array, path: int, count: int) -> None:
     last = len(table) // tenors - 1
     for i in range(len(targets)):  # in a loop of their own, these reads wait for memory together
         fit.row[i] = min(max(rows[np.uint64(targets[i].row), np.uint64(path)], 0.0), last)
+    for i in range(path % _LINE, len(targets), _LINE):  # paths share lines, and so the fetching
+        prefetch(rows[np.uint64(targets[i].row)], path + _LINE)
     for i in range(len(targets)):
         low = min(int(fit.row[i]), last - 1)
         at, share = low * tenors + targets[i].tenor, fit.row[i] - low
