@@ -1,7 +1,7 @@
 """Train a hedger for a scenario, and try it on paths that it never saw."""
 
 import datetime
-import importlib.util
+import importlib
 import os
 import sys
 from collections.abc import Callable, Mapping
@@ -99,10 +99,13 @@ def _check(file: Path, paths: int | None, iterations: int, hedgers: int) -> None
             Network.load(file)
         except InputError as error:
             raise InputError(f"{error} It is left as it is: choose another file.") from None
-    if importlib.util.find_spec("torch") is None:
+    try:
+        importlib.import_module("torch")
+    except (ImportError, OSError) as error:  # OSError: one of its libraries does not load
         raise InputError(
-            'training needs PyTorch. In a copy of hedgesim\'s repository: pip install ".[learn]".'
-        )
+            f"training needs PyTorch, which cannot be imported ({error}). In a copy of hedgesim's "
+            'repository: pip install ".[learn]".'
+        ) from None
 
 
 def _is_learned(hedging: Hedging, file: Path) -> bool:
