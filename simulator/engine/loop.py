@@ -10,7 +10,7 @@ from simulator.engine.leg_events import has_room_for_events
 from simulator.engine.marking import mark_book
 from simulator.engine.positions import Exit
 from simulator.engine.posting import post_account, post_book
-from simulator.engine.state import NEVER, NONE, Engine, Outcome
+from simulator.engine.state import NEVER, NONE, Engine, Outcome, bisect_steps
 from simulator.engine.trading import fill_orders, settle
 
 
@@ -94,14 +94,7 @@ def _last_step(chunk: Chunk, low: int, end: int, time: int) -> int:
     while low + stride < end and chunk.timestamp[low + stride] <= time:
         low += stride
         stride *= 2
-    high = min(low + stride, end)
-    while high - low > 1:
-        middle = (low + high) // 2
-        if chunk.timestamp[middle] <= time:
-            low = middle
-        else:
-            high = middle
-    return low
+    return bisect_steps(chunk, low, min(low + stride, end), time)
 
 
 @routine

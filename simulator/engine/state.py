@@ -44,6 +44,18 @@ def is_due(chunk: Chunk, step: int, time: int, flags: int) -> bool:
     return chunk.timestamp[step] >= time and chunk.flags[step] & flags != 0
 
 
+@inline
+def bisect_steps(chunk: Chunk, low: int, high: int, time: int) -> int:
+    """The last step from `low` up to `high` that is not after `time`, or `low`."""
+    while high - low > 1:
+        middle = (low + high) // 2
+        if chunk.timestamp[middle] <= time:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
 class Outcome(IntEnum):
     DONE = 0
     FULL = 1  # Python must enlarge the tables of trades and legs, and call again

@@ -11,7 +11,7 @@ from marketdata.pricing.several.extremes import Points
 from marketdata.pricing.several.lognormals import Lognormals
 from marketdata.surface.records import Chunk
 from simulator.engine.positions import PositionRecord
-from simulator.engine.state import Engine
+from simulator.engine.state import Engine, bisect_steps
 from simulator.instruments.several.terms import GroupTerms
 
 # mypy: disable-error-code="empty-body"
@@ -180,11 +180,4 @@ def member_of(engine: Engine, leg: PositionRecord, back: int, i: int) -> Member:
 @routine
 def step_at(chunk: Chunk, symbol: int, time: int) -> int:
     """A symbol's last step that is not after `time`, or its first."""
-    low, high = chunk.bounds[symbol], chunk.bounds[symbol + 1]
-    while high - low > 1:
-        middle = (low + high) // 2
-        if chunk.timestamp[middle] <= time:
-            low = middle
-        else:
-            high = middle
-    return low
+    return bisect_steps(chunk, chunk.bounds[symbol], chunk.bounds[symbol + 1], time)
