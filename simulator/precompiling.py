@@ -103,6 +103,8 @@ def _compile_paths() -> None:
     for model in sorted(MODELS.keys() - {"bootstrap", "basket"}):
         monte_carlo(_scenario(model), paths=2, workers=1)
     monte_carlo(_scenario(strategy={"name": "short-straddle"} | _WATCHED), paths=2, workers=1)
+    overlaid = {"name": "sticky-strike", "overlay": "neutral"}
+    monte_carlo(_scenario(hedgers=[overlaid]), paths=2, workers=1)
     run(_scenario(hedgers=[{"name": "regression-beta", "compile": False}]), quick=True)
 
 

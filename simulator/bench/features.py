@@ -48,6 +48,18 @@ def straddle_paths(setting: Setting, compile: bool = True, **keys: Any) -> Calla
     return on_paths(_MODEL, {"name": "short-straddle", **keys}, hedger, setting.size)
 
 
+def overlay_paths(setting: Setting) -> Callable[[], float]:
+    """Vega is offset with a rolling 3M call."""
+    call = {"type": "call", "tenor": "3M", "roll": "1M"}
+    overlay = {"name": "neutral", "greeks": ["vega"], "instruments": [call]}
+    hedger = {"name": setting.hedger, "compile": True, "overlay": overlay}
+    return on_paths(_MODEL, "short-straddle", hedger, setting.size)
+
+
+def refit_paths(setting: Setting) -> Callable[[], float]:
+    return on_paths(_MODEL, "short-straddle", "min-variance", max(setting.size, 2))
+
+
 def dispersion_paths(setting: Setting, quarters: int = 1, **keys: Any) -> Callable[[], float]:
     """As many steps in all as `straddle_paths` has."""
     members = [f"S{each}" for each in range(_MEMBERS)]

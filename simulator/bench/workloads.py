@@ -203,6 +203,8 @@ WORKLOADS = {
             _change("timed dispersion", features.dispersion_paths, 4.0, margin=0.0, window=10),
             _change("dispersion in units", features.dispersion_paths, 4.0, size={"units": 1}),
             Contender("dynamic-gamma", _GAMMA, "plain", 4.0, False, share=6.0, rounds=2),
+            Contender("overlay", features.overlay_paths, "plain", None, False, rounds=3),
+            Contender("min-variance", features.refit_paths, "plain", None, False, 0.005, rounds=2),
             Contender("hedger in Python", _IN_PYTHON, "plain", rounds=3, most_ns=1500),
         ],
         events=markets.STEPS,

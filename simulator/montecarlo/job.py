@@ -83,17 +83,12 @@ class PathJob:
             if self.batched and is_same and not looks:  # with which the pilot may not even trade
                 self.pilot, self.marked_once = sharing, True
             days = marked
-        if self.batched and self.pilot.groups and (on_arrays(scenario) or not self.marked_once):
-            self.why_not_batched, self.batched = "a product is on several assets", False
-            self.marked_once = False
-            self._play_pilot()
-        in_numpy = looks or on_arrays(scenario)
-        if self.batched and in_numpy:
-            self.why_not_batched = why_one_by_one(self, days)
-            self.batched = not self.why_not_batched
-            if self.marked_once and not self.batched:
+        if self.batched and (reason := self._why_one_by_one(days)):
+            self.why_not_batched, self.batched = reason, False
+            if self.marked_once:
                 self.marked_once = False
                 self._play_pilot()
+        in_numpy = looks or on_arrays(scenario)
         ticks, sampler = self.simulation.size, self.simulation.sampler
         has_table = sampler.opens_alike and not self.simulation.flat
         if has_table and can_write_smiles(self.simulation, self.pilot.engine.chunk):
@@ -128,7 +123,8 @@ class PathJob:
     def notices(self, tallies: Array) -> list[str]:
         """What the first path gave notice of, and the plugins of the `tallies` of all paths."""
         varies = self.pilot.reads_at_end or self.pilot.reads_market or self.pilot.watches.is_on
-        which = "On path 0: " if varies else ""
+        hedges = self.pilot.hedges
+        which = "On path 0: " if varies or (hedges and (hedges.contracts or hedges.proxies)) else ""
         found = [*self.pilot.stream.notices(), *(which + each for each in self.pilot.notices)]
         found += model_notices(self.pilot)
         found += pooled_notices(self.pilot, tallies)
@@ -183,6 +179,18 @@ class PathJob:
         """Gives the totals of its day columns."""
         self.pilot = self.start(0)
         return self._totals_of(self.pilot, 0)[0]
+
+    def _why_one_by_one(self, days: Array) -> str | None:
+        """What keeps paths from a batch, once the orders do not. `days` are the pilot's totals."""
+        pilot, arrays = self.pilot, on_arrays(self.scenario)
+        if pilot.groups and (arrays or not self.marked_once):
+            return "a product is on several assets"
+        if any(each.overlay for each in arrays.values()):
+            return "a hedger on arrays has an overlay"
+        shares_chunk = self.marked_once or can_write_smiles(self.simulation, pilot.engine.chunk)
+        if pilot.hedges and pilot.hedges.contracts and not shares_chunk:
+            return "an overlay's smile is fitted at each step"
+        return why_one_by_one(self, days) if arrays or self._looks else None
 
     def _has_same_orders(self) -> bool:
         if not (self.simulation.flat and self.scenario.strategy.same_on_flat_vols):

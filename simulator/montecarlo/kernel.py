@@ -3,21 +3,40 @@
 import math
 from typing import Annotated
 
+from marketdata.compiled.hooks import Own, signature
 from marketdata.compiled.jit import inline, kernel
 from marketdata.compiled.prefetch import prefetch
-from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix
+from marketdata.compiled.structs import Array, Bundle, Floats, Ints, Matrix, Record
 from simulator.engine import hooks
 from simulator.engine.positions import OrderRecord
 from simulator.engine.state import NONE, Engine, Outcome
 from simulator.montecarlo.smile_kernel import PathSmiles, write_smiles
 
 
-class Batch(Bundle):
-    """Paths that either share one chunk's steps and bring their `spots`, or lie side by side."""
-
+class Start(Bundle):
     state: Ints  # the memory of every table that a run changes
     fresh: Ints  # and what it holds at the start of a path
     pools: Ints  # where the trades, legs and their states begin there, and the words of each
+
+
+class Hooks(Record):
+    """Reached by address, so that each is compiled once, and only if used. 0 where it is not."""
+
+    advance: int  # the event loop
+    smiles: int
+    contracts: int
+    marker: int  # what that works on
+
+
+@signature
+def mark_contracts(address: int, marker: Own, advance_at: int) -> bool:  # type: ignore[empty-body]
+    """Write the overlays' quotes for the path in the chunk. False if that stopped short."""
+
+
+class Batch(Bundle):
+    """Paths that either share one chunk's steps and bring their `spots`, or lie side by side."""
+
+    start: Start
     spots: Matrix  # a row for each path and symbol, or none
     bounds: Ints  # the first step of each path and symbol, or none
     discounts: Floats  # at each instant of a path, or none
@@ -25,24 +44,20 @@ class Batch(Bundle):
     smiles: PathSmiles
     orders: Annotated[Array, OrderRecord]  # all that a path may enter, where paths differ in that
     factors: Matrix  # for each path and each of those: 0 to leave it out, NaN to close instead
-    floats: Floats  # `state` again
+    floats: Floats  # the state again
     tallied: Ints  # where the compiled plugins' tallies lie there
     tallies: Floats  # their sums over the paths that finished
     present: Matrix  # a row for each path: those columns, discounted and summed
 
 
 @kernel
-def replay_paths(
-    engine: Engine, batch: Batch, advance_at: int, smiles_at: int, first: int, end: int, until: int
-) -> int:
+def replay_paths(engine: Engine, batch: Batch, at: Hooks, first: int, end: int, until: int) -> int:
     """Add each path from `first` to `end`, up to the instant `until`, into its row of
     `engine.days`. Returns the first path that did not finish.
-
-    The event loop is reached by its address, so that it is not compiled a second time.
     """
     chunk, symbols = engine.chunk, len(engine.books)
     for path in range(first, end):
-        _reset(engine, batch)
+        restart(engine, batch.start)
         if len(batch.bounds):
             _copy(chunk.bounds, batch.bounds[path * symbols :])
         for symbol in range(symbols):
@@ -55,11 +70,13 @@ def replay_paths(
                 _copy(steps, batch.spots[path * symbols + symbol])
         if len(batch.orders):
             _enter_orders(engine, batch.orders, batch.factors[path])
-        if smiles_at:
-            write_smiles(smiles_at, chunk, batch.smiles, path)
+        if at.smiles:
+            write_smiles(at.smiles, chunk, batch.smiles, path)
         if (path + 1) * symbols < len(batch.spots):
             _fetch_ahead(batch.spots[(path + 1) * symbols])
-        if hooks.advance(advance_at, engine, until, True) != Outcome.DONE.value:
+        if at.contracts and not mark_contracts(at.contracts, at.marker, at.advance):
+            return path
+        if hooks.advance(at.advance, engine, until, True) != Outcome.DONE.value:
             return path
         if len(batch.discounts):
             _discount(engine, batch, batch.present[path])
@@ -69,13 +86,13 @@ def replay_paths(
 
 
 @inline
-def _reset(engine: Engine, batch: Batch) -> None:
-    """Of each pool, only as much as the last path used."""
-    status, pools = engine.status, batch.pools
+def restart(engine: Engine, start: Start) -> None:
+    """Of each pool, it resets only as much as the last path used."""
+    status, pools = engine.status, start.pools
     for pool, used in enumerate((status.trades, status.legs, status.states)):
-        start = pools[2 * pool]
-        _copy(batch.state[start : start + used * pools[2 * pool + 1]], batch.fresh[start:])
-    _copy(batch.state[: pools[0]], batch.fresh)
+        first = pools[2 * pool]
+        _copy(start.state[first : first + used * pools[2 * pool + 1]], start.fresh[first:])
+    _copy(start.state[: pools[0]], start.fresh)
 
 
 @inline

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from marketdata.compiled.structs import Array, address
+from simulator.montecarlo.restarting import plugin_addresses
 from simulator.plugins.binding import Binding
 from simulator.plugins.fields import tallies_of
 from simulator.replay.replay import Replay
@@ -39,12 +40,11 @@ def read_tallies(replay: Replay, *, only_python: bool = False) -> Array:
 def tally_places(replay: Replay, state: Array) -> Array:
     """Each one's word in `state`, which holds the compiled plugins; -1 for those in Python."""
     places: list[int] = []
-    owners = {id(x): (i, x is pair[0]) for i, pair in enumerate(replay.bindings) for x in pair}
+    records = {id(binding): each for binding, each in plugin_addresses(replay)}
     for binding, book, name in _fields(replay):
-        size, (position, is_model) = np.size(getattr(binding.plugin, name)), owners[id(binding)]
+        size = np.size(getattr(binding.plugin, name))
         if binding.compiled:
-            account = replay.engine.accounts[book * len(replay.bindings) + position]
-            record = int(account["model" if is_model else "rule"]) - address(state)
+            record = int(records[id(binding)][book]) - address(state)
             first = (record + address(binding.records[name]) - address(binding.records)) // _WORD
             places += range(first, first + size)
         else:

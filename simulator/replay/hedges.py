@@ -124,9 +124,9 @@ class OtherHedges:
             self._plan_proxy(position)
 
     @property
-    def reads_market(self) -> bool:
-        """Whether it needs Python for each chunk."""
-        return bool(self.contracts or self.proxies)
+    def reads_other_prices(self) -> bool:
+        """Whether it has a proxy or a future, which lies outside the book's chunk."""
+        return bool(self.proxies) or self.quotes.own < len(self.quotes.contracts)
 
     def load(self, chunk: Chunk) -> None:
         engine, kernel = self._replay.engine, self.kernel

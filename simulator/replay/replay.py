@@ -132,8 +132,7 @@ class Replay:
         self.groups = self.orders.groups
         is_plain = all(each.is_plain for each in scenario.hedgers)
         self.hedges = None if is_plain else OtherHedges(proxy, scenario, Replay)
-        if self.series.is_read or (self.hedges and self.hedges.reads_market):
-            self.reads_market = True
+        self.reads_market |= self.series.is_read
         self.followers: dict[str, Follower] = {}
         self.past = Past()
         self._queue, self._sequence = SortedList(), itertools.count()
