@@ -166,6 +166,7 @@ class Gathered:
             ticks = read_holdings(reading)
         else:
             ticks = (read_futures if is_futures(reading) else read_marks)(reading)
+        self.notices += joining.unread_currencies(reading)
         if ticks is not None:
             ticks = without_restated(reading, ticks)
             (self._sides.setdefault(reading.side, []) if reading.side else self.parts).append(ticks)
@@ -196,7 +197,9 @@ class Gathered:
                         f"it together with a file of the closes of {part.symbols[0]}."
                     )
         chained |= {self.choices.symbol} if self.choices.symbol else set()
-        self.parts = joining.with_rates_placed(self.parts, chained, self.notices, self.dropped)
+        self.parts = joining.with_rates_placed(
+            self.parts, chained, self.choices.symbols, self.notices, self.dropped
+        )
 
     def _fit_chains(self) -> None:
         from marketdata.chains.marks import fit_chain

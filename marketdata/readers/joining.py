@@ -1,7 +1,7 @@
 """Make files that come together work together."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -9,8 +9,9 @@ import pandas as pd
 
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import DAY
-from marketdata.conventions.symbols import by_ticker, currencies_of
-from marketdata.readers.reading import Dropped
+from marketdata.conventions.groups import SUBUNITS
+from marketdata.conventions.symbols import Symbol, by_ticker, currencies_of
+from marketdata.readers.reading import Dropped, Reading
 from marketdata.readers.symbols import is_currency, is_pair, plain_symbol
 from marketdata.ticks import Kind, Ticks, merge
 
@@ -127,8 +128,18 @@ def _currencies(ticks: Ticks, traded: set[str]) -> Array:
     return np.where(shared, strike, symbol)
 
 
+def _currency_of(name: str, declared: Mapping[str, Symbol]) -> str | None:
+    """Whose rates it takes: pence take the pound's, and USDT the dollar's."""
+    own = declared.get(name, Symbol()).currency or by_ticker(name).currency
+    return own and (SUBUNITS[own][0] if own in SUBUNITS else own[:3])
+
+
 def with_rates_placed(
-    parts: list[Ticks], chained: set[str], notices: list[str], dropped: list[Dropped]
+    parts: list[Ticks],
+    chained: set[str],
+    declared: Mapping[str, Symbol],
+    notices: list[str],
+    dropped: list[Dropped],
 ) -> list[Ticks]:
     """A currency's rates go to its leg of each pair, and to the other symbols if they may."""
     names = {name for part in parts for name in part.symbols + part.strikes}
@@ -147,7 +158,7 @@ def with_rates_placed(
     currency, users = _currencies(rates, traded), sorted(traded)
     found = sorted(set(currency) - {""})
     # Rates of one currency that have no symbol serve every symbol as they stand.
-    foreign = any(is_pair(s) or by_ticker(s).currency not in (None, *found) for s in users)
+    foreign = any(is_pair(s) or _currency_of(s, declared) not in (None, *found) for s in users)
     settled = not users or not (foreign or having(rates, Kind.RATE) & set(found))
     if not found or (len(found) == 1 and settled):
         return parts
@@ -169,7 +180,7 @@ def with_rates_placed(
         for code, kind in (
             [(name[:3], Kind.YIELD), (name[3:6], Kind.RATE)]
             if is_pair(name)
-            else [((by_ticker(name).currency or home)[:3], Kind.RATE)]
+            else [(_currency_of(name, declared) or home, Kind.RATE)]
         )
         if code in found and name not in given[kind]
     ]
@@ -179,6 +190,19 @@ def with_rates_placed(
         else:
             dropped += count(rates, currency == code, f"{code} rates, which no symbol needs")
     return [*rest, *(copy(*use) for use in uses)]
+
+
+def unread_currencies(reading: Reading) -> Iterator[str]:
+    """Ticks hold no currency, so amounts in several would be added as they stand."""
+    for column, header in enumerate(reading.headers):
+        if column not in reading.taken and header.strip().lower() in ("currency", "ccy"):
+            found = sorted(set(reading.table.labels(column)[1]) - {""})
+            if len(found) > 1:
+                yield (
+                    f"{reading.table.source.name}: the column {header} has {', '.join(found[:5])}, "
+                    "and is not read. Give each symbol's currency under [market.symbols], or "
+                    "their amounts are added unconverted."
+                )
 
 
 def has_rival(ticks: Ticks, others: list[Ticks]) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
+from helpers import daily, frame, tick
 from helpers.flat_chain import PLAIN, vols
 
 from marketdata import InputError, Market, black_scholes, import_files
@@ -154,3 +155,25 @@ def test_futures_among_a_chains_rows_take_the_place_of_an_implied_spot():
 def test_a_well_known_symbol_takes_only_its_own_currencys_rates():
     table = pd.DataFrame({"date": [DAY], "SPX": 5100, "SX5E": 5000, "SOFR": 5.3})
     assert frame_of(table).query("kind == 'rate'")["symbol"].tolist() == ["SPX"]
+
+
+@pytest.mark.parametrize(
+    ("currency", "given", "rate"),
+    [("EUR", ["EUR", "USD"], 0.01), ("GBp", ["GBP", "USD"], 0.04), ("EUR", ["USD"], 0.0)],
+)
+def test_a_declared_currency_chooses_a_symbols_rates(currency, given, rate):
+    rates = {"EUR": 0.01, "GBP": 0.04, "USD": 0.05}
+    ticks = frame(
+        daily([100, 100], symbol="SAP"),
+        [tick("2024-01-02", "rate", rates[each], "", each, symbol="") for each in given],
+    )
+    history = Market(ticks, symbols={"SAP": {"currency": currency}}).load().history("SAP")
+    option = history.options("1Y").iloc[0]
+    assert option["discount"] == pytest.approx(np.exp(-rate * 366 / 365))
+
+
+@pytest.mark.parametrize(("second", "warns"), [("EUR", True), ("GBp", False)])
+def test_a_column_of_several_currencies_is_not_passed_over_in_silence(second, warns):
+    table = {"Date": DAY, "Ticker": ["A", "B"], "Close": [69.5, 175], "Currency": ["GBp", second]}
+    notices = import_files([pd.DataFrame(table)]).notices
+    assert any("Currency has EUR, GBp, and is not read" in each for each in notices) == warns
