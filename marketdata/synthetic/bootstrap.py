@@ -20,7 +20,7 @@ from marketdata.synthetic.model import (
     is_vol,
     whole,
 )
-from marketdata.synthetic.smiles import tenor_years
+from marketdata.synthetic.smiles import periods_of
 from marketdata.validation import optional_date
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Bootstrap(Model):
     def __attrs_post_init__(self) -> None:
         if self.steps_per_day != 1:
             raise InputError("a bootstrap draws whole days: steps_per_day must be 1.")
-        tenor_years(self.tenors)
+        periods_of(self.tenors)
 
     def sampler(self, grid: Grid) -> Sampler:
         history = self._history(grid)

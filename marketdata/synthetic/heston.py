@@ -45,8 +45,8 @@ class Heston(Model):
         dynamics = _Dynamics(
             *map(float, (level, self.reversion, self.vol_of_vol, self.correlation))
         )
-        table = np.hstack([_table(dynamics, time) for time in smiles.tenor_years(self.tenors)])
-        table += self.premium
+        times = smiles.tenor_years(grid, self.tenors)
+        table = np.hstack([_table(dynamics, time) for time in times]) + self.premium
 
         def draw(draws: Draws) -> Paths:
             moves, variances = draws.by_step(0, steps), np.empty((steps + 1, draws.count))

@@ -53,7 +53,7 @@ class LocalVol(Model):
 
     def sampler(self, grid: Grid) -> Sampler:
         shape, steps = _Shape(self.vol, self.skew, self.convexity), len(grid.years)
-        table = np.hstack([_table(shape, time) for time in smiles.tenor_years(self.tenors)])
+        table = np.hstack([_table(shape, time) for time in smiles.tenor_years(grid, self.tenors)])
         table += self.premium
         x = _x_of(shape)(_Y)
         vols = shape.at(x)

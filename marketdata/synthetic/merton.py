@@ -55,7 +55,7 @@ class Merton(Model):
         expected = self.jumps * grid.years
         means = grid.growth - (self.vol**2 / 2 + self.jumps * jumps.growth) * grid.years
         if self.implied is None:
-            quotes, times = smiles.quotes_at(self.tenors), smiles.tenor_years(self.tenors)
+            quotes, times = smiles.quotes_at(self.tenors), smiles.tenor_years(grid, self.tenors)
             vols = np.concatenate([_smile(self.vol, jumps, time) for time in times])
         else:
             quotes, vols = FLAT, np.array(self.implied)

@@ -60,6 +60,7 @@ class Grid:
     """The instants of a path, and for each step after the first its length and expected growth."""
 
     market: Market
+    days: Array  # the calendar's, from the first close to far past the last
     times: Array
     closes: Array  # whether each instant is a close
     years: Array  # on the run's clock
@@ -137,4 +138,4 @@ class Model:
             growth = ((market.rate or 0.0) - (market.yield_ or 0.0)) * np.diff(times) / YEAR
         else:
             growth = self.drift * years
-        return Grid(market, times, np.arange(len(times)) % count == 0, years, growth)
+        return Grid(market, table[first:], times, np.arange(len(times)) % count == 0, years, growth)

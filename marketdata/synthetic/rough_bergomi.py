@@ -16,7 +16,6 @@ from scipy.special import ndtri
 from marketdata.compiled.jit import inline, kernel, routine
 from marketdata.compiled.structs import Array
 from marketdata.compiled.vectormath import choose, exp, scaled_tail
-from marketdata.conventions.calendars import TRADING_DAYS
 from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.synthetic import smiles
 from marketdata.synthetic.draws import Draws, walk_by_step
@@ -70,8 +69,8 @@ class RoughBergomi(Model):
 
     def sampler(self, grid: Grid) -> Sampler:
         model = _Dynamics(*map(float, (self.hurst, self.vol_of_vol, self.correlation)))
-        steps, step = len(grid.years), 1 / (TRADING_DAYS * self.steps_per_day)
-        times = smiles.tenor_years(self.tenors)
+        steps, step = len(grid.years), smiles.tenor_years(grid, ["1B"])[0] / self.steps_per_day
+        times = smiles.tenor_years(grid, self.tenors)
         tables, shares = zip(*(_table(model, self.vol, time, step) for time in times), strict=True)
         table = np.hstack(tables) + self.premium
         nodes = np.r_[0.0, step * 2.0 ** np.arange(math.ceil(math.log2(max(times) / step)) + 1)]

@@ -38,7 +38,7 @@ class Sabr(Model):
 
     def sampler(self, grid: Grid) -> Sampler:
         dynamics = _Dynamics(*map(float, (self.beta, self.vol_of_vol, self.correlation)))
-        steps, times = len(grid.years), smiles.tenor_years(self.tenors)
+        steps, times = len(grid.years), smiles.tenor_years(grid, self.tenors)
         table = np.hstack([_table(dynamics, self.vol, time) for time in times]) + self.premium
 
         def draw(draws: Draws) -> Paths:

@@ -3,7 +3,7 @@
 A path says where in the table it is at each instant, and its vols are linear between two rows.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -13,7 +13,7 @@ from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import TRADING_DAYS
 from marketdata.conventions.tenors import UNITS, Unit, parse_tenor
 from marketdata.errors import InputError
-from marketdata.synthetic.model import MAX_VOL, Quotes
+from marketdata.synthetic.model import MAX_VOL, Grid, Quotes
 
 TENORS = ("5B", "21B", "63B", "126B", "252B")
 STRIKES = ("5DP", "25DP", "ATM", "25DC", "5DC")
@@ -22,18 +22,38 @@ ROWS_A_VOL = 1000.0  # in a table whose state is a vol
 ROW_VOLS = np.arange(MAX_VOL * ROWS_A_VOL + 1) / ROWS_A_VOL
 LOWEST_VOL = 0.002  # of a model whose smile is in proportion to its vol
 _D1 = ndtri(np.array([0.95, 0.75, np.nan, 0.25, 0.05]))
-_A_YEAR = {Unit.DAYS: 365, Unit.MONTHS: 12, Unit.TRADING_DAYS: TRADING_DAYS}
+_PERIODS = (Unit.DAYS, Unit.MONTHS, Unit.TRADING_DAYS)
+_AVERAGED = 245  # trading days: whole weeks, of five days or of seven
 
 Calls = Callable[[Array], Array]
 """Prices on a forward of 1, at a row of ln(K/F) for each state of a model."""
 
 
-def tenor_years(tenors: Sequence[str]) -> list[float]:
-    """The nominal length of each period."""
+def periods_of(tenors: Sequence[str]) -> list[tuple[int, int]]:
+    """The count and the unit of each."""
     periods = [divmod(parse_tenor(tenor), UNITS) for tenor in tenors]
-    if not 0 < len(periods) <= MAX_TENORS or any(u not in _A_YEAR or not n for n, u in periods):
+    if not 0 < len(periods) <= MAX_TENORS or any(u not in _PERIODS or not n for n, u in periods):
         raise InputError(f"tenors takes from 1 to {MAX_TENORS} periods, such as 1M or 21B.")
-    return [count / _A_YEAR[Unit(unit)] for count, unit in periods]
+    return periods
+
+
+def tenor_spans(days: Array, tenors: Sequence[str]) -> Iterator[tuple[float, float]]:
+    """Each tenor's trading days and its years on the run's clock, on average over the first year
+    of this table of days. One table of smiles serves the tenor on every day.
+    """
+    starts, dates = np.arange(_AVERAGED), days["date"]
+    for count, unit in periods_of(tenors):
+        ends = starts + count
+        if unit != Unit.TRADING_DAYS:
+            wait = round(count * 365.25 / 12) if unit == Unit.MONTHS else count
+            ends = dates.searchsorted(dates[starts] + wait)
+        ends = np.minimum(ends, len(days) - 1)
+        years = (days["clock"][ends] - days["clock"][starts]).mean()
+        yield float((ends - starts).mean()), round(float(years) * TRADING_DAYS, 9) / TRADING_DAYS
+
+
+def tenor_years(grid: Grid, tenors: Sequence[str]) -> list[float]:
+    return [years for _, years in tenor_spans(grid.days, tenors)]
 
 
 def quotes_at(tenors: Sequence[str]) -> Quotes:

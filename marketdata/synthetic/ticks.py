@@ -19,7 +19,7 @@ from marketdata.synthetic.model import FLAT, Model, Paths, as_tuple
 from marketdata.synthetic.rough_bergomi import RoughBergomi
 from marketdata.synthetic.sabr import Sabr
 from marketdata.synthetic.sepp import Sepp
-from marketdata.synthetic.smiles import TENORS, tenor_years
+from marketdata.synthetic.smiles import TENORS
 from marketdata.ticks import Kind, Source, Ticks, merge
 
 MAX_TICKS = 20_000_000  # in one path
@@ -46,11 +46,11 @@ def model_class(table: Mapping[str, Any]) -> type[Model]:
     return MODELS[table["name"]]
 
 
-def priced_tenors(table: Mapping[str, Any]) -> list[float]:
-    """The years at which a model quotes its own prices. Empty if its marks are imposed."""
+def priced_tenors(table: Mapping[str, Any]) -> tuple[str, ...]:
+    """Those at which a model quotes its own prices. Empty if its marks are imposed."""
     if model_class(table) in _IMPOSED or table.get("implied") is not None:
-        return []
-    return tenor_years(as_tuple(table.get("tenors", TENORS)))
+        return ()
+    return as_tuple(table.get("tenors", TENORS))
 
 
 def model_ticks(market: Market) -> Ticks:

@@ -36,7 +36,7 @@ DIFFERS = (
     "a hedger's answer for a path alone differs from that in a batch. Do not mix paths or draw "
     "random numbers, and change state in observe, not in delta"
 )
-_TRIAL_PATHS = 7  # few models have so many inputs, which would hide a wrong axis
+_TRIAL_PATHS = 67  # few models have so many inputs, which would hide a wrong axis
 _SINGLE = 1e-5  # rounding in single precision, which torch uses
 
 
@@ -161,8 +161,11 @@ class ArrayBatcher:
             engine.accounts["model"][position :: len(engine.hedgers)] = decisions.address
 
 
-def why_one_by_one(job: "PathJob", first_days: Array) -> str | None:
-    """What keeps array hedgers, or looks, from taking a batch. `first_days` are the pilot's."""
+def why_one_by_one(job: "PathJob", first_days: Array, trades_vary: bool) -> str | None:
+    """What keeps array hedgers, or looks, from taking a batch. `first_days` are the pilot's.
+
+    Where trades or decisions vary by path, the first may hardly hedge, so a busy one is tried too.
+    """
     for position, hedging in on_arrays(job.scenario).items():
         reads_hedge = ("hedge", None) in job.pilot.bindings[position][0].reads
         if reads_hedge and not _holds_its_delta(job, hedging):
@@ -170,10 +173,19 @@ def why_one_by_one(job: "PathJob", first_days: Array) -> str | None:
         intraday = job.pilot.orders.plugins.watch_ticks() and not job.simulation.grid.closes.all()
         if intraday and hedging.rebalance.closes_only:
             return f"{hedging.label} also hedges at a knock, which differs from path to path"
+    columns, hedgers = job.pilot.columns, on_arrays(job.scenario)
     days, _, left = job.batcher().replay(job.simulation.draw(0, _TRIAL_PATHS))
-    money = np.isin(job.pilot.columns.day_columns, job.pilot.columns.additive)
-    gap, size = np.abs([days[0] - first_days, first_days])[:, money].max(axis=1)
-    return DIFFERS if 0 not in left and gap > _SINGLE * size else None
+    alone = {0: first_days}
+    for position, hedging in hedgers.items():
+        if trades_vary or defines(hedging.rebalance, "due"):
+            busiest = int(days[:, columns.day_columns.index(f"{position}.turnover")].argmax())
+            alone[busiest] = job.play_alone(busiest)
+    money = np.isin(columns.day_columns, columns.additive)
+    for path in alone.keys() - left:
+        gap, size = np.abs([days[path] - alone[path], alone[path]])[:, money].max(axis=1)
+        if gap > _SINGLE * size:
+            return DIFFERS
+    return None
 
 
 def _holds_its_delta(job: "PathJob", hedging: Hedging) -> bool:

@@ -33,6 +33,7 @@ from simulator.plugins.binding import SERIES, Series
 from simulator.replay.columns import LedgerColumns, account_of
 from simulator.replay.model_notices import model_notices
 from simulator.replay.replay import Replay
+from simulator.replay.swap_notices import unpriced_cap_notices
 from simulator.scenarios.hindsight import seen_history_notices
 from simulator.scenarios.scenario import Scenario, by_strategy
 
@@ -126,7 +127,8 @@ class PathJob:
         hedges = self.pilot.hedges
         which = "On path 0: " if varies or (hedges and (hedges.contracts or hedges.proxies)) else ""
         found = [*self.pilot.stream.notices(), *(which + each for each in self.pilot.notices)]
-        found += model_notices(self.pilot)
+        found += model_notices(self.pilot, "On path 0: ")
+        found += unpriced_cap_notices(self.pilot.engine)
         found += pooled_notices(self.pilot, tallies)
         found += seen_history_notices(self.scenario, self.simulation)
         if not (self.pilot.engine.status.trades or varies):
@@ -190,7 +192,13 @@ class PathJob:
         shares_chunk = self.marked_once or can_write_smiles(self.simulation, pilot.engine.chunk)
         if pilot.hedges and pilot.hedges.contracts and not shares_chunk:
             return "an overlay's smile is fitted at each step"
-        return why_one_by_one(self, days) if arrays or self._looks else None
+        if not (arrays or self._looks):
+            return None
+        return why_one_by_one(self, days, pilot.watches.is_on or self._looks is not None)
+
+    def play_alone(self, path: int) -> Array:
+        """The totals of a path's day columns, with Python at hand."""
+        return self._totals_of(self.start(path), path)[0]
 
     def _has_same_orders(self) -> bool:
         if not (self.simulation.flat and self.scenario.strategy.same_on_flat_vols):

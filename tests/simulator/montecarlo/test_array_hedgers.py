@@ -152,3 +152,25 @@ def test_a_fault_is_named(answer, message):
 
     with pytest.raises(PluginError, match=message):
         monte_carlo(call(5, hedgers=[{"name": Faulty}]), paths=400, workers=1)
+
+
+@attrs.define
+class Smoothing(ArrayHedger):
+    _mean: float = state(0.0)
+
+    def delta(self, risk):
+        self._mean = 0.5 * self._mean + 0.5 * risk.delta
+        return self._mean
+
+
+def test_state_that_changes_in_delta_is_found_though_the_first_path_never_trades():
+    signal = {"name": "vol-premium", "above": 0.05, "window": 10}
+    scenario = {
+        "market": {"model": {"name": "gbm", "days": 21, "seed": 2}},
+        "strategy": {"name": "short-straddle", "tenor": "10B", "signal": signal},
+        "hedgers": [{"name": Smoothing, "rebalance": {"name": "spot-move", "move": 0.01}}],
+    }
+    found = monte_carlo(scenario, paths=9, workers=1)
+    assert found.replay(0).trades.empty
+    assert found.pnl.iloc[8, 0] == pytest.approx(found.replay(8).table["pnl"].item())
+    assert any("ran one by one" in each for each in found.notices)

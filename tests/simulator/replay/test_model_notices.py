@@ -1,15 +1,16 @@
 import pytest
+import QuantLib as ql
 
 from marketdata import Market
 from simulator import Output, Scenario, monte_carlo, run
 
-FAR, WING = "far from the tenors that the model quotes", "the model quotes none below 5"
+FAR, WING = "far from the tenors that the model quotes", "below 5 deltas"
 
 
-def put(tenor, strike="92%", **model):
+def put(tenor, strike="92%", market=None, **model):
     legs = [{"type": "put", "strike": strike}]
     strategy = {"name": "structure", "tenor": tenor, "roll": "never", "legs": legs}
-    market = Market(model={"name": "heston", "days": 42} | model)
+    market = Market(model={"name": "heston", "days": 42} | model, **(market or {}))
     return Scenario(market, strategy, ["sticky-strike"], output=Output(lenses=()))
 
 
@@ -45,3 +46,43 @@ def test_one_path_has_the_notices_too():
 def test_quoted_options_and_imposed_marks_have_none(scenario):
     notices = run(scenario, quick=True).notices
     assert not says(notices, FAR) + says(notices, WING)
+
+
+@pytest.mark.parametrize(
+    ("market", "tenor", "years"),
+    [
+        ({"calendar": "24/7"}, "63B", 63 / 365),
+        ({"calendar": "24/5"}, "63B", 63 / 260),
+        ({"clock": "calendar"}, "5B", 7 / 365),
+    ],
+)
+def test_a_quoted_tenor_has_the_models_price_on_any_calendar(market, tenor, years):
+    keys = {"vol": 0.8, "long_vol": 0.5, "reversion": 4, "vol_of_vol": 1, "days": 2}
+    results = run(put(tenor, 100, market, **keys), quick=True)
+    today, days = ql.Settings.instance().evaluationDate, 100
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+    pace = years * 365 / days  # QuantLib counts whole days, so its time runs at this pace
+    terms = 0.64 * pace, 4 * pace, 0.25 * pace, pace, -0.7
+    process = ql.HestonProcess(flat, flat, ql.QuoteHandle(ql.SimpleQuote(100)), *terms)
+    payoff = ql.PlainVanillaPayoff(ql.Option.Put, 100)
+    option = ql.VanillaOption(payoff, ql.EuropeanExercise(today + days))
+    option.setPricingEngine(ql.AnalyticHestonEngine(ql.HestonModel(process)))
+    assert results.trades["price"].item() == pytest.approx(option.NPV(), rel=2e-4)
+    assert not says(results.notices, "tenor")
+
+
+def test_a_weekend_on_the_calendar_clock_is_not_blamed_on_the_tenors():
+    friday = put("1B", 100, {"clock": "calendar"}, start="2024-01-05", tenors=["1B", "5B"])
+    notices = run(friday, quick=True).notices
+    assert says(notices, "more or less time on the clock")
+    assert not says(notices, FAR)
+
+
+@pytest.mark.parametrize("cap", [2.5, float("inf")])
+def test_many_paths_warn_of_a_swaps_cap_and_of_its_far_tenor(cap):
+    legs = [{"type": "variance-swap", "cap": cap}]
+    strategy = {"name": "structure", "tenor": "504B", "legs": legs}
+    scenario = Scenario(Market(model={"name": "heston", "days": 2}), strategy, ["none"])
+    notices = monte_carlo(scenario, paths=2).notices
+    assert bool(says(notices, "capped at 2.5 times their strike")) == (cap == 2.5)
+    assert says(notices, 'Add "504B"')
