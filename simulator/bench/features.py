@@ -57,7 +57,8 @@ def overlay_paths(setting: Setting) -> Callable[[], float]:
 
 
 def refit_paths(setting: Setting) -> Callable[[], float]:
-    return on_paths(_MODEL, "short-straddle", "min-variance", max(setting.size, 2))
+    hedger = {"name": "min-variance", "min_days": 10}
+    return on_paths(_MODEL, "short-straddle", hedger, setting.size)
 
 
 def dispersion_paths(setting: Setting, quarters: int = 1, **keys: Any) -> Callable[[], float]:

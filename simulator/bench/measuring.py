@@ -147,6 +147,16 @@ def regressions(table: pd.DataFrame, slower: float) -> list[str]:
     return found
 
 
+def missing(before: Path, after: Path) -> list[str]:
+    """Our contenders that have no time any more, in the workloads that were run again."""
+    now = _load(after).index
+    return [
+        f"{workload}, {contender}: it has no time in {after.name}."
+        for workload, contender in _load(before).index.difference(now)
+        if workload in now.unique("workload") and contender.partition(",")[0] not in _OTHERS
+    ]
+
+
 def _load(path: Path) -> pd.DataFrame:
     try:
         with path.open("rb") as file:

@@ -51,7 +51,9 @@ def bench(
 
     if compare:
         table = measuring.compare(*compare)
-        worse = [] if fail_above is None else measuring.regressions(table, fail_above)
+        worse = []
+        if fail_above is not None:
+            worse = measuring.regressions(table, fail_above) + measuring.missing(*compare)
         if json:
             from simulator.formatting import as_json
 

@@ -60,6 +60,9 @@ def test_results_are_saved_and_compared(hedgesim, tmp_path):
     ]
     assert [each.code for each in done] == [0, 1, 1, 0]
     assert "daily, hedgesim: it takes 1.5 times as long" in done[2].err
+    (tmp_path / "gone.json").write_text(json.dumps(saved | {"results": [quantlib]}))
+    gone = hedgesim("bench", "--compare", "old.json", "gone.json", "--fail-above", 2)
+    assert (gone.code, "daily, hedgesim: it has no time in gone.json" in gone.err) == (1, True)
 
 
 def test_another_hedger_changes_the_checksum(tmp_path):
