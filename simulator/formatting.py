@@ -59,6 +59,7 @@ LARGE = 1e5  # from here on, the report abbreviates
 _WORDS = {"pnl": "P&L", "atm": "ATM", "nav": "NAV", "fx": "FX", "rmse": "RMSE", "vix": "VIX"}
 _NAMING = ("component", "metric", "measure")  # columns and index levels whose values are our names
 _STYLES = {"variance_saved": "z,.1%", "sharpe": "z,.2f", "sortino": "z,.2f", "kurtosis": "z,.2f"}
+_PRICES = ("spot", "strike")
 _NOISE = 1e-12  # what rounding leaves of a zero
 _LISTED = 5
 
@@ -176,6 +177,8 @@ def is_numeric(column: pd.Series) -> bool:
 
 def _cells(column: pd.Series, style: str | None) -> list[str]:
     if column.dtype.kind == "f":
+        if column.name in _PRICES and not style and column.abs().max() > 30 * column.abs().min():
+            return [number(value, style_of(value, 5)) for value in column]  # of unlike symbols
         style = style or style_of(column.astype(float))
         return [number(value, style) for value in column]
     if column.dtype.kind in "iu":

@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 from marketdata.compiled.jit import inline, routine
-from marketdata.conventions.calendars import YEAR
 from marketdata.errors import InputError
 from marketdata.pricing.american.terms import MAX_DIVIDENDS, Dividends
-from marketdata.surface.interpolation import carry_to, curve_at, has_forwards
+from marketdata.surface.interpolation import carry_to, curve_at, dividend_value, has_forwards
 from marketdata.surface.records import CLOSE, FUTURE, Chunk, Point, Snapshot
 from marketdata.ticks import Kind
 
@@ -39,8 +38,7 @@ def escrow_to(chunk: Chunk, snapshot: Snapshot, expiry: int) -> Escrow:
         cash = 0.0
         for point in chunk.points[snapshot.first_point : snapshot.end_point]:
             if _is_held(chunk, snapshot, point, expiry):
-                wait = (point.maturity - snapshot.timestamp) / YEAR
-                cash += point.value * math.exp((yield_ - carry.rate) * wait)
+                cash += dividend_value(chunk, snapshot, point, yield_)
         if quoted:
             yield_ = carry.yield_ + math.log1p(-cash / snapshot.spot) / carry.years
     return Escrow(cash, yield_, carry.years)
@@ -48,7 +46,7 @@ def escrow_to(chunk: Chunk, snapshot: Snapshot, expiry: int) -> Escrow:
 
 @routine
 def list_dividends(
-    chunk: Chunk, step: int, expiry: int, time: float, growth: float, out: Dividends
+    chunk: Chunk, step: int, expiry: int, time: float, yield_: float, out: Dividends
 ) -> None:
     """Those that exercise can still earn: each until the close before its ex-date."""
     snapshot, out.count = chunk.snapshots[chunk.snapshot[step]], 0
@@ -61,7 +59,6 @@ def list_dividends(
         if when >= 0.0 and chunk.day[step] < point.day:
             if out.count == MAX_DIVIDENDS:
                 raise InputError(_TOO_MANY)
-            wait = (point.maturity - chunk.timestamp[step]) / YEAR
             out.when[out.count] = min(when, 1.0)
-            out.value[out.count] = point.value * math.exp(-growth * wait)
+            out.value[out.count] = dividend_value(chunk, snapshot, point, yield_)
             out.count += 1

@@ -8,7 +8,7 @@ import numpy as np
 from marketdata.compiled.jit import inline, routine
 from marketdata.conventions.calendars import DAY, YEAR
 from marketdata.surface.contracts import underlying_at, underlying_of
-from marketdata.surface.records import BACHELIER, FUTURE, Chunk, Smile, Snapshot
+from marketdata.surface.records import BACHELIER, FUTURE, Chunk, Point, Smile, Snapshot
 from marketdata.surface.smile import VolPoint, read_smile
 from marketdata.ticks import Kind
 
@@ -73,11 +73,17 @@ def _carry_on_curves(chunk: Chunk, snapshot: Snapshot, expiry: int, years: float
         point = chunk.points[i]
         regular = point.kind == Kind.DIVIDEND and not point.special
         if regular and chunk.days.table[point.day].open <= expiry:
-            wait = (point.maturity - snapshot.timestamp) / YEAR
-            dividends += point.value * math.exp((yield_ - rate) * wait)
+            dividends += dividend_value(chunk, snapshot, point, yield_)
     if dividends > 0.0:
         yield_ -= math.log1p(-dividends / snapshot.spot) / years
     return Carry(rate, yield_, years)
+
+
+@inline
+def dividend_value(chunk: Chunk, snapshot: Snapshot, point: Point, yield_: float) -> float:
+    """What a known dividend takes off spot: it is discounted at the rate to its own date."""
+    rate = curve_at(chunk, snapshot, Kind.RATE.value, point.maturity)
+    return point.value * math.exp((yield_ - rate) * ((point.maturity - snapshot.timestamp) / YEAR))
 
 
 @inline

@@ -211,4 +211,5 @@ def _note_close(chunk: Chunk, findings: Findings, step: int, start_day: int) -> 
             findings.stale_day = findings.stale_day or day
             findings.stale += 1
         findings.closes += 1
+        findings.first_close = findings.first_close or day
     findings.last_close = day

@@ -25,6 +25,7 @@ class Findings(Record):
     """What the builder noticed about one symbol. Each count has the day of its first case."""
 
     closes: int
+    first_close: int  # past the warm-up
     last_close: int
     gaps: int
     gaps_day: int
@@ -46,6 +47,10 @@ class Findings(Record):
     strangles_day: int
     late: int
     late_day: int
+    unrated: int  # closes before the first rate
+    unrated_day: int
+    unyielded: int
+    unyielded_day: int
     unfollowed_splits: int
     unfollowed_splits_day: int
     unfollowed_dividends: int

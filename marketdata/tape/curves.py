@@ -61,6 +61,8 @@ def _apply(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, tick: int) ->
         held = snapshot.rate_origin if kind == Kind.RATE else snapshot.yield_origin
         if origin < held:
             return
+        if held == Origin.SCENARIO:
+            _note_first(inputs, kind)
         if kind == Kind.RATE:
             snapshot.rate_origin = origin
         else:
@@ -79,6 +81,15 @@ def _apply(chunk: Chunk, inputs: BuilderInput, snapshot: Snapshot, tick: int) ->
             _compare_forward(inputs, snapshot, chunk.points[snapshot.end_point - 1].value, years)
     elif kind == Kind.DIVIDEND:
         _announce(chunk, inputs, snapshot, tick)
+
+
+@inline
+def _note_first(inputs: BuilderInput, kind: int) -> None:
+    findings = inputs.findings[inputs.cursor.symbol]
+    if kind == Kind.RATE:
+        findings.unrated, findings.unrated_day = findings.closes, findings.first_close
+    else:
+        findings.unyielded, findings.unyielded_day = findings.closes, findings.first_close
 
 
 @routine

@@ -19,6 +19,8 @@ _SHOWN = 5  # symbols named for each kind of notice
 _FINDINGS = {
     "gaps": "trading days with no close",
     "stale": "closes with vol marks over {stale_days} trading days old, where nothing is traded",
+    "unrated": "closes before the first rate in the files, which take a rate of {rate:g}",
+    "unyielded": "closes before the first yield in the files, which take a yield of {yield_:g}",
     "arbitrage": "marks with calendar arbitrage (total variance falls from {early} to {late})",
     "carried": "vol quotes carried over from the tenor's previous mark",
     "expired": "vol quotes left out because they had expired",
@@ -45,6 +47,8 @@ def notices(market: Market, assembler: Assembler) -> Iterator[str]:
             found = assembler.findings[symbol]
             what = wording.format(
                 stale_days=market.stale_days,
+                rate=market.rate or 0,
+                yield_=market.yield_ or 0,
                 early=_expiry(found["arbitrage_early"]),
                 late=_expiry(found["arbitrage_late"]),
             )

@@ -84,7 +84,8 @@ class PositionRecord(Record):
     ended_by: int  # the `Event` that made it expire early, or 0
     knock_time: int  # the instant at which a barrier of its was last touched
     paid: float  # to one unit so far, in the shares of the trade
-    delivered: float  # the shares that it adds to each hedge as it ends
+    delivered: float  # the shares that change hands as it ends, until they have
+    called_away: int  # shares that an option of their trade has delivered
     dividends: float  # earned by all its shares so far
     next_expired: int
     expiry_day: int
@@ -103,6 +104,7 @@ class PositionRecord(Record):
     cuts: float  # and all of them so far, in the shares of the trade
     opening_spot: float
     opening_vol: float
+    on_assumed_smile: int  # when it was traded
     opening_rate: float
     opening_delta: float
     opening_gamma: float

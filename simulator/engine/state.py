@@ -241,6 +241,7 @@ class Book(Record):
     last_order: int
     day_row: int  # add a day to get its row in the table of days
     late_settlements: int
+    deliveries: int  # of shares into the hedges
     unquoted: int  # legs struck far outside the quoted expiries
     size: float  # the largest quantity that it has traded
     shares_now: float  # for each at the start of the tape
@@ -267,6 +268,7 @@ class HedgerConfig(Record):
     lag: int  # in spot ticks
     lag_to_close: int
     forward: int
+    in_proxy: int  # it holds no shares, and so takes no delivery
     lot: float
     limit: float
     account: int  # a kernel in place of `run_account`, or 0

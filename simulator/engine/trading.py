@@ -2,17 +2,18 @@
 
 import math
 
-from marketdata.compiled.jit import inline, routine
+from marketdata.compiled.jit import routine
 from marketdata.conventions.expiries import AT_CLOSE, AT_OPEN
 from marketdata.surface.contracts import is_priced_today
 from marketdata.surface.interpolation import has_fresh_vols, is_quoted, surface_at
 from marketdata.surface.records import CLOSE, SPOT, VOL_INDEX, Chunk
 from simulator.engine import hooks
+from simulator.engine.accounts import ROUNDING
 from simulator.engine.blocks import load_block, todays_open
 from simulator.engine.contracts import load_contract, spot_of
 from simulator.engine.currency import rate_now
 from simulator.engine.marking import keep_mark
-from simulator.engine.positions import DELTA_ONE, ON_CURVES, Exit, PositionRecord
+from simulator.engine.positions import DELTA_ONE, ON_CURVES, Exit, PositionRecord, Trade
 from simulator.engine.resolving import resolve_trade
 from simulator.engine.state import NONE, Book, Engine, Marks, Outcome, is_due
 from simulator.engine.units import count_units, net_units
@@ -38,10 +39,12 @@ def settle(engine: Engine, symbol: int) -> None:
                 on_open = leg.settles == AT_OPEN and not (leg.contract or leg.ended_by)
                 if on_open and not math.isnan(opening):
                     leg.closing_spot = opening
-                if leg.delivered:
-                    _deliver(engine, leg)
                 expired += 1
-            live += leg.exit == Exit.OPEN
+        for position in range(trade.first_leg, trade.end_leg if expired else 0):
+            if engine.legs[position].delivered:
+                _deliver(engine, book, trade, engine.legs[position])
+        for position in range(trade.first_leg, trade.end_leg):
+            live += engine.legs[position].exit == Exit.OPEN
         held_out = is_due(chunk, book.step, trade.exits_from, order.fills_on)
         if not live or held_out or (expired and order.repeat):
             _close_trade(engine, symbol, index)
@@ -53,12 +56,30 @@ def settle(engine: Engine, symbol: int) -> None:
         index = trade.next
 
 
-@inline
-def _deliver(engine: Engine, leg: PositionRecord) -> None:
-    """Delivered shares join each hedge at no cost, and the hedger trades on from there."""
-    count = len(engine.hedgers)
-    for index in range(leg.book * count, (leg.book + 1) * count):
-        engine.accounts[index].hedge += leg.delivered
+@routine
+def _deliver(engine: Engine, book: Book, trade: Trade, leg: PositionRecord) -> None:
+    """Shares of the same trade that cover it go at no cost. Otherwise the delivered shares join
+    each hedge and its waiting targets, and the hedger trades on from there.
+    """
+    shares, leg.delivered = leg.delivered, 0.0
+    now, count = engine.chunk.timestamp[book.step], len(engine.hedgers)
+    for position in range(trade.first_leg, trade.end_leg):
+        cover = engine.legs[position]
+        is_held = cover.exit == Exit.OPEN or (cover.closing_time == now and not cover.called_away)
+        is_share = cover.capabilities & DELTA_ONE and not (cover.contract or leg.contract)
+        if is_share and is_held and abs(cover.quantity + shares) <= ROUNDING * abs(shares):
+            if cover.exit == Exit.OPEN:
+                _take_off(engine, book, position, Exit.CLOSED)
+            cover.ended_by, cover.called_away = leg.ended_by, 1
+            _trade_shares(engine, book, position, cover.quantity)
+            return
+    book.deliveries += 1
+    for hedger in range(count):
+        if not engine.hedgers[hedger].in_proxy:
+            engine.accounts[leg.book * count + hedger].hedge += shares
+            queue = engine.queues[leg.book * count + hedger]
+            for slot in range(len(queue)):
+                queue[slot] += shares
 
 
 @routine
@@ -230,7 +251,9 @@ def _open_trade(engine: Engine, symbol: int, number: int) -> Outcome:
             load_contract(engine, leg.contract, math.nan)
         status.states += engine.specs[leg.spec].state_size
         if not leg.capabilities & (DELTA_ONE | ON_CURVES):
-            book.unquoted += not is_quoted(chunk, surface_at(chunk, book.step), leg.expiry_clock)
+            surface = surface_at(chunk, book.step)
+            book.unquoted += not is_quoted(chunk, surface, leg.expiry_clock)
+            leg.on_assumed_smile = chunk.smiles[surface.first_smile].assumed
         agreed = engine.specs[leg.spec].price
         if not math.isnan(agreed):
             _pay(engine, book, leg, leg.quantity * (agreed - leg.price))

@@ -184,8 +184,8 @@ def _per_new_share(engine: Engine, i: int) -> float:
 
 @inline
 def _list(engine: Engine, leg: PositionRecord, marks: Marks, i: int, out: Dividends) -> None:
-    growth, step = marks.rate[i] - marks.net_yield[i], engine.block.step + i
-    list_dividends(engine.chunk, step, leg.expiry_time, marks.tau[i], growth, out)
+    yield_, step = marks.net_yield[i], engine.block.step + i
+    list_dividends(engine.chunk, step, leg.expiry_time, marks.tau[i], yield_, out)
     for k in range(out.count):
         out.value[k] *= _per_new_share(engine, i)
 

@@ -136,7 +136,8 @@ def _stock(engine: Engine, leg: PositionRecord, marks: Marks, row: int, quoted: 
         return Stock(spot, marks.yield_[row], 0.0)
     carry = carry_to(chunk, held, leg.expiry_time)
     extra = carry.yield_ - curve_at(chunk, held, Kind.YIELD.value, leg.expiry_time)
-    cash = -held.spot * math.expm1(-extra * carry.years)
+    new_shares = spot / chunk.spot[engine.block.step + row]  # row 0 may be restated for a split
+    cash = -held.spot * new_shares * math.expm1(-extra * carry.years)
     return Stock(spot * math.exp(-extra * years), marks.yield_[row] - extra, cash)
 
 

@@ -229,6 +229,12 @@ class OtherHedges:
                     f"{label} could not trade at {waits:,} closes, since "
                     f"{execution.proxy or 'its future'} had no price that day."
                 )
+            deliveries = self._replay.engine.books["deliveries"].sum()
+            if deliveries and kernel.plans["proxy"][position] != NONE:
+                yield (
+                    f"{label} holds no shares, so its deliveries are settled in cash, without the "
+                    f"cost of trading those shares: {deliveries:,}."
+                )
             if unfitted := proxies["unfitted"].sum():
                 yield (
                     f"{label} needs {execution.days_of_beta} days of returns for its beta, so it "
@@ -310,7 +316,7 @@ class OtherHedges:
         config = replay.engine.hedgers[position]
         plan["proxy"], plan["beta_days"] = self.proxies.index(key), execution.days_of_beta
         plan["lot"], plan["limit"], config["lot"] = config["lot"], config["limit"], 0.0
-        plan["follows_splits"] = execution.follow_splits
+        plan["follows_splits"], config["in_proxy"] = execution.follow_splits, 1
         plan["miss_day"], plan["miss_event"] = self._columns(position, str(_miss(execution)))
         accounts, homes = self.kernel.proxies[position :: len(self.hedgers)], replay.homes
         accounts["beta"] = np.take(execution.betas(symbols), homes)

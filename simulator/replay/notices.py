@@ -7,6 +7,7 @@ import numpy as np
 
 from marketdata.errors import InputError
 from simulator.engine.positions import DELTA_ONE, VANILLA, Exit
+from simulator.replay.action_notices import action_notices
 from simulator.replay.columns import LedgerColumns, account_of
 from simulator.replay.exotic_notices import FAR
 from simulator.replay.ledger import DayTable
@@ -83,6 +84,7 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
         yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
     yield from settlement_notices(replay)
     yield from replay.orders.plugins.notices()
+    yield from action_notices(replay)
     yield from quote_notices(replay)
     yield from cap_notices(engine, replay.symbols)
     yield from assumed_vol_notices(replay)

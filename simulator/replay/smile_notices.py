@@ -21,7 +21,7 @@ def assumed_vol_notices(replay: Replay) -> Iterator[str]:
     legs = engine.legs[: engine.status.legs]
     trades = engine.trades[legs["trade"]]
     symbol = engine.orders["symbol"][trades["order"]]
-    exposed = (findings["assumed"][symbol] != 0) & (legs["capabilities"] & VANILLA != 0)
+    exposed = (legs["on_assumed_smile"] != 0) & (legs["capabilities"] & VANILLA != 0)
     vega = legs["quantity"] * (legs["vega"] - legs["opening_vega"] / legs["split"])
     if (row := engine.books["currency"][symbol]).any():
         day = np.searchsorted(replay.tape.days.table["close"], trades["timestamp"])

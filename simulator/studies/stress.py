@@ -96,7 +96,10 @@ def stress(
     assumptions += replay.orders.plugins.assumptions()
     assumptions += replay.groups.assumptions() if replay.groups else ()
     if replay.hedges and replay.hedges.proxies:
-        assumptions.append("A hedge in a proxy or a future moves as the hedge that it stands for.")
+        assumptions.append(
+            "A proxy or a future moves just as far as its beta predicts, so the hedge in it works "
+            "as planned. The risk that it does not is left out."
+        )
     return Study(
         f"The book at the close of {context.date}, hedged by {hedger}"
         + (f", in {replay.currencies.reporting}" if replay.currencies.reporting else ""),
@@ -132,8 +135,9 @@ def _sections(ladder: pd.DataFrame, tenors: pd.DataFrame) -> list[Section]:
         Section(
             "vega",
             "Vega by tenor",
-            "Per vol point, for expiries up to each tenor. Power vega is vega / sqrt(years): "
-            "the P&L when 1Y vol rises a point and shorter vols by more, as they tend to.",
+            "Per vol point, for expiries up to a few days past each tenor. Power vega is "
+            "vega / sqrt(years): the P&L when 1Y vol rises a point and shorter vols by more, as "
+            "they tend to.",
             tenors,
             Chart("bar", "tenor", "P&L per vol point", ("vega", "power vega")),
         ),

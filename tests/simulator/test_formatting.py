@@ -85,3 +85,8 @@ def test_a_hedgers_label_is_not_taken_for_a_measure(capsys):
     present_run(simulate(random_ticks(5), hedgers=hedgers), None, False)
     heading = capsys.readouterr().out.split("Attribution: greeks\n")[1].splitlines()[0]
     assert heading.split() == ["component", "pnl", "variance_saved"]
+
+
+def test_spots_of_unlike_size_each_keep_their_figures():
+    table = pd.DataFrame({"spot": [1.08461, 23.652, 5085.93]})
+    assert as_text(table)["spot"].tolist() == ["1.0846", "23.652", "5,085.9"]

@@ -182,7 +182,9 @@ def on_crash(
     tables: "RunTables", warning: str = "A crash could change the ranking."
 ) -> Iterator[str]:
     if len(tables.held_pnl) >= MIN_DAYS and tables.moves.calm:
+        several = tables.returns.shape[1] > 1
+        move = "the median symbol's largest daily move" if several else "its largest daily move"
         yield (
-            "The sample is too short or too calm to include a crash: its largest daily move was "
-            f"{tables.moves.largest:.1%}. {warning}"
+            f"The sample is too short or too calm to include a {'market ' * several}crash: {move} "
+            f"was {tables.moves.largest:.1%}. {warning}"
         )

@@ -292,3 +292,19 @@ def test_a_strike_is_restated_for_the_actions_since_its_date():
     )
     history, dates = Market(ticks).load().history("X"), pd.to_datetime(DAYS[:3]).date
     assert [history.restate(90, date) for date in dates] == [(35, 2), (45, 2), (90, 1)]
+
+
+def test_a_dividend_is_discounted_at_the_rate_to_its_own_date():
+    curve = [tick(DAYS[0], "rate", 0.02, "1M"), tick(DAYS[0], "rate", 0.08, "2024-04-01")]
+    (found,) = forwards(daily([100]), curve, announce(DAYS[0], 3, DAYS[5]), tenor="2024-04-01")
+    assert found == pytest.approx((100 - 3 * np.exp(-0.02 * 7 / 365)) * np.exp(0.08 * 90 / 365))
+
+
+@pytest.mark.parametrize("kind", ["rate", "yield"])
+@pytest.mark.parametrize("first", [0, 3])
+def test_closes_before_the_first_rate_or_yield_are_counted(kind, first):
+    notices = simulate(frame(daily([100] * 5), tick(DAYS[first], kind, 0.05))).notices
+    said = f"X: closes before the first {kind} in the files, which take a {kind} of 0: 3, the first"
+    assert [each for each in notices if "before the first" in each] == (
+        [f"{said} on {DAYS[0]}."] if first else []
+    )

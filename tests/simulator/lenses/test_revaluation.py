@@ -9,6 +9,7 @@ import pytest
 from helpers import close, daily, frame, random_ticks, scenario, simulate, tick, vol, weekdays
 from helpers.chains import black_price
 from helpers.scenarios import straddle
+from helpers.ticks import with_split
 
 from simulator import Leg, Order, Output, monte_carlo, run
 
@@ -181,3 +182,11 @@ def test_simulated_paths_are_explained_in_full(model):
     parts = found.attribution("revaluation").iloc[0]
     assert parts["time"] > 0.5
     assert abs(parts["residual"]) < 1e-9
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+def test_a_split_before_an_announced_dividend_changes_no_component(exercise):
+    ticks = frame(daily([100, 101, 99, 102, 100, 101]), tick(DAYS[0], "dividend", 2, DAYS[5]))
+    order = Order("X", [Leg("put", 100, exercise=exercise)], EXPIRY)
+    plain, split = (parts_of(each, order) for each in (ticks, with_split(ticks, DAYS[2], 4)))
+    np.testing.assert_allclose(split, plain, atol=1e-10)

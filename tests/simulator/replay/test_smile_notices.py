@@ -40,3 +40,11 @@ def test_vix_marks_sell_the_vol_that_was_quoted(data):
     higher = assumed.assign(value=assumed["value"] + (assumed["kind"] == "vol") * 0.009 / 0.82)
     gain = simulate(higher, calendar="XNYS", ledger="totals").ledger["pnl"].sum() - pnl
     assert stated == pytest.approx(gain, rel=0.15)
+
+
+def test_days_with_quoted_vols_add_nothing_to_the_stated_change():
+    days, flat = weekdays(40), {"assumed_skew": 0, "assumed_convexity": 0}
+    late = frame(*([close(day, 100), vol(day, 0.2, "1M", "VAR")] for day in days[20:]))
+    rolling = {"name": "short-straddle", "tenor": "5B", "size": {"units": 100}}
+    mixed, alone = (simulate(x, rolling, **flat) for x in (frame(daily([100] * 20), late), late))
+    assert notice_of(mixed) == notice_of(alone) != ""
