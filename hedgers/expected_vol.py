@@ -7,8 +7,10 @@ import numpy as np
 
 from hedgers.forecasts import (
     Floats,
+    ex_dividend,
     fit_garch,
     garch_variance,
+    total_return,
     trading_days,
     variance_path,
     variance_to_come,
@@ -104,7 +106,7 @@ class ExpectedVol(Hedger):
 
     def refit(self, history: History) -> None:
         recent = history.tail((self.window or 1000) + 1)
-        closes = recent.closes
+        closes = total_return(recent)
         if len(closes) <= MIN_GARCH_DAYS:
             return
         self._fits += 1
@@ -127,6 +129,7 @@ class ExpectedVol(Hedger):
             )
 
     def observe(self, risk: Risk) -> None:
+        self._close *= ex_dividend(risk)
         if risk.is_close and risk.date != self._date:
             self._measure_gap(risk)
         moved = risk.is_close and self._close > 0 and risk.spot > 0

@@ -8,6 +8,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from marketdata import TRADING_DAYS, History
+from simulator import Risk
 
 Floats = npt.NDArray[np.float64]
 _SAME_INSTANT = 1e-9  # years
@@ -22,6 +23,17 @@ def trading_days(start: float, end: float, days_a_year: float) -> float:
 
 def _weekdays_by(date: float) -> float:
     return (date + 3) // 7 * 5 + min((date + 3) % 7, 4)
+
+
+def total_return(history: History) -> pd.Series:
+    """The closes with dividends reinvested, since the drop on an ex-date is no volatility."""
+    bars = history.bars
+    return bars["close"] * (1 + bars["dividend"] / bars["close"]).cumprod()
+
+
+def ex_dividend(risk: Risk) -> float:
+    """The factor that takes a dividend going ex at this tick out of an earlier price."""
+    return risk.spot / (risk.spot + risk.dividend) if risk.dividend else 1.0
 
 
 def fit_garch(
@@ -61,7 +73,7 @@ def variance_path(history: History) -> Floats:
 
     The last is repeated up to a power of two, so that few sizes have to be compiled.
     """
-    logs = np.log(history.closes.to_numpy())
+    logs = np.log(total_return(history).to_numpy())
     path = np.array([history.clock, np.cumsum(np.diff(logs, prepend=logs[:1]) ** 2)])
     padding = max(1 << len(logs).bit_length(), 8192) - len(logs)
     return np.pad(path, [(0, 0), (0, padding)], mode="edge" if len(logs) else "constant")

@@ -5,7 +5,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from hedgers.forecasts import Floats
+from hedgers.forecasts import Floats, ex_dividend
 from marketdata import InputError, barrier_spread, implied_barrier, validate_choices
 from simulator import Hedger, Risk, state
 
@@ -51,6 +51,7 @@ class Merton(Hedger):
         self._squares = np.zeros(self.window)
 
     def observe(self, risk: Risk) -> None:
+        self._close *= ex_dividend(risk)
         if risk.is_close:
             if self._close > 0 and risk.spot > 0:
                 self._squares[self._days % self.window] = math.log(risk.spot / self._close) ** 2

@@ -129,6 +129,7 @@ def _daily_products(
     error = later.value * growth - held.value - held.delta * move
     rows = np.concatenate([terms * move[..., None], error[..., None]], axis=-1)
     rows[np.isnan(error)] = 0.0  # no fresh marks on one of the two days
+    rows[:, :, history.dividends != 0] = 0.0  # spot drops, and an option may not feel it
     rows = rows.transpose(2, 0, 1, 3)  # by day, side and option
     return rows[..., :3].swapaxes(2, 3) @ rows
 

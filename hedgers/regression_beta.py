@@ -5,6 +5,7 @@ import attrs
 import numpy as np
 import numpy.typing as npt
 
+from hedgers.forecasts import ex_dividend
 from hedgers.warm_up import warm_up_notice
 from simulator import Hedger, Risk, state
 
@@ -55,6 +56,10 @@ class RegressionBeta(Hedger):
     def observe(self, risk: Risk) -> None:
         if not self._learns:
             return
+        if risk.dividend:
+            factor = ex_dividend(risk)
+            self._spot, self._new_spot = self._spot * factor, self._new_spot * factor
+            self._last_spot *= factor
         if risk.is_mark or math.isnan(self._last_spot):
             self._new_spot = risk.spot
         elif risk.atm_vol != self._last_atm:  # marked between two spot ticks

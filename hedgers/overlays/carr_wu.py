@@ -31,9 +31,9 @@ class CarrWu(Overlay):
     _nodes: Floats = state(np.zeros(0))
     _weights: Floats = state(np.zeros(0))
     _book_changed: bool = state(False)
-    _others: int = state(0)
-    _far: int = state(0)
-    _outlived: int = state(0)
+    _others: float = state(0.0, tally=True)
+    _far: float = state(0.0, tally=True)
+    _outlived: float = state(0.0, tally=True)
 
     def __attrs_post_init__(self) -> None:
         if not 1 <= self.options <= _MOST:
@@ -81,11 +81,11 @@ class CarrWu(Overlay):
             yield "It hedges only calls and puts, so the book's other legs were left unhedged."
         if self._outlived:
             yield (
-                f"{self._outlived:,} options were hedged with ones of over twice their life, which "
-                "is no static hedge. Shorten its `tenor`."
+                f"{self._outlived:,.0f} options were hedged with ones of over twice their life, "
+                "which is no static hedge. Shorten its `tenor`."
             )
         if self._far:
             yield (
-                f"{self._far:,} options were matched poorly, since `strikes` had none near those "
-                "that they needed. Add more strikes."
+                f"{self._far:,.0f} options were matched poorly, since `strikes` had none near "
+                "those that they needed. Add more strikes."
             )

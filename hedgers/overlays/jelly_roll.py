@@ -22,7 +22,7 @@ class JellyRoll(Overlay):
     tenor: str | datetime.date = "1Y"
     start: str | datetime.date | None = None
 
-    _unmatched: int = state(0)
+    _unmatched: float = state(0.0, tally=True)
 
     @property
     def instruments(self) -> tuple[Contract, ...]:  # type: ignore[override]
@@ -46,6 +46,6 @@ class JellyRoll(Overlay):
     def notices(self) -> Iterator[str]:
         if self._unmatched:
             yield (
-                f"dividend legs were left unhedged at {self._unmatched:,} decisions, because they "
-                "do not expire with the jelly roll. Give it their `tenor`."
+                f"dividend legs were left unhedged at {self._unmatched:,.0f} decisions, because "
+                "they do not expire with the jelly roll. Give it their `tenor`."
             )

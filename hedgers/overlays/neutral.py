@@ -38,7 +38,7 @@ class Neutral(Overlay):
     leverage: float = 10.0
 
     _chosen: Floats = state(np.zeros(len(GREEKS)))
-    _held_back: int = state(0)
+    _held_back: float = state(0.0, tally=True)
 
     def __attrs_post_init__(self) -> None:
         for greek in self.greeks:
@@ -102,7 +102,7 @@ class Neutral(Overlay):
     def notices(self) -> Iterable[str]:
         if self._held_back:
             yield (
-                f"{self._held_back:,} hedges were partial, as a full one needed a huge position. "
+                f"{self._held_back:,.0f} hedges were partial, as a full one needed a huge size. "
                 "The contracts were nearly alike, had little of these Greeks or reached `leverage`."
             )
 

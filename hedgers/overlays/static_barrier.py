@@ -32,7 +32,7 @@ class StaticBarrier(Overlay):
 
     _amounts: Floats = state(np.zeros(0))  # for one unit of the leg
     _strike: float = state(0.0)  # in the shares of the trade, as an exotic's is
-    _others: int = state(0)
+    _others: float = state(0.0, tally=True)
 
     def __attrs_post_init__(self) -> None:
         if share_of_spot(self.barrier) == 1.0 or not share_of_spot(self.strike):
@@ -95,7 +95,7 @@ class StaticBarrier(Overlay):
     def notices(self) -> Iterable[str]:
         if self._others:
             yield (
-                f"On {self._others:,} days it left alone a leg that did not have the strike and "
+                f"At {self._others:,.0f} decisions it left alone a leg without the strike and "
                 "expiry of its own options. Give it the leg's strike and tenor. It follows one "
                 'trade, so set roll = "never".'
             )

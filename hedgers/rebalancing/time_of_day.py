@@ -38,6 +38,7 @@ class TimeOfDay(Rule):
     _row: int = state(0)
     _local_date: float = state(-math.inf)  # of the last decision
     _trading_day: float = state(-math.inf)
+    _bell: float = state(-math.inf)  # the latest close so far, in seconds from the day's midnight
     _days: int = state(0)
     _at_close: int = state(0)  # days that hedged at the close, though it was not the time asked for
 
@@ -58,11 +59,16 @@ class TimeOfDay(Rule):
             while now >= self._offsets[self._row, 0]:
                 self._row += 1
             offset = self._offsets[self._row, 1]
-        date = np.floor((now + offset) / DAY)
+        date, midnight = np.floor((now + offset) / DAY), risk.date * DAY - risk.utc_offset
+        if risk.is_close:
+            self._bell = max(self._bell, risk.timestamp - midnight)
         if now + offset - date * DAY >= self._seconds and date > self._local_date:
             self._local_date = date
-            # A Sunday evening's ticks belong to Monday, which has its own turn.
-            if date == risk.date or (date + 3) % 7 < 5:
+            # A time that passed over the weekend is no turn of Monday's, which has its own.
+            is_its_turn = date == risk.date or (date + 3) % 7 < 5
+            if self._bell > -math.inf:
+                is_its_turn = date * DAY + self._seconds - offset > midnight + self._bell - DAY
+            if is_its_turn:
                 self._trading_day = risk.date
                 self._days += 1
                 if risk.is_close and now + offset - date * DAY > self._seconds + _ON_TIME:

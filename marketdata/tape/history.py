@@ -195,6 +195,14 @@ class History:
         closes = (self._column(lambda x, steps: x.spot[steps], _KEPT) * shares)[flags & CLOSE != 0]
         return closes[1:] / closes[:-1]
 
+    @property
+    def dividends(self) -> Array:
+        """Beside `growth`: the cash that went ex since the close before, in that day's shares."""
+        flags = self._column(lambda chunk, steps: chunk.flags[steps], _KEPT)
+        paid = self._column(lambda x, steps: x.snapshots["dividend"][x.snapshot[steps]], _KEPT)
+        totals = np.where(flags & DIVIDEND, paid, 0.0).cumsum()[flags & CLOSE != 0]
+        return totals[1:] - totals[:-1]
+
     def _steps(self, flags: int) -> list[tuple[Chunk, Array]]:
         if flags not in self._found:
             self._found[flags] = [(each, self._steps_in(each, flags)) for each in self._chunks]

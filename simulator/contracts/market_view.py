@@ -127,17 +127,38 @@ class MarketView(ctypes.Structure):
 def carry_until(market: MarketView, time: float) -> tuple[float, float]:
     """r t and (r - q) t, up to a time or the expiry."""
     time = min(max(time, 0.0), market.time)
-    if time < market.time and market.in_run and market.chunk.snapshots[market.curves].rolls:
-        return _on_curves(market, time)
+    if time < market.time and market.in_run:
+        if market.chunk.snapshots[market.curves].rolls:
+            return _on_curves(market, _years_until(market, time))
+        if market.rate or market.yield_:
+            time = _years_until(market, time) / market.clock_ratio
     return market.rate * time, (market.rate - market.yield_) * time
 
 
 @routine
-def _on_curves(market: MarketView, time: float) -> tuple[float, float]:
-    snapshot, ratio = market.chunk.snapshots[market.curves], market.clock_ratio
-    instant = market.expiry_time - int((market.time - time) * ratio * YEAR)
+def _years_until(market: MarketView, time: float) -> float:
+    """Interest and dividends accrue on ACT/365, however unevenly the run's clock goes."""
+    if not time or abs(market.clock_ratio - 1.0) < 1e-9:
+        return time * market.clock_ratio
+    days, clock = market.chunk.days.table, market.expiry_clock - (market.time - time)
+    low, high = market.chunk.day[market.step] - 1, market.expiry_day
+    while high - low > 1:
+        middle = (low + high) // 2
+        if days[middle].clock < clock - 1e-12:
+            low = middle
+        else:
+            high = middle
+    share = (days[high].clock - clock) / (days[high].clock - days[low].clock)
+    left = market.expiry_time - days[high].close + share * (days[high].close - days[low].close)
+    return max(market.time * market.clock_ratio - max(left, 0.0) / YEAR, 0.0)
+
+
+@routine
+def _on_curves(market: MarketView, years: float) -> tuple[float, float]:
+    snapshot, left = market.chunk.snapshots[market.curves], market.time * market.clock_ratio - years
+    instant = market.expiry_time - int(left * YEAR)
     carry = carry_to(market.chunk, snapshot, max(instant, snapshot.timestamp + 10**9))
-    return carry.rate * ratio * time, (carry.rate - carry.yield_) * ratio * time
+    return carry.rate * years, (carry.rate - carry.yield_) * years
 
 
 @kernel

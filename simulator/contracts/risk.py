@@ -99,6 +99,7 @@ class Risk(NamedTuple):
     utc_offset: float = 0.0  # of the calendar's timezone, in seconds
     flags: float = 0.0  # behind `is_close`, `is_trade` and `is_mark`
     days_a_year: float = 252.0  # the calendar's trading days
+    dividend: float = 0.0  # in cash on one share, that goes ex at this tick
     hedge_cost: float = 0.0  # the scenario's `hedge_bps`, as a decimal
     find_legs: Callable[["Risk"], Sequence[LegRisk]] = lambda _: ()  # behind `legs`
     symbol: str = ""

@@ -109,6 +109,8 @@ def _load_snapshot(engine: Engine, run: int) -> None:
         rows.open[i] = open_ if today else math.nan
         rows.high[i] = top if today else math.nan
         rows.low[i] = bottom if today else math.nan
+        rows.dividend[i] = 0.0
+    rows.dividend[low] = dividend_at(chunk, engine.block.step + low)
 
 
 @inline
@@ -119,8 +121,13 @@ def _load_financing(engine: Engine) -> None:
         rows.interest[i + 1] = expm1(rows.rate[i] * years)
         rows.dividends[i + 1] = rows.spot[i] * expm1(rows.yield_[i] * years)
     for row in engine.market_runs[1 : block.market_runs]:
-        if chunk.flags[block.step + row] & DIVIDEND:
-            rows.dividends[row] += chunk.snapshots[chunk.snapshot[block.step + row]].dividend
+        rows.dividends[row] += dividend_at(chunk, block.step + row)
+
+
+@inline
+def dividend_at(chunk: Chunk, step: int) -> float:
+    """The cash on one share that goes ex at this step."""
+    return chunk.snapshots[chunk.snapshot[step]].dividend if chunk.flags[step] & DIVIDEND else 0.0
 
 
 @inline

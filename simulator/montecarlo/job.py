@@ -128,6 +128,8 @@ class PathJob:
         which = "On path 0: " if varies or (hedges and (hedges.contracts or hedges.proxies)) else ""
         found = [*self.pilot.stream.notices(), *(which + each for each in self.pilot.notices)]
         found += model_notices(self.pilot, "On path 0: ")
+        on_legs = self.pilot.orders.plugins.notices(self.pilot.ex_dates)
+        found += ("On path 0: " + each for each in on_legs)
         found += unpriced_cap_notices(self.pilot.engine)
         found += pooled_notices(self.pilot, tallies)
         found += seen_history_notices(self.scenario, self.simulation)

@@ -13,7 +13,7 @@ from simulator.replay.replay import Replay
 
 
 def action_notices(replay: Replay) -> Iterator[str]:
-    engine, specials = replay.engine, replay.orders.plugins.special_dividends
+    engine, specials = replay.engine, replay.ex_dates.special
     legs = engine.legs[: engine.status.legs]
     if specials:
         is_corridor = engine.specs["instrument"][legs["spec"]] == place_of("corridor-swap")

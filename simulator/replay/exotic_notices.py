@@ -11,15 +11,17 @@ from simulator.instruments.plugin.records import PROGRESS_WORDS, VIEW_WORDS
 from simulator.plugins.binding import Binding
 from simulator.plugins.fields import defines
 from simulator.plugins.instrument_binding import BoundInstrument
+from simulator.replay.ex_dates import ExDate
 
 FAR = 10.0  # a strike's ratio to spot, either way, beyond which its unit is in doubt
-LARGE_DIVIDEND = 0.002  # of spot
-
-ExDates = Sequence[tuple[int, int]]  # the symbol and instant of each
 
 
 def leg_warnings(
-    engine: Engine, bound: BoundInstrument, legs: Array, hedging: Sequence[Binding], large: ExDates
+    engine: Engine,
+    bound: BoundInstrument,
+    legs: Array,
+    hedging: Sequence[Binding],
+    large: Sequence[ExDate],
 ) -> Iterator[tuple[str, str]]:
     """The kind and the text of each warning about the legs of one instrument."""
     levels = _levels(engine, bound, legs)
@@ -48,13 +50,15 @@ def leg_warnings(
             yield each.label, f"Exotic legs under {each.label}: {what}"
 
 
-def held_over(engine: Engine, legs: Array, dividends: ExDates, to_expiry: bool = False) -> int:
+def held_over(
+    engine: Engine, legs: Array, dividends: Sequence[ExDate], to_expiry: bool = False
+) -> int:
     """How many legs were open on an ex-date; or would have been, if held `to_expiry`."""
     trades, held = engine.trades[legs["trade"]], np.zeros(len(legs), bool)
     symbols = engine.orders["symbol"][trades["order"]]
     ends = legs["expiry_time" if to_expiry else "closing_time"]
     is_open = (legs["exit"] == Exit.OPEN) & (not to_expiry)
-    for symbol, time in dividends:
+    for symbol, time, _ in dividends:
         held |= (symbols == symbol) & (trades["timestamp"] < time) & (is_open | (ends >= time))
     return int(held.sum())
 

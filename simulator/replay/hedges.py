@@ -229,6 +229,16 @@ class OtherHedges:
                     f"{label} could not trade at {waits:,} closes, since "
                     f"{execution.proxy or 'its future'} had no price that day."
                 )
+            if unpriced := proxies["unpriced"].sum():
+                yield (
+                    f"Closes at which {label} held {execution.proxy or 'a future'} that had no "
+                    f"price, so that its hedge made nothing that day: {unpriced:,}."
+                )
+            if gaps := proxies["gaps"].sum():
+                yield (
+                    f"Rolls at which {label} was unhedged until the next future's first price, as "
+                    f"that had none on the old one's last day: {gaps:,}. Add the next contract."
+                )
             deliveries = self._replay.engine.books["deliveries"].sum()
             if deliveries and kernel.plans["proxy"][position] != NONE:
                 yield (

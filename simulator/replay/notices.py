@@ -83,7 +83,7 @@ def trading_notices(replay: Replay, days: DayTable) -> Iterator[str]:
     if days.unclosed:
         yield f"Days with no close, whose P&L counts in totals but not in risk: {days.unclosed:,}."
     yield from settlement_notices(replay)
-    yield from replay.orders.plugins.notices()
+    yield from replay.orders.plugins.notices(replay.ex_dates)
     yield from action_notices(replay)
     yield from quote_notices(replay)
     yield from cap_notices(engine, replay.symbols)

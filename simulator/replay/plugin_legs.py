@@ -16,6 +16,7 @@ from simulator.instruments.plugin.records import VIEW_WORDS, Progress, state_wor
 from simulator.plugins.binding import Binding
 from simulator.plugins.instrument_binding import BoundInstrument
 from simulator.plugins.jit.reads import fields_read
+from simulator.replay.ex_dates import ExDates
 from simulator.replay.exotic_notices import held_over, leg_warnings
 from simulator.replay.inputs import NamedSeries
 from simulator.replay.prices import not_simulated
@@ -34,11 +35,9 @@ class PluginLegs:
     ) -> None:
         self._series, self._is_simulated = series, tape.market.model is not None
         self._engine, self._symbols, self._hedging = engine, symbols, hedging
-        self._ticks = len(tape)
+        self._ticks, self._has_weights = len(tape), bool(tape.market.weights)
         self.bound: list[BoundInstrument] = []
         self.by_terms: dict[int, BoundInstrument] = {}  # by their place in the engine's pool
-        self.special_dividends: list[tuple[int, int]] = []  # the symbol and instant of each
-        self.large_dividends: list[tuple[int, int]] = []
 
     def bind(self, leg: Leg) -> tuple[bytes, int]:
         """Returns its terms, and the size of its state."""
@@ -60,7 +59,7 @@ class PluginLegs:
     def assumptions(self) -> list[str]:
         return list(dict.fromkeys(f"{x.name}: {x.plugin.marking()}" for x in self.bound))
 
-    def notices(self) -> Iterator[str]:
+    def notices(self, ex_dates: ExDates) -> Iterator[str]:
         if not self.bound:
             return
         engine = self._engine
@@ -72,27 +71,37 @@ class PluginLegs:
                 yield f"Exotic legs under {each.label}: {what}"
         legs = engine.legs[: engine.status.legs]
         legs = legs[legs["mark"] == PLUGIN.address("mark")]
-        if days := engine.states[legs["state"] + _BLIND].sum():
+        if self._is_simulated and self.watch_ticks():
+            yield (
+                "Legs that are watched continuously see only the simulated steps, and miss the "
+                "touches between them that their price allows for. That biases the mean P&L. "
+                'Raise steps_per_day, or set monitor = "close".'
+            )
+        elif days := engine.states[legs["state"] + _BLIND].sum():
             yield (
                 f"Legs that are watched continuously saw only the close on {counted(days, 'day')}, "
                 "so they may have missed a touch that their price allows for. Add highs and lows "
                 'or intraday prices, or set monitor = "close".'
             )
         on_spot = legs[legs["capabilities"] & ON_CURVES == 0]
-        if count := held_over(engine, on_spot, self.special_dividends):
+        if self._has_weights and len(on_spot):
+            yield (
+                "The clock has weights, but the formulas of legs that are watched at closes, and "
+                "of options on variance, take all days to hold equal variance. Over a large event "
+                "their marks can be off by several percent, and the options' by a third."
+            )
+        if count := held_over(engine, on_spot, ex_dates.special):
             yield (
                 f"Exotic legs held over a special dividend: {count:,}. Their strikes and barriers "
                 "are not adjusted for it, as those of calls and puts are."
             )
-        yield from self._warnings(legs)
+        yield from self._warnings(legs, ex_dates)
 
-    def _warnings(self, legs: Array) -> Iterator[str]:
+    def _warnings(self, legs: Array, ex_dates: ExDates) -> Iterator[str]:
         """One of each kind for each type of leg."""
         places, found = self._engine.specs["terms"][legs["spec"]], dict[tuple[str, str], str]()
         for place in np.unique(places).tolist():
             bound, own = self.by_terms[place], legs[places == place]
-            for kind, text in leg_warnings(
-                self._engine, bound, own, self._hedging, self.large_dividends
-            ):
+            for kind, text in leg_warnings(self._engine, bound, own, self._hedging, ex_dates.large):
                 found.setdefault((bound.name, kind), text)
         yield from found.values()

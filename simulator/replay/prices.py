@@ -8,9 +8,9 @@ import numpy as np
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import YEAR
 from marketdata.errors import InputError
-from marketdata.surface.contracts import contract_price
 from marketdata.surface.records import DIVIDEND, SPLIT, SPOT, Chunk
 from marketdata.tape.loading import ChunkStream, Tape
+from marketdata.ticks import Kind
 from simulator.contracts.risk import Source
 from simulator.engine.hedges.records import Price
 from simulator.engine.state import NEVER
@@ -100,6 +100,15 @@ def price_window(stream: ChunkStream) -> Window:
     return Window(pieces(blank[0]), blank)
 
 
+def _days_price(chunk: Chunk, step: int, contract: int) -> float:
+    """NaN unless the contract has a price of that step's day."""
+    held = chunk.snapshots[chunk.snapshot[step]]
+    points = chunk.points[held["first_point"] : held["end_point"]]
+    is_own = (points["kind"] == Kind.FUTURE) & (points["maturity"] == contract)
+    found = points["value"][is_own & (points["day"] == chunk.day[step])]
+    return float(found[0]) if len(found) else math.nan
+
+
 def _prices(chunk: Chunk, last: Array) -> Array:
     """`last` is the record of the chunk's first step."""
     count = chunk.bounds[1]
@@ -117,14 +126,14 @@ def _prices(chunk: Chunk, last: Array) -> Array:
     prices["shares"] = shares = np.cumprod(np.r_[last["shares"], ratio])
     before = spot[:-1] / ratio
     for step in np.flatnonzero(np.diff(front)) + 1:
-        entered = contract_price(chunk, int(step) - 1, front[step])
-        before[step - 1] = prices["entered_at"][step:] = (
-            spot[step] if math.isnan(entered) else entered
-        )
+        entered = _days_price(chunk, int(step) - 1, front[step])
+        prices["has_gap"][step:] = has_gap = math.isnan(entered)
+        before[step - 1] = prices["entered_at"][step:] = spot[step] if has_gap else entered
         prices["left_at"][step:] = spot[step - 1]
     years = np.where(np.isnan(before), 0, np.diff(chunk.timestamp[:count])) / YEAR
     carry = before * (np.expm1(yield_[:-1] * years) - np.expm1(rate[:-1] * years))
-    carry += np.where(flags & DIVIDEND, dividend, 0.0)[1:]
-    for name, amounts in (("gain", spot[1:] - before), ("carry", carry * (front[1:] == 0))):
+    paid = np.where(flags & DIVIDEND, dividend, 0.0)[1:]
+    sums = {"gain": spot[1:] - before, "carry": (carry + paid) * (front[1:] == 0), "paid": paid}
+    for name, amounts in sums.items():
         prices[name] = np.cumsum(np.r_[last[name], np.nan_to_num(shares[1:] * amounts)])
     return prices

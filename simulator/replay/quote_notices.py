@@ -42,7 +42,9 @@ def quote_notices(replay: "Replay") -> Iterator[str]:
                 awaited.add((signal, symbol))
         if own.by_parity:
             surprises |= {
-                (x, t) for x, t, _ in replay.surprises if x == symbol and start < t <= end
+                (x, t)
+                for x, t, _ in replay.ex_dates.unannounced
+                if x == symbol and start < t <= end
             }
     yield from _stale(tape, held)
     yield from _unseen(replay, awaited)

@@ -15,7 +15,7 @@ from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import day_of
 from marketdata.conventions.tenors import MAX_YEARS
 from marketdata.errors import InputError
-from marketdata.surface.records import CLOSE, DIVIDEND, SPLIT, Chunk
+from marketdata.surface.records import CLOSE, Chunk
 from marketdata.tape.history import History, Past
 from marketdata.tape.loading import ChunkStream, Tape
 from marketdata.tape.panel import Panel
@@ -31,7 +31,7 @@ from simulator.replay.columns import LedgerColumns
 from simulator.replay.compiling import compile_side_by_side
 from simulator.replay.context import Context
 from simulator.replay.currency import Currencies
-from simulator.replay.exotic_notices import LARGE_DIVIDEND
+from simulator.replay.ex_dates import ExDates
 from simulator.replay.funds import Funds
 from simulator.replay.futures import FuturesBooks, spare_books
 from simulator.replay.hedgers import bind_hedgers, plugin_failure, terms_notices
@@ -104,9 +104,8 @@ class Replay:
         self.futures = FuturesBooks(engine, self.symbols, homes, self.bindings)
         self.orders = OrderBook(engine, kinds)
         hedging = list(itertools.chain(*self.bindings))
+        self.ex_dates = ExDates()
         self.orders.plugins = PluginLegs(engine, self.symbols, tape, hedging, self.series)
-        self.dividends: list[tuple[int, int, float]] = []  # see `_early_exercise`
-        self.surprises: list[tuple[int, int, float]] = []  # those that were not announced
         self._follows_splits = np.array([x.execution.follow_splits for x in scenario.hedgers])
         self.notices = {b.notice: None for pair in self.bindings for b in pair if b.notice}
         self.notices |= dict.fromkeys(terms_notices(scenario))
@@ -326,32 +325,13 @@ class Replay:
         if not self.started and len(live := self.live_steps(chunk, ANY_TICK)):
             self._schedule(chunk.timestamp[live].min(), Turn.START)
             self.started = True
-        self._schedule_actions(chunk)
+        for action in self.ex_dates.read(chunk, self.engine.books["shares_now"]):
+            self._schedule(*action)
         for position, pair in enumerate(self.bindings):
             for binding in pair:
                 acts_on = int(self.engine.hedgers[position]["acts_on"])
                 for time, symbol in self._refits.due_in(chunk, binding, acts_on):
                     self._schedule(time, Turn.REFIT, (binding, symbol))
-
-    def _schedule_actions(self, chunk: Chunk) -> None:
-        steps = np.flatnonzero(chunk.flags & (SPLIT | DIVIDEND) != 0)
-        shares = self.engine.books["shares_now"].copy()
-        for step, symbol in zip(
-            steps, np.searchsorted(chunk.bounds, steps, "right") - 1, strict=True
-        ):
-            snapshot, time = chunk.snapshots[chunk.snapshot[step]], int(chunk.timestamp[step])
-            if snapshot["dividend"] > snapshot["special"]:
-                self.dividends.append((symbol, time, chunk.spot[step - 1] * shares[symbol]))
-                known = chunk.snapshots["ex_day"][chunk.snapshot[step - 1]]
-                self.surprises += self.dividends[-1:] * (not 0 < known <= chunk.day[step])
-                if snapshot["dividend"] - snapshot["special"] > LARGE_DIVIDEND * chunk.spot[step]:
-                    self.orders.plugins.large_dividends.append((int(symbol), time))
-            if snapshot["special"]:
-                self._schedule(time, Turn.SPECIAL_DIVIDEND, (int(symbol), snapshot["special"]))
-                self.orders.plugins.special_dividends.append((int(symbol), time))
-            if chunk.flags[step] & SPLIT:
-                shares[symbol] *= snapshot["split"]
-                self._schedule(time, Turn.SPLIT, (int(symbol), int(step)))
 
     def _refit(self, binding: Binding, symbol: int) -> None:
         history = self.history(symbol)

@@ -12,6 +12,7 @@ from marketdata.conventions.fx import usual_spot_days
 from marketdata.conventions.tenors import UNITS, Unit
 from simulator.engine.positions import AMERICAN, NORMAL, VANILLA, Exit
 from simulator.formatting import listed
+from simulator.replay.ex_dates import ExDate
 
 if TYPE_CHECKING:
     from simulator.replay.replay import Replay
@@ -53,8 +54,8 @@ def settlement_notices(replay: "Replay") -> Iterator[str]:
     legs = _Legs(replay)
     yield from _dates(legs, replay)
     yield from _stand_ins(legs)
-    yield from _early_exercise(legs, replay.dividends)
-    yield from _missed_dividends(legs, replay.surprises)
+    yield from _early_exercise(legs, replay.ex_dates.regular)
+    yield from _missed_dividends(legs, replay)
     if (normal := legs.all["capabilities"] & NORMAL != 0).any():
         yield (
             f"{listed([legs.names[i] for i in np.unique(legs.symbol[normal])])}: only the greeks "
@@ -133,7 +134,7 @@ def _stand_ins(legs: _Legs) -> Iterator[str]:
     )
 
 
-def _held_over(legs: _Legs, among: Array, dividends: list[tuple[int, int, float]]) -> Array:
+def _held_over(legs: _Legs, among: Array, dividends: list[ExDate]) -> Array:
     """Which are calls that were in the money on the eve of one of these ex-dates."""
     found, cases = legs.all, np.zeros(len(among), bool)
     strike = (found["strike"] * found["split"] + found["cuts"]) * found["first_shares"]
@@ -146,12 +147,19 @@ def _held_over(legs: _Legs, among: Array, dividends: list[tuple[int, int, float]
     return cases
 
 
-def _missed_dividends(legs: _Legs, surprises: list[tuple[int, int, float]]) -> Iterator[str]:
+def _missed_dividends(legs: _Legs, replay: "Replay") -> Iterator[str]:
+    if not (american := legs.all["capabilities"] & AMERICAN != 0).any():
+        return
     yield from legs.say(
-        _held_over(legs, legs.all["capabilities"] & AMERICAN != 0, surprises),
+        _held_over(legs, american, replay.ex_dates.unannounced),
         "American calls in the money that were not exercised before a dividend, because the files "
         "give it only on its ex-date",
         "Announce it earlier, with a `dividend` tick that has the ex-date as its tenor.",
+    )
+    yield from legs.say(
+        _held_over(legs, american, replay.ex_dates.after_gaps),
+        "American calls in the money that could not be exercised on the eve of a dividend, "
+        "because that day has no close",
     )
 
 
@@ -165,8 +173,7 @@ def american_assumptions(replay: "Replay") -> Iterator[str]:
         )
 
 
-def _early_exercise(legs: _Legs, dividends: list[tuple[int, int, float]]) -> Iterator[str]:
-    """`dividends` has each one's symbol, instant, and price before it in the first shares."""
+def _early_exercise(legs: _Legs, dividends: list[ExDate]) -> Iterator[str]:
     found = legs.all
     may_be_american = legs.where(type=[None, "stock", "future"], exercise=[None])
     may_be_american &= found["capabilities"] & (VANILLA | AMERICAN) == VANILLA

@@ -15,6 +15,7 @@ from marketdata.errors import InputError
 from marketdata.pricing.black import VOL_POINT
 from marketdata.tape.loading import Tape
 from simulator.contracts.sections import Section, Study
+from simulator.engine.accounts import ROUNDING
 from simulator.formatting import as_json, listed, number
 from simulator.replay import ledger
 from simulator.replay.exits import with_exits
@@ -66,7 +67,7 @@ def today(
         f"The book on {date}, at {time.tz_convert(tape.timezone):%H:%M %Z}",
         _sections(book, options, overlays, orders),
         verdict=_verdict(overlays, orders),
-        notices=[*dict.fromkeys(notices), *_old_prices(last, date)],
+        notices=[*dict.fromkeys(notices), *_old_prices(last, date), *_rolls_due(last, date)],
         assumptions=[
             *_assumptions(scenario, last, held),
             *last.replay.stream.assumptions(),
@@ -153,6 +154,8 @@ def hedge_orders(last: LastDecision) -> Iterator[Row]:
             held, target = (
                 x[place][position] if place in x else 0.0 for x in (last.before, last.after)
             )
+            dust = ROUNDING * last.replay.engine.books["size"][place[0]]  # as a delivery leaves
+            held = target if abs(target - held) < dust else held
             view = last.views[place][position] if place in last.views else _GONE
             low, high = view.band or (None, None)
             yield {
@@ -175,7 +178,9 @@ def _proxy_orders(last: LastDecision, position: int) -> Iterator[Row]:
     for column, positions in (("held", last.proxies_before), ("target", last.proxies_after)):
         for (place, own), each in positions.items():
             if own == position and (each.units or column == "target"):
-                key = each.symbol, each.contract
+                key, now = (each.symbol, each.contract), last.proxies_after.get((place, own), each)
+                if 0 < each.contract < last.times[place[0]]:  # it was rolled on its last day
+                    key = now.symbol, now.contract
                 rows.setdefault(key, {"held": 0.0, "target": 0.0})[column] += each.units
                 if column == "target" and place in last.views:
                     views.setdefault(key, []).append((last.views[place][position], each.ratio))
@@ -337,6 +342,19 @@ def _assumptions(scenario: Scenario, last: LastDecision, held: Mapping[str, floa
             f"--held {own[0]}=UNITS."
         )
     return lines
+
+
+def _rolls_due(last: LastDecision, date: str) -> Iterator[str]:
+    ending = {
+        each.symbol
+        for each in last.proxies_after.values()
+        if each.units and each.contract and _date(last.replay.tape, each.contract) <= date
+    }
+    if ending:
+        yield (
+            f"The future of {listed(sorted(ending))} that is hedged in expires by {date}. Close "
+            "what you hold of it, and buy or sell the target in the next contract."
+        )
 
 
 def _old_prices(last: LastDecision, date: str) -> Iterator[str]:

@@ -58,7 +58,9 @@ class Findings:
         notices = [*notices, *self._failures(), *self._distinct("notices")]
         selection, folds = self._selection(notices)
         if not (table["costs"] > 0).any():
-            notices.append("No point has costs, so there is no frontier. Add a [costs] table.")
+            notices.append(
+                "No point paid any costs, so there is no frontier. Set them under [costs]."
+            )
         units = {each.currency for each in self.outcomes if not each.error}
         if unit := units.pop() if len(units) == 1 else None:
             scenario = scenario | {"market": scenario["market"] | {"currency": unit}}

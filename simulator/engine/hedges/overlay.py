@@ -96,11 +96,22 @@ def _accrue(engine: Engine, hedges: Hedges, place: int, low: int, high: int) -> 
     for i in span(low, high):
         quote = quotes[i] if quotes[i].serial == serial else hedges.exits[serial - 1]
         worth, from_delta = quote.shares * quote.value, delta * shares * rows.move[i]
+        unfelt = delta * shares * _foreseen_drop(engine, i) if rows.dividend[i] else 0.0
         work.delta_pnl[i] += from_delta
-        work.other_pnl[i] += quantity * (worth - before) - from_delta
-        work.carry[i] -= financed * before * rows.interest[i]
+        work.other_pnl[i] += quantity * (worth - before) - from_delta - unfelt
+        work.carry[i] += unfelt - financed * before * rows.interest[i]
         before, delta = worth, quantity * quote.shares * quote.delta / shares
     holding.worth, holding.delta = before, delta
+
+
+@routine
+def _foreseen_drop(engine: Engine, row: int) -> float:
+    """The part of a dividend going ex that forwards or strikes allow for. It counts as carry,
+    where it offsets the dividend on the contracts' delta hedge.
+    """
+    chunk, step = engine.chunk, engine.block.step + row
+    held, known = chunk.snapshots[chunk.snapshot[step]], chunk.snapshots[chunk.snapshot[step - 1]]
+    return held.dividend if 0 < known.ex_day <= chunk.day[step] else held.special
 
 
 @inline

@@ -8,6 +8,7 @@ from marketdata.compiled.jit import inline, routine
 from marketdata.compiled.structs import Array
 from marketdata.surface.records import CLOSE, SPOT
 from simulator.engine.accounts import Hooks, decide, execute, has_knocked
+from simulator.engine.blocks import dividend_at
 from simulator.engine.currency import convert
 from simulator.engine.hedges.records import PROXY, Hedges, Plan, Price, ProxyAccount, new_fill
 from simulator.engine.state import Engine
@@ -36,11 +37,13 @@ def run_proxy(engine: Engine, hedges: Hedges, plan: Plan, first: int, end: int) 
             )
             made = (price.gain - prices[i - 1].gain) + (price.carry - prices[i - 1].carry)
             miss[i] = proxy.units * made - postings.hedge_pnl[i] - postings.hedge_carry[i]
-            proxy.growth *= rows.spot[i] / rows.spot[i - 1]
+            paid = dividend_at(engine.chunk, block.step + i)
+            proxy.growth *= (rows.spot[i] + paid) / rows.spot[i - 1]
         if first <= i < end:
             if price.contract != proxy.contract:
                 _roll(engine, hedges, proxy, price, i)
             is_close, is_priced = flags[i] & CLOSE != 0, price.day == days[i]
+            proxy.unpriced += is_close and not is_priced and proxy.units != 0.0
             if plan.beta_days and is_close and is_priced and not proxy.is_itself:
                 _fit_beta(proxy, price, hedges.returns[index], plan.beta_days)
             if flags[i] & SPOT:
@@ -88,6 +91,7 @@ def _fill(
 def _roll(engine: Engine, hedges: Hedges, proxy: ProxyAccount, price: Price, i: int) -> None:
     if proxy.units:
         _log(engine, hedges, proxy, i, -proxy.units, 0.0, price.left_at, 1)
+        proxy.gaps += price.has_gap
     proxy.contract = price.contract
     if proxy.units:
         _log(engine, hedges, proxy, i, proxy.units, proxy.units, price.entered_at, 1)
@@ -111,13 +115,13 @@ def _log(
 
 @routine
 def _fit_beta(proxy: ProxyAccount, price: Price, ring: Array, days: int) -> None:
-    """The slope of the symbol's daily returns on the proxy's, up to this close."""
-    own, other = proxy.growth - 1.0, (price.gain - proxy.gain) / proxy.worth
+    """The slope of the symbol's daily total returns on the proxy's, up to this close."""
+    own, other = proxy.growth - 1.0, (price.gain + price.paid - proxy.gain) / proxy.worth
     if math.isfinite(own + other):
         at = 2 * (proxy.returns % days)
         ring[at], ring[at + 1] = own, other
         proxy.returns += 1
-    proxy.growth, proxy.gain, proxy.worth = 1.0, price.gain, price.shares * price.spot
+    proxy.growth, proxy.gain, proxy.worth = 1.0, price.gain + price.paid, price.shares * price.spot
     if proxy.returns < days:
         return
     mean = covariance = variance = 0.0

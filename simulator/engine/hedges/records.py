@@ -60,10 +60,12 @@ class Price(Record):
     contract: int  # the front future, or 0
     left_at: float  # the prices of the old contract and of the new at the latest roll
     entered_at: float
+    has_gap: int  # the new one had no price on the old one's last day
     # For one share from the start of the tape:
     shares: float
     gain: float
     carry: float
+    paid: float  # in cash dividends
 
 
 class Tariff(Record):
@@ -138,6 +140,8 @@ class ProxyAccount(Record):
     waiting: int  # its hedge has yet to fill
     target: float
     waits: int
+    unpriced: int  # closes at which it was held, and had no price
+    gaps: int  # rolls over which it could not be held
     unfitted: int  # hedges filled before there were returns enough for a beta
     # Since the last close that both had a price at:
     growth: float

@@ -83,7 +83,8 @@ def _lives(tables: "RunTables") -> pd.DataFrame:
     legs = tables.trades
     if "exit_reason" not in legs:
         legs = legs.assign(exit_reason=legs["status"].replace("expired", "expiry"))
-    by_end = legs.assign(closed=legs["status"] == "closed").sort_values(["exit_time", "closed"])
+    rank = (legs["status"] == "closed") + 2 * legs["exit_reason"].isin(("assignment", "exercise"))
+    by_end = legs.assign(rank=rank).sort_values(["exit_time", "rank"])
     last = by_end.drop_duplicates("trade", keep="last").set_index("trade").sort_index()
     ends = last["exit_time"].fillna(tables.days["time"].max())
     table = last[["symbol", "tag", "time", "exit_time", "exit_reason"]]

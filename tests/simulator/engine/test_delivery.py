@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import daily, frame, simulate, tick, weekdays
+from helpers import daily, frame, scenario, simulate, tick, weekdays
 
-from simulator import Costs, Execution, Hedging, Leg, Order
+from simulator import Costs, Execution, Hedging, Leg, Order, today
 
 DAYS = weekdays(30)
 # The call is assigned at 112, on the eve of its dividend. The shares then fall.
@@ -49,3 +49,20 @@ def test_a_proxy_is_unwound_after_a_delivery_even_under_a_band():
     assert results.proxy_trades["held"].iloc[-1] == 0
     assert not results.ledger["pnl"][3:].any()
     assert any("its deliveries are settled in cash" in each for each in results.notices)
+
+
+def test_a_collar_that_is_called_away_ends_by_assignment():
+    symbols = {"X": {"exercise": "american"}}
+    results = simulate(PRICES, {"name": "collar", "tenor": "2W"}, ["none"], symbols=symbols)
+    assert results.round_trips["exit_reason"].iloc[0] == "assignment"
+
+
+def test_a_delivery_leaves_no_dust_to_trade():
+    ticks = frame(daily([100, 106, 112], 0.15), tick(DAYS[0], "dividend", 2, DAYS[3]))
+    found = today(scenario(ticks, Order("X", [CALL], "1M")))
+    assert found.verdict.endswith("there is no hedge to trade.")
+
+
+def test_a_missing_close_on_the_eve_is_named():
+    results = simulate(PRICES[PRICES["time"] != DAYS[2]], Order("X", [CALL], "1M"))
+    assert any("could not be exercised on the eve" in each for each in results.notices)

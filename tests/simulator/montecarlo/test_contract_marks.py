@@ -90,3 +90,10 @@ def test_two_threads_give_the_numbers_of_one():
     given = scenario({"name": "heston"}, NEUTRAL)
     one, two = (monte_carlo(given, paths=25_000, workers=each).pnl for each in (1, 2))
     assert one.equals(two)
+
+
+def test_an_overlays_counts_cover_all_paths():
+    given = scenario({"name": "gbm"}, NEUTRAL | {"leverage": 0.5})
+    found = monte_carlo(given, paths=PATHS, workers=1)
+    alone = sum(found.replay(i).fitted["overlaid"]["X"].overlay._held_back for i in range(PATHS))
+    assert any(f"X: {alone:,.0f} hedges were partial" in each for each in found.notices)

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import QuantLib as ql
 
@@ -86,3 +87,32 @@ def test_many_paths_warn_of_a_swaps_cap_and_of_its_far_tenor(cap):
     notices = monte_carlo(scenario, paths=2).notices
     assert bool(says(notices, "capped at 2.5 times their strike")) == (cap == 2.5)
     assert says(notices, 'Add "504B"')
+
+
+EVENT = {"weights": {"events": [{"dates": ["2024-01-10"], "days": 8}]}}
+
+
+def one_leg(leg, hedger="none", days=23, **market):
+    strategy = {"name": "structure", "roll": "never", "legs": [leg]}
+    return Scenario(Market(model={"name": "gbm", "days": days}, **market), strategy, [hedger])
+
+
+@pytest.mark.parametrize("market", [{"clock": "calendar"}, {"calendar": "XNYS"}, EVENT])
+def test_a_later_period_of_dividends_is_counted_in_calendar_days_on_any_clock(market):
+    swap = one_leg({"type": "dividend-swap", "start": "2024-01-22"}, days=1, yield_=0.03, **market)
+    expected = 100 * (np.exp(-0.03 * 20 / 365) - np.exp(-0.03 * 31 / 365))
+    assert run(swap, quick=True).trades["strike"].item() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("keys", "market", "words"),
+    [
+        ({"monitor": "continuous"}, {}, "see only the simulated steps"),
+        ({}, EVENT, "take all days to hold equal variance"),
+        ({"barrier": 8}, {}, "far from spot"),
+    ],
+)
+def test_many_paths_have_the_notices_of_an_exotic_leg(keys, market, words):
+    leg = {"type": "barrier-put", "barrier": "90%"}
+    assert says(monte_carlo(one_leg(leg | keys, **market), paths=2).notices, words)
+    assert not says(monte_carlo(one_leg(leg), paths=2).notices, words)

@@ -99,8 +99,8 @@ def test_a_hedge_in_futures_rolls_and_shows_the_basis():
     assert rolls["quantity"].tolist() == pytest.approx([-units[2], units[2]])
 
     ticks, *_ = with_futures(4)
-    old, new = today(scenario(ticks, straddle(), hedgers[1:], **INDEX)).summary["orders"]
-    assert (old["trade"], new["trade"]) == pytest.approx((-units[2], units[3]))
+    (order,) = today(scenario(ticks, straddle(), hedgers[1:], **INDEX)).summary["orders"]
+    assert (order["held"], order["target"]) == pytest.approx((units[2], units[3]))
 
 
 def test_a_hedge_in_futures_is_refused_without_them_and_through_a_split():
