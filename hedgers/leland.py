@@ -6,6 +6,8 @@ from hedgers.trading_cost import cost_override, one_way_cost
 from marketdata import InputError
 from simulator import Hedger, Risk, state
 
+_ROUNDING = 1e-9
+
 
 @attrs.define(kw_only=True)
 class Leland(Hedger):
@@ -31,9 +33,12 @@ class Leland(Hedger):
 
     def delta(self, risk: Risk) -> float:
         shift = math.sqrt(8 / math.pi / self.dt) * one_way_cost(self._cost, risk)
-        total = 0.0
+        total = gross = 0.0
         for leg in risk.legs:
-            variance = leg.vol * (leg.vol + (shift if risk.gamma <= 0 else -shift))
+            gross += abs(leg.quantity * leg.gamma)
+        is_long = risk.gamma > _ROUNDING * gross  # legs of equal cash gamma leave only rounding
+        for leg in risk.legs:
+            variance = leg.vol * (leg.vol + (-shift if is_long else shift))
             if leg.sign == 0.0:
                 total += leg.quantity * leg.delta
             elif variance > 0:

@@ -15,7 +15,7 @@ from helpers import (
 
 from hedgers import Leland, MinVariance, RegressionBeta, Sepp
 from marketdata import InputError, Market, black_scholes
-from simulator import Costs, Hedging, Leg, Order
+from simulator import Costs, Hedging, Leg, LegRisk, Order, Risk
 
 
 def hedges(results):
@@ -142,3 +142,15 @@ def test_leland_refuses_long_gamma_whose_variance_would_be_negative(compile):
     hedgers, costs = [Hedging("leland", compile=compile)], Costs(hedge_bps=100)
     with pytest.raises(InputError, match=r"leland .* X at 2024-01-02.*variance would be negative"):
         simulate(daily([100, 101]), straddle(quantity=1.0), hedgers, costs=costs)
+
+
+def test_leland_takes_no_side_from_the_rounding_of_a_gamma_of_zero():
+    legs = [
+        LegRisk(-1.0, strike, quantity, 0.1, 0.2, 0, 0, 0, 0, 0, gamma=0.05, vega=0)
+        for strike, quantity in ((100.0, 1.0), (95.0, -1.0))
+    ]
+    below, above, long = (
+        Leland(cost_bps=20).delta(Risk(gamma=gamma, find_legs=lambda _: legs))
+        for gamma in (-1e-17, 1e-17, 1e-3)
+    )
+    assert below == above != long
