@@ -38,6 +38,13 @@ def is_priced_today(chunk: Chunk, step: int, contract: int) -> bool:
 
 
 @kernel
+def todays_price(chunk: Chunk, step: int, contract: int) -> float:
+    """NaN unless the contract has a price of that step's day."""
+    is_priced = is_priced_today(chunk, step, contract)
+    return contract_price(chunk, step, contract) if is_priced else math.nan
+
+
+@kernel
 def fill_prices(chunk: Chunk, contract: int, first: int, last: float, prices: Array) -> None:
     """A contract's price at each step from `first`. Where it has none, the `last` stands."""
     for i in range(len(prices)):

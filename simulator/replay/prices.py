@@ -8,9 +8,9 @@ import numpy as np
 from marketdata.compiled.structs import Array
 from marketdata.conventions.calendars import YEAR
 from marketdata.errors import InputError
+from marketdata.surface.contracts import todays_price
 from marketdata.surface.records import DIVIDEND, SPLIT, SPOT, Chunk
 from marketdata.tape.loading import ChunkStream, Tape
-from marketdata.ticks import Kind
 from simulator.contracts.risk import Source
 from simulator.engine.hedges.records import Price
 from simulator.engine.state import NEVER
@@ -100,15 +100,6 @@ def price_window(stream: ChunkStream) -> Window:
     return Window(pieces(blank[0]), blank)
 
 
-def _days_price(chunk: Chunk, step: int, contract: int) -> float:
-    """NaN unless the contract has a price of that step's day."""
-    held = chunk.snapshots[chunk.snapshot[step]]
-    points = chunk.points[held["first_point"] : held["end_point"]]
-    is_own = (points["kind"] == Kind.FUTURE) & (points["maturity"] == contract)
-    found = points["value"][is_own & (points["day"] == chunk.day[step])]
-    return float(found[0]) if len(found) else math.nan
-
-
 def _prices(chunk: Chunk, last: Array) -> Array:
     """`last` is the record of the chunk's first step."""
     count = chunk.bounds[1]
@@ -126,7 +117,7 @@ def _prices(chunk: Chunk, last: Array) -> Array:
     prices["shares"] = shares = np.cumprod(np.r_[last["shares"], ratio])
     before = spot[:-1] / ratio
     for step in np.flatnonzero(np.diff(front)) + 1:
-        entered = _days_price(chunk, int(step) - 1, front[step])
+        entered = todays_price(chunk, int(step) - 1, front[step])
         prices["has_gap"][step:] = has_gap = math.isnan(entered)
         before[step - 1] = prices["entered_at"][step:] = spot[step] if has_gap else entered
         prices["left_at"][step:] = spot[step - 1]
